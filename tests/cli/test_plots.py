@@ -57,7 +57,7 @@ def test_a_plot_that_cannot_be_written_leaves_the_prices(run, path, said):
 def test_a_missing_extra_names_the_install_command(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     done = run("-e", CALL, "--plot", "a.png")
-    assert done.exit_code == 1 and "10.45058357" in done.stdout and "pip install 'dslprice[plot]'" in done.stderr
+    assert done.exit_code == 1 and "10.45058357" in done.stdout and "-m pip install matplotlib" in done.stderr
 
 
 def test_with_no_price_no_file_is_written(run, tmp_path):

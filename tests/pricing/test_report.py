@@ -41,7 +41,7 @@ def test_an_empty_report_converts_too():
 
 def test_a_frame_without_pandas_names_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
-    with pytest.raises(ImportError, match=r"dslprice\[pandas\]"):
+    with pytest.raises(ImportError, match="-m pip install pandas"):
         dslprice.price("").to_frame()
 
 

@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from dslprice.language.trade import Trade
+from dslprice.optional import install_command
 from dslprice.pricing import remote
 from dslprice.pricing.batches import Batch
 from dslprice.pricing.options import Options
@@ -47,7 +48,7 @@ def _connected(scheduler: Any) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise ClusterError("a cluster needs Dask's distributed package: pip install 'dslprice[dask]'") from None
+        raise ClusterError(f"a cluster needs Dask's distributed package: {install_command('distributed')}") from None
     if isinstance(scheduler, Client):
         if scheduler.asynchronous or scheduler.status != "running":
             state = "asynchronous" if scheduler.asynchronous else scheduler.status

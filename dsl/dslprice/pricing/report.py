@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, overload
 from attrs import frozen
 
 from dslprice.language.diagnostics import Diagnostic
+from dslprice.optional import install_command
 from dslprice.pricing.valuation import Valuation
 
 if TYPE_CHECKING:
@@ -60,7 +61,7 @@ class Report(Sequence[Valuation]):
         try:
             import pandas
         except ImportError as error:
-            raise ImportError("to_frame needs pandas: pip install 'dslprice[pandas]'") from error
+            raise ImportError(f"to_frame needs pandas: {install_command('pandas')}") from error
         records = Records(self.valuations, long)
         return pandas.DataFrame(list(records), columns=records.fields).astype({"price": float, "error": float})
 

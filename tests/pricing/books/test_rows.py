@@ -212,7 +212,7 @@ def test_a_damaged_or_huge_workbook_and_a_missing_extra_are_named(tmp_path, work
     with pytest.raises(dslprice.InputError, match="unpacks to more"):
         dslprice.load(path)
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(dslprice.InputError, match=r"dslprice\[xlsx\]"):
+    with pytest.raises(dslprice.InputError, match="-m pip install openpyxl"):
         dslprice.load(path)
 
 

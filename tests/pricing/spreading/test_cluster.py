@@ -133,5 +133,5 @@ def test_only_an_address_or_a_client_is_a_scheduler(scheduler):
 def test_without_the_extra_the_error_names_it(client, monkeypatch):
     address = client.scheduler.address
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(dslprice.ClusterError, match=r"dslprice\[dask\]"):
+    with pytest.raises(dslprice.ClusterError, match="-m pip install distributed"):
         dslprice.price(CALL, scheduler=address)

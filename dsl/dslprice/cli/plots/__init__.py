@@ -11,6 +11,7 @@ import attrs
 from dslprice.cli.saving import check_writable, replacing
 from dslprice.cli.terminal import Failure
 from dslprice.language.trade import Trade
+from dslprice.optional import install_command
 from dslprice.pricing.options import Options
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.loading import Registry
@@ -36,7 +37,7 @@ def check_plot(path: str) -> str:
     try:
         importlib.import_module("matplotlib")
     except ImportError:
-        raise Failure("plots need matplotlib: pip install 'dslprice[plot]'") from None
+        raise Failure(f"plots need matplotlib: {install_command('matplotlib')}") from None
     return kind
 
 

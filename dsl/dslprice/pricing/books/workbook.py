@@ -13,6 +13,7 @@ from typing import Any
 from dslprice.language import limits
 from dslprice.language.diagnostics import InputError
 from dslprice.language.files import refused
+from dslprice.optional import install_command
 from dslprice.pricing.books.header import Vocabulary, no_header
 from dslprice.pricing.books.table import Row, Table, is_blank
 from dslprice.registry.matching import listed
@@ -27,7 +28,8 @@ def workbook_table(data: bytes, file: str, vocabulary: Vocabulary) -> Table:
     try:
         import openpyxl  # noqa: F401
     except ImportError:
-        raise refused(file, "reading .xlsx needs openpyxl", "pip install 'dslprice[xlsx]', or save it as CSV") from None
+        hint = f"save it as CSV, or run {install_command('openpyxl')}"
+        raise refused(file, "reading .xlsx needs openpyxl", hint) from None
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl remarks on the styles and extensions that it leaves out.
