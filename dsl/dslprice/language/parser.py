@@ -11,6 +11,7 @@ from typing import Any
 
 from lark import Lark, Token, Transformer, UnexpectedInput, v_args
 
+from dslprice.folders import user_folder
 from dslprice.language import limits
 from dslprice.language.source import too_deep
 from dslprice.language.syntax import (
@@ -58,13 +59,8 @@ def _cache_file() -> str | bool:
 
     lark's default is a pickle in the shared temporary folder, where another user could plant one.
     """
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(os.path.join("~", ".cache"))
-    folder = os.path.join(home, "dslprice")
-    try:
-        os.makedirs(folder, mode=0o700, exist_ok=True)
-    except OSError:
-        return False
-    return os.access(folder, os.W_OK) and os.path.join(folder, f"grammar-{sys.implementation.cache_tag}")
+    folder = user_folder("XDG_CACHE_HOME", "~/.cache")
+    return False if folder is None else os.path.join(folder, f"grammar-{sys.implementation.cache_tag}")
 
 
 def _atom(token: Token, kind: str = "name") -> Atom:

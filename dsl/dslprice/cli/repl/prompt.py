@@ -15,6 +15,7 @@ from dslprice.cli.repl.editor import CONTINUATION, PROMPT, editor
 from dslprice.cli.repl.session import Session
 from dslprice.cli.repl.worker import Worker
 from dslprice.cli.run import Run
+from dslprice.folders import user_folder
 from dslprice.language.source import is_unfinished
 from dslprice.pricing.summary.layout import Line
 from dslprice.version import __version__
@@ -52,10 +53,10 @@ def _submit(session: Session, text: str) -> None:
 
 def _history() -> History:
     """Kept between runs, for the user's eyes only; for this run alone if it cannot be written."""
-    home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser(os.path.join("~", ".local", "state"))
-    path = os.path.join(home, "dslprice", "history")
+    if (folder := user_folder("XDG_STATE_HOME", "~/.local/state")) is None:
+        return InMemoryHistory()
+    path = os.path.join(folder, "history")
     try:
-        os.makedirs(os.path.dirname(path), mode=0o700, exist_ok=True)
         os.close(os.open(path, os.O_RDWR | os.O_CREAT, 0o600))
     except OSError:
         return InMemoryHistory()
