@@ -29,7 +29,8 @@ def panel_rule() -> Array:
     """
     legendre = np.polynomial.legendre
     top = np.eye(_POINTS)[-1]
-    x = np.concatenate([[-1.0], legendre.legroots(legendre.legder(top)), [1.0]])
+    inner = legendre.legroots(legendre.legder(top)).real  # They are real, but from numpy 2.5 their type is complex.
+    x = np.concatenate([[-1.0], inner, [1.0]])
     x[1:-1] -= legendre.legval(x[1:-1], legendre.legder(top)) / legendre.legval(x[1:-1], legendre.legder(top, 2))
     polynomials = legendre.legvander(x, _POINTS - 1).T
     weights = 1 / (_POINTS * (_POINTS - 1) * polynomials[-1] ** 2)
