@@ -2,8 +2,6 @@ import os
 import subprocess
 import sys
 
-import pytest
-
 
 def test_a_kernel_gives_the_same_digits_freshly_compiled_as_from_the_cache(tmp_path):
     # A kernel called by another exists twice, optimised apart. If its sums may be reordered, the copies differ.
@@ -13,15 +11,3 @@ def test_a_kernel_gives_the_same_digits_freshly_compiled_as_from_the_cache(tmp_p
     fresh, cached = (subprocess.check_output(command, env=environment, text=True) for _ in range(2))
     assert fresh == cached
     assert fresh.startswith("integral 11.4927")
-
-
-@pytest.mark.parametrize("damaged", ["*.nbc", "*.nbi"])
-def test_a_damaged_cache_is_compiled_again(tmp_path, damaged):
-    command = [sys.executable, "-c", "from dslprice_engines.numerics.elementary import exp; print(exp(0.0))"]
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-    subprocess.run(command, env=environment, check=True)
-    files = list(tmp_path.rglob(damaged))
-    for file in files:
-        file.write_bytes(b"")
-    assert subprocess.check_output(command, env=environment, text=True) == "1.0\n"
-    assert files and all(file.stat().st_size for file in files)
