@@ -137,3 +137,24 @@ def test_a_fault_planted_in_an_engine_turns_the_verdict(fault, verdict):
 
     text = "down-and-out call K=100 B=90 rebate=0.05 on GBM(S=100, r=5%, sigma=20%) T=1"
     assert value(sound["closed-form"], Planted(), text=text).verdict == verdict
+
+
+def test_auto_says_in_every_output_that_it_fell_back_after_a_failure():
+    sound = engine("sound", Estimate("exact", 10.0, 0.0), cost=2)
+    valuation = value(engine("broken", TypeError("no such type")), sound, choice="auto")
+    note = "auto fell back on sound, as broken failed (package made-up): TypeError: no such type"
+    assert valuation.notes == (note,)
+    for report in (dslprice.Report((valuation,)), dslprice.Report((valuation,) * 30)):
+        outputs = (str(report), report._repr_html_(), report.to_json(), report.to_records()[0]["notes"])
+        assert all(note in " ".join(output.split()) for output in outputs)
+    assert value(engine("shy", Declined("not this one")), sound, choice="auto").notes == ()
+
+
+def test_among_many_reasons_only_those_of_engines_made_for_the_trade_are_given():
+    others = [engine(f"barrier{number}", None) for number in range(4)]
+    for other in others:
+        other.shapes = (shapes.Barrier,)
+    valuation = value(engine("apt", Declined("prices low strikes only")), *others)
+    assert valuation.problem == (
+        "no engine prices this trade (apt: prices low strikes only; --explain gives every engine's reason)"
+    )

@@ -17,6 +17,8 @@ from dslprice.registry.engine import Task
 from dslprice.registry.estimate import TWO_SIDED, Estimate
 from dslprice.registry.loading import Registry
 
+_MOST_REASONS = 4
+
 
 def value_trades(trades: Sequence[Trade], options: Options, registry: Registry) -> list[Valuation]:
     """One valuation for each trade, in order. Nothing that a trade or an engine does raises from here."""
@@ -106,9 +108,12 @@ class _Case:
             if refusal.blame == "engine" or not (auto and found):
                 declined[label] = refusal.reason
         if not found:
-            return Valuation(trade, notes=notes, declined=declined, failed=failed, problem=_nobody_prices(declined))
+            problem = _nobody_prices(self.refusals)
+            return Valuation(trade, notes=notes, declined=declined, failed=failed, problem=problem)
         best = best_of(found)
         verdict, disagreements = compare(found)
+        if auto and best is not None:
+            notes += tuple(f"auto fell back on {best.engine}, as {label} {declined[label]}" for label in failed)
         notes += (*disagreements, *_remarks(best))
         if options.boundary and not may_stop(self.contract):
             notes += ("this contract has no right to stop, so it has no boundary",)
@@ -133,11 +138,10 @@ def _remarks(best: Estimate | None) -> tuple[str, ...]:
     return (*labels.get(best.kind, ()), *(f"{best.engine}: {note}" for note in best.notes))
 
 
-def _nobody_prices(declined: dict[str, str]) -> str:
+def _nobody_prices(refusals: dict[str, Refusal]) -> str:
     """Among many reasons, those of engines made for other products or models are only noise."""
-    telling = {label: reason for label, reason in declined.items() if not reason.startswith("prices ")}
-    if len(declined) > 4:
-        reasons = "".join(f"{label}: {reason}; " for label, reason in telling.items())
-        return f"no engine prices this trade ({reasons}--explain gives every engine's reason)"
-    reasons = "; ".join(f"{label}: {reason}" for label, reason in declined.items())
-    return f"no engine prices this trade ({reasons or 'none is installed that gives a bound'})"
+    many = len(refusals) > _MOST_REASONS
+    reasons = [f"{label}: {why.reason}" for label, why in refusals.items() if not (many and why.out_of_scope)]
+    if many:
+        reasons.append("--explain gives every engine's reason")
+    return f"no engine prices this trade ({'; '.join(reasons) or 'none is installed that gives a bound'})"

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from time import perf_counter
-from typing import Any
+from typing import Any, Literal
 
-from attrs import frozen
+from attrs import fields, frozen
 
 from dslprice.contracts.evaluation import NotFinite
+from dslprice.contracts.model import Model
 from dslprice.registry.engine import Declined, Engine, Task
 from dslprice.registry.estimate import TWO_SIDED, BoundaryPoint, Estimate, Profile, Refinement
 from dslprice.registry.matching import reason_to_decline
@@ -17,19 +18,31 @@ from dslprice.registry.matching import reason_to_decline
 
 @frozen
 class Refusal:
-    """Why an engine gave no estimate. `blame` is "nobody" for a decline, "engine" or "contract"."""
+    """Why an engine gave no estimate."""
 
     reason: str
-    blame: str = "nobody"
+    blame: Literal["nobody", "engine", "contract"] = "nobody"
+    """Nobody is to blame when an engine declines."""
+    out_of_scope: bool = False
+    """The engine is made for other products or models, so its reason says little about this trade."""
 
 
 def refusal_of(engine: Engine, task: Task) -> Refusal | None:
     """The engine's answer before any work."""
     try:
         reason = reason_to_decline(engine, *task)
+        return None if reason is None else Refusal(str(reason), out_of_scope=not _is_made_for(engine, task))
     except (Exception, SystemExit) as error:
         return _raised(error)
-    return None if reason is None else Refusal(str(reason))
+
+
+def _is_made_for(engine: Engine, task: Task) -> bool:
+    """Whether the engine lists the contract's shape, if it lists any, and the model or one of its abilities."""
+    contract, model, _ = task
+    if engine.shapes is not None and type(contract.shape) not in engine.shapes:
+        return False
+    abilities = (wanted for wanted in engine.models if not issubclass(wanted, Model))
+    return type(model) in engine.models or any(isinstance(model, ability) for ability in abilities)
 
 
 def run(engine: Engine, label: str, task: Task) -> Estimate | Refusal:
@@ -89,7 +102,11 @@ def _checked(estimate: Any, label: str, seconds: float, tol: float) -> Estimate 
     extras = (estimate.boundary, estimate.convergence, estimate.profiles)
     if (notes or any(extras) or type(estimate.details) is not dict) and not _is_well_formed(estimate):
         return Refusal("it returned details, notes, a boundary, convergence or profiles of the wrong type", "engine")
-    return Estimate(kind, price, error, estimate.details, notes, greeks, errors, *extras, label, seconds)
+    # A plain `Estimate`, since a plugin's subclass may not survive the way back from a worker.
+    values = {field.name: getattr(estimate, field.name) for field in fields(Estimate)}
+    values.update(price=price, error=error, notes=notes, greeks=greeks, greek_errors=errors)
+    values.update(engine=label, seconds=seconds)
+    return Estimate(**values)
 
 
 def _is_well_formed(estimate: Estimate) -> bool:
