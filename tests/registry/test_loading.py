@@ -9,6 +9,7 @@ import textwrap
 import pytest
 
 import dslprice
+import dslprice.plugin
 
 CALL = "call K=100 on GBM(S=100, r=5%, sigma=20%) T=1"
 PRICE = 10.4505835721856
@@ -37,6 +38,10 @@ AT_LOADING = {
     "quits": ("raise SystemExit(7)", "SystemExit: 7"),
     "hook-raises": (offering("1 / 0"), "ZeroDivisionError"),
     "hook-arguments": ("@hookimpl\ndef dslprice_engines(config):\n    return []", "config"),
+    "misspelt-hook": (offering("[]", "engine"), "'dslprice_engine': did you mean 'dslprice_engines'?"),
+    "invented-hook": (offering("[]", "curves"), "the hooks are dslprice_engines, dslprice_words, dslprice_models"),
+    "unmarked-hook": ("def dslprice_words():\n    return []", "no @hookimpl on 'dslprice_words'"),
+    "no-hook": ("def engines():\n    return []", "has no hook"),
     "gives-a-class": (offering("[Base]"), "not an instance of Engine"),
     "bad-name": (offering("[engine('two words')]"), "cannot be a name"),
     "reserved-name": (offering("[engine('auto')]"), "cannot be a name"),
@@ -161,3 +166,34 @@ def test_the_installed_plugins_load_without_a_problem_and_without_heavy_imports(
     script = """import sys, dslprice
 print(dslprice.Registry.installed().problems, {"QuantLib", "numpy", "scipy", "numba"} & set(sys.modules))"""
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[] set()"
+
+
+@pytest.mark.parametrize(
+    ("content", "kept"), [(b"[dslprice]\na stray line\nkept = kept\n", True), (b"[console_scripts]\n\xff\n", False)]
+)
+def test_a_malformed_entry_points_file_costs_only_its_bad_lines(tmp_path, content, kept):
+    (tmp_path / "kept.py").write_text(HEADER + offering("[engine('kept')]"))
+    (metadata := tmp_path / "mangled-1.0.dist-info").mkdir()
+    (metadata / "METADATA").write_text("Metadata-Version: 2.1\nName: mangled\nVersion: 1.0\n")
+    (metadata / "entry_points.txt").write_bytes(content)
+    script = f"""import sys; sys.path.insert(0, {str(tmp_path)!r})
+import dslprice, json
+registry = dslprice.Registry.installed()
+price = dslprice.price({CALL!r}, "closed-form")[0].price
+import numba, pygments.lexers
+assert numba.njit(lambda: 7)() == 7 and pygments.lexers.get_lexer_by_name("dslprice")
+print(json.dumps([price, registry.problems, registry.packages.get(("engine", "kept"))]))"""
+    price, problems, package = json.loads(subprocess.check_output([sys.executable, "-c", script]))
+    assert (price, package) == (pytest.approx(PRICE), "mangled" if kept else None)
+    assert problems == ["package mangled has a malformed entry_points.txt, whose bad lines are skipped"]
+
+
+def test_a_hook_marked_optional_may_be_one_of_a_later_version():
+    class Plugin:
+        @dslprice.plugin.hookimpl(optionalhook=True)
+        def dslprice_curves(self):
+            return []
+
+    registry = dslprice.Registry()
+    registry.register(Plugin())
+    assert registry.problems == []

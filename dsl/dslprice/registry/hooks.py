@@ -30,3 +30,6 @@ def dslprice_words() -> Iterable[Word]:
 def dslprice_models() -> Iterable[type[Model]]:
     """Model classes."""
     return ()
+
+
+NAMES = tuple(hook.__name__ for hook in (dslprice_engines, dslprice_words, dslprice_models))

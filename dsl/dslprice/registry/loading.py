@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import re
 from collections.abc import Iterator
 from functools import cache
@@ -17,6 +18,7 @@ from dslprice.registry.engine import Engine
 from dslprice.registry.word import Word
 
 _NAME = re.compile(r"[A-Za-z_]\w*(-[A-Za-z_]\w*)*")
+_HOOKS = ", ".join(hooks.NAMES)
 _RESERVED = frozenset({"on", "using", "let", "today", "contract", "step", "auto", "all"})
 _PARAMETERS = (
     "a tuple of Parameter",
@@ -50,12 +52,10 @@ class Registry:
     @classmethod
     def installed(cls) -> Registry:
         """A new registry with every plugin of the entry-point group `dslprice`. Built-ins load first, so keep names."""
-        from importlib.metadata import entry_points
+        from dslprice.registry.entry_points import find_plugins
 
         registry = cls()
-        points = entry_points(group="dslprice")
-        names = {dist: dist.name for dist in {point.dist for point in points} if dist is not None}
-        named = [(names[point.dist] if point.dist else point.name, point) for point in points]
+        named, registry.problems = find_plugins("dslprice")
         # pluggy's own loader would stop at the first plugin that fails to import.
         for package, point in sorted(named, key=lambda pair: (pair[0] != "dslprice", pair[0])):
             try:
@@ -73,6 +73,7 @@ class Registry:
         except Exception as error:
             self.problems.append(f"plugin {package} was refused: {_said(error)}")
             return
+        self.problems += (f"plugin {package} {mistake}" for mistake in self._hook_mistakes(plugin))
         for engine in self._offered(plugin, package, "dslprice_engines", Engine):
             self._add("engine", self.engines, engine, package)
         for word in self._offered(plugin, package, "dslprice_words", Word):
@@ -82,6 +83,26 @@ class Registry:
 
     def package_of(self, engine: Engine) -> str:
         return self.packages["engine", engine.name.lower()]
+
+    def _hook_mistakes(self, plugin: object) -> list[str]:
+        """What pluggy would pass over in silence: a hook that is misspelt or unmarked, or none at all."""
+        marked = {
+            caller.name: implementation
+            for caller in self._manager.get_hookcallers(plugin) or ()
+            for implementation in caller.get_hookimpls()
+            if implementation.plugin is plugin
+        }
+        mistakes = [
+            f"has the unknown hook '{name}': {_hook_hint(name)}"
+            for name, implementation in marked.items()
+            if name not in hooks.NAMES and not implementation.optionalhook
+        ]
+        mistakes += [
+            f"has no @hookimpl on '{name}', which is ignored"
+            for name in hooks.NAMES
+            if name not in marked and callable(inspect.getattr_static(plugin, name, None))
+        ]
+        return mistakes if marked or mistakes else [f"has no hook: mark one of {_HOOKS} with @hookimpl"]
 
     def _offered(self, plugin: object, package: str, hook: str, base: type) -> Iterator[Any]:
         """One plugin's answer to one hook. Asking each plugin alone keeps its failure, and its package, its own."""
@@ -124,6 +145,14 @@ class Registry:
 def default_registry() -> Registry:
     """The installed plugins, loaded once. Every call that takes a registry falls back on this one."""
     return Registry.installed()
+
+
+def _hook_hint(name: str) -> str:
+    from difflib import get_close_matches
+
+    by_ending = {hook.removeprefix("dslprice_"): hook for hook in hooks.NAMES}  # The prefix would make all alike.
+    meant = get_close_matches(name.lower().rpartition("_")[2], by_ending, n=1)
+    return f"did you mean '{by_ending[meant[0]]}'?" if meant else f"the hooks are {_HOOKS}"
 
 
 def _said(error: BaseException) -> str:
