@@ -86,3 +86,35 @@ def test_colour_is_only_for_a_terminal_that_wants_it(changes, coloured):
     with pexpect.spawn(sys.executable, [*COMMAND[1:], "-e", f"{CALL}; oops"], env=environment(**changes)) as child:
         output = child.read()
     assert b"10.45058357" in output and (b"\x1b[" in output) == coloured
+
+
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_during_a_write_leaves_the_old_file_and_nothing_else(tmp_path, ending):
+    (tmp_path / "prices.csv").write_text("good")
+    script = f"""import signal
+from dslprice.cli.saving import replacing
+signal.signal({ending.value}, signal.SIG_DFL)
+with replacing("prices.csv") as file:
+    file.write(b"half")
+    signal.raise_signal({ending.value})"""
+    assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == -ending
+    assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {"prices.csv": "good"}
+
+
+@pytest.mark.parametrize("backend", ["no-such-backend", "module://matplotlib_absent.backend"])
+def test_a_plot_needs_no_backend(tmp_path, backend):
+    arguments = [*COMMAND, "-e", f"call E=90..110 step 10 {MARKET}", "--plot", tmp_path / "calls.png"]
+    subprocess.run(arguments, env=environment(MPLBACKEND=backend), check=True, capture_output=True)
+    assert (tmp_path / "calls.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_prompts_worker_ends_when_the_prompt_is_killed(stubborn_plugin):
+    script = f"""import dslprice
+from dslprice.cli.repl.worker import Worker
+from dslprice.pricing.options import Options
+Worker().price(dslprice.parse("{CALL} using stubborn"), Options())"""
+    settings = {"env": environment(PYTHONPATH=stubborn_plugin), "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", script], **settings) as prompt:
+        assert "falling asleep" in prompt.stderr.readline()
+        prompt.kill()  # Like a closed terminal, this lets the prompt do nothing more.
+        assert prompt.communicate(timeout=30) == (None, "")  # The pipe stays open for as long as the worker lives.

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import os
+import signal
 import stat
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
 from dslprice.cli.terminal import Failure
+
+_ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 def same_file(path: str, other: str) -> bool:
@@ -46,24 +50,47 @@ def replacing(path: str) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is complete. Raises `Failure`."""
     check_writable(path)
     target = os.path.realpath(path)
-    partial = os.path.join(os.path.dirname(target), f".dslprice-{os.urandom(6).hex()}.part")
     try:
         if _is_stream(path):
             with open(path, "ab") as stream:
                 yield stream
             return
-        with open(partial, "xb") as file:
-            if os.path.exists(target):
-                os.chmod(partial, stat.S_IMODE(os.stat(target).st_mode))
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(partial, target)
+        with _temporary_name(os.path.dirname(target)) as partial:
+            with open(partial, "xb") as file:
+                if os.path.exists(target):
+                    os.chmod(partial, stat.S_IMODE(os.stat(target).st_mode))
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(partial, target)
     except OSError as error:
         raise Failure(f"cannot write {path}: {error.strerror or error}") from None
-    finally:
+
+
+@contextmanager
+def _temporary_name(folder: str) -> Iterator[str]:
+    """A path at which nothing is left after the block, even if SIGTERM or SIGHUP ends the process within it."""
+    path = os.path.join(folder, f".dslprice-{os.urandom(6).hex()}.part")
+
+    def remove() -> None:
         with suppress(OSError):
-            os.unlink(partial)
+            os.unlink(path)
+
+    def remove_and_end(number: int, frame: object) -> None:
+        remove()
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    may_handle = threading.current_thread() is threading.main_thread()
+    fatal = [number for number in _ENDING_SIGNALS if may_handle and signal.getsignal(number) is signal.SIG_DFL]
+    for number in fatal:
+        signal.signal(number, remove_and_end)
+    try:
+        yield path
+    finally:
+        remove()
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def save_text(path: str, chunks: Iterable[str]) -> None:

@@ -30,10 +30,12 @@ from dslprice.pricing import remote
 from dslprice.pricing.batch import value_trades
 from dslprice.pricing.batches import Batch
 from dslprice.pricing.options import Options
+from dslprice.pricing.pipes import connect_to_caller, send
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.loading import Registry
 
 # The worker ignores Ctrl-C, which its caller handles, and looks for modules where its caller does.
+# Until then -P keeps the current folder, which may hold a signal.py, off its path.
 _START = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
     f"from {__name__} import serve; serve()"
@@ -77,7 +79,7 @@ class _Crew:
         self._stopping = False
 
     def start(self) -> None:
-        command = [sys.executable, "-c", _START, *(entry for entry in sys.path if isinstance(entry, str))]
+        command = [sys.executable, "-P", "-c", _START, *(entry for entry in sys.path if isinstance(entry, str))]
         environment = {**dict.fromkeys(_BLAS_THREADS, "1"), **os.environ}
         for _ in range(self.size - 1):
             try:
@@ -142,16 +144,16 @@ class _Crew:
 
         try:
             offers = remote.offers_of(self.registry)
-            _send(remote.pack([], self.options, offers), orders)
+            send(remote.pack([], self.options, offers), orders)
             _receive(answers)
             if order := next_order():
-                _send(order, orders)
+                send(order, orders)
             while held:
                 # Near the end, a batch that is held in advance could leave another core idle.
                 order = next_order() if len(self.waiting) > 2 * self.size else None
                 answer = _receive(answers)
                 if order := order or next_order():
-                    _send(order, orders)
+                    send(order, orders)
                 self.delivered.put((held[0], remote.unpack(answer, self._of(held[0]))))
                 held.popleft()
         except Exception as error:
@@ -172,20 +174,13 @@ def _receive(answers: IO[bytes]) -> bytes:
     return answer
 
 
-def _send(message: bytes | str, pipe: IO[bytes]) -> None:
-    pipe.write(pickle.dumps(message, 5))
-    pipe.flush()
-
-
 def serve() -> None:
     """The worker: answer orders until the caller has gone."""
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # Whatever an engine prints must not land among the answers.
-    with suppress(EOFError, OSError, pickle.UnpicklingError), answers:
-        while True:
-            order = pickle.load(sys.stdin.buffer)
+    orders, answers = connect_to_caller()
+    with suppress(OSError), answers:
+        for order in orders:
             try:
                 answer: bytes | str = remote.fulfil(order)
             except Exception as error:
                 answer = _said(error)
-            _send(answer, answers)
+            send(answer, answers)

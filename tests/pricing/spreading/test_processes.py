@@ -118,3 +118,30 @@ def test_a_script_needs_no_main_guard_and_ctrl_c_leaves_no_worker(probe, probe_f
     assert (output.count("started"), errors.count("KeyboardInterrupt")) == (1, 1)
     with pytest.raises(ProcessLookupError):
         os.kill(int(marker.name.removeprefix("worker-")), 0)
+
+
+def test_a_busy_worker_ends_when_its_caller_is_killed(probe, probe_folder):
+    script = f"import dslprice; dslprice.price({calls('[99, 99]')!r}, 'probe', jobs=2)"
+    settings = {"env": os.environ | {"PYTHONPATH": str(probe_folder)}, "stderr": subprocess.PIPE, "text": True}
+    command = [sys.executable, "-u", "-c", script]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, start_new_session=True, **settings) as caller:
+        try:
+            deadline = time.monotonic() + 60
+            while len(list(probe_folder.glob("worker-*"))) < 2 and time.monotonic() < deadline:
+                time.sleep(0.02)
+            caller.kill()
+            _, errors = caller.communicate(timeout=30)  # The pipe stays open for as long as the worker lives.
+        except subprocess.TimeoutExpired:
+            os.killpg(caller.pid, signal.SIGKILL)
+            raise
+    assert len(list(probe_folder.glob("worker-*"))) == 2 and "Traceback" not in errors
+
+
+def test_a_worker_imports_nothing_from_the_current_folder(probe, probe_folder, tmp_path, monkeypatch):
+    (tmp_path / "signal.py").write_text("open('imported', 'w').close()")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [entry for entry in sys.path if entry])
+    (probe_folder / "wait").touch()
+    report = dslprice.price(calls("[1, 2]"), "probe", registry=probe, jobs=2)
+    assert len({valuation.best.details["pid"] for valuation in report}) == 2
+    assert not (tmp_path / "imported").exists()

@@ -34,11 +34,20 @@ def check_plot(path: str) -> str:
     if kind not in KINDS:
         raise Failure(f"cannot plot to {path}: name a .png, .svg or .pdf file")
     check_writable(path)
+    _import_matplotlib()
+    return kind
+
+
+def _import_matplotlib() -> None:
+    """Files need no backend, so MPLBACKEND is hidden: one that is not installed would make the import fail."""
+    backend = os.environ.pop("MPLBACKEND", None)
     try:
         importlib.import_module("matplotlib")
     except ImportError:
         raise Failure(f"plots need matplotlib: {install_command('matplotlib')}") from None
-    return kind
+    finally:
+        if backend is not None:
+            os.environ["MPLBACKEND"] = backend
 
 
 def save_plot(path: str, valuations: Sequence[Valuation], options: Options, registry: Registry, pricer: Pricer) -> None:

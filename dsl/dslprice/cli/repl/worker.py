@@ -13,12 +13,13 @@ import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import IO, Any
+from typing import Any
 
 from dslprice.cli import terminal
 from dslprice.cli.progress import progress_bar
 from dslprice.language.trade import Trade
 from dslprice.pricing.options import Options
+from dslprice.pricing.pipes import connect_to_caller, send
 from dslprice.pricing.spreading import ClusterError, value_all
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.loading import default_registry
@@ -65,7 +66,7 @@ class Worker:
     def _ask(self, request: tuple[Any, ...], advance: Callable[[int], None]) -> tuple[str, Any]:
         process = self.start()
         assert process.stdin is not None and process.stdout is not None
-        _send(process.stdin, request)
+        send(pickle.dumps(request), process.stdin)
         while True:
             kind, content = pickle.load(process.stdout)
             if kind == "progress":
@@ -76,24 +77,17 @@ class Worker:
                 return kind, content
 
 
-def _send(pipe: IO[bytes], message: object) -> None:
-    pipe.write(pickle.dumps(message))
-    pipe.flush()
-
-
 def serve() -> None:
-    """Answer requests on standard input until the prompt closes it."""
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)  # What a plugin prints must not land among the replies.
+    """Answer requests until the prompt has gone."""
+    requests, replies = connect_to_caller()
     registry = default_registry()
 
     def reply(kind: str) -> Callable[[object], None]:
-        return lambda content: _send(replies, (kind, content))
+        return lambda content: send((kind, content), replies)
 
-    with terminal.notices(reply("notice")), suppress(EOFError, BrokenPipeError):
-        while True:
-            trades, options, jobs, scheduler = pickle.load(requests)
+    with terminal.notices(reply("notice")), suppress(BrokenPipeError):
+        for request in requests:
+            trades, options, jobs, scheduler = pickle.loads(request)
             try:
                 reply("done")(value_all(trades, options, registry, jobs, scheduler, reply("progress")))
             except (ClusterError, pickle.PicklingError, AttributeError, TypeError) as error:
