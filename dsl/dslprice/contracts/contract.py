@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cached_property
-from typing import TypeVar
+from typing import TypeVar, get_args
 
 from attrs import field, frozen
 
-from dslprice.contracts.clauses import Clause, Pays
+from dslprice.contracts.clauses import Clause, Pays, Starts
 from dslprice.contracts.expressions import Path
+from dslprice.contracts.parameters import MalformedContract, time_resolution
 from dslprice.contracts.recognition import shape_of
 from dslprice.contracts.shapes import European, Shape
 from dslprice.contracts.terms import Term, terms_of
 
 C = TypeVar("C")
+_CLAUSE_TYPES = frozenset(get_args(Clause))
 
 
 @frozen
@@ -22,6 +25,14 @@ class Event:
 
     time: float
     clauses: tuple[Clause, ...]
+
+
+def _as_clauses(clauses: Iterable[Clause]) -> tuple[Clause, ...]:
+    checked = tuple(clauses)
+    for clause in checked:
+        if type(clause) not in _CLAUSE_TYPES:  # A subclass may mean something else, which no engine would know.
+            raise MalformedContract(f"{type(clause).__name__} is not one of the five kinds of clause")
+    return checked
 
 
 @frozen
@@ -35,17 +46,30 @@ class Contract:
     """
 
     expiry: float
-    clauses: tuple[Clause, ...]
+    clauses: tuple[Clause, ...] = field(converter=_as_clauses)
     shape: Shape | None = field(init=False, eq=False, repr=False)
     """The textbook product that these clauses amount to, exactly and with nothing left over, if there is one."""
 
     def __attrs_post_init__(self) -> None:
         object.__setattr__(self, "shape", shape_of(self.clauses, self.expiry))
+        if self._is_vanilla():
+            return
+        if not self.expiry >= 0:
+            raise MalformedContract(f"a contract's expiry cannot be {self.expiry}")
+        last_times = [clause.when[-1] for clause in self.clauses if isinstance(clause.when, tuple)]
+        last_times += [path.times[-1] if path.times else path.start for path in self.paths]
+        if (last := max(last_times, default=0.0)) > self.expiry + time_resolution(self.expiry):
+            raise MalformedContract(f"the date {last:.6g} is after expiry, T={self.expiry:.6g}")
+        if len({clause.amount for clause in self.clauses if type(clause) is Starts}) > 1:
+            raise MalformedContract("the 'starts' clauses disagree on what is paid if none is met")
+
+    def _is_vanilla(self) -> bool:
+        """Whether it is one European payoff, which spares a large book the walks over its clauses."""
+        return type(self.shape) is European and len(self.clauses) == 1
 
     @cached_property
     def terms(self) -> frozenset[Term]:
-        plain = type(self.shape) is European and len(self.clauses) == 1  # Spares a large book the walk.
-        return frozenset() if plain else terms_of(self.clauses, self.expiry)
+        return frozenset() if self._is_vanilla() else terms_of(self.clauses, self.expiry)
 
     @cached_property
     def events(self) -> tuple[Event, ...]:
@@ -60,6 +84,8 @@ class Contract:
     @cached_property
     def paths(self) -> tuple[Path, ...]:
         """The distinct path statistics that the amounts read."""
+        if self._is_vanilla():
+            return ()
         nodes = (node for clause in self.clauses for node in clause.amount.walk())
         return tuple(dict.fromkeys(node for node in nodes if isinstance(node, Path)))
 

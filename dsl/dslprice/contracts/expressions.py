@@ -1,13 +1,23 @@
-"""The amounts in a contract, as trees. Parameters are numbers by the time that a tree is built."""
+"""The amounts in a contract, as trees that check themselves when built. Parameters are numbers by then."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Literal
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Literal, get_args
 
-from attrs import frozen
+import attrs
+from attrs import field, frozen
+
+from dslprice.contracts.parameters import MalformedContract, checked_times
 
 PathKind = Literal["average", "geometric_average", "maximum", "minimum"]
+
+VARIABLES = ("S", "t", "tau", "T", "r", "D", "sigma")
+COMPARISONS = frozenset({"<", "<=", ">", ">=", "==", "!="})
+_CONNECTIVES = frozenset({"and", "or"})
+_CONDITIONS = COMPARISONS | _CONNECTIVES
+_OPERATORS = _CONDITIONS | {"+", "-", "*", "/", "^"}
+_UNARY_FUNCTIONS = ("abs", "exp", "log", "sqrt", "N")
 
 
 class Expr:
@@ -58,9 +68,29 @@ class Expr:
         return Negate(self)
 
 
+def as_expr(value: Expr | float) -> Expr:
+    return value if isinstance(value, Expr) else Number(value)
+
+
+def as_number(value: Expr | float) -> Expr:
+    """An expression whose value is a number. A condition counts as 1 where it holds, and 0 elsewhere."""
+    if type(value) is Binary and value.operator in _CONDITIONS:
+        return If(value, 1.0, 0.0)
+    return as_expr(value)
+
+
+def _as_condition(value: Expr | float) -> Expr:
+    """An expression that is true or false. A number counts as true unless it is 0."""
+    return value if type(value) is Binary and value.operator in _CONDITIONS else Binary("!=", as_expr(value), ZERO)
+
+
+def _as_numbers(values: Iterable[Expr | float]) -> tuple[Expr, ...]:
+    return tuple(map(as_number, values))
+
+
 @frozen
 class Number(Expr):
-    value: float
+    value: float = field(converter=float)
 
 
 @frozen
@@ -69,10 +99,14 @@ class Variable(Expr):
 
     name: str
 
+    def __attrs_post_init__(self) -> None:
+        if self.name not in VARIABLES:
+            raise MalformedContract(f"unknown variable {self.name!r}: the variables are {', '.join(VARIABLES)}")
+
 
 @frozen
 class Negate(Expr):
-    operand: Expr
+    operand: Expr = field(converter=as_number)
 
     @property
     def children(self) -> tuple[Expr, ...]:
@@ -87,6 +121,13 @@ class Binary(Expr):
     left: Expr
     right: Expr
 
+    def __attrs_post_init__(self) -> None:
+        if self.operator not in _OPERATORS:
+            raise MalformedContract(f"unknown operator {self.operator!r}")
+        as_operand = _as_condition if self.operator in _CONNECTIVES else as_number
+        object.__setattr__(self, "left", as_operand(self.left))
+        object.__setattr__(self, "right", as_operand(self.right))
+
     @property
     def children(self) -> tuple[Expr, ...]:
         return (self.left, self.right)
@@ -94,9 +135,9 @@ class Binary(Expr):
 
 @frozen
 class If(Expr):
-    condition: Expr
-    then: Expr
-    otherwise: Expr
+    condition: Expr = field(converter=_as_condition)
+    then: Expr = field(converter=as_number)
+    otherwise: Expr = field(converter=as_number)
 
     @property
     def children(self) -> tuple[Expr, ...]:
@@ -108,7 +149,12 @@ class Function(Expr):
     """`max` and `min` of two or more arguments; `abs`, `exp`, `log`, `sqrt` and `N` of one."""
 
     name: str
-    arguments: tuple[Expr, ...]
+    arguments: tuple[Expr, ...] = field(converter=_as_numbers)
+
+    def __attrs_post_init__(self) -> None:
+        count = len(self.arguments)
+        if not (count >= 1 if self.name in ("max", "min") else count == 1 and self.name in _UNARY_FUNCTIONS):
+            raise MalformedContract(f"there is no function {self.name!r} of {count} arguments")
 
     @property
     def children(self) -> tuple[Expr, ...]:
@@ -120,7 +166,11 @@ class OptionValue(Expr):
     """`call(K)` (side +1) or `put(K)` (side −1): the value at that moment of a European option to the same expiry."""
 
     side: int
-    strike: Expr
+    strike: Expr = field(converter=as_number)
+
+    def __attrs_post_init__(self) -> None:
+        if self.side not in (1, -1):
+            raise MalformedContract(f"an option's side is +1 or −1, not {self.side!r}")
 
     @property
     def children(self) -> tuple[Expr, ...]:
@@ -145,24 +195,39 @@ class Path(Expr):
     weight: float = 0.0
     """The weight of `so_far` in an average: in years if continuous, otherwise on the scale of `weights`."""
 
+    def __attrs_post_init__(self) -> None:
+        if self.kind not in get_args(PathKind):
+            raise MalformedContract(f"unknown path statistic {self.kind!r}")
+        if self.times is not None:
+            object.__setattr__(self, "times", checked_times(self.times, f"the {self.kind}"))
+        object.__setattr__(self, "weights", tuple(self.weights))
+        if self.is_average and len(self.weights) != len(self.times or ()):
+            raise MalformedContract("an average needs one weight for each of its fixing times")
+        if not all(number >= 0 for number in (*self.weights, self.weight, self.start)):
+            raise MalformedContract(f"the weights and the start of the {self.kind} cannot be negative")
+        if self.times and self.times[0] < self.start:
+            raise MalformedContract(f"the {self.kind} has a fixing before its start")
+        if self.weight and self.so_far is None:
+            raise MalformedContract(f"the {self.kind} gives a weight to so_far, and has none")
+
+    @property
+    def is_average(self) -> bool:
+        """Whether it is an average, and not an extreme."""
+        return self.kind in ("average", "geometric_average")
+
     def total_weight(self, expiry: float) -> float:
         """The weight of all of an average's observations, past and future."""
         return self.weight + (expiry - self.start if self.times is None else sum(self.weights))
 
 
-COMPARISONS = frozenset({"<", "<=", ">", ">=", "==", "!="})
 ZERO = Number(0.0)
 S = Variable("S")
 TAU = Variable("tau")
 
 
-def as_expr(value: Expr | float) -> Expr:
-    return value if isinstance(value, Expr) else Number(float(value))
-
-
 def apply(name: str, *arguments: Expr | float) -> Expr:
     """A function of the language by its name: `apply("exp", -TAU)`."""
-    return Function(name, tuple(map(as_expr, arguments)))
+    return Function(name, arguments)
 
 
 def maximum(*arguments: Expr | float) -> Expr:
@@ -182,3 +247,14 @@ def variables(expr: Expr) -> frozenset[str]:
         elif isinstance(node, OptionValue | Path):
             names.update(("S", "t"))
     return frozenset(names)
+
+
+def rewritten(expr: Expr, replace: Callable[[Expr], Expr]) -> Expr:
+    """The expression with `replace` applied to every node, from the leaves up."""
+    changes: dict[str, Any] = {}
+    for name, value in attrs.asdict(expr, recurse=False).items():  # type: ignore[arg-type]
+        if isinstance(value, Expr):
+            changes[name] = rewritten(value, replace)
+        elif type(expr) is Function and name == "arguments":
+            changes[name] = tuple(rewritten(argument, replace) for argument in value)
+    return replace(attrs.evolve(expr, **changes) if changes else expr)  # type: ignore[misc]

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import operator
+from collections.abc import Iterable
 from typing import Any, Literal
 
 from attrs import frozen
@@ -20,6 +22,9 @@ from attrs import frozen
 #   text      one of the parameter's `choices`
 ParameterType = Literal["number", "time", "count", "schedule", "dates", "weights", "amounts", "curve", "flag", "text"]
 
+SAME_TIME = 1e-12
+"""Times closer than this share of the expiry are one date: `1/12` and the first of `12 dates` must coincide."""
+
 
 class ParameterError(ValueError):
     """Values that make no contract or model. `parameter` names the culprit, so that it can be underlined."""
@@ -29,6 +34,23 @@ class ParameterError(ValueError):
         self.message = message
         self.parameter = parameter
         self.hint = hint
+
+
+class MalformedContract(ParameterError):
+    """An expression, clause or contract that has no meaning: a fault of the word that built it, not of the user."""
+
+
+def time_resolution(time: float, expiry: float = math.inf) -> float:
+    """The distance within which another time is this one, and differs only by rounding."""
+    return SAME_TIME * (time if expiry == math.inf else max(time, expiry))
+
+
+def checked_times(times: Iterable[float], owner: str) -> tuple[float, ...]:
+    """The times as a tuple of floats. They must rise strictly, from today or later."""
+    checked = tuple(map(float, times))
+    if checked and not (checked[0] >= 0 and all(map(operator.lt, checked, checked[1:]))):
+        raise MalformedContract(f"the times of {owner} must rise strictly, from 0 or later")
+    return checked
 
 
 @frozen
