@@ -2,20 +2,35 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable, Mapping
 from functools import cache, reduce
 from typing import Any
 
+import attrs
 from attrs import field, frozen
 
 from dslprice.contracts import curves
 from dslprice.contracts.black import Values, normal_cdf
 from dslprice.contracts.clauses import Clause
-from dslprice.contracts.expressions import Binary, Expr, Function, If, Negate, Number, OptionValue, Path, S, Variable
+from dslprice.contracts.expressions import (
+    COMPARISONS,
+    Binary,
+    Expr,
+    Function,
+    If,
+    Negate,
+    Number,
+    OptionValue,
+    Path,
+    S,
+    Variable,
+)
 from dslprice.contracts.gbm import GBM
 from dslprice.contracts.model import Model
 from dslprice.contracts.notation import write_clause
+from dslprice.contracts.parameters import SAME_TIME
 
 
 class NotFinite(ValueError):
@@ -96,7 +111,10 @@ def _value(expr: Expr, state: State) -> Values:
     if type(expr) is Variable:
         return _variable(expr.name, state)
     if type(expr) is Binary:
-        return _operations()[expr.operator](_value(expr.left, state), _value(expr.right, state))
+        left, right = _value(expr.left, state), _value(expr.right, state)
+        if expr.operator in COMPARISONS and _compares_times(expr):
+            left = _operations()["if"](_sides_meet_now(expr, state), right, left)
+        return _operations()[expr.operator](left, right)
     if type(expr) is Function or type(expr) is If:
         name = expr.name if type(expr) is Function else "if"
         return _operations()[name](*[_value(child, state) for child in expr.children])
@@ -107,6 +125,26 @@ def _value(expr: Expr, state: State) -> Values:
     if type(expr) is Path:
         return state.paths[expr]
     raise TypeError(f"not an expression: {expr!r}")
+
+
+def _compares_times(comparison: Binary) -> bool:
+    """Whether both sides are continuous functions of time alone, and one of them changes with it."""
+    timed = False
+    for node in comparison.walk():
+        if type(node) in (If, OptionValue, Path) or (type(node) is Variable and node.name not in ("t", "tau", "T")):
+            return False
+        timed = timed or (type(node) is Variable and node.name != "T")
+    return timed
+
+
+def _sides_meet_now(comparison: Binary, state: State) -> Values:
+    """Whether the sides cross within rounding of this time: `tau >= 2m` must hold on its date, however T − t rounds."""
+    resolution = SAME_TIME * (state.expiry if state.expiry < math.inf else state.time)
+    earlier, later = (
+        _value(comparison.left - comparison.right, attrs.evolve(state, time=state.time + shift))
+        for shift in (-resolution, resolution)
+    )
+    return earlier * later < 0
 
 
 def _variable(name: str, state: State) -> Values:

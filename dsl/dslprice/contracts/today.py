@@ -11,14 +11,16 @@ from dslprice.contracts.expressions import Number, Path
 from dslprice.contracts.gbm import GBM
 from dslprice.contracts.model import Model
 from dslprice.contracts.terms import Term
+from dslprice.contracts.times import with_settled_times
 
 
 def as_of_today(contract: Contract, model: Model) -> tuple[Contract, Model, tuple[str, ...]]:
     """The same trade as engines receive it, and notes for the user.
 
-    A continuously watched barrier that the spot has already reached is applied, and dividends that are nil or fall
-    after expiry are dropped.
+    Times that are equal on paper become one, dividends that are nil or fall after expiry are dropped, and a
+    continuously watched barrier that the spot has already reached is applied.
     """
+    contract, model = with_settled_times(contract, model)
     if type(model) is GBM and model.dividends:
         due = tuple((time, cash) for time, cash in model.dividends if time <= contract.expiry and cash)
         model = attrs.evolve(model, dividends=due)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from enum import IntEnum
+from itertools import pairwise
 from typing import Any
 
 from attrs import define, field, frozen
@@ -11,10 +12,7 @@ from attrs import define, field, frozen
 from dslprice.contracts.clauses import Clause
 from dslprice.contracts.expressions import Expr, S
 from dslprice.contracts.notation import even_dates
-from dslprice.contracts.parameters import Parameter, ParameterError
-
-SAME_TIME = 1e-12
-"""Times closer than this share of the expiry are one date: `1/12` and the first of `12 dates` must coincide."""
+from dslprice.contracts.parameters import Parameter, ParameterError, time_resolution
 
 
 class Stage(IntEnum):
@@ -54,15 +52,19 @@ class Draft:
         """A schedule as times within the contract's life. A count gives the ends of equal steps from `start`."""
         if self.expiry == float("inf"):
             raise ParameterError("a contract with no expiry cannot have dates", parameter)
+        resolution = time_resolution(self.expiry)
         if isinstance(schedule, int):
-            if schedule > 1 and start == self.expiry > 0:
+            if schedule > 1 and self.expiry > 0 and self.expiry - start <= schedule * resolution:
                 raise ParameterError(f"{schedule} dates do not fit between {start:.6g} and expiry", parameter)
             return even_dates(schedule, start, self.expiry) if self.expiry > 0 else (0.0,)[:schedule]
-        if schedule and schedule[-1] > self.expiry * (1 + SAME_TIME):
+        if schedule and schedule[-1] > self.expiry + resolution:
             raise ParameterError(f"the date {schedule[-1]:.6g} is after expiry, T={self.expiry:.6g}", parameter)
-        if schedule and schedule[0] < start:
+        if schedule and schedule[0] < start - resolution:
             raise ParameterError(f"the date {schedule[0]:.6g} is before the start, {start:.6g}", parameter)
-        return tuple(self.expiry if time >= self.expiry * (1 - SAME_TIME) else time for time in schedule)
+        for earlier, later in pairwise(schedule):
+            if abs(later - earlier) <= 2 * resolution:
+                raise ParameterError(f"the time {later:.6g} is repeated in {parameter}", parameter, "give it once")
+        return tuple(self.expiry if time >= self.expiry - resolution else max(time, start) for time in schedule)
 
     def fixings(self, schedule: Any, parameter: str, start: float = 0.0) -> tuple[tuple[float, ...], tuple[float, ...]]:
         """A schedule or (time, weight) pairs, as times within the contract's life and their weights."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
@@ -77,9 +78,12 @@ class Calendar:
         self._barriers: tuple[Ends | Starts, ...] = (*contract.anytime(Ends), *contract.anytime(Starts))
         self._probes = np.linspace(0.0, contract.expiry, 1025)
         corridor, resolved = self._corridor_dates()
-        self.dates = sorted(
-            {0.0, contract.expiry, *(t for t in [*self._dates(), *corridor] if 0 < t < contract.expiry)}
-        )
+        apart = 1e-9 * contract.expiry
+        self.dates = sorted({0.0, contract.expiry, *(t for t in self._own_dates() if t < contract.expiry)})
+        for time in [*self._extra_dates(), *corridor]:
+            place = bisect_left(self.dates, time)
+            if 0 < place < len(self.dates) and min(time - self.dates[place - 1], self.dates[place] - time) > apart:
+                self.dates.insert(place, time)
         self.biased = contract.expiry > 0 and not (resolved and self._is_exact())
         """Whether the size of the steps moves the price, other than through fewer chances to stop."""
 
@@ -122,7 +126,7 @@ class Calendar:
             steps = max(steps, 48 if slow else min(max(math.ceil(700 * carry), 80), _MOST_STOP_DATES - 16))
         return steps
 
-    def _dates(self) -> Iterator[float]:
+    def _own_dates(self) -> Iterator[float]:
         contract, model = self._contract, self._model
         yield from (event.time for event in contract.events)
         yield from (time for time, _ in self._dynamics.dividends)
@@ -130,6 +134,10 @@ class Calendar:
             yield from (path.start,) if path.times is None else path.times
         if type(model) is GBM:
             yield from model.breaks()
+
+    def _extra_dates(self) -> Iterator[float]:
+        """Times that are computed, and so give way to a date of the trade that is as good as on them."""
+        contract, model = self._contract, self._model
         if contract.anytime(MayStop):
             yield from (0.75 * contract.expiry, 0.9375 * contract.expiry)
         running = [clause.amount for clause in contract.clauses if clause.when == "anytime"]
@@ -178,7 +186,7 @@ class Calendar:
         """Whether the log of the level is a straight line between dates, as the bridge takes it to be."""
         dates, probes = np.array(self.dates), self._probes[1:] - 0.382 * self._probes[1]
         after = np.searchsorted(dates, probes)
-        start, end = just_inside(dates[after - 1], dates[after])
+        start, end = just_inside(dates[after - 1], dates[after], self._contract.expiry)
         first, last = self._log_levels(barrier, start), self._log_levels(barrier, end)
         chord = first + (last - first) * (probes - start) / (end - start)
         return bool(np.abs(self._log_levels(barrier, probes) - chord).max() < 1e-9)
@@ -187,9 +195,9 @@ class Calendar:
         return log_levels(barrier, self._model, self._contract.expiry, times)[1]
 
 
-def just_inside(start: np.ndarray | float, end: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+def just_inside(start: np.ndarray | float, end: np.ndarray | float, expiry: float) -> tuple[np.ndarray, np.ndarray]:
     """A step's ends, moved inward by a hair, so that what jumps at either is read on the step's side."""
-    hair = np.minimum(1e-11 * end, 0.25 * (end - start))
+    hair = np.minimum(1e-11 * expiry, 0.25 * (end - start))
     return start + hair, end - hair
 
 

@@ -149,7 +149,7 @@ class Walk:
             self.pay(live * hit.chance, self._on_ending(leg, n, hit, live * hit.chance))
         left = live * missed
         if self._costs:
-            early, late = just_inside(leg.step.start, leg.step.end)
+            early, late = just_inside(leg.step.start, leg.step.end, self._contract.expiry)
             first = self.motion.within(leg, bridge) if route else leg.start._replace(time=early)
             first_rate = self.amounts.cost_rate(first, live, leg.step if route else None)
             last_rate = self.amounts.cost_rate(leg.end._replace(time=late), left)
@@ -186,7 +186,7 @@ class Walk:
     def _barriers(self, clauses: Sequence[Any]) -> list[list[Barrier]]:
         """These barriers over each step."""
         times = np.array(self.timeline.times)
-        early, late = just_inside(times[:-1], times[1:])
+        early, late = just_inside(times[:-1], times[1:], self._contract.expiry)
         columns = []
         for clause in clauses:
             levels, log_starts = log_levels(clause, self._model, self._contract.expiry, early)
