@@ -1,15 +1,22 @@
 # Each target sets up whatever it needs in .venv. It takes only Python 3.11 or later, and make.
 PYTHON ?= python3
 BIN := .venv/bin
+NEWEST := .venv/newest
 PLUGINS := $(wildcard plugins/*/pyproject.toml)
 
-.PHONY: demo test lint clean
+.PHONY: demo test test-newest lint clean
 
 demo: .venv/installed
 	$(BIN)/dslprice examples/shout.opt --engines all
 
 test: .venv/installed-for-tests
 	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+# Made afresh each time, so that it has what a new user would get today.
+test-newest:
+	"$$($(PYTHON) .ci/newest-python)" -m venv --clear $(NEWEST)
+	$(NEWEST)/bin/pip install --quiet . pytest
+	$(NEWEST)/bin/pytest tests/test_every_engine.py
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .
