@@ -10,9 +10,13 @@ from typing import Any
 
 from dslprice.language.diagnostics import printable
 
-# A spreadsheet may split on semicolons or tabs too, and would then find a formula in the middle of a cell.
 _SEPARATOR = re.compile(r'[,;"\t\n]')
-_FORMULA = re.compile(r"\s*[-=+@＝＋－＠]|[\t\r\n]")
+_SIGNS = "-=+@＝＋－＠"
+_FORMULA = re.compile(rf"\s*[{_SIGNS}]|[\t\r\n]")
+# A spreadsheet that splits on semicolons or tabs does not see our quotes, which stand in the middle of its cells. So
+# for it a cell begins after each of those, and after each line break.
+_INNER_CELL = re.compile(rf'([;\t\n\u2028\u2029][\s"]*)([{_SIGNS}])?')
+_SIGNED_START = re.compile('^"?(?=[-+])')
 _NUMBER = re.compile(r"[-+]?(\d+([., \u00a0\u202f']\d+)*|[.,]\d+)([eE][-+]?\d+)?( ?%)?")
 # What can act on a terminal or reorder the text around it. Tabs and line breaks are part of a cell.
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -22,10 +26,9 @@ def csv_chunks(fields: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator
     """The csv module would look at every character of every row, though most cells repeat from row to row."""
     text = lru_cache(maxsize=256)(_text_cell)
     for row in chain([fields], rows):
-        yield (
-            ",".join(["" if cell is None else text(cell) if isinstance(cell, str) else str(cell) for cell in row])
-            + "\n"
-        )
+        line = ",".join(["" if cell is None else text(cell) if isinstance(cell, str) else str(cell) for cell in row])
+        # With another separator, a signed number that begins a line is only the beginning of a cell.
+        yield _SIGNED_START.sub(r"\g<0>'", line) + "\n" if _SIGNED_START.match(line) else line + "\n"
 
 
 def _text_cell(cell: str) -> str:
@@ -35,4 +38,5 @@ def _text_cell(cell: str) -> str:
         cell = _CONTROL.sub(lambda match: printable(match[0]), cell.replace("\r\n", "\n"))
     if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
         cell = "'" + cell
+    cell = _INNER_CELL.sub(lambda match: f"{match[1]}'{match[2]}" if match[2] else match[0], cell)
     return '"' + cell.replace('"', '""') + '"' if _SEPARATOR.search(cell) else cell
