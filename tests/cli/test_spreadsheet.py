@@ -18,7 +18,7 @@ def read_back(*cells):
     return list(csv.reader(io.StringIO("".join(csv_chunks(["a", "b"], [[0, *cells]])))))[1][1:]
 
 
-@pytest.mark.parametrize("cell", ["=1+1", "+SUM(A1)", "-2+3", "@cmd", " =1", "\t=1", "-", "＝1", "-1e5x"])
+@pytest.mark.parametrize("cell", ["=1+1", "+SUM(A1)", "-2+3", "@cmd", " =1", "-", "＝1", "-1e5x"])
 def test_text_is_never_a_formula(cell):
     assert read_back(cell) == ["'" + cell]
 
@@ -28,8 +28,22 @@ def test_numbers_stay_numbers(cell):
     assert read_back(cell) == [str(cell)]
 
 
-def test_a_cell_with_another_locales_separator_is_quoted():
-    assert list(csv_chunks(["a;=1"], [])) == ['"a;=1"\n']
+@settings(derandomize=True, max_examples=300, database=None)
+@given(st.lists(st.text('a1=+-@",; \t\n\r', max_size=6), min_size=1, max_size=4))
+def test_no_separator_finds_a_formula_in_a_heading_or_a_cell(cells):
+    text = "".join(csv_chunks([*cells, "z"], [[*cells, "z"]] * 2))
+    for separator in ";\t":
+        pieces = [piece for line in text.split("\n") for piece in line.split(separator)]
+        pieces += [cell for row in csv.reader(io.StringIO(text), delimiter=separator) for cell in row]
+        assert not [piece for piece in pieces if piece.lstrip().startswith(tuple("=+-@"))]
+
+
+@pytest.mark.parametrize(
+    ("cell", "written"),
+    [("a;=1+1;b", "a;'=1+1;b"), ("a\r\n @b", "a\n '@b"), ('a\t"-2"', 'a\t"\'-2"'), ("a;b-c", "a;b-c")],
+)
+def test_a_formula_inside_a_cell_gets_an_apostrophe(cell, written):
+    assert read_back(cell) == [written]
 
 
 @settings(derandomize=True, max_examples=200, database=None)
@@ -64,3 +78,26 @@ def test_a_boundary_gives_a_row_for_each_time_and_interval(run):
     assert (float(low["stop_from"]), high["stop_to"]) == (0, "")
     assert [float(low["stop_to"]), float(high["stop_from"])] == pytest.approx([8.4525, 12.225], 1e-3)
     assert (call["line"], call["t"]) == ("2", "")
+
+
+def test_each_row_of_each_book_gives_a_row_in_its_place(run, tmp_path):
+    header, market = "id,words,S,K,r,sigma,T\n", "100,5%,20%,1\n"
+    (tmp_path / "a.csv").write_text(f"{header}a,call,x,{market}b,call,100,{market}c,call,1,00,{market}")
+    (tmp_path / "b.csv").write_text(f"{header}d,put,100,{market}e,put,,{market}")
+    assert run("a.csv", "b.csv", "-o", "out.csv").exit_code == 1
+    rows = list(csv.DictReader(io.StringIO((tmp_path / "out.csv").read_text())))
+    assert [(row["line"], row["id"], row["price"][:6], bool(row["problem"])) for row in rows] == [
+        ("2", "a", "", True),
+        ("3", "b", "10.450", False),
+        ("4", "", "", True),
+        ("2", "d", "5.5735", False),
+        ("3", "e", "", True),
+    ]
+
+
+@pytest.mark.parametrize("flags", [(), ("--check",), ("-o", "out.csv")])
+def test_a_book_with_no_spot_warns_however_it_is_run(run, tmp_path, flags):
+    (tmp_path / "book.csv").write_text("words,K,r,sigma,T\ncall,100,5%,20%,1\n")
+    done = run("book.csv", *flags)
+    assert done.exit_code == 0
+    assert "warning: book.csv: the book has no spot, so 1 row is priced at the money" in done.stderr

@@ -2,6 +2,7 @@ import datetime
 import json
 import sys
 
+import pandas
 import pytest
 
 import dslprice
@@ -68,3 +69,21 @@ def test_a_seed_that_is_no_whole_number_is_refused(seed):
 def test_a_timedelta_is_a_time():
     names = {"life": datetime.timedelta(days=73)}
     assert dslprice.parse("call K=1 on GBM(r=0, sigma=.2) T=life", names=names)[0].contract.expiry == 0.2
+
+
+@pytest.mark.parametrize(
+    "index", [[3, 1, 2, 0], [7, 7, 8, 8], pandas.MultiIndex.from_product([["b", "a"], [2, 1]], names=["desk", "id"])]
+)
+def test_a_frames_results_keep_its_index_and_its_bad_and_empty_rows(index):
+    record = {"words": "call", "S": 100, "K": 100, "T": 1, "r": 0.05, "sigma": 0.2}
+    book = pandas.DataFrame([record | {"sigma": None}, record, {}, record | {"words": "put"}], index=index)
+    frame = dslprice.price(book).to_frame()
+    pandas.testing.assert_index_equal(frame.index, book.index)
+    book["value"] = frame["price"]
+    assert book["value"].tolist() == pytest.approx([float("nan"), 10.45058357, float("nan"), 5.573526022], nan_ok=True)
+    assert frame["problem"].notna().tolist() == [True, False, True, False]
+
+
+def test_each_point_of_a_sweep_has_its_rows_label():
+    book = pandas.DataFrame({"words": "call", "S": 1, "K": [[1, 2], 3], "T": 1, "r": 0, "sigma": 0.2}, index=["x", "y"])
+    assert dslprice.price(book).to_frame().index.tolist() == ["x", "x", "y"]

@@ -24,7 +24,7 @@ def chunks(report: Report, form: str, stream: IO[Any] | None) -> Iterator[str]:
         from dslprice.cli.spreadsheet import csv_chunks
         from dslprice.pricing.records import Records
 
-        records = Records(report.valuations)
+        records = Records(report.valuations, report.bad_rows)
         return csv_chunks(records.fields, records)
     from dslprice.pricing.summary.sections import summary
 

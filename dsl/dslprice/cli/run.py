@@ -20,6 +20,7 @@ from dslprice.language.trade import Trade
 from dslprice.pricing.inputs import read_input
 from dslprice.pricing.options import Options
 from dslprice.pricing.report import Report
+from dslprice.pricing.rows import BookReading
 from dslprice.pricing.spreading import ClusterError, value_all
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.loading import Registry
@@ -70,20 +71,18 @@ def execute(run: Run) -> int:
     return _price(run, reading) if run.mode == "price" else _examine(run, reading)
 
 
-def _read(run: Run) -> Reading:
+def _read(run: Run) -> BookReading:
     """All inputs share one scope, so that a file of definitions can come before a book."""
-    scope, whole = Scope(today=run.today), Reading()
+    scope, whole = Scope(today=run.today), BookReading()
     readings = [read_input(path, run.registry, scope, decimal=run.decimal, dates=run.dates) for path in run.files]
     for number, text in enumerate(run.texts, 1):
         readings.append(read(text, f"<text {number}>" if len(run.texts) > 1 else "<text>", run.registry, scope))
     for reading in readings:
-        whole.trades += reading.trades
-        whole.diagnostics += reading.diagnostics
-        whole.notes += reading.notes
+        whole.extend(reading)
     if not whole.trades and not whole.diagnostics and run.mode != "check":
         whole.notes.append("the input holds no trade")
     for note in whole.notes:
-        terminal.say(note)
+        terminal.say(note, "warning" if note in whole.warnings else "note")
     return whole
 
 
@@ -99,7 +98,7 @@ def _examine(run: Run, reading: Reading) -> int:
     return results.BAD_INPUT if reading.diagnostics else results.ALL_PRICED
 
 
-def _price(run: Run, reading: Reading) -> int:
+def _price(run: Run, reading: BookReading) -> int:
     def pricer(trades: Sequence[Trade], options: Options) -> list[Valuation]:
         return _valuations(trades, options, run)
 
@@ -113,7 +112,9 @@ def _price(run: Run, reading: Reading) -> int:
     except terminal.Failure:
         terminal.say_diagnostics(reading.diagnostics)
         raise
-    report = Report(tuple(valuations), tuple(reading.diagnostics), tuple(reading.notes))
+    report = Report(
+        tuple(valuations), tuple(reading.diagnostics), tuple(reading.notes), bad_rows=tuple(reading.bad_rows)
+    )
     try:
         if (
             run.output is not None

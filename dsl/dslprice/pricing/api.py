@@ -18,6 +18,7 @@ from dslprice.language.values import from_python
 from dslprice.pricing.inputs import SUFFIXES, read_input
 from dslprice.pricing.options import Options
 from dslprice.pricing.report import Report
+from dslprice.pricing.rows import BookReading
 from dslprice.pricing.spreading import value_all
 from dslprice.registry.loading import Registry, default_registry
 
@@ -114,13 +115,23 @@ def price(
         if not reading.trades and any(diagnostic.place.column is None for diagnostic in reading.diagnostics):
             raise InputError(reading.diagnostics)
     valuations = value_all(reading.trades, options, registry, operator.index(jobs), scheduler)
-    return Report(tuple(valuations), tuple(reading.diagnostics), tuple(reading.notes))
+    return Report(
+        tuple(valuations),
+        tuple(reading.diagnostics),
+        tuple(reading.notes),
+        bad_rows=tuple(reading.bad_rows) if isinstance(reading, BookReading) else (),
+        frame_index=getattr(trades, "index", None) if _is_frame(trades) else None,
+    )
+
+
+def _is_frame(source: Any) -> bool:
+    return hasattr(source, "itertuples")
 
 
 def _reading(source: Any, registry: Registry, scope: Scope, decimal: str | None, dates: str | None) -> Reading:
     if isinstance(source, os.PathLike):
         return read_input(os.fsdecode(source), registry, scope, decimal=decimal, dates=dates)
-    is_frame = hasattr(source, "itertuples")
+    is_frame = _is_frame(source)
     if not (is_frame or isinstance(source, Iterable)):
         raise TypeError(f"price takes a text, trades, a Path, records or a frame, not {type(source).__name__}")
     items: list[Any] = [] if is_frame else [source] if isinstance(source, Mapping) else list(source)

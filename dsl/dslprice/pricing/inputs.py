@@ -52,5 +52,5 @@ def read_input(
 
 def _may_hold_header(text: str) -> bool:
     """A first look, which spares most contract files the loading of the books' code."""
-    lines = text[:_SAMPLE].splitlines()
+    lines = text.lstrip()[:_SAMPLE].splitlines()
     return any("=" not in line and len(re.findall("[,;\t|]", line.partition("# ")[0])) >= 2 for line in lines)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from dslprice.pricing.document import convergence_rows
+from dslprice.pricing.rows import BadRow
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.estimate import GREEKS
 
@@ -18,12 +19,16 @@ _STEPS = ("step_engine", "step_size", "step_price", "step_change", "step_order",
 
 
 class Records:
-    """One row for each valuation. With `through_time`, one for each stopping interval and refinement step instead."""
+    """One row for each valuation and each bad row of a book, in input order.
 
-    def __init__(self, valuations: Sequence[Valuation], through_time: bool = True) -> None:
-        self._valuations = valuations
+    With `through_time`, a valuation has one for each stopping interval and refinement step instead.
+    """
+
+    def __init__(self, valuations: Sequence[Valuation], bad_rows: Sequence[BadRow], through_time: bool = True) -> None:
+        self._results = list(_in_order(valuations, bad_rows))
+        labelled = (result if isinstance(result, BadRow) else result.trade for result in self._results)
         estimates = [estimate for valuation in valuations for estimate in valuation.estimates.values()]
-        self._passed = list(dict.fromkeys(key for v in valuations for key, _ in v.trade.columns))
+        self._passed = list(dict.fromkeys(key for row in labelled for key, _ in row.columns))
         self._swept = list(dict.fromkeys(key for v in valuations for key, _ in v.trade.sweep))
         self._solved = list(dict.fromkeys(key for v in valuations for key in v.solved or ()))
         self._dated = any(valuation.trade.today for valuation in valuations)
@@ -47,12 +52,21 @@ class Records:
 
     def __iter__(self) -> Iterator[list[Any]]:
         """Rows of numbers, text and `None`, in the order of `fields`."""
-        for valuation in self._valuations:
-            row = self._row(valuation)
-            if self._boundary or self._steps:
-                yield from (row + tail for tail in self._tails(valuation))
+        for result in self._results:
+            if isinstance(result, BadRow):
+                yield self._bad_row(result)
+            elif self._boundary or self._steps:
+                row = self._row(result)
+                yield from (row + tail for tail in self._tails(result))
             else:
-                yield row
+                yield self._row(result)
+
+    def _bad_row(self, bad: BadRow) -> list[Any]:
+        row: list[Any] = [bad.name, bad.place.file, bad.place.line, *map(dict(bad.columns).get, self._passed)]
+        row += [None] * (len(self.fields) - len(row))
+        row[self.fields.index("notes")] = ""
+        row[self.fields.index("problem")] = bad.problem
+        return row
 
     def _row(self, valuation: Valuation) -> list[Any]:
         trade, best = valuation.trade, valuation.best
@@ -84,6 +98,15 @@ class Records:
                 tails += ([label, point.t, *region, *no_step] for region in point.stop or [(None, None)])
             tails += ([*no_boundary, label, *step.values()] for step in convergence_rows(estimate))
         return tails or [no_boundary + no_step]
+
+
+def _in_order(valuations: Sequence[Valuation], bad_rows: Sequence[BadRow]) -> Iterator[Valuation | BadRow]:
+    start = 0
+    for bad in bad_rows:
+        yield from valuations[start : bad.position]
+        yield bad
+        start = bad.position
+    yield from valuations[start:]
 
 
 def _distinct(names: list[str], taken: set[str]) -> Iterator[str]:

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
-from attrs import frozen
+from attrs import field, frozen
 
 from dslprice.language.diagnostics import Diagnostic
 from dslprice.optional import install_command
+from dslprice.pricing.rows import BadRow
 from dslprice.pricing.valuation import Valuation
 
 if TYPE_CHECKING:
@@ -28,6 +29,10 @@ class Report(Sequence[Valuation]):
     """Mistakes in the input, which made no trade."""
     notes: tuple[str, ...] = ()
     """Remarks on the run as a whole."""
+    bad_rows: tuple[BadRow, ...] = field(default=(), kw_only=True)
+    """The rows of books that made no trade. Each keeps its place among the records."""
+    frame_index: pandas.Index | None = field(default=None, kw_only=True, eq=False)
+    """The index of the frame that was priced, if one was."""
 
     @property
     def errors(self) -> tuple[Diagnostic, ...]:
@@ -48,22 +53,25 @@ class Report(Sequence[Valuation]):
         return iter(self.valuations)
 
     def to_records(self, *, long: bool = False) -> list[dict[str, Any]]:
-        """A flat dict for each trade, with the CSV's fields. `long` gives one for each boundary point and step."""
+        """A flat dict for each trade and bad row, with the CSV's fields. `long`: for each boundary point and step."""
         from dslprice.pricing.records import Records
 
-        records = Records(self.valuations, long)
+        records = Records(self.valuations, self.bad_rows, long)
         return [dict(zip(records.fields, row, strict=True)) for row in records]
 
     def to_frame(self, *, long: bool = False) -> pandas.DataFrame:
-        """The records as a pandas frame."""
+        """The records as a pandas frame. If a frame was priced, each has the index label of its row."""
         from dslprice.pricing.records import Records
 
         try:
             import pandas
         except ImportError as error:
             raise ImportError(f"to_frame needs pandas: {install_command('pandas')}") from error
-        records = Records(self.valuations, long)
-        return pandas.DataFrame(list(records), columns=records.fields).astype({"price": float, "error": float})
+        records = Records(self.valuations, self.bad_rows, long)
+        frame = pandas.DataFrame(list(records), columns=records.fields).astype({"price": float, "error": float})
+        if self.frame_index is not None:
+            frame.index = self.frame_index.take(frame["line"].to_numpy(int) - 1)
+        return frame
 
     def to_json(self) -> str:
         """The document that `--format json` writes."""

@@ -1,6 +1,8 @@
 import csv
 import datetime
+import math
 
+import numpy as np
 import pytest
 
 import dslprice
@@ -144,3 +146,39 @@ def test_a_bad_cell_is_named_with_its_cause(read, column, cell, cause):
 def test_sweeps_that_multiply_past_the_limit_are_refused(read):
     with pytest.raises(dslprice.InputError, match="1,000,000 trades, past the limit"):
         read({"K": "1..1000 step 1", "S": "1..1000 step 1"})
+
+
+@pytest.mark.parametrize(
+    ("today", "expiry"),
+    [
+        ("2027-01-04 09:30", "2027-01-04 16:00"),
+        ("Jan 4, 2027 9:30 AM", "Jan 4, 2027 4:00 PM"),
+        ("2027-01-04T20:00:00Z", "2027-01-05T02:30:00Z"),
+        (datetime.datetime(2027, 1, 4, 9, 30), np.datetime64("2027-01-04T16:00", "ns")),
+    ],
+)
+def test_hours_count_where_today_and_the_expiry_both_have_a_time(today, expiry):
+    (valuation,) = dslprice.price(ROW | {"today": today, "T": expiry})
+    deviation = 0.2 * math.sqrt(6.5 / 24 / 365)
+    assert valuation.price == pytest.approx(100 * math.erf(deviation / math.sqrt(8)), rel=1e-10)
+
+
+def test_a_date_on_the_day_of_expiry_falls_at_the_expiry():
+    row = {"words": "bermudan put", "today": "2027-01-01 16:00", "T": "2027-01-11 10:00", "dates": "[2027-01-11]"}
+    trade = dslprice.price(ROW | row, "closed-form")[0].trade
+    assert dict(trade.arguments)["dates"] == (trade.contract.expiry,) == (pytest.approx(9.75 / 365),)
+
+
+def test_a_time_of_day_on_one_side_only_is_dropped_with_a_note_if_no_day_is_left(read):
+    same_day, next_day = read({"T": "2027-01-01 16:00"}, {"T": "2027-01-02 16:00"})
+    assert (same_day.contract.expiry, next_day.contract.expiry) == (0, 1 / 365)
+    assert "give both today and T a time of day" in same_day.notes[-1] and not next_day.notes
+
+
+@pytest.mark.parametrize(
+    ("expiry", "cause"),
+    [("2027-01-01 09:00", "expired"), ("2027-01-01 16:00Z", "zone"), ("2027-01-01 25:00", "no time")],
+)
+def test_a_time_of_expiry_that_cannot_be_counted_is_an_error(read, expiry, cause):
+    with pytest.raises(dslprice.InputError, match=f"column T: .*{cause}"):
+        read({"today": "2027-01-01 09:30", "T": expiry})

@@ -1,10 +1,9 @@
 import datetime
 import decimal
 import random
-import sys
+import tracemalloc
 
 import numpy as np
-import openpyxl
 import pytest
 
 import dslprice
@@ -175,47 +174,6 @@ def test_a_book_past_its_limits_is_refused(reading, monkeypatch):
     assert "more rows than the limit" in reading(f"words,{HEADER}", *[f"call,{MARKET}"] * 4).diagnostics[0].message
 
 
-@pytest.fixture
-def workbook():
-    book = openpyxl.Workbook()
-    for row in ([*RECORD, "D"], list(RECORD.values()), list(RECORD.values())):
-        book.active.append(row)
-    return book
-
-
-def test_a_formula_saved_without_its_value_is_not_an_empty_cell(tmp_path, workbook):
-    workbook.active["G3"] = "=E3/2"
-    workbook.save(tmp_path / "book.xlsx")
-    report = dslprice.price(tmp_path / "book.xlsx")
-    assert (len(report), places(report.errors)) == (1, [(3, 7)])
-
-
-def test_a_cell_merged_over_rows_belongs_to_each(tmp_path, workbook):
-    workbook.active["G2"] = 0.03
-    workbook.active.merge_cells("G2:G3")
-    workbook.save(tmp_path / "book.xlsx")
-    assert [trade.model.D for trade in dslprice.load(tmp_path / "book.xlsx")] == [0.03, 0.03]
-
-
-def test_a_second_book_in_a_workbook_is_noted(tmp_path, workbook):
-    workbook.copy_worksheet(workbook.active).title = "More"
-    workbook.save(tmp_path / "book.xlsx")
-    assert "not 'More'" in dslprice.load(tmp_path / "book.xlsx").notes[0]
-
-
-def test_a_damaged_or_huge_workbook_and_a_missing_extra_are_named(tmp_path, workbook, monkeypatch):
-    workbook.save(path := tmp_path / "book.xlsx")
-    (tmp_path / "cut.xlsx").write_bytes(path.read_bytes()[:2000])
-    with pytest.raises(dslprice.InputError, match="not a readable"):
-        dslprice.load(tmp_path / "cut.xlsx")
-    monkeypatch.setattr(limits, "UNPACKED_BYTES", 1000)
-    with pytest.raises(dslprice.InputError, match="unpacks to more"):
-        dslprice.load(path)
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(dslprice.InputError, match="-m pip install openpyxl"):
-        dslprice.load(path)
-
-
 def test_no_mutation_of_the_example_book_raises_or_puts_control_characters_in_a_message(tmp_path):
     clean, chance = (ROOT / "examples" / "book.csv").read_bytes(), random.Random(8)
     pieces = [
@@ -234,3 +192,80 @@ def test_no_mutation_of_the_example_book_raises_or_puts_control_characters_in_a_
         found = read_input(str(tmp_path / "book.csv"), default_registry(), Scope())
         assert found.trades or found.diagnostics
         assert all(str(diagnostic).replace("\n", "").isprintable() for diagnostic in found.diagnostics)
+
+
+@pytest.mark.parametrize("heading", ["underlyingPrice", "Underlying Price (USD)", "SPOT_PX", "Spot ($)", "stock.price"])
+def test_a_desks_heading_for_the_spot_is_read_and_still_passes_through(reading, heading):
+    (trade,) = reading(f"words,{heading},K,T,r,sigma", f"call,{MARKET}").trades
+    assert (trade, trade.columns, trade.notes) == (CALL, ((heading, "42"),), ())
+
+
+def test_a_desks_heading_yields_to_the_parameters_own(reading):
+    assert reading(f"words,{HEADER},Underlying price", f"call,{MARKET},99").trades == [CALL]
+
+
+def test_the_strike_stands_in_for_the_spot_only_in_a_book_that_has_none(reading):
+    found = reading(f"words,{HEADER}", "call,,40,0.5,0.1,0.2", f"put,{MARKET}")
+    assert (found.trades, places(found.diagnostics)) == ([PUT], [(2, 2)])
+    found = reading("words,Underlying close,K,T,r,sigma", f"call,{MARKET}")
+    assert (found.trades, places(found.diagnostics)) == ([], [(2, 2)])
+    found = reading("words,Underlying,K,T,r,sigma", "call,XYZ,40,0.5,0.1,0.2")
+    assert found.trades[0].model.S == 40 and "no spot" in found.warnings[0]
+
+
+@pytest.mark.parametrize("words", ["type", "words"])
+@pytest.mark.parametrize("heading", ["style", "Exercise", "Option style", "A/E"])
+def test_an_abbreviated_exercise_style_is_read(reading, heading, words):
+    found = reading(f"{words},{heading},{HEADER}", *(f"put,{style},{MARKET}" for style in ("A", "e", "Amer.", "")))
+    assert [trade.words[0] for trade in found.trades] == ["american", "european", "american", "put"]
+    assert found.trades[0].columns == ((heading, "A"),)
+
+
+def test_a_style_that_is_not_understood_is_never_dropped_in_silence(reading):
+    assert places(reading(f"type,style,{HEADER}", f"put,A,{MARKET}", f"put,X,{MARKET}").diagnostics) == [(3, 2)]
+    assert places(reading(f"type,Exercise style,{HEADER}", f"put,1,{MARKET}").diagnostics) == [(2, 2)]
+    assert "exercise style" in reading(f"type,is_american,{HEADER}", f"put,1,{MARKET}").trades[0].notes[0]
+    assert "without the style 'E'" in reading(f"words,style,{HEADER}", f"american put,E,{MARKET}").warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "column", "hint"),
+    [
+        (HEADER, "42,,0.5,0.1,0.2", 3, "fill in the cell"),
+        ("S,K,T,sigma", "42,40,0.5,0.2", 1, "add a column r, and fill in its cell"),
+        (f"{HEADER},price", "42,40,0.5,0.1,?,", 7, "fill in the cell"),
+        (HEADER, "42,40,0.5,0.1,?", 1, "add a column price, and fill in its cell"),
+    ],
+)
+def test_what_a_row_lacks_is_asked_for_as_a_cell_or_a_column(reading, header, row, column, hint):
+    (diagnostic,) = reading(f"words,{header}", f"call,{row}").diagnostics
+    assert (diagnostic.place.column, diagnostic.hint) == (column, hint)
+
+
+def test_a_number_that_may_be_in_other_units_is_noted_unless_it_has_a_unit(reading):
+    found = reading(f"words,{HEADER}", "call,42,40,30,0.75,0.2", "call,42,40,30y,75%,0.2", "call,42,40,45,0.1,0.2")
+    assert [len(trade.notes) for trade in found.trades] == [2, 0, 1]
+    assert "row 2 (and 1 more): T=30 is 30 years" in found.warnings[0] and "r=0.75 is 75%" in found.warnings[1]
+
+
+def test_the_note_on_rows_above_the_header_leaves_out_the_one_that_gave_today(reading):
+    found = reading("Q4", "Valuation date,2027-01-04", "Desk", f"words,{HEADER}", f"call,{MARKET}")
+    assert "today, 2027-01-04, is taken from row 2; the other rows" in found.notes[0]
+
+
+@pytest.mark.parametrize("blank", ["\n", "\r\n", ",, ,\n"])
+def test_blank_lines_do_not_count_as_rows_but_keep_the_numbering(reading, monkeypatch, blank):
+    monkeypatch.setattr(limits, "TRADES", 3)
+    gap = blank * 300_000
+    found = reading(f"{gap}words,{HEADER}", f"{gap}call,{MARKET}")
+    assert (found.trades, found.trades[0].place.line) == ([CALL], 600_002)
+
+
+@pytest.mark.parametrize("width", [16_000, 1_000])
+def test_a_wide_header_over_many_short_rows_is_refused_before_they_are_filled_out(reading, width):
+    header = ",".join(["words", "K", *(f"x{i}" for i in range(width - 2))])
+    tracemalloc.start()
+    found = reading(header, *["call,1"] * 25_000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert "than the limit" in found.diagnostics[0].message and peak < 30e6

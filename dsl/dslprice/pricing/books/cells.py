@@ -22,7 +22,7 @@ from dslprice.language.syntax import Mistake
 from dslprice.language.values import from_python
 from dslprice.pricing.books.dates import ORDERS, Dates, date_in_number
 from dslprice.pricing.books.numbers import MARKS, Numbers
-from dslprice.pricing.books.table import Table, quoted, tidy
+from dslprice.pricing.books.table import Table, is_formula, quoted, tidy
 
 _NO_VALUE = {"-", "--", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "<na>"}
 _FLAGS = {"yes": True, "no": False}
@@ -75,6 +75,11 @@ class Cells:
             raise ParameterError(f"today takes a date, not {quoted(cell)}", None, "write YYYY-MM-DD")
         return value
 
+    def moment(self, cell: Any) -> datetime.datetime | None:
+        """The cell's date with its time of day, if it has one. Midnight is how spreadsheets write a date alone."""
+        moment = self._dates.moment(tidy(cell)) if isinstance(cell, str) and ":" in cell else cell
+        return moment if isinstance(moment, datetime.datetime) and moment.time() != datetime.time() else None
+
     def _value(self, cell: Any, kind: ParameterType) -> Any:
         """What `convert` takes for a parameter of that kind."""
         if not isinstance(cell, str):
@@ -91,13 +96,11 @@ class Cells:
     def _text(self, text: str, kind: ParameterType, scope: Scope) -> Any:
         if not text:
             return None
+        refuse_formula(text)
         if kind in ("text", "flag"):
             return _FLAGS.get(text.lower(), text) if kind == "flag" else text.strip('"')
         if (value := self._dates.read(text) or self._numbers.read(text)) is not None:
             return value
-        if text[0] == "=":
-            hint = "calculate the workbook in a spreadsheet and save it, or give the value"
-            raise ParameterError(f"{quoted(text)} is a spreadsheet's formula with no value", None, hint)
         if "#" in text or (text.lower() in _NO_VALUE and text not in scope.names):
             raise ParameterError(
                 f"{quoted(text)} is not a value", None, "for an absent parameter, leave the cell empty"
@@ -109,6 +112,13 @@ class Cells:
                 meant = suggestion(text, scope.names)
                 raise ParameterError(f"{quoted(text)} is not a number, a time or a list", None, meant) from None
             raise ParameterError(f"{quoted(text)} cannot be read: {mistake.message}", None, mistake.hint) from None
+
+
+def refuse_formula(text: str) -> None:
+    """Raises `ParameterError`."""
+    if is_formula(text):
+        hint = "open the workbook in a spreadsheet and save it, which calculates it; or give the value"
+        raise ParameterError(f"{quoted(text)} is a spreadsheet's formula with no value", None, hint)
 
 
 def _typed(cell: Any) -> Any:

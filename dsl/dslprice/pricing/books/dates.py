@@ -16,7 +16,10 @@ _MONTHS = "january february march april may june july august september october n
 _NUMBER_OF = {name[:n]: number for number, name in enumerate(_MONTHS.split(), 1) for n in (3, 4, len(name))}
 _NAME = "|".join(sorted(_NUMBER_OF, key=len, reverse=True))
 _YEAR, _SMALL, _NTH = "[0-9]{4}|[0-9]{2}", "[0-9]{1,2}", "(?:st|nd|rd|th)?"
-_TIME = r"(?:[T ][0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)?(?: ?[AP]M)?(?:Z|[-+]00:?00)?)?"
+_TIME = (
+    r"(?:[T ](?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})(?::(?P<seconds>[0-9]{2}(?:\.[0-9]+)?))?"
+    r"(?: ?(?P<half>[AP])M)?(?P<utc>Z|[-+]00:?00)?)?"
+)
 _SPELLINGS = tuple(
     re.compile(rf"(?<![\w.])(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{date}{_TIME}(?![\w%]|\.[0-9])", re.IGNORECASE)
     for date in (
@@ -28,6 +31,7 @@ _SPELLINGS = tuple(
 )
 _DAY_AND_MONTH = _SPELLINGS[1]
 _NO_DAY = re.compile(rf"(?:0?[1-9]|1[0-2]|{_NAME})[-/ ]20[0-9]{{2}}|20[0-9]{{2}}[-/](?:0?[1-9]|1[0-2])", re.IGNORECASE)
+_ALMOST_A_DAY = datetime.timedelta(days=1) - datetime.timedelta.resolution
 _SETTLE = "give --dates dmy or --dates mdy (in Python, dates=…), or write YYYY-MM-DD"
 
 
@@ -47,6 +51,20 @@ class Dates:
         if _NO_DAY.fullmatch(text):  # As arithmetic, 12/2027 would be two days.
             raise ParameterError(f"{quoted(text)} looks like a month with no day", None, "write YYYY-MM-DD")
         return None
+
+    def moment(self, text: str) -> datetime.datetime | None:
+        """The date and time in a tidy cell, or `None` if it has no time of day. Raises `ParameterError`."""
+        match = next(filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)), None)
+        if match is None or match["hour"] is None:
+            return None
+        hours, minutes, seconds = int(match["hour"]), int(match["minute"]), float(match["seconds"] or 0)
+        if hours > (12 if match["half"] else 24) or minutes > 59 or seconds > 60:
+            raise ParameterError(f"there is no time of day {quoted(text)}", None, "write YYYY-MM-DD HH:MM")
+        if match["half"]:
+            hours = hours % 12 + (12 if match["half"].upper() == "P" else 0)
+        midnight = datetime.datetime.combine(self._date(match), datetime.time(), datetime.UTC if match["utc"] else None)
+        # 24:00 is the last moment of its own day.
+        return midnight + min(datetime.timedelta(hours=hours, minutes=minutes, seconds=seconds), _ALMOST_A_DAY)
 
     def respell(self, text: str) -> str:
         """A list with its dates in ISO form. Raises `ParameterError`."""

@@ -3,91 +3,129 @@
 from __future__ import annotations
 
 import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
 
 from dslprice.language import limits
 from dslprice.language.diagnostics import Diagnostic, Place
-from dslprice.language.files import refused
 from dslprice.pricing.books.header import Vocabulary, no_header
-from dslprice.pricing.books.table import Row, Table, is_blank
+from dslprice.pricing.books.table import Row, Table, check_size, is_blank, too_long, too_wide
 
 _SEPARATORS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=([^\w"\n])"?[\s,;]*', re.IGNORECASE)
+_BLANKS = re.compile(f"[ \xa0\n{_SEPARATORS}]*")
+_FILLED_LINE = re.compile(f"[^ \xa0\n{_SEPARATORS}].*")
 _HEAD_CHARACTERS = 200_000
 _REREADINGS = 20
 """How often stray quotes may make us read the whole file again."""
 
 
+class _Lines:
+    """A cursor over a text's lines, which steps over any number of blank ones without making a string of each."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.offset = 0
+        self.number = 1
+
+    def __iter__(self) -> _Lines:
+        return self
+
+    def __next__(self) -> str:
+        start = self.offset
+        if start == len(self.text):
+            raise StopIteration
+        self.offset = self.text.find("\n", start) + 1 or len(self.text)
+        self.number += 1
+        return self.text[start : self.offset]
+
+    def skip_blanks(self) -> bool:
+        """Move to the next line that holds more than spaces and separators, and tell whether there is one."""
+        blanks = _BLANKS.match(self.text, self.offset)
+        end = blanks.end() if blanks else self.offset
+        if end > self.offset and (start := self.text.rfind("\n", self.offset, end) + 1):
+            self.number += self.text.count("\n", self.offset, start)
+            self.offset = start
+        return end < len(self.text)
+
+
 def has_header(text: str, vocabulary: Vocabulary) -> bool:
     """Whether a text of unknown kind is a book. No line of a contract file is three bare names of ours."""
-    return _layout(text, vocabulary)[0] >= 3
+    return _layout(_with_line_feeds(text), vocabulary)[0] >= 3
 
 
 def delimited_table(text: str, file: str, vocabulary: Vocabulary) -> Table:
     """Rows are numbered by the line on which they begin. Raises `InputError`."""
-    if max(text.count("\n"), text.count("\r")) > 2 * limits.TRADES:
-        raise refused(file, f"this book has more rows than the limit of {limits.TRADES:,}", "split it")
-    score, position, first, separator = _layout(text, vocabulary)
+    text, most_lines = _with_line_feeds(text), 2 * limits.TRADES
+    if text.count("\n") > most_lines and any(islice(_FILLED_LINE.finditer(text), most_lines, None)):
+        raise too_long(file)
+    score, position, separator = _layout(text, vocabulary)
     if score < 2:
-        raise no_header(file)
+        raise too_wide(file) if _begins_too_wide(text) else no_header(file)
     diagnostics: list[Diagnostic] = []
-    rows = list(_records(_lines(text), first, separator, file, diagnostics))
-    diagnostics = [diagnostic for diagnostic in diagnostics if (diagnostic.place.line or 0) > rows[position][0]]
-    table = Table(file, rows[position], rows[position + 1 :], rows[:position], separator == ",", diagnostics)
-    _square(table, separator)
+    rows = _records(text, separator, file, diagnostics)
+    *above, header = islice(rows, position + 1)
+    diagnostics.clear()  # What stands above the header is not read.
+    table = Table(file, header, [], above, separator == ",", diagnostics)
+    _add_rows(table, rows, separator)
     return table
 
 
-def _lines(text: str) -> list[str]:
-    return io.StringIO(text, newline=None).readlines()
+def _with_line_feeds(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _layout(text: str, vocabulary: Vocabulary) -> tuple[int, int, int, str]:
-    """The best header's score and position among the filled rows, the first line to read, and the separator."""
-    head = _lines(text[:_HEAD_CHARACTERS])
-    declared = _DECLARED.fullmatch(head[0]) if head else None
-    first, separators = (1, declared[1]) if declared else (0, _SEPARATORS)
-    layouts = [(*vocabulary.find_header(_records(head, first, s, "", [])), first, s) for s in separators]
+def _begins_too_wide(text: str) -> bool:
+    first = _FILLED_LINE.search(text)
+    return first is not None and max(map(first[0].count, _SEPARATORS)) >= limits.COLUMNS
+
+
+def _layout(text: str, vocabulary: Vocabulary) -> tuple[int, int, str]:
+    """The best header's score, its position among the filled rows, and the separator."""
+    lines, filled, room = _Lines(text), [], _HEAD_CHARACTERS
+    while room and lines.skip_blanks():
+        filled.append(next(lines)[:room])
+        room -= len(filled[-1])
+    head = "".join(filled)
+    separators = declared[1] if filled and (declared := _DECLARED.fullmatch(filled[0])) else _SEPARATORS
+    layouts = [(*vocabulary.find_header(_records(head, s, "", [])), s) for s in separators]
     return max(layouts, key=lambda layout: layout[0])
 
 
-def _records(lines: list[str], first: int, separator: str, file: str, problems: list[Diagnostic]) -> Iterator[Row]:
+def _records(text: str, separator: str, file: str, problems: list[Diagnostic]) -> Iterator[Row]:
     """The filled rows. After a quote that never closes, reading resumes on the next line, so no row is swallowed."""
-    patience = _REREADINGS * len(lines)
-    while first < len(lines):
-        reader = csv.reader(
-            map(lines.__getitem__, range(first, len(lines))), delimiter=separator, skipinitialspace=True
-        )
-        start = first
-        try:
-            for cells in reader:
-                end = first + reader.line_num
-                if (end > start + 1 or "\n" in "".join(cells[-1:])) and not _quotes_close(lines[start:end], separator):
-                    break
+    lines, patience = _Lines(text), _REREADINGS * len(text)
+    if lines.skip_blanks() and _DECLARED.fullmatch(text[lines.offset : lines.offset + _HEAD_CHARACTERS].split("\n")[0]):
+        next(lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    while lines.skip_blanks():
+        start, number = lines.offset, lines.number
+        with suppress(csv.Error):
+            cells = next(reader)
+            is_one_line = lines.number == number + 1 and "\n" not in cells[-1]
+            if is_one_line or _quotes_close(_Lines(text[start : lines.offset]), separator):
                 if "".join(cells).strip():
-                    yield start + 1, cells
-                start = end
-            else:
-                return
-        except csv.Error:
-            pass
-        if len(lines[start]) > csv.field_size_limit():
+                    yield number, cells
+                continue
+        patience -= lines.offset - start
+        lines.offset = start
+        lines.number = number
+        if len(next(lines)) > csv.field_size_limit():
             message, hint = f"a cell is longer than the limit of {csv.field_size_limit():,} characters", None
         else:
             message, hint = "a quote in this row is never closed", 'close it; inside a cell, write a quote as ""'
-        problems.append(Diagnostic(Place(file, start + 1), message, hint))
-        if (patience := patience - (first + reader.line_num - start)) < 0:
-            problems.append(Diagnostic(Place(file, start + 2), "too many quotes fail to match, so reading stops here"))
+        problems.append(Diagnostic(Place(file, number), message, hint))
+        if patience < 0:
+            problems.append(Diagnostic(Place(file, number + 1), "too many quotes fail to match, so reading stops here"))
             return
-        first = start + 1
 
 
-def _quotes_close(lines: Sequence[str], separator: str) -> bool:
+def _quotes_close(lines: Iterable[str], separator: str) -> bool:
     """Whether these lines are one row with line breaks in its cells, and not rows that a stray quote has joined."""
-    trimmed = [re.sub(f'" +(?={re.escape(separator)}|$)', '"', line) for line in lines]
+    trimmed = (re.sub(f'" +(?={re.escape(separator)}|$)', '"', line) for line in lines)
     try:
         list(csv.reader(trimmed, delimiter=separator, skipinitialspace=True, strict=True))
     except csv.Error:
@@ -95,31 +133,40 @@ def _quotes_close(lines: Sequence[str], separator: str) -> bool:
     return True
 
 
-def _square(table: Table, separator: str) -> None:
-    """Make each row as long as the header. In a longer one some cell was split, and the rest have shifted."""
+def _add_rows(table: Table, records: Iterable[Row], separator: str) -> None:
+    """Add each row at the header's length. In a longer one some cell was split, and the rest have shifted."""
     number, header = table.header
     width = max(index for index, heading in enumerate(header, 1) if not is_blank(heading))
+    if width > limits.COLUMNS:
+        raise too_wide(table.file, number)
     table.header = number, header[:width]
-    lengths = Counter(len(cells) for _, cells in table.rows)
-    if set(lengths) <= {width}:
+    rows: list[Row] = []
+    lengths, overflowing = [], set()
+    for number, cells in records:
+        lengths.append(len(cells))
+        if len(cells) > width and not is_blank("".join(cells[width:])):
+            overflowing.add(number)
+        rows.append((number, cells[:width] if len(cells) > width else cells))
+    check_size(table.file, width, lengths)
+    counts = Counter(lengths)
+    if set(counts) <= {width}:
+        table.rows = rows
         return
     # A separator at the end of a row is harmless only if it is this file's habit.
-    usual = max(lengths, key=lambda length: (lengths[length], -length))
-    longest = max(len(header), usual if lengths[usual] > 1 else 0)
-    rows: list[Row] = []
+    usual = max(counts, key=lambda length: (counts[length], -length))
+    longest = max(len(header), usual if counts[usual] > 1 else 0)
     short = []
-    for number, cells in table.rows:
-        if cells[0].startswith("#") and len(cells) < width:
+    for (number, cells), length in zip(rows, lengths, strict=True):
+        if cells[0].startswith("#") and length < width:
             continue
-        if len(cells) > longest or not all(map(is_blank, cells[width:])):
-            message = f"this row has {len(cells)} cells, but the header names {width} columns"
+        if length > longest or number in overflowing:
+            message = f"this row has {length} cells, but the header names {width} columns"
             hint = f"put quotes round a cell that holds '{separator}', and give every column a heading"
             table.diagnostics.append(Diagnostic(Place(table.file, number, width + 1), message, hint))
             continue
-        if len(cells) < width:
+        if length < width:
             short.append(number)
-        rows.append((number, [*cells[:width], *[""] * (width - len(cells))]))
-    table.rows = rows
+        table.rows.append((number, [*cells, *[""] * (width - length)]))
     if short:
         which = f"row {short[0]} has" if len(short) == 1 else f"row {short[0]} and {len(short) - 1:,} more have"
         table.notes.append(f"{table.file}: {which} fewer cells than the header; the last columns count as empty")

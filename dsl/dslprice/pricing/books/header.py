@@ -7,7 +7,6 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from dslprice.contracts.model import SPOT
-from dslprice.contracts.parameters import Parameter
 from dslprice.language.diagnostics import InputError, nearest
 from dslprice.language.files import refused
 from dslprice.language.form import EXPIRY, PRICE, by_spelling
@@ -17,14 +16,30 @@ from dslprice.registry.loading import Registry
 
 WORDS_NAMES = (
     *("words", "word", "contract", "product", "type", "option", "instrument", "trade", "kind", "style", "exercise"),
-    *("payoff", "side", "call/put", "put/call", "optiontype", "producttype", "contracttype", "tradetype"),
+    *("payoff", "side", "callput", "putcall", "optiontype", "producttype", "contracttype", "tradetype"),
     *("barriertype", "exercisestyle", "exercisetype"),
 )
+PLAIN_STYLE_NAMES = frozenset({"exercisestyle", "optionstyle", "exstyle", "amereuro", "americaneuropean"})
+"""Headings that can only mean the exercise style."""
+STYLE_NAMES = PLAIN_STYLE_NAMES | {"style", "exercise", "exercisetype", "ae"}
+"""Headings under which `A` and `E` are exercise styles."""
 FIELDS = ("model", "name", "using", "today")
 HEADER_ROWS = 100
 """How many filled rows are searched for the header."""
 
 _FIELDS_MEANT = {"engine": "using", "engines": "using", "valuationdate": "today", "asof": "today", "date": "today"}
+_DESK_NAMES = {
+    f"{asset}{quote}": SPOT.name.lower()
+    for asset in ("spot", "underlying", "underlyingspot", "underlier", "und", "undl", "stock", "share", "asset")
+    for quote in ("price", "px", "last", "lastprice", "spot", "level")
+} | {"spot": SPOT.name.lower()}
+"""Parameters by the headings that desks give them, squeezed."""
+_STYLES = {
+    "american": re.compile(r"a|am|amer|am[eé]ri[ck]a\w+|us"),
+    "european": re.compile(r"e|eu|eur|euro|europ\w+"),
+    "bermudan": re.compile(r"b|berm|bermud\w+"),
+}
+_CURRENCY = re.compile(r"[(\[] ?(?:[A-Za-z]{3}|[$€£¥]) ?[)\]]")
 _UNIT = re.compile(r"[(\[].*|%")
 
 
@@ -34,7 +49,18 @@ def key_of(heading: Any) -> str:
 
 def squeezed(heading: Any) -> str:
     """So that "Option type", "option_type" and "OptionType" are one name."""
-    return re.sub(r"[ _-]", "", key_of(heading))
+    return re.sub(r"[\W_]", "", key_of(heading))
+
+
+def desk_name(heading: Any) -> str | None:
+    """The key of the parameter that a desk's heading, such as "Underlying price (USD)", stands for."""
+    return _DESK_NAMES.get(squeezed(_CURRENCY.sub("", tidy(heading))))
+
+
+def style_of(cell: Any) -> str | None:
+    """The word for an exercise style, however it is abbreviated."""
+    text = squeezed(cell)
+    return next((word for word, spellings in _STYLES.items() if spellings.fullmatch(text)), None)
 
 
 class Vocabulary:
@@ -45,7 +71,8 @@ class Vocabulary:
         parameters = [SPOT, EXPIRY, PRICE]
         for owners in (definitions, registry.words.values(), registry.models.values()):
             parameters += [parameter for owner in owners for parameter in owner.parameters]
-        self._all: list[Parameter] = parameters
+        self._spellings = {name: name for p in parameters for name in (p.name, *p.aliases) if len(name) > 2}
+        self._docs = {squeezed(p.doc.removeprefix("the ")): p.name for p in parameters if 0 < len(p.doc) < 24}
         self.parameters = by_spelling(parameters)
         self.words = {*registry.words, *scope.definitions}
 
@@ -64,11 +91,9 @@ class Vocabulary:
         key = squeezed(_UNIT.sub("", tidy(heading)))
         if key in self.parameters or key in _FIELDS_MEANT:
             return [_FIELDS_MEANT.get(key) or self.parameters[key].name]
-        spellings = {name: name for p in self._all for name in (p.name, *p.aliases) if len(name) > 2}
-        docs = {squeezed(p.doc.removeprefix("the ")): p.name for p in self._all if 0 < len(p.doc) < 24}
         tokens = re.split(r"[\W_]+", key_of(heading))
-        found = [name for name in spellings if name.lower() in tokens and name != PRICE.name]
-        for names in (spellings | {name: name for name in FIELDS}, docs):
+        found = [name for name in self._spellings if name.lower() in tokens and name != PRICE.name]
+        for names in (self._spellings | {name: name for name in FIELDS}, self._docs):
             if len(key) > 2 and (near := nearest(key, names)) and _starts_alike(key, near):
                 found.append(names[near])
         if key in ("yield", "div"):

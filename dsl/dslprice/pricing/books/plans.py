@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from attrs import frozen
 
-from dslprice.contracts.model import Model
+from dslprice.contracts.model import SPOT, Model
 from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.language.checking import NamedModel
-from dslprice.language.form import Form, find_model, find_word
+from dslprice.language.form import PRICE, Form, find_model, find_word
 from dslprice.language.scope import Broken, Scope
+from dslprice.pricing.books.cells import refuse_formula
 from dslprice.pricing.books.columns import Columns
+from dslprice.pricing.books.header import style_of
 from dslprice.pricing.books.table import is_blank, quoted, tidy
 from dslprice.registry.loading import Registry
 from dslprice.registry.word import Word
@@ -37,24 +39,49 @@ class Plan:
     """The parameters' columns that this kind of trade does not take, with the mistake if they are filled."""
     preset: tuple[tuple[Parameter, Any], ...]
     """The values of a model that `let` has named."""
+    unused_styles: tuple[int, ...]
+    """The columns whose exercise style cannot stand with the row's words."""
 
-    def blame(self, error: ParameterError, cells: Sequence[Any]) -> BadCell:
-        """The error at the cell of the parameter that it names, if the book has that column."""
-        at = [index for index, parameter, _ in self.slots if parameter.name == error.parameter]
-        filled = [index for index in at if not is_blank(cells[index])]
-        hint = error.hint
-        if hint and hint.startswith("add ") and "=…" in hint:
-            hint = "fill in the cell" if at else f"add a column {error.parameter or 'S'}, and fill in its cell"
-        return BadCell((filled or at)[0] if at else None, error.message, hint)
+    def column_of(self, name: str | None, cells: Sequence[Any]) -> int | None:
+        """The column of a parameter, if the book has one: the filled one, of several."""
+        at = [index for index, parameter, _ in self.slots if parameter.name == name]
+        return next((index for index in at if not is_blank(cells[index])), at[0] if at else None)
+
+    def blame(self, error: ParameterError, cells: Sequence[Any], given: Mapping[str, Any]) -> BadCell:
+        """The error at the cell of the parameter that it names. `given` holds the row's values, by first name."""
+        if error.hint is None or (absent := self._absent(error, given)) is None:
+            return BadCell(self.column_of(error.parameter, cells), error.message, error.hint)
+        index = self.column_of(absent, cells)
+        hint = f"add a column {absent}, and fill in its cell" if index is None else "fill in the cell"
+        return BadCell(index, error.message, hint)
+
+    def _absent(self, error: ParameterError, given: Mapping[str, Any]) -> str | None:
+        """The parameter for want of which the row failed, if that is why."""
+        name = error.parameter or SPOT.name
+        if name not in given:
+            return name if self.form.on_trade(name) or self.form.in_model(name) else None
+        return PRICE.name if given[name] is ... and PRICE.name not in given else None
 
 
 def make_plan(cells: Sequence[Any], columns: Columns, registry: Registry, scope: Scope) -> Plan:
     """Raises `BadCell`."""
+    for index in (*columns.words, *columns.styles, *columns.present("model")):
+        try:
+            refuse_formula(tidy(cells[index]))
+        except ParameterError as error:
+            raise BadCell(index, error.message, error.hint) from None
     model, preset = _model(cells, columns, registry, scope)
-    form = _form(cells, columns, model, registry, scope)
+    texts = {index: _words_in(cells[index], index in columns.styles) for index in columns.words}
+    form, unused_styles = _form(texts, model, registry, scope), []
+    for index in columns.styles:
+        if index not in texts and not is_blank(cells[index]):
+            styled = {index: _words_in(cells[index], is_style=True)} | texts
+            try:
+                form, texts = _form(styled, model, registry, scope), styled
+            except BadCell:
+                unused_styles.append(index)
     slots, strays = [], []
-    for index in columns.parameters:
-        heading = columns.headings[index]
+    for index, heading in columns.parameters.items():
         own, market = form.on_trade(heading), form.in_model(heading)
         if own and market and own.name != "S":
             message = f"{heading} may belong to {form.names[0]} or to {model.name}"
@@ -65,7 +92,7 @@ def make_plan(cells: Sequence[Any], columns: Columns, registry: Registry, scope:
             message = f"'{' '.join(form.names)}' on {model.name} takes no parameter {heading}"
             hint = "leave the cell empty, or rename the column if it means something else"
             strays.append((index, BadCell(index, message, hint)))
-    return Plan(form, tuple(slots), tuple(strays), preset)
+    return Plan(form, tuple(slots), tuple(strays), preset, tuple(unused_styles))
 
 
 def _model(
@@ -85,11 +112,16 @@ def _model(
         raise BadCell(index, error.message, hint) from None
 
 
-def _form(cells: Sequence[Any], columns: Columns, model: type[Model], registry: Registry, scope: Scope) -> Form:
+def _words_in(cell: Any, is_style: bool) -> str:
+    return (is_style and style_of(cell)) or tidy(cell)
+
+
+def _form(texts: Mapping[int, str], model: type[Model], registry: Registry, scope: Scope) -> Form:
+    """The form of the words in these columns."""
+    first = next(iter(texts))
     words: list[Any] = []
     column_of: dict[str | None, int] = {}
-    for index in columns.words:
-        text = tidy(cells[index])
+    for index, text in texts.items():
         if "=" in text:
             hint = "give each parameter a column of its own, or write whole trades in a contract file"
             raise BadCell(index, f"{quoted(text)} is more than a trade's words", hint)
@@ -101,8 +133,8 @@ def _form(cells: Sequence[Any], columns: Columns, model: type[Model], registry: 
         except ParameterError as error:
             raise BadCell(index, error.message, error.hint) from None
     if not words:
-        raise BadCell(columns.words[0], "this row has no words", "say what it is, such as 'call' or 'american put'")
+        raise BadCell(first, "this row has no words", "say what it is, such as 'call' or 'american put'")
     try:
         return Form(words, model, registry)
     except ParameterError as error:
-        raise BadCell(column_of.get(error.parameter, columns.words[0]), error.message, error.hint) from None
+        raise BadCell(column_of.get(error.parameter, first), error.message, error.hint) from None

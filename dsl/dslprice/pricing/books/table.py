@@ -7,11 +7,15 @@ from typing import Any
 
 from attrs import define, field
 
-from dslprice.language.diagnostics import Diagnostic
+from dslprice.language import limits
+from dslprice.language.diagnostics import Diagnostic, InputError
+from dslprice.language.files import refused
 
 Row = tuple[int, Sequence[Any]]
 """A row's number and its cells."""
 
+_MOST_PADDING = 20_000_000
+"""The empty cells that may be added to make all rows as long as the header."""
 _PLAIN = {
     **{code + 0xFEE0: code for code in range(0x21, 0x7F)},  # Full-width letters, digits and signs.
     **dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\u2014"), ord("-")),
@@ -33,6 +37,27 @@ class Table:
     diagnostics: list[Diagnostic] = field(factory=list)
     """For the rows that could not be cut into cells."""
     notes: list[str] = field(factory=list)
+    keeps_blank_rows: bool = False
+    """Whether a row that is skipped still gets a row of results, as it must where rows are matched by position."""
+
+
+def too_wide(file: str, line: int | None = None) -> InputError:
+    return refused(file, f"this book has more columns than the limit of {limits.COLUMNS:,}", None, line)
+
+
+def too_long(file: str) -> InputError:
+    return refused(file, f"this book has more rows than the limit of {limits.TRADES:,}", "split it")
+
+
+def check_size(file: str, width: int, lengths: Sequence[int]) -> None:
+    """Raise `InputError` if rows of these lengths would make too large a table of that width."""
+    if width > limits.COLUMNS:
+        raise too_wide(file)
+    if len(lengths) > limits.TRADES:
+        raise too_long(file)
+    if width * len(lengths) - sum(lengths) > _MOST_PADDING:
+        message = f"this book's rows leave out more cells than the limit of {_MOST_PADDING:,}"
+        raise refused(file, message, "delete the columns that are not used")
 
 
 def tidy(cell: Any) -> str:
@@ -43,6 +68,10 @@ def tidy(cell: Any) -> str:
 
 def is_blank(cell: Any) -> bool:
     return isinstance(cell, str) and not (cell and tidy(cell))
+
+
+def is_formula(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.startswith("=")
 
 
 def quoted(cell: Any) -> str:

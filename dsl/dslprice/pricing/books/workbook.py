@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import io
-import re
-import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -14,13 +12,13 @@ from dslprice.language import limits
 from dslprice.language.diagnostics import InputError
 from dslprice.language.files import refused
 from dslprice.optional import install_command
-from dslprice.pricing.books.header import Vocabulary, no_header
-from dslprice.pricing.books.table import Row, Table, is_blank
+from dslprice.pricing.books.header import HEADER_ROWS, Vocabulary, no_header
+from dslprice.pricing.books.table import Row, Table, check_size, too_wide
 from dslprice.registry.matching import listed
 
-_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
-_MERGED = re.compile(rb"<(?:\w+:)?mergeCell [^>]*?ref=[\"']([A-Z]+\d+:[A-Z]+\d+)")
 _SHEET_ROWS = 1 << 20
+
+SparseRow = tuple[int, dict[int, Any]]
 
 
 def workbook_table(data: bytes, file: str, vocabulary: Vocabulary) -> Table:
@@ -31,9 +29,7 @@ def workbook_table(data: bytes, file: str, vocabulary: Vocabulary) -> Table:
         hint = f"save it as CSV, or run {install_command('openpyxl')}"
         raise refused(file, "reading .xlsx needs openpyxl", hint) from None
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # openpyxl remarks on the styles and extensions that it leaves out.
-            return _table(data, file, vocabulary)
+        return _table(data, file, vocabulary)
     except InputError:
         raise
     except Exception as error:  # A damaged workbook fails anywhere in zipfile, the XML parser or openpyxl.
@@ -42,65 +38,47 @@ def workbook_table(data: bytes, file: str, vocabulary: Vocabulary) -> Table:
 
 
 def _table(data: bytes, file: str, vocabulary: Vocabulary) -> Table:
-    from openpyxl import load_workbook
+    from dslprice.pricing.books.xlsx import Workbook
 
     archive = zipfile.ZipFile(io.BytesIO(data))
     if sum(member.file_size for member in archive.infolist()) > limits.UNPACKED_BYTES:
         message = f"this workbook unpacks to more than the limit of {limits.UNPACKED_BYTES // 10**6:,} MB"
         raise refused(file, message, "save the book as CSV")
-    workbook = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-    headers = {s: vocabulary.find_header(_rows(s)) for s in workbook.worksheets if s.sheet_state == "visible"}
-    sheets = [sheet for sheet, (score, _) in headers.items() if score >= 2]
+    workbook = Workbook(data)
+    sheets, wide = [], False
+    for sheet in workbook.visible_sheets:
+        head = list(_until_too_wide(islice(workbook.rows(sheet), HEADER_ROWS)))
+        wide = wide or any(max(cells) > limits.COLUMNS for _, cells in head)
+        score, position = vocabulary.find_header((number, list(cells.values())) for number, cells in head)
+        if score >= 2:
+            sheets.append((sheet, score, position))
     if not sheets:
-        raise no_header(file)
+        raise too_wide(file) if wide else no_header(file)
     # A sheet of notes may happen to hold two of our names; a book has at least a strike, a time and a market.
-    sheet = next((s for s in sheets if headers[s][0] >= 4), sheets[0])
-    # A sheet that is read as a stream shows neither its merged cells nor whether it has formulas.
-    markup = archive.read(sheet._worksheet_path)
-    rows = dict(_rows(sheet))
-    if _FORMULA.search(markup):
-        _mark_uncalculated(rows, sheet, load_workbook(io.BytesIO(data), read_only=True, keep_links=False)[sheet.title])
-    number = next(islice(rows, headers[sheet][1], None))
-    width = max(map(len, rows.values()))
-    for cells in rows.values():
-        cells += [""] * (width - len(cells))
-    _fill_merged(rows, number, [match.decode() for match in _MERGED.findall(markup)])
-    below: list[Row] = [row for row in rows.items() if row[0] > number]
-    table = Table(file, (number, rows[number]), below, [row for row in rows.items() if row[0] < number], False)
-    if others := [f"'{other.title}'" for other in sheets if other is not sheet]:
+    sheet, _, position = next((found for found in sheets if found[1] >= 4), sheets[0])
+    sparse = list(_until_too_wide(islice(workbook.rows(sheet), _SHEET_ROWS)))
+    width = max(max(cells) for _, cells in sparse)
+    check_size(file, width, [len(cells) for _, cells in sparse[position + 1 :]])
+    _fill_merged(dict(sparse[position + 1 :]), sheet.merged)
+    rows: list[Row] = [(number, [cells.get(i, "") for i in range(1, width + 1)]) for number, cells in sparse]
+    table = Table(file, rows[position], rows[position + 1 :], rows[:position], expects_points=False)
+    if others := [f"'{other.title}'" for other, _, _ in sheets if other is not sheet]:
         table.notes.append(f"{file}: only the sheet '{sheet.title}' was read, not {listed(others, 'or')}")
     return table
 
 
-def _rows(sheet: Any) -> Iterator[tuple[int, list[Any]]]:
-    """The filled rows, up to their last filled cell."""
-    sheet.reset_dimensions()  # Some programs write a wrong size, which would cut rows off.
-    for number, values in enumerate(islice(sheet.iter_rows(values_only=True), _SHEET_ROWS), 1):
-        cells = ["" if value is None else value for value in values]
-        while cells and is_blank(cells[-1]):
-            cells.pop()
-        if cells:
-            yield number, cells[: limits.COLUMNS + 1]
+def _until_too_wide(rows: Iterable[SparseRow]) -> Iterator[SparseRow]:
+    """The rows up to and including the first that passes the limit on columns."""
+    for number, cells in rows:
+        yield number, cells
+        if max(cells) > limits.COLUMNS:
+            return
 
 
-def _mark_uncalculated(rows: dict[int, list[Any]], values: Any, formulas: Any) -> None:
-    """A formula that was saved without its value must not pass for an empty cell, so its text stands there."""
-    formulas.reset_dimensions()
-    pairs = zip(values.iter_rows(), formulas.iter_rows(), strict=False)
-    for number, (results, written) in enumerate(islice(pairs, _SHEET_ROWS), 1):
-        for index, (result, cell) in enumerate(zip(results, written, strict=False)):
-            # A formula whose result is the empty text keeps the type of text.
-            if cell.data_type == "f" and result.value is None and result.data_type == "n" and number in rows:
-                rows[number] += [""] * (index + 1 - len(rows[number]))
-                rows[number][index] = str(getattr(cell.value, "text", cell.value))
-
-
-def _fill_merged(rows: dict[int, list[Any]], header: int, ranges: list[str]) -> None:
+def _fill_merged(rows: dict[int, dict[int, Any]], ranges: list[tuple[int, int, int, int]]) -> None:
     """A cell that is merged down over several trades belongs to each of them."""
-    from openpyxl.utils import range_boundaries
-
-    for column, top, _, bottom in map(range_boundaries, ranges):
-        if top > header and top in rows and column <= len(rows[top]):
+    for column, top, _, bottom in ranges:
+        if column in rows.get(top, ()):
             for number in range(top + 1, min(bottom, _SHEET_ROWS) + 1):
                 if number in rows:
-                    rows[number][column - 1] = rows[top][column - 1]
+                    rows[number][column] = rows[top][column]
