@@ -81,8 +81,7 @@ def describe(name, thing):
         if not issubclass(thing, enum.Enum):
             yield f"call {name}", arguments_of(thing)
         for key in members_of(thing):
-            inherited = any(hasattr(base, key) for base in thing.__mro__[1:] if is_public(base))
-            if key[0] != "_" and inspect.isroutine(getattr(thing, key, None)) and not inherited:
+            if key[0] != "_" and inspect.isroutine(getattr(thing, key, None)):
                 yield f"call {name}.{key}", arguments_of(getattr(thing, key))
 
 
