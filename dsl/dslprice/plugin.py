@@ -1,10 +1,17 @@
 """Everything that a plugin imports. The built-in engines and words import nothing else."""
 
 from dslprice.contracts import shapes
+from dslprice.contracts.abilities import (
+    HasBlackVolatility,
+    HasCharacteristic,
+    HasReturns,
+    HasSquareRootVariance,
+    has_ability,
+)
 from dslprice.contracts.black import Values, black, normal_cdf, normal_pdf
 from dslprice.contracts.clauses import Clause, Costs, Ends, MayStop, Pays, Starts
 from dslprice.contracts.contract import Contract, Event
-from dslprice.contracts.evaluation import NotFinite, State, amount_of, evaluate
+from dslprice.contracts.evaluation import NotFinite, State, amount_of, evaluate, level_at
 from dslprice.contracts.expressions import (
     TAU,
     Binary,
@@ -24,14 +31,18 @@ from dslprice.contracts.expressions import (
 )
 from dslprice.contracts.gbm import GBM
 from dslprice.contracts.heston import Heston
-from dslprice.contracts.model import RATE, SPOT, YIELD, HasCharacteristic, HasReturns, Model
+from dslprice.contracts.model import RATE, SPOT, YIELD, Model
 from dslprice.contracts.parameters import Parameter, ParameterError
+from dslprice.contracts.square_root import SquareRootProcess
 from dslprice.contracts.terms import Term
 from dslprice.contracts.today import known_value, path_today
 from dslprice.registry.engine import Declined, Engine, Request, Task
 from dslprice.registry.estimate import BoundaryPoint, Estimate, Kind, Profile, Refinement
 from dslprice.registry.hooks import hookimpl
 from dslprice.registry.word import Draft, Stage, Word
+from dslprice.timeline.interpreters import AtState, Scenarios, across_date, applied, roll_back, roll_forward
+from dslprice.timeline.lowering import timeline_of
+from dslprice.timeline.rules import Regime, Rule, Timeline, Trigger
 
 __all__ = [
     "GBM",
@@ -39,6 +50,7 @@ __all__ = [
     "SPOT",
     "TAU",
     "YIELD",
+    "AtState",
     "Binary",
     "BoundaryPoint",
     "Clause",
@@ -52,8 +64,10 @@ __all__ = [
     "Event",
     "Expr",
     "Function",
+    "HasBlackVolatility",
     "HasCharacteristic",
     "HasReturns",
+    "HasSquareRootVariance",
     "Heston",
     "If",
     "Kind",
@@ -69,27 +83,40 @@ __all__ = [
     "Pays",
     "Profile",
     "Refinement",
+    "Regime",
     "Request",
+    "Rule",
     "S",
+    "Scenarios",
+    "SquareRootProcess",
     "Stage",
     "Starts",
     "State",
     "Task",
     "Term",
+    "Timeline",
+    "Trigger",
     "Values",
     "Variable",
     "Word",
+    "across_date",
     "amount_of",
+    "applied",
     "apply",
     "black",
     "evaluate",
+    "has_ability",
     "hookimpl",
     "known_value",
+    "level_at",
     "maximum",
     "minimum",
     "normal_cdf",
     "normal_pdf",
     "path_today",
+    "roll_back",
+    "roll_forward",
     "shapes",
+    "timeline_of",
     "variables",
 ]

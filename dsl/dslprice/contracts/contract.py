@@ -89,6 +89,11 @@ class Contract:
         nodes = (node for clause in self.clauses for node in clause.amount.walk())
         return tuple(dict.fromkeys(node for node in nodes if isinstance(node, Path)))
 
+    @property
+    def has_right_to_stop(self) -> bool:
+        """Whether the holder has any choice, on dates or at any time."""
+        return Term.STOP_ANYTIME in self.terms or Term.STOP_ON_DATES in self.terms
+
     def anytime(self, kind: type[C]) -> tuple[C, ...]:
         """The clauses of one kind that hold at every moment."""
         continuous: list[object] = [clause for clause in self.clauses if clause.when == "anytime"]

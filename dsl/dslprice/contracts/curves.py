@@ -23,8 +23,15 @@ def forwards(quotes: Quotes, power: int = 1) -> tuple[list[float], list[float]]:
     return starts, rates
 
 
+def knots(*curves: Quotes) -> list[float]:
+    """The rising times above 0 at which the forward of any of the curves changes."""
+    return sorted({maturity for quotes in curves if isinstance(quotes, tuple) for maturity, _ in quotes[:-1]})
+
+
 def forward_at(quotes: Quotes, time: float, power: int = 1) -> float:
     """The forward that holds from `time` on."""
+    if not isinstance(quotes, tuple):
+        return quotes**power
     starts, rates = forwards(quotes, power)
     return rates[max(bisect_right(starts, time) - 1, 0)]
 

@@ -12,6 +12,7 @@ import attrs
 from attrs import field, frozen
 
 from dslprice.contracts import curves
+from dslprice.contracts.abilities import HasBlackVolatility, has_ability
 from dslprice.contracts.black import Values, normal_cdf
 from dslprice.contracts.clauses import Clause
 from dslprice.contracts.expressions import (
@@ -27,7 +28,6 @@ from dslprice.contracts.expressions import (
     S,
     Variable,
 )
-from dslprice.contracts.gbm import GBM
 from dslprice.contracts.model import Model
 from dslprice.contracts.notation import write_clause
 from dslprice.contracts.parameters import SAME_TIME
@@ -47,7 +47,7 @@ class State:
     time: Values
     paths: Mapping[Path, Values] = field(factory=dict)
     european: Callable[[int, Values], Values] | None = None
-    """(side, strike) → the value of `call(K)` or `put(K)` here. Needed unless the model is GBM without dividends."""
+    """(side, strike) → the value of `call(K)` or `put(K)` here. Needed where Black's formula does not hold."""
 
 
 def evaluate(expr: Expr, state: State) -> Values:
@@ -58,11 +58,30 @@ def evaluate(expr: Expr, state: State) -> Values:
         return _value(expr, state)
 
 
-def amount_of(clause: Clause, state: State, where: Values = True) -> Values:
-    """The clause's amount, which must be finite `where` it can be paid. Where it cannot, 0 replaces what is not."""
+def level_at(level: Expr, state: State) -> Values:
+    """A barrier's level at the state's times. It may be 0 or infinite, but must be a number."""
+    if type(level) is Number:
+        return level.value
     import numpy as np
 
-    value = evaluate(clause.amount, state)
+    value, times = np.broadcast_arrays(evaluate(level, state), state.time)
+    if np.isnan(value).any():
+        raise NotFinite(f"a barrier's level is not a number at t={times[np.isnan(value)][0]:.6g}")
+    return value[()]
+
+
+def amount_of(clause: Clause, state: State, where: Values = True) -> Values:
+    """The clause's amount, which must be finite `where` it can be paid. Where it cannot, 0 replaces what is not."""
+    return finite_amount(clause.amount, clause, state, where)
+
+
+def finite_amount(amount: Expr, clause: Clause, state: State, where: Values) -> Values:
+    """As `amount_of`, for an amount that comes of the clause, which a `NotFinite` names."""
+    if type(amount) is Number and math.isfinite(amount.value):
+        return amount.value
+    import numpy as np
+
+    value = evaluate(amount, state)
     finite = np.isfinite(value)
     if finite.all():
         return value
@@ -158,17 +177,17 @@ def _variable(name: str, state: State) -> Values:
         return state.expiry
     if name != "sigma":
         return curves.mean(getattr(state.model, name), state.time, state.expiry)
-    if type(state.model) is not GBM:
+    if not has_ability(state.model, HasBlackVolatility):
         raise TypeError(f"{state.model.name} has no Black volatility")
-    return abs(curves.mean(state.model.sigma, state.time, state.expiry, 2)) ** 0.5
+    return abs(curves.mean(state.model.black_volatility(), state.time, state.expiry, 2)) ** 0.5
 
 
 def _option_value(option: OptionValue, state: State) -> Values:
     model = state.model
     if state.european is not None:
         return state.european(option.side, _value(option.strike, state))
-    if type(model) is not GBM or model.dividends:
-        raise TypeError("only GBM without dividends has a formula for call(K): give the state its own `european`")
+    if not has_ability(model, HasBlackVolatility) or model.cash_dividends():
+        raise TypeError("Black's formula does not give call(K) under this model: give the state its own `european`")
     if option.strike == S:  # At the money the value is the spot times a function of time, which is far cheaper.
         return state.spot * model.european(option.side, 1.0, 1.0, state.time, state.expiry)
     return model.european(option.side, state.spot, _value(option.strike, state), state.time, state.expiry)

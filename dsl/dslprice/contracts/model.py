@@ -1,4 +1,4 @@
-"""What a model of the spot offers to engines. A plugin's model subclasses these."""
+"""What every model of the spot has: today's spot, rates, and parameters that Greeks can move."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ from dslprice.contracts.terms import Term
 if TYPE_CHECKING:
     from typing import Self
 
-    import numpy as np
-
 SPOT = Parameter("S", "the spot", aliases=("S0", "spot"), positive=True)
 RATE = Parameter("r", "the interest rate", aliases=("rate",), required=True)
 YIELD = Parameter("D", "the dividend yield", aliases=("q",), default=0.0)
+_NO_TERMS: frozenset[Term] = frozenset()
+_CURVES = frozenset({Term.CURVES})
 
 
 @attrs.frozen
@@ -40,7 +40,20 @@ class Model:
 
     def terms(self) -> frozenset[Term]:
         """What this market holds beyond constant parameters."""
-        return frozenset({Term.CURVES}) if isinstance(self.r, tuple) or isinstance(self.D, tuple) else frozenset()
+        terms = _CURVES if isinstance(self.r, tuple) or isinstance(self.D, tuple) else _NO_TERMS
+        return terms | {Term.DIVIDENDS} if self.cash_dividends() else terms
+
+    def cash_dividends(self) -> tuple[tuple[float, float], ...]:
+        """(time, cash) by rising time. On each date the spot drops by the cash, but not below 0."""
+        return ()
+
+    def breaks(self) -> list[float]:
+        """The rising times above 0 at which a forward rate or volatility changes."""
+        return curves.knots(self.r, self.D)
+
+    def forward_rates(self, time: float) -> tuple[float, float]:
+        """The forward r and D that hold from `time` to the next break."""
+        return curves.forward_at(self.r, time), curves.forward_at(self.D, time)
 
     def notes(self) -> tuple[str, ...]:
         """Remarks for the user on values that are allowed but odd."""
@@ -76,25 +89,3 @@ class Model:
         if self.volatility is None:
             raise TypeError(f"{self.name} names no volatility")
         return self.shifted(self.volatility, amount)
-
-
-class HasCharacteristic:
-    """A model that Fourier methods can price."""
-
-    __slots__ = ()
-    plural: ClassVar[str] = "models with a characteristic function"
-
-    def characteristic(self, u: np.ndarray, expiry: float) -> np.ndarray:
-        """E[exp(i·u·log(S_T / F_T))], with F_T the forward, for a complex array with −1 ≤ Im u ≤ 0."""
-        raise NotImplementedError
-
-
-class HasReturns:
-    """A model whose log returns over disjoint periods are independent and can be drawn exactly, for Monte Carlo."""
-
-    __slots__ = ()
-    plural: ClassVar[str] = "models that draw their own returns"
-
-    def log_returns(self, start: float, end: float, count: int, random: np.random.Generator) -> np.ndarray:
-        """`count` independent draws of log(S_end / S_start) under the pricing measure."""
-        raise NotImplementedError

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import attrs
 
-from dslprice.contracts.clauses import Clause, Costs, Ends, MayStop, Pays, Starts
+from dslprice.contracts.black import Values, black
+from dslprice.contracts.clauses import Ends, Pays, Starts
 from dslprice.contracts.contract import Contract
-from dslprice.contracts.evaluation import State, amount_of, evaluate
+from dslprice.contracts.evaluation import State, evaluate
 from dslprice.contracts.expressions import Number, Path
 from dslprice.contracts.gbm import GBM
 from dslprice.contracts.model import Model
 from dslprice.contracts.terms import Term
 from dslprice.contracts.times import with_settled_times
+from dslprice.timeline.interpreters import AtState, across_date, roll_back
+from dslprice.timeline.lowering import timeline_of
 
 
 def as_of_today(contract: Contract, model: Model) -> tuple[Contract, Model, tuple[str, ...]]:
@@ -40,20 +45,19 @@ def as_of_today(contract: Contract, model: Model) -> tuple[Contract, Model, tupl
 
 def known_value(contract: Contract, model: Model) -> float | None:
     """The price of a contract whose every clause applies today (it expires now, or has ended); otherwise `None`."""
-    if contract.expiry > 0 and (any(c.when != (0.0,) for c in contract.clauses) or _needs_model(contract)):
+    if contract.expiry > 0 and (
+        any(clause.when != (0.0,) for clause in contract.clauses)
+        or contract.terms & {Term.OPTION_VALUE, Term.STARTS_ON_DATES}
+    ):
         return None
-    paths = {path: path_today(path, model.S) for path in contract.paths}
-    state = State(model, contract.expiry, model.S, 0.0, paths, lambda side, strike: max(side * (model.S - strike), 0.0))
-    starts = [c for c in contract.clauses if type(c) is Starts]
-    live, waiting = 0.0, float(amount_of(starts[0], state)) if starts else 0.0
-    for clause in reversed([c for event in contract.events for c in event.clauses]):
-        if type(clause) is Starts:
-            waiting = live if _is_hit(clause, model, contract.expiry) else waiting
-        else:
-            live = _before(clause, live, state)
-    for stop in contract.anytime(MayStop):
-        live = _before(stop, live, state)
-    return waiting if starts else live
+    timeline = timeline_of(contract)
+    paths = {path: path_today(path, model.S) for path in timeline.statistics}
+    today = AtState(State(model, contract.expiry, model.S, 0.0, paths, partial(_intrinsic_value, model.S)))
+    return float(roll_back(across_date(timeline, 0.0, before=today, on=today), timeline.initial, lambda _: 0.0))
+
+
+def _intrinsic_value(spot: float, side: int, strike: Values) -> Values:
+    return black(side, spot, strike, 0.0)
 
 
 def path_today(path: Path, spot: float) -> float:
@@ -61,25 +65,12 @@ def path_today(path: Path, spot: float) -> float:
     seen = path.start == 0 if path.times is None else path.times[:1] == (0.0,)
     if path.so_far is None or not seen:
         return spot if path.so_far is None else path.so_far
-    if path.kind in ("maximum", "minimum"):
+    if not path.is_average:
         return max(spot, path.so_far) if path.kind == "maximum" else min(spot, path.so_far)
     share = path.weights[0] / (path.weights[0] + path.weight) if path.weights else float(not path.weight)
     if path.kind == "average":
         return share * spot + (1 - share) * path.so_far
     return float(spot**share * path.so_far ** (1 - share))
-
-
-def _needs_model(contract: Contract) -> bool:
-    return Term.OPTION_VALUE in contract.terms or Term.STARTS_ON_DATES in contract.terms
-
-
-def _before(clause: Clause, after: float, state: State) -> float:
-    if type(clause) is Ends and not _is_hit(clause, state.model, state.expiry):
-        return after
-    amount = float(amount_of(clause, state))
-    if type(clause) is Pays or type(clause) is Costs:
-        return after + amount if type(clause) is Pays else after - amount
-    return max(after, amount) if type(clause) is MayStop else amount
 
 
 def _is_hit(clause: Ends | Starts, model: Model, expiry: float) -> bool:

@@ -10,10 +10,9 @@ from typing import Any, Literal
 from attrs import fields, frozen
 
 from dslprice.contracts.evaluation import NotFinite
-from dslprice.contracts.model import Model
 from dslprice.registry.engine import Declined, Engine, Task
 from dslprice.registry.estimate import TWO_SIDED, BoundaryPoint, Estimate, Profile, Refinement
-from dslprice.registry.matching import reason_to_decline
+from dslprice.registry.matching import reason_to_decline, takes_model
 
 
 @frozen
@@ -41,8 +40,7 @@ def _is_made_for(engine: Engine, task: Task) -> bool:
     contract, model, _ = task
     if engine.shapes is not None and type(contract.shape) not in engine.shapes:
         return False
-    abilities = (wanted for wanted in engine.models if not issubclass(wanted, Model))
-    return type(model) in engine.models or any(isinstance(model, ability) for ability in abilities)
+    return takes_model(engine, model)
 
 
 def run(engine: Engine, label: str, task: Task) -> Estimate | Refusal:

@@ -52,7 +52,7 @@ class Engine:
     kind: ClassVar[Kind] = "numerical"
     """The kind of estimate that it usually gives."""
     models: ClassVar[tuple[type, ...]] = ()
-    """Model classes, which match exactly, or `HasCharacteristic` and `HasReturns`, for any that defines it."""
+    """Abilities, which match any model that has them, or model classes, which match exactly."""
     shapes: ClassVar[tuple[type[Shape], ...] | None] = None
     """The textbook products that it prices; `None` for a general engine that prices clauses."""
     terms: ClassVar[frozenset[Term]] = frozenset()

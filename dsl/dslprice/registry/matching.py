@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from dslprice.contracts.abilities import Ability, has_ability
 from dslprice.contracts.contract import Contract
-from dslprice.contracts.model import HasCharacteristic, HasReturns, Model
+from dslprice.contracts.model import Model
 from dslprice.registry.engine import Engine, Request
 
 
@@ -25,7 +26,7 @@ def listed(items: Iterable[str], conjunction: str = "and") -> str:
 
 
 def _not_understood(engine: Engine, contract: Contract, model: Model) -> str | None:
-    if type(model) not in engine.models and not any(_is_able(model, wanted) for wanted in engine.models):
+    if not takes_model(engine, model):
         names = [getattr(wanted, "name", None) or getattr(wanted, "plural", "") for wanted in engine.models]
         return f"prices under {listed(names or ['no model'])} only, not {model.name}"
     terms = model.terms()
@@ -40,7 +41,8 @@ def _not_understood(engine: Engine, contract: Contract, model: Model) -> str | N
     return f"cannot price {listed(sorted(term.value for term in terms - engine.terms), 'or')}"
 
 
-def _is_able(model: Model, ability: type) -> bool:
-    """A subclass of a model may add dynamics of its own. So neither its parent's class nor its methods count."""
-    methods: dict[type, str] = {HasCharacteristic: "characteristic", HasReturns: "log_returns"}
-    return isinstance(model, ability) and methods.get(ability) in vars(type(model))
+def takes_model(engine: Engine, model: Model) -> bool:
+    """Whether the engine names the model's exact class, or an ability that the model has."""
+    if type(model) in engine.models:
+        return True
+    return any(Ability in wanted.__bases__ and has_ability(model, wanted) for wanted in engine.models)

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from dslprice.contracts.abilities import HasCharacteristic, HasReturns
 from dslprice.contracts.clauses import Costs
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.expressions import Number
-from dslprice.contracts.model import RATE, SPOT, YIELD, HasCharacteristic, HasReturns, Model
+from dslprice.contracts.model import RATE, SPOT, YIELD, Model
 from dslprice.contracts.parameters import Parameter
 
 if TYPE_CHECKING:
