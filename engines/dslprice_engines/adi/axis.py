@@ -53,6 +53,8 @@ class Features(NamedTuple):
     """Those of the marks that belong to an `anytime` amount."""
     tied: bool = False
     """The nodes should not move with the forward."""
+    narrow: Sequence[Crowd] = ()
+    """Narrow features, each of which the coarsest grid must resolve."""
 
 
 class Axes:
@@ -83,7 +85,7 @@ class Axes:
 
     def axis(self, times: np.ndarray, features: Features) -> Axis:
         """The axis for the period of which `times` are rising samples."""
-        down, up = self._extent([*features.marks, *self.final])
+        down, up = self._extent([*features.marks, *self.final, *(crowd.centre for crowd in features.narrow)])
         path = self.carry * times
         lower = tuple(b for b in features.barriers if b.direction < 0 and (self.edge([b], times) > path - down).any())
         upper = tuple(b for b in features.barriers if b.direction > 0 and (self.edge([b], times) < path + up).any())
@@ -105,8 +107,9 @@ class Axes:
         later += [float(self.edge([entry], times)[0] - shift[0]) for entry in features.entries]
         ends = {side[0].direction: x for x, side in ((low, lower), (high, upper)) if side}
         crowds = self._crowds(times, seen, anchors, features.lasting, [x for x in later if low < x < high], ends)
+        narrow = [crowd for crowd in features.narrow if low - 4 * crowd.width < crowd.centre < high + 4 * crowd.width]
         travel = float(np.ptp(np.clip(seen, low, high))) / self.deviation
-        return Axis(self._mesh(low, high, crowds, anchors), lower, upper, carry, travel)
+        return Axis(self._mesh(low, high, crowds, anchors, narrow), lower, upper, carry, travel)
 
     def _extent(self, marks: list[float]) -> tuple[float, float]:
         """How far down and up from the forward the nodes go. Far enough past every kink, the value is linear."""
@@ -147,11 +150,12 @@ class Axes:
             crowds.append(Crowd(x, 0.15 * layer, (0.7 + 4 * aim) * likely(x)))
         return crowds
 
-    def _mesh(self, low: float, high: float, crowds: list[Crowd], anchors: list[float]) -> Mesh:
-        key = (low, high, *crowds, *anchors)
+    def _mesh(self, low: float, high: float, crowds: list[Crowd], anchors: list[float], narrow: list[Crowd]) -> Mesh:
+        key = (low, high, *crowds, *anchors, *narrow)
         if key not in self._meshes:
             wanted = min(max(round(measure(crowds, low, high) / _CELL), _FEWEST_CELLS), _MOST_CELLS)
-            self._meshes[key] = Mesh(low, high, self.cells or wanted, crowds, anchors, exact=bool(self.cells))
+            wanted += round(measure(narrow, low, high) / _CELL)
+            self._meshes[key] = Mesh(low, high, self.cells or wanted, crowds + narrow, anchors, exact=bool(self.cells))
         return self._meshes[key]
 
 

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dslprice.plugin import Clause, Costs, Declined, MayStop, Values, amount_of, evaluate, variables
+from dslprice.plugin import Clause, Costs, Declined, MayStop, State, Values, amount_of, evaluate, variables
 from dslprice_engines.adi.axis import HAIR, NUDGE, Axis, Barrier
 from dslprice_engines.adi.differences import spot_terms
 from dslprice_engines.adi.layout import Period
 from dslprice_engines.adi.scheme import Scheme
+from dslprice_engines.numerics.kinks import on_level
 from dslprice_engines.numerics.stencils import interpolation
 
 if TYPE_CHECKING:
@@ -135,6 +136,9 @@ class Layer:
         """The value at spots on or past barriers. Of several knock-outs that a spot meets, the first written pays."""
         if self.entered:
             return self.entered.at(spots)
+        now = State(self.grid.model, self.grid.contract.expiry, self.grid.model.S, self.time)
+        for barrier in barriers:
+            spots = on_level(spots, evaluate(barrier.level, now))
         state = self.grid.state(spots, self.time)
         past = np.array([b.direction * (state.spot - evaluate(b.level, state)) for b in barriers])
         first = np.argmax(past >= np.minimum(past.max(axis=0), 0.0) - HAIR * state.spot, axis=0)

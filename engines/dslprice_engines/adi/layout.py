@@ -7,24 +7,46 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Clause, Contract, Costs, Ends, Heston, MayStop, Starts, State, Term, evaluate, variables
+from dslprice.plugin import (
+    Clause,
+    Contract,
+    Costs,
+    Declined,
+    Ends,
+    Heston,
+    MayStop,
+    Starts,
+    State,
+    Term,
+    evaluate,
+    variables,
+)
 from dslprice_engines.adi.axis import NUDGE, Axes, Axis, Barrier, Features, distinct, measure
 from dslprice_engines.adi.reach import Reach, deviation, peak_width
+from dslprice_engines.numerics.features import (
+    check_stop_amount,
+    distinct_features,
+    narrow_width,
+    rounded_strikes,
+    smooth_features,
+    standing_features,
+)
 from dslprice_engines.numerics.heston_options import HestonOptions
-from dslprice_engines.numerics.kinks import Kink, find_breaks, find_kinks
+from dslprice_engines.numerics.kinks import Kink, find_breaks, find_kinks, in_time
 from dslprice_engines.numerics.mesh import Crowd, Mesh, share_steps
 
 _VARIANCE_CELL = 0.6
 _FEWEST_VARIANCE_CELLS = 8
 _WORK_PER_STEP = 5000
 _WORK_PER_VALUATION = 400_000
+_LEAST_JUMP = 1e-7
 _AROUND = np.array([-1e-6, 0.0, 1e-6])
 
 
@@ -66,14 +88,23 @@ class Layout:
         self._barriers: tuple[Barrier, ...] = (*contract.anytime(Ends), *contract.anytime(Starts))
         self.sharpness = peak_width(model, 0.0, expiry) / deviation(model, 0.0, expiry)
         """1 for a lognormal spot, and near 0 where the Feller condition fails badly."""
+        drift = abs(model.r - model.D) * expiry
+        self._span = (model.S * math.exp(-reach.down - drift), model.S * math.exp(reach.up + drift))
+        self._widest = narrow_width(deviation(model, 0.0, expiry))
         events = {event.time: event.clauses for event in contract.events}
         self.today = events.get(0.0, ())
         self.stop_jumps = [kink.spot for kink in self._kinks(contract.anytime(MayStop), 0.0) if kink.jump]
         """The spots at which an `anytime` stop amount jumps today."""
         dates = self._with_breaks(sorted({0.0, expiry, *events}))
-        final = self._marks(events.get(expiry, ()), expiry)
+        unstarted = [clause for clause in contract.clauses if type(clause) is Starts][:1]
+        final = self._marks(events.get(expiry, ()), expiry) + self._logs(self._kinks(unstarted, expiry))
         self.axes = Axes(model, expiry, reach, final, focus, pinned.n if pinned else 0)
-        self.periods = [self._period(start, end, events.get(end, ())) for start, end in pairwise(dates)]
+        read = {date: (*events.get(date, ()), *self._overrun(date)) for date in dates[1:]}
+        narrow = self._dated_features(dates, {**read, expiry: (*read[expiry], *unstarted)})
+        self.periods = [self._period(start, end, events.get(end, ()), narrow[end]) for start, end in pairwise(dates)]
+        gaps = (b - a for period in self.periods for a, b in pairwise(period.live.mesh.anchors[1:-1]))
+        self.peaked = any(narrow.values()) or any(gap < self.axes.deviation for gap in gaps)
+        """Some amount lies within a deviation, as a butterfly does, and so reads the spot's density itself."""
         shares = sum(math.sqrt((end - start) / expiry) for start, end in pairwise(dates))
         self.steps = share_steps(dates, pinned.m / shares if pinned else self._steps(), least=2)
         least, most = reach.least_variance, reach.most_variance
@@ -132,8 +163,7 @@ class Layout:
     def _with_breaks(self, dates: list[float]) -> list[float]:
         """The dates, and the times at which an `anytime` clause changes branch, as a window barrier does."""
         expiry = self.contract.expiry
-        amounts = [clause.amount for clause in self.contract.clauses if clause.when == "anytime"]
-        for expr in amounts + [barrier.level for barrier in self._barriers]:
+        for expr in (expr for clause in self.contract.clauses if clause.when == "anytime" for expr in in_time(clause)):
             for time in find_breaks(expr, partial(State, self.model, expiry, self.model.S), 0.0, expiry):
                 if min(abs(time - date) for date in dates) > 0.5 * NUDGE * expiry:
                     dates.append(time)
@@ -166,33 +196,70 @@ class Layout:
         anchors = [v0] if stops and v0 - least > 0.3 * self._crowd.width else []
         return Mesh(least, most, cells or self._variance_cells, [self._crowd], anchors, exact=bool(cells))
 
-    def _period(self, start: float, end: float, clauses: tuple[Clause, ...]) -> Period:
+    def _dated_features(self, dates: list[float], read: Mapping[float, Sequence[Clause]]) -> dict[float, list[Crowd]]:
+        """The narrow features on each date: those of the amounts `read` then, and later ones yet to diffuse."""
+        found: dict[float, list[Crowd]] = {}
+        features: list[Crowd] = []
+        for start, end in reversed(list(pairwise(dates))):
+            state_at, left = (
+                partial(self._state, end),
+                peak_width(self.model, end, dates[-1]) if end < dates[-1] else 0.0,
+            )
+            for clause in read[end]:
+                features += self._from_spot(smooth_features(clause.amount, state_at, self._span, self._widest))
+                features += self._from_spot(rounded_strikes(clause.amount, state_at, left, self._widest))
+            found[end] = distinct_features(features)
+            spread, drift = peak_width(self.model, start, end), self.axes.carry * (end - start)
+            features = [Crowd(x - drift, math.hypot(width, spread)) for x, width, _ in found[end]]
+            features = [feature for feature in features if feature.width < self._widest]
+        return found
+
+    def _overrun(self, date: float) -> list[Ends]:
+        """The continuous knock-outs whose levels jump on a date, so that the spot can find itself past them."""
+        expiry = self.contract.expiry
+        moving = [end for end in self.contract.anytime(Ends) if date < expiry and variables(end.level)]
+        around = date + NUDGE * expiry * np.array([-1.0, 1.0])
+        return [end for end in moving if np.ptp(self.axes.edge([end], around)) > _LEAST_JUMP]
+
+    def _from_spot(self, features: list[Crowd]) -> list[Crowd]:
+        return [Crowd(x - math.log(self.model.S), width) for x, width, _ in features]
+
+    def _period(self, start: float, end: float, clauses: tuple[Clause, ...], narrow: list[Crowd]) -> Period:
         contract, model, axes = self.contract, self.model, self.axes
         times = self.inside(np.linspace(start, end, 17), start, end)
         ends, starts, stops = contract.anytime(Ends), contract.anytime(Starts), contract.anytime(MayStop)
         kinks = self._kinks(self._running, float(times[-1]))
-        lasting = [math.log(kink.spot / model.S) for kink in kinks]
+        lasting = self._logs(kinks)
         marks = [*(axes.final if end == contract.expiry else self._marks(clauses, end)), *lasting]
         if end < contract.expiry:  # What jumps away on this date leaves a kink where it stood.
             after = end + NUDGE * contract.expiry
             marks += [math.log(kink.spot / model.S) for kink in self._kinks(stops, after) if kink.jump]
             sides = (axes.edge([barrier], np.array([times[-1], after])) for barrier in self._barriers)
-            marks += [float(later) for earlier, later in sides if abs(later - earlier) > 1e-7]
+            marks += [float(later) for earlier, later in sides if abs(later - earlier) > _LEAST_JUMP]
+            marks += self._logs(self._kinks(self._overrun(end), after))
         # Between close dates the drift is too small to be worth an interpolation onto new nodes each time.
         drift = abs(axes.carry) * (end - start)
         still = bool(axes.focus) or (
             end - start < 0.2 * contract.expiry and drift < 0.2 * peak_width(model, start, end)
         )
         tied = still or bool(stops) or any("S" in variables(clause.amount) for clause in self._running)
-        live = axes.axis(times, Features(marks, ends, starts, lasting, tied))
+        widest = max(self._widest, narrow_width(abs(axes.carry) * contract.expiry))
+        standing = [
+            feature
+            for clause in self._running
+            for feature in standing_features(clause.amount, self._state, (start, end), self._span, widest)
+        ]
+        live = axes.axis(times, Features(marks, ends, starts, lasting, tied, narrow + self._from_spot(standing)))
         waits = any(type(clause) is Starts for clause in contract.clauses)
-        waiting = axes.axis(times, Features(marks, starts, tied=still)) if waits else None
+        waiting = axes.axis(times, Features(marks, starts, tied=still, narrow=narrow)) if waits else None
         paths = [self.corners(live, float(time)) for time in times[[0, -1]]]
         if any(paths):
             paths = [self.corners(live, float(time)) for time in times]
         rough = len({len(path) for path in paths}) > 1
         moving = any(np.ptp(axes.edge(side, times)) for side in (live.lower, live.upper) if side)
         tracked = not rough and bool(paths[0]) and (moving or bool(np.ptp(paths, axis=0).max() > NUDGE))
+        if standing and (moving or tracked):
+            raise Declined("an `anytime` amount has a narrow step or peak that nodes on a moving level would miss")
         return Period(start, end, clauses, live, waiting, any(kink.jump for kink in kinks), tracked, rough)
 
     def _marks(self, clauses: Sequence[Clause], time: float) -> list[float]:
@@ -203,9 +270,15 @@ class Layout:
         return [math.log(spot / self.model.S) for spot in spots]
 
     def _kinks(self, clauses: Sequence[Clause], time: float) -> list[Kink]:
-        drift = abs(self.model.r - self.model.D) * self.contract.expiry
-        low, high = (self.model.S * math.exp(x) for x in (-self.reach.down - drift, self.reach.up + drift))
-        return [kink for c in clauses for kink in find_kinks(c.amount, partial(self._state, time), low, high)]
+        found, state_at = [], partial(self._state, time)
+        for clause in clauses:
+            kinks = find_kinks(clause.amount, state_at, *self._span)
+            check_stop_amount(clause, kinks, state_at)
+            found += kinks
+        return found
+
+    def _logs(self, kinks: list[Kink]) -> list[float]:
+        return [math.log(kink.spot / self.model.S) for kink in kinks]
 
     def _state(self, time: float, spots: np.ndarray) -> State:
         european = HestonOptions(self.model, self.contract.expiry - time).european(spots, self.model.v0)

@@ -45,6 +45,8 @@ def _order(layout: Layout) -> Order:
     if any(period.rough for period in layout.periods):
         return Order(2.0, 1.0, 2.0)
     lingering = 0.04 * (1 - layout.sharpness)
+    if layout.peaked:  # Paths that linger sharpen the density, and leave an error of first order in its peak.
+        return Order(2.0, 1.0, 0.1 + 4 * lingering)
     return Order(2.0, 2.0, 0.1 + lingering) if layout.contract.anytime(MayStop) else Order(2.0, 3.0, 0.015 + lingering)
 
 

@@ -86,7 +86,7 @@ def barrier(shape: shapes.Barrier, market: Market) -> Real:
     returns = _Returns(market, option.expiry - market.now)
     lower = -math.inf if shape.lower is None else log_ratio(market.number(shape.lower), market.spot)
     upper = math.inf if shape.upper is None else log_ratio(market.number(shape.upper), market.spot)
-    strike = log_ratio(market.number(option.strike), market.spot)
+    strike = log_ratio(market.number(option.strike), market.spot) if option.strike else -math.inf
 
     def payoff(image: Real, low: Real, high: Real) -> Real:
         band = (max(low, strike), high) if option.side > 0 else (low, min(high, strike))

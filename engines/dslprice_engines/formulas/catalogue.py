@@ -14,6 +14,7 @@ from dslprice_engines.formulas.lookback import lookback
 from dslprice_engines.formulas.market import Market, is_flat
 from dslprice_engines.formulas.moving_barrier import MovingBarrier, moving_barrier, recognise
 from dslprice_engines.formulas.perpetual import is_infinite, perpetual, stopping_region
+from dslprice_engines.formulas.zero_strike import zero_strike_barrier
 from dslprice_engines.numerics.reals import Real
 
 Formula = Callable[[Any, Market], Real]
@@ -28,7 +29,7 @@ _CONSTANTS_ONLY: dict[type, Formula] = {
 
 
 def shape_of(contract: Contract) -> shapes.Shape | None:
-    return contract.shape or recognise(contract)
+    return contract.shape or recognise(contract) or zero_strike_barrier(contract)
 
 
 def formula_for(contract: Contract, model: GBM, request: Request) -> Formula | str:

@@ -36,6 +36,7 @@ from dslprice.plugin import (
     shapes,
 )
 from dslprice_engines.formulas.known_path import KnownPath
+from dslprice_engines.numerics.intervals import arguments_of, steep_cells
 from dslprice_engines.numerics.kinks import switches
 from dslprice_engines.numerics.reals import exprel
 from dslprice_engines.numerics.rounded import UNIT
@@ -171,6 +172,9 @@ class _Walk:
         for clause in self._contract.clauses:
             if clause.when == "anytime":
                 expr = S - clause.level if isinstance(clause, Ends | Starts) else clause.amount
+                for read in (expr, clause.amount):
+                    steep = steep_cells(arguments_of(read), lambda times: self._path.state(times, True), mesh)
+                    mesh = np.union1d(mesh, np.linspace(steep[0], steep[1], 5))
                 for switch, _ in switches(expr):
                     mesh = self._with_roots(mesh, switch) if type(switch) is not OptionValue else mesh
                 if isinstance(clause, Ends | Starts):

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import GBM
+from dslprice.plugin import GBM, Declined
 from dslprice_engines.grid.problem import LIVE, WAITING
 from dslprice_engines.grid.reach import NARROWEST, Reach
 from dslprice_engines.grid.stages import Frame
+from dslprice_engines.numerics.features import distinct_features
 from dslprice_engines.numerics.kinks import Kink
 from dslprice_engines.numerics.mesh import Crowd
 
@@ -79,6 +80,16 @@ class Crowding:
         if (whole := self.high - self.low) > 8:  # Keep neighbouring nodes within a modest ratio.
             wanted.append(Crowd(middle, whole, (0.5 if focus is None else 0.25) * whole))
         return wanted + _thinned([Crowd(x, a, likely(x)) for x, a in self._rough() if self.low <= x <= self.high])
+
+    def narrow(self, dated: Mapping[float, list[Crowd]], running: list[Crowd]) -> list[Crowd]:
+        """A crowd for each narrow feature in the stage. Unlike the others, none may be left out."""
+        if running and self.frame.rough:
+            raise Declined("an `anytime` amount has a narrow step or peak that a moving level crosses; use mc")
+        features = list(running)
+        for start, end in pairwise(self.reach.problem.dates if dated else ()):
+            if self.dates[0] <= start < self.dates[-1]:
+                features += [Crowd(self._placed(x, start, end), width) for x, width, _ in dated.get(end, ())]
+        return distinct_features(f for f in features if self.low - 4 * f.width < f.centre < self.high + 4 * f.width)
 
     def _rough(self) -> Iterator[tuple[float, float]]:
         """Each place where the value is not smooth, and the distance over which that spreads."""

@@ -65,6 +65,11 @@ class _GridEngine(Engine):
             return f"n × m can be at most {self.most_points:,}"
         if len(contract.events) > _MOST_DATES:
             return f"takes at most {_MOST_DATES:,} dates; write a clause that holds `anytime`, or use mc"
+        if "n" in settings and type(model) is GBM:
+            changes = (*model.breaks(), *(time for time, _ in model.dividends))
+            dates = len({event.time for event in contract.events} | {t for t in changes if t < contract.expiry})
+            if settings["n"] * dates > self.most_points:
+                return f"each of {dates:,} dates takes a step, so n can be at most {self.most_points // dates:,}"
         if contract.expiry == math.inf and type(model) is GBM:
             return _not_stationary(contract, model)
         return None

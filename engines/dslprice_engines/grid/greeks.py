@@ -14,6 +14,7 @@ import numpy as np
 from dslprice.plugin import GBM, ParameterError
 from dslprice_engines.grid.ladder import Ladder
 from dslprice_engines.grid.problem import Problem
+from dslprice_engines.grid.reach import Reach
 from dslprice_engines.grid.reading import price_at, read
 from dslprice_engines.grid.solution import Solution
 from dslprice_engines.numerics.refinement import Bounded, Order, extrapolate
@@ -24,9 +25,12 @@ _BUMP = 0.002
 """As a share of the scale on which the price bends."""
 _CELLS_A_SCALE = 10
 """About how many cells a stopping boundary crosses while a parameter moves by its whole scale."""
+_STEEPEST = 2.0
+"""The most that the normal density or its slope changes in one deviation, as a multiple of its peak."""
 
 
-def greeks(ladder: Ladder, rungs: Sequence[int], spot: float) -> dict[str, Bounded]:
+def greeks(ladder: Ladder, rungs: Sequence[int], spot: float, unseen: float) -> dict[str, Bounded]:
+    """`unseen` is the part of the price's bound that refining does not reveal."""
     by_rung = [_local(ladder, ladder.solve(rung), spot) for rung in rungs]
     found = {name: _limit([one[name] for one in by_rung]) for name in by_rung[-1]}
     model, reach = ladder.problem.model, ladder.reach
@@ -45,7 +49,28 @@ def greeks(ladder: Ladder, rungs: Sequence[int], spot: float) -> dict[str, Bound
     for name, (moved, bump, share) in moves.items():
         value, error = _bumped(ladder, rungs, spot, moved, share * bump)
         found[name] = Bounded(value, error + ripple / bump)
+    hidden = [(unseen, years)]
+    if ladder.layout is not None:
+        size = spot + abs(price_at(ladder.problem, ladder.solve(rungs[-1]).slices, spot))
+        hidden += [(size * s.share, s.date) for s in ladder.layout.slivers if s.cells * 2 ** rungs[-1] < 2]
+    for worth, date in hidden:
+        rates = _sensitivities(ladder.reach, spot, date)
+        found = {name: Bounded(value, error + worth * rates[name]) for name, (value, error) in found.items()}
     return found
+
+
+def _sensitivities(reach: Reach, spot: float, date: float) -> dict[str, float]:
+    """The Greeks, at most, of a value of size 1 that is decided on a date: it varies on the scale of the spot's law."""
+    deviation = min(math.hypot(reach.deviation(date), reach.least), 1.0)
+    rate, dividend_yield, sigma = reach.problem.model.forwards(0.0)
+    delta, gamma = _STEEPEST / (spot * deviation), (_STEEPEST / (spot * deviation)) ** 2
+    return {
+        "delta": delta,
+        "gamma": gamma,
+        "theta": abs(rate) + abs(rate - dividend_yield) * spot * delta + 0.5 * (sigma * spot) ** 2 * gamma,
+        "vega": _STEEPEST * math.sqrt(date) / deviation,
+        "rho": date * (1 + spot * delta),
+    }
 
 
 def _price_error(ladder: Ladder, rungs: Sequence[int], spot: float) -> float:

@@ -12,9 +12,11 @@ import numpy as np
 from dslprice.plugin import Declined, Values
 from dslprice_engines.grid.corners import Corner, find_corners
 from dslprice_engines.grid.crowding import MOST_CROWDS, Crowding, Focus, layer_width, spread_of
+from dslprice_engines.grid.features import dated_features, running_features
 from dslprice_engines.grid.problem import LIVE, SIDES, WAITING
 from dslprice_engines.grid.reach import DEVIATIONS, NARROWEST, Reach
 from dslprice_engines.grid.stages import Frame, choose_frame, cut_stages
+from dslprice_engines.numerics.features import narrow_width
 from dslprice_engines.numerics.kinks import Kink
 from dslprice_engines.numerics.mesh import Mesh
 
@@ -69,6 +71,9 @@ class Sliver(NamedTuple):
     """Its width in cells of the coarsest grid."""
     share: float
     """The most that it can be worth, as a share of the contract's size."""
+    away: float
+    """The spot's distance from the barrier in deviations, up to 1. The worth falls in proportion, but not its slope."""
+    date: float
 
 
 class Layout:
@@ -86,9 +91,13 @@ class Layout:
         self.blur = 0.0
         """The share of the value that can hide in a kink at the spot, if it is sharper than nodes can be close."""
         self._narrow_band(corners)
+        self._running = running_features(reach, self.span)
+        corners += [Corner(False, (feature.centre,), 0.0, problem.horizon) for feature in self._running]
         self.slivers: list[Sliver] = []
         self.periods: list[Period] = []
-        for dates in cut_stages(reach, corners, focus is None):
+        stages = cut_stages(reach, corners, focus is None)
+        self._dated = dated_features(problem, self.kinks, self.span, narrow_width(reach.deviation(problem.horizon)))
+        for dates in stages:
             grids = tuple(self._grid(layer, dates, corners) for layer in problem.layers)
             riding = all(grid.frame.riding for grid in grids)
             for a, b in pairwise(dates):
@@ -127,9 +136,12 @@ class Layout:
         problem, closing = self.problem, self.problem.just(dates[-1], -1)
         frame = choose_frame(self.reach, corners, layer, dates, self.focus.rides if self.focus else None)
         low, high = frame.knots[0], frame.knots[-1]
-        crowds = Crowding(self.reach, self.kinks, layer, dates, frame).crowds(self.focus)
+        crowding = Crowding(self.reach, self.kinks, layer, dates, frame)
+        narrow = crowding.narrow(self._dated, self._running if layer == LIVE else [])
+        crowds = crowding.crowds(self.focus) + narrow
         spread = spread_of(crowds, low, high)
-        cells = self._cells or min(max(round(_CELLS_PER_UNIT * spread), 12), _MOST_CELLS)
+        most = _MOST_CELLS + round(_CELLS_PER_UNIT * spread_of(narrow, low, high))
+        cells = self._cells or min(max(round(_CELLS_PER_UNIT * spread), 12), most)
         anchors: list[float] = []
         for corner in frame.corners:
             if all(abs(corner.at(closing) - other) > 1e-11 for other in anchors):
@@ -157,7 +169,8 @@ class Layout:
             level = problem.barrier(layer, side, problem.just(date, -1))
             if 0 < level < math.inf and 1e-12 < (width := SIDES[side] * (math.log(level) - x)) < cell:
                 away = min((abs(math.log(level) - reach.centre) + reach.half_width) / deviation, 1.0)
-                self.slivers.append(Sliver(width / cell, away * (width / deviation) ** 2 * (1.0 if jump else width)))
+                share = (width / deviation) ** 2 * (1.0 if jump else width)
+                self.slivers.append(Sliver(width / cell, share, away, date))
 
     def _steps(self, start: float, end: float, opening: float, riding: bool) -> int:
         """A date's kink is seen through the variance accrued until then, so later periods need fewer steps."""

@@ -37,6 +37,10 @@ from dslprice_engines.numerics.refinement import Bounded, Level, Order, Refined,
 
 _SMOOTH = Order(2.0, 2.5, 0.02)
 _FREE_BOUNDARY = Order(2.0, 2.0, 0.15)
+_UNCROWDED_BOUNDARY = Order(2.0, 2.0, 0.3)
+"""With no kink near the spot there are few nodes, and a boundary that starts at E·r/D lies among the widest cells."""
+_NEAR = 3.0
+"""In deviations."""
 _RISING_OBSTACLE = Order(2.0, 1.0, 0.3)
 """An obstacle that grows like √τ makes its boundary least regular."""
 _CROSSED = Order(2.0, 1.0, 0.6)
@@ -107,9 +111,14 @@ class Pricer:
         """The pinned sizes; 0 for one that is not."""
         self.is_pinned = bool(self.cells or self.steps)
         self.ladder = Ladder(self.reach, Scheme() if self.is_pinned else self.scheme)
+        self.pinned = self._pinned_ladder() if self.is_pinned else None
 
     @cached_property
     def pinned_solution(self) -> Solution:
+        assert self.pinned is not None
+        return self.pinned.run(0, self.problem)
+
+    def _pinned_ladder(self) -> Ladder:
         """The one grid that the settings ask for. A size left out keeps the proportion that the engine would use."""
         layout = self.ladder.layout
         shape = layout.steps / layout.cells if layout else 1.0
@@ -122,7 +131,7 @@ class Pricer:
         ladder = Ladder(self.reach, self.scheme, None, min(cells, 100_000), steps or None)
         if not (self.cells and self.steps) and ladder.work(0) > WORK_LIMIT / (1 if self.scheme.omega == EXACT else 8):
             raise Declined("a grid in proportion to that size would be too large: give both n and m")
-        return ladder.run(0, self.problem)
+        return ladder
 
     def estimate(self, spot: float, request: Request) -> Estimate:
         problem = self.problem
@@ -139,7 +148,7 @@ class Pricer:
             notes.append("the holder does best to stop at once")
         extras: dict[str, Any] = {"convergence": rows} if request.convergence else {}
         if request.greeks:
-            found = greeks(self.ladder, range(len(refined.levels))[-4:], spot)
+            found = greeks(self.ladder, range(len(refined.levels))[-4:], spot, refined.levels[-1].unseen)
             extras["greeks"] = {name: greek.value for name, greek in found.items()}
             extras["greek_errors"] = {name: greek.error for name, greek in found.items()}
         wants_boundary = request.boundary and any(type(clause) is MayStop for clause in problem.contract.clauses)
@@ -165,7 +174,13 @@ class Pricer:
             return _SMOOTH
         if layout is not None and any(period.grids[LIVE].frame.riding for period in layout.periods):
             return _CROSSED
-        return _RISING_OBSTACLE if self.problem.stops_for_option else _FREE_BOUNDARY
+        if self.problem.stops_for_option:
+            return _RISING_OBSTACLE
+        if layout is None:
+            return _FREE_BOUNDARY
+        distances = [abs(math.log(kink.spot) - self.reach.centre) for kink in layout.kinks[self.problem.horizon]]
+        is_near = min(distances, default=math.inf) < _NEAR * self.reach.deviation(self.problem.horizon)
+        return _FREE_BOUNDARY if is_near else _UNCROWDED_BOUNDARY
 
     def _level(self, spot: float, rung: int) -> Level:
         solution = self.ladder.solve(rung)
@@ -180,7 +195,7 @@ class Pricer:
             unseen += self.problem.options.error * size
         grain = reading.grain + solution.grain if rung + 1 >= LEAST_RUNGS else math.inf
         if self.ladder.layout is not None:
-            grain += size * sum(s.share for s in self.ladder.layout.slivers if s.cells * 2**rung < 2)
+            grain += size * sum(s.share * s.away for s in self.ladder.layout.slivers if s.cells * 2**rung < 2)
         return Level(price, 2**rung, f"{cells}×{steps}", unseen, reading, grain, self._floor(spot, rung))
 
     def _floor(self, spot: float, rung: int) -> float:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Hashable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -32,7 +32,8 @@ from dslprice.plugin import (
     evaluate,
     variables,
 )
-from dslprice_engines.numerics.kinks import Kink, find_breaks, find_kinks
+from dslprice_engines.numerics.features import check_stop_amount
+from dslprice_engines.numerics.kinks import Kink, find_breaks, find_kinks, in_time, on_level
 
 if TYPE_CHECKING:
     from dslprice_engines.numerics.dividend_options import DividendOptions
@@ -87,7 +88,7 @@ class Problem:
         moving = Term.MOVING_LEVEL in self.contract.terms
         for clause in self.contract.clauses:
             if clause.when == "anytime" and self.horizon > 0 and (moving or id(clause) in self.changing):
-                for expr in (clause.amount, clause.level) if isinstance(clause, Barrier) else (clause.amount,):
+                for expr in in_time(clause):
                     times = find_breaks(expr, lambda t: State(self.model, self.expiry, 1.0, t), 0.0, self.horizon)
                     found.update(self.add_date(time) for time in times)
         return found
@@ -148,7 +149,8 @@ class Problem:
     def rebate(self, side: int, spots: Values, time: Values) -> Values:
         """What is paid at spots on or past a knock-out: the amount of the first clause written that they meet."""
         *others, last = self.barriers[LIVE][side]
-        state, level = self.state(spots, time), self.barrier(LIVE, side, time)
+        level = self.barrier(LIVE, side, time)
+        state = self.state(on_level(spots, level), time)
         spots = np.maximum(spots, level) if side else np.minimum(spots, level)  # Rounding must not miss the level.
         amount = amount_of(last, state)
         for clause in reversed(others):
@@ -164,15 +166,26 @@ class Problem:
             return []
         key = (id(clause), (time, span) if id(clause) in self.changing else None)
         if key not in self._kinks:
-            self._kinks[key] = find_kinks(clause.amount, lambda spots: self.state(spots, time, before_dividend), *span)
+            state_at = partial(self.state, time=time, before_dividend=before_dividend)
+            self._kinks[key] = find_kinks(clause.amount, state_at, *span)
+            check_stop_amount(clause, self._kinks[key], state_at)
         return self._kinks[key]
+
+    def read_on(self, date: float) -> list[Clause]:
+        """The clauses whose amounts a date reads across the spots, besides `anytime` rights to stop."""
+        clauses = list(self.events.get(date, ()))
+        if date == self.expiry:
+            clauses += self.starts[:1]
+        if date in self.dividends or date in self.breaks:  # The spot can find itself past a barrier.
+            clauses += self.contract.anytime(Ends)
+        return clauses
 
     def date_kinks(self, date: float, span: tuple[float, float]) -> list[Kink]:
         """The kinks that a date's clauses and dividend are known to leave in the value just before it."""
         found: list[Kink] = []
-        for clause in self.events.get(date, ()):
+        for clause in self.read_on(date):
             found += self.kinks(clause, date, span)
-            if isinstance(clause, Barrier):
+            if isinstance(clause, Barrier) and clause.when != "anytime":
                 found.append(Kink(float(self.level(clause, date)), True))
         cash = self.dividends.get(date, 0.0)
         if date < self.expiry and (cash or date in self.events or date in self.breaks):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from dslprice_engines.grid.problem import LIVE, SIDES, WAITING, Problem
 from dslprice_engines.grid.reach import Reach
 from dslprice_engines.grid.solution import Scheme, Solution
 from dslprice_engines.grid.stepping import EXACT, NORMAL, UNBOUNDED, measure
+from dslprice_engines.numerics.features import narrow_width, smooth_features
 from dslprice_engines.numerics.mesh import Crowd, Mesh
 from dslprice_engines.numerics.regions import Slice, stopping_regions
 
@@ -46,6 +48,8 @@ class Stationary:
         width = min(2 / max(rising, falling, 1e-9), 0.7)
         anchors = [math.log(kink.spot) for kink in kinks]
         crowds = [*(focus.crowds if focus else ()), *(Crowd(x, width) for x in (reach.centre, *anchors[:MOST_CROWDS]))]
+        for clause in problem.running:
+            crowds += smooth_features(clause.amount, partial(problem.state, time=self.time), span, narrow_width(width))
         self.bounded, ends = [], []
         for layer in problem.layers:
             levels = [math.log(max(problem.barrier(layer, side, self.time), 1e-300)) for side in (0, 1)]

@@ -13,6 +13,8 @@ import numpy as np
 
 from dslprice.plugin import (
     Binary,
+    Clause,
+    Ends,
     Expr,
     Function,
     If,
@@ -20,11 +22,13 @@ from dslprice.plugin import (
     Number,
     OptionValue,
     S,
+    Starts,
     State,
     Values,
     evaluate,
     variables,
 )
+from dslprice_engines.numerics.intervals import arguments_of, steep_cells
 
 StateAt = Callable[[Values], State]
 """The state, at one fixed time, for a spot or an array of spots."""
@@ -34,6 +38,8 @@ _SAMPLES = 257
 _ZOOM = np.linspace(0.0, 1.0, 33)
 _SAME = 1e-11
 """Spots this close, as a ratio, are one."""
+_BRIEF = 0.1
+"""A smooth change is abrupt if it takes less than this share of the time."""
 
 
 class Kink(NamedTuple):
@@ -64,15 +70,53 @@ def find_kinks(expr: Expr, state_at: StateAt, low: float, high: float) -> list[K
 def find_breaks(expr: Expr, state_at: StateAt, start: float, end: float) -> list[float]:
     """The rising times strictly between the two at which the expression changes branch at every spot at once.
 
-    Here `state_at` takes times.
+    Times that divide up a brief smooth change are listed too. Here `state_at` takes times.
     """
-    found: set[float] = set()
+    found = set(_brief_changes(expr, state_at, start, end))
     for switch, _ in switches(expr):
         names = variables(switch)
         if "S" not in names and names - {"T"}:
             times = np.unique(np.append(np.linspace(start, end, 4 * _SAMPLES), list(found)))
             found.update(sign_changes(partial(_values, switch, state_at), times))
     return sorted(time for time in found if start < time < end)
+
+
+def on_level(spots: Values, level: Values) -> Values:
+    """The spots, with those that only rounding parts from a barrier put on it: its amount may jump just there."""
+    return np.where(np.abs(spots - level) <= _SAME * spots, level, spots)
+
+
+def in_time(clause: Clause) -> tuple[Expr, ...]:
+    """What an `anytime` clause reads as time passes: its amount, or a barrier's level and the amount on that level."""
+    if isinstance(clause, Ends | Starts):
+        return _at_spot(clause.amount, clause.level) if type(clause) is Ends else clause.amount, clause.level
+    return (clause.amount,)
+
+
+def _at_spot(expr: Expr, spot: Expr) -> Expr:
+    """The expression with `spot` in the place of S."""
+    children = [_at_spot(child, spot) for child in expr.children]
+    if type(expr) is Function:
+        return Function(expr.name, tuple(children))
+    if type(expr) is Binary:
+        return Binary(expr.operator, *children)
+    if type(expr) is If or type(expr) is Negate:
+        return type(expr)(*children)
+    return spot if expr == S else expr
+
+
+def _brief_changes(expr: Expr, state_at: StateAt, start: float, end: float) -> list[float]:
+    """The ends and middles of the brief cells of time in which a smooth part of the expression is steep."""
+    arguments = [
+        argument
+        for argument in arguments_of(expr)
+        if "S" not in variables(argument.expr)
+        # A root of t or of tau is steep at one end, where graded steps expect it.
+        and not (argument.by_ratio and (_values(argument.expr, state_at, np.array([start, end])) == 0).any())
+    ]
+    cells = steep_cells(arguments, state_at, np.array([start, end]))
+    low, high = cells[:, cells[1] - cells[0] < _BRIEF * (end - start)]
+    return [*low.tolist(), *(0.5 * (low + high)).tolist(), *high.tolist()]
 
 
 def switches(expr: Expr) -> Iterator[tuple[Expr, bool]]:
@@ -127,6 +171,9 @@ def _roots(switch: Expr, state_at: StateAt, low: float, high: float, inner: dict
         return []
     # A narrow spike, such as abs(S - 100) < 0.01, has an inner kink at its tip.
     spots = np.unique(np.append(low * (high / low) ** np.linspace(0.0, 1.0, _SAMPLES), list(inner)))
+    if arguments := [argument for argument in arguments_of(switch) if "S" in variables(argument.expr)]:
+        cells = steep_cells(arguments, state_at, spots)
+        spots = np.union1d(spots, np.linspace(cells[0], cells[1], 5))
     return sign_changes(partial(_values, switch, state_at), spots)
 
 
