@@ -1,4 +1,8 @@
-"""Every engine against values computed apart from the product. Each row of the table names its source."""
+"""Every engine against values computed apart from the product.
+
+A row's `source` says how its value was found and, where it was recomputed, by what method and how closely. That gap
+includes the second method's own error, so it can exceed the row's `uncertainty`.
+"""
 
 import csv
 from pathlib import Path
@@ -6,17 +10,16 @@ from pathlib import Path
 import pytest
 
 import dslprice
-from dslprice.registry.loading import default_registry
 
 with open(Path(__file__).parent / "data" / "true_prices.csv", encoding="utf-8", newline="") as file:
     ROWS = list(csv.DictReader(file))
+REGISTRY = dslprice.Registry.installed()
 SAMPLED_EVERY = 4  # Monte Carlo takes half a second a row.
 
 
 @pytest.mark.parametrize(("index", "row"), list(enumerate(ROWS)), ids=[row["contract"] for row in ROWS])
 def test_every_bound_holds_and_the_best_meets_the_tolerance(index, row):
-    registry = default_registry()
-    engines = [name for name, engine in registry.engines.items() if registry.package_of(engine) == "dslprice"]
+    engines = [name for name, engine in REGISTRY.engines.items() if REGISTRY.package_of(engine) == "dslprice"]
     if index % SAMPLED_EVERY and row["group"] != "edge":
         engines.remove("mc")
     (valuation,) = dslprice.price(row["contract"], engines)
