@@ -233,6 +233,7 @@ def test_a_style_that_is_not_understood_is_never_dropped_in_silence(reading):
     [
         (HEADER, "42,,0.5,0.1,0.2", 3, "fill in the cell"),
         ("S,K,T,sigma", "42,40,0.5,0.2", 1, "add a column r, and fill in its cell"),
+        ("K,T,r,sigma", "0,0.5,0.1,0.2", 1, "add a column S, and fill in its cell"),
         (f"{HEADER},price", "42,40,0.5,0.1,?,", 7, "fill in the cell"),
         (HEADER, "42,40,0.5,0.1,?", 1, "add a column price, and fill in its cell"),
     ],
@@ -269,3 +270,8 @@ def test_a_wide_header_over_many_short_rows_is_refused_before_they_are_filled_ou
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert "than the limit" in found.diagnostics[0].message and peak < 30e6
+
+
+def test_a_header_that_ends_in_an_overlong_cell_is_refused(reading):
+    found = reading(f"words,{HEADER},{'x' * 100_000},{'y' * 150_000}")
+    assert "longer than the limit" in found.diagnostics[0].message

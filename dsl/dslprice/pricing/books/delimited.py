@@ -10,7 +10,7 @@ from contextlib import suppress
 from itertools import islice
 
 from dslprice.language import limits
-from dslprice.language.diagnostics import Diagnostic, Place
+from dslprice.language.diagnostics import Diagnostic, InputError, Place
 from dslprice.pricing.books.header import Vocabulary, no_header
 from dslprice.pricing.books.table import Row, Table, check_size, is_blank, too_long, too_wide
 
@@ -67,7 +67,9 @@ def delimited_table(text: str, file: str, vocabulary: Vocabulary) -> Table:
         raise too_wide(file) if _begins_too_wide(text) else no_header(file)
     diagnostics: list[Diagnostic] = []
     rows = _records(text, separator, file, diagnostics)
-    *above, header = islice(rows, position + 1)
+    above, header = list(islice(rows, position)), next(rows, None)
+    if header is None or vocabulary.score(header[1]) < 2:  # Only its beginning had been seen, and the rest is faulty.
+        raise InputError(diagnostics) if diagnostics else no_header(file)
     diagnostics.clear()  # What stands above the header is not read.
     table = Table(file, header, [], above, separator == ",", diagnostics)
     _add_rows(table, rows, separator)

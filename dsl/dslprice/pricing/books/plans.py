@@ -10,7 +10,7 @@ from attrs import frozen
 from dslprice.contracts.model import SPOT, Model
 from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.language.checking import NamedModel
-from dslprice.language.form import PRICE, Form, find_model, find_word
+from dslprice.language.form import PRICE, STRIKE_NAMES, Form, find_model, find_word
 from dslprice.language.scope import Broken, Scope
 from dslprice.pricing.books.cells import refuse_formula
 from dslprice.pricing.books.columns import Columns
@@ -57,7 +57,8 @@ class Plan:
 
     def _absent(self, error: ParameterError, given: Mapping[str, Any]) -> str | None:
         """The parameter for want of which the row failed, if that is why."""
-        name = error.parameter or SPOT.name
+        if (name := error.parameter) is None:
+            return None if any(given.get(key) for key in (SPOT.name, *STRIKE_NAMES)) else SPOT.name
         if name not in given:
             return name if self.form.on_trade(name) or self.form.in_model(name) else None
         return PRICE.name if given[name] is ... and PRICE.name not in given else None
