@@ -5,7 +5,7 @@ import pytest
 
 import dslprice
 from dslprice import builtin
-from dslprice.plugin import GBM, Declined, Engine, Estimate, NotFinite, hookimpl, shapes
+from dslprice.plugin import GBM, BoundaryPoint, Declined, Engine, Estimate, NotFinite, hookimpl, shapes
 from dslprice.registry.loading import default_registry
 
 CALL = "call K=100 on GBM(S=100, r=5%, sigma=20%) T=1"
@@ -61,6 +61,8 @@ def test_lower_bounds_check_nothing_and_give_no_two_sided_error():
         RuntimeError("boom"),
         SystemExit(1),
         Estimate("exact", math.nan, 0.0),
+        Estimate("exact", 1.0, 0.0, boundary=(BoundaryPoint(0.0, ((0.0, 80.0),), ()),)),
+        Estimate("exact", 1.0, 0.0, boundary=(BoundaryPoint(0.0, ((0.0, 80.0),), ((0.0, -1.0),)),)),
         Estimate("exact", 1.0, math.inf),
         Estimate("exact", 1.0, None),
         Estimate("exact", 1.0, -1.0),

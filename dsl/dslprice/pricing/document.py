@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from dslprice.language.diagnostics import Diagnostic
 from dslprice.language.trade import Trade
 from dslprice.pricing.valuation import Valuation
-from dslprice.registry.estimate import Estimate, Refinement
+from dslprice.registry.estimate import BoundaryPoint, Estimate, Refinement
 
 if TYPE_CHECKING:
     from dslprice.pricing.report import Report
@@ -73,9 +73,17 @@ def _estimate_fields(estimate: Estimate) -> dict[str, Any]:
         fields |= {"greeks": plain(estimate.greeks), "greek_errors": plain(estimate.greek_errors)}
     if estimate.boundary is not None:
         fields["boundary"] = [plain({"t": point.t, "stop": point.stop}) for point in estimate.boundary]
+        if any(point.errors is not None for point in estimate.boundary):
+            fields["boundary_errors"] = [plain(point.errors) for point in estimate.boundary]
     if estimate.convergence:
         fields["convergence"] = plain(convergence_rows(estimate))
     return fields
+
+
+def interval_rows(point: BoundaryPoint) -> list[list[float | None]]:
+    """Each stopping interval's ends and then their errors, `None` where there is no bound. Never empty."""
+    errors = plain(point.errors) or [(None, None)] * len(point.stop)
+    return [[*ends, *pair] for ends, pair in zip(point.stop, errors, strict=True)] or [[None] * 4]
 
 
 def convergence_rows(estimate: Estimate) -> list[dict[str, Any]]:

@@ -120,6 +120,7 @@ def _holds_numbers(point: BoundaryPoint) -> bool:
     """A NaN would be written as `null`, which means that the interval has no upper end."""
     try:
         edges = [edge for low, high in point.stop for edge in (low, math.inf if high is None else high)]
-        return not any(map(math.isnan, (point.t, *edges)))
+        pairs = () if point.errors is None else zip(point.stop, point.errors, strict=True)
+        return not any(map(math.isnan, (point.t, *edges))) and all(low >= 0 and high >= 0 for _, (low, high) in pairs)
     except (TypeError, ValueError):
         return False

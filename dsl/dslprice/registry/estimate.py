@@ -17,6 +17,11 @@ class BoundaryPoint:
 
     t: float
     stop: tuple[tuple[float, float | None], ...]
+    errors: tuple[tuple[float, float], ...] | None = None
+    """For each interval, bounds on the errors of its two ends, in units of the spot; `None` if the engine has none.
+
+    An end at 0 or with no limit is no edge, and has 0. An end that the engine could not resolve has infinity.
+    """
 
 
 @frozen
