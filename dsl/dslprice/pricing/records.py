@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from dslprice.pricing.document import convergence_rows
+from dslprice.pricing.document import convergence_rows, interval_rows
 from dslprice.pricing.rows import BadRow
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.estimate import GREEKS
@@ -14,7 +14,7 @@ _PLACE = ("name", "file", "line")
 _PRICE = ("price", "error", "engine", "kind", "verdict")
 _LAST = ("contract", "notes", "problem")
 _GREEKS = (*GREEKS, *(f"{name}_error" for name in GREEKS))
-_BOUNDARY = ("boundary_engine", "t", "stop_from", "stop_to")
+_BOUNDARY = ("boundary_engine", "t", "stop_from", "stop_to", "stop_from_error", "stop_to_error")
 _STEPS = ("step_engine", "step_size", "step_price", "step_change", "step_order", "step_error", "step_seconds")
 
 
@@ -95,7 +95,7 @@ class Records:
         tails: list[list[Any]] = []
         for label, estimate in valuation.estimates.items():
             for point in estimate.boundary or ():
-                tails += ([label, point.t, *region, *no_step] for region in point.stop or [(None, None)])
+                tails += ([label, point.t, *region, *no_step] for region in interval_rows(point))
             tails += ([*no_boundary, label, *step.values()] for step in convergence_rows(estimate))
         return tails or [no_boundary + no_step]
 
