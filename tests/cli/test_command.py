@@ -57,6 +57,8 @@ def test_json_gives_extras_only_when_asked_for(run):
     assert estimate["greek_errors"].keys() == estimate["greeks"].keys()
     today = estimate["boundary"][0]
     assert today == {"t": 0, "stop": [[0, pytest.approx(8.4525, 1e-3)], [pytest.approx(12.225, 1e-3), None]]}
+    (no_edge, lower), (upper, no_end) = estimate["boundary_errors"][0]
+    assert (no_edge, no_end) == (0, 0) and abs(today["stop"][0][1] - 8.4525) < lower < 0.02 and 0 < upper < 0.02
     assert estimate["convergence"][-1]["order"] == pytest.approx(2, abs=0.5)
 
 

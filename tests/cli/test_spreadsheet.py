@@ -77,6 +77,7 @@ def test_a_boundary_gives_a_row_for_each_time_and_interval(run):
     low, high = (row for row in shout if float(row["t"]) == 0)
     assert (float(low["stop_from"]), high["stop_to"]) == (0, "")
     assert [float(low["stop_to"]), float(high["stop_from"])] == pytest.approx([8.4525, 12.225], 1e-3)
+    assert abs(float(high["stop_from"]) - 12.225) < float(high["stop_from_error"]) < 0.02
     assert (call["line"], call["t"]) == ("2", "")
 
 

@@ -7,24 +7,29 @@ where a first, coarse solution puts today's edges.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 
 import attrs
 import numpy as np
 
-from dslprice.plugin import BoundaryPoint, Estimate, Profile
+from dslprice.plugin import Costs, Estimate, Profile
 from dslprice_engines.adi.grid import Grid, Watcher
 from dslprice_engines.adi.layer import Layer
 from dslprice_engines.adi.layout import Layout
+from dslprice_engines.adi.reach import deviation
 from dslprice_engines.numerics.dated import before_date
+from dslprice_engines.numerics.exercise_boundary import GridBoundary, exercise_boundary
 from dslprice_engines.numerics.mesh import Crowd
-from dslprice_engines.numerics.regions import Choice, Slice, crossings, merged, runs, stopping_regions
+from dslprice_engines.numerics.regions import Choice, Slice
 from dslprice_engines.numerics.stencils import interpolation
 
 _RANGE = math.log(100)
 """Edges are looked for within this distance of the spot, in logs."""
 _WORK_LIMIT = 6e7
 _TIMES = 48
+_CELL_SHARE = 0.8
+"""The error of an edge that depends on its place in the cell, in cells. This scheme does not correct for it."""
+_NOISE = 1e-7
+"""What the splitting and the options' transforms leave in the values, as a share of the spot."""
 _PROFILES = (1.0, 0.75, 0.5, 0.25, 0.0)
 """The shares of the contract's life at which profiles are taken."""
 
@@ -34,26 +39,37 @@ def with_survey(estimate: Estimate, layout: Layout, boundary: bool, profiles: bo
     contract, model, reach, width = layout.contract, layout.model, layout.reach, layout.axes.width
     reach = reach._replace(down=max(reach.down, _RANGE + 1), up=max(reach.up, _RANGE + 1))
     focus = [Crowd(0.0, 2 * width, 0.5)]
-    first = _Survey(Layout(contract, model, reach, focus=focus), 2)
+    first = _Survey(Layout(contract, model, reach, focus=focus), 2, stride=2)
     focus += [Crowd(math.log(spot / model.S), 0.3 * width) for spot in first.edges()[:4]]
     layout = Layout(contract, model, reach, focus=focus)
-    survey = _Survey(layout, next((multiple for multiple in (8, 6, 4) if layout.work(multiple) <= _WORK_LIMIT), 2))
+    finest = 8 if layout.work(8) <= _WORK_LIMIT else 4
+    stride = max(round(layout.size(finest // 2).m / _TIMES), 1)
+    survey = _Survey(layout, finest, 2 * stride)
     if boundary:
+        coarse, middle = _Survey(layout, finest // 4, stride), _Survey(layout, finest // 2, stride)
+        checked = exercise_boundary(coarse.found, middle.found, survey.found)
         notes = [f"the stopping boundary is the one at a variance of {survey.variance:.4g}, as today"]
+        if checked.relative_errors[0.0] == math.inf:
+            notes.append("today's stopping regions had not settled at the work limit")
         notes += ["the stopping boundary is the one that holds once the contract has started"] * survey.waits
-        estimate = attrs.evolve(estimate, boundary=survey.boundary(), notes=(*estimate.notes, *notes))
+        estimate = attrs.evolve(estimate, boundary=checked.points, notes=(*estimate.notes, *notes))
     return attrs.evolve(estimate, profiles=tuple(survey.profiles[::-1])) if profiles else estimate
 
 
 class _Survey(Watcher):
-    def __init__(self, layout: Layout, multiple: int) -> None:
+    """One grid's profiles, and its stopping regions at every `stride`-th step."""
+
+    def __init__(self, layout: Layout, multiple: int, stride: int) -> None:
         self.grid = grid = Grid(layout, layout.model, multiple, watcher=self)
         self.variance, self.waits = float(grid.variances[grid.column]), bool(layout.periods[0].waiting)
         self.monotone = any(period.jumps for period in layout.periods)
-        self.stopping: dict[float, list[tuple[float, float]]] = {0.0: []}
+        has_costs = bool(layout.contract.anytime(Costs))
+        self.found = GridBoundary(
+            layout.model.S, _RANGE, has_costs, noise=_NOISE, cell_share=_CELL_SHARE, jumps=layout.stop_jumps
+        )
         self.profiles: list[Profile] = []
         self._due = [share * layout.contract.expiry for share in _PROFILES]
-        self._stride, self._count = max(round(layout.size(multiple).m / _TIMES), 1), 0
+        self._stride, self._count = stride, 0
         self._spots = layout.model.S * np.exp(min(2.5 * layout.axes.width + 0.02, 1.0) * np.linspace(-1, 1, 201))
         live = grid.solve()[0]
 
@@ -65,39 +81,26 @@ class _Survey(Watcher):
 
     def moment(self, layers: list[Layer]) -> None:
         live, column = layers[0], self.grid.column
-        time, self._count = float(live.times[live.index]), self._count + 1
+        time = float(live.times[live.index])
+        if live.index:
+            self._count += 1
         if self._due and time <= self._due[0]:
             self._due = [due for due in self._due if due < time]
             self.profiles.append(self._profile(layers[-1], time))
         if live.stop is not None and live.index and (self._count % self._stride == 0 or time == 0):
             values, stop, pressure = live.values[:, column], live.stop[:, column], live.scheme.pressure[:, column]
-            known = Slice(time, live.spots, values, stop, pressure, (0 in live.barriers, -1 in live.barriers))
-            regions = stopping_regions(known, bool(live.costs), bridge_tails=True)
-            self._record(time, ((region.low, region.high) for region in regions))
+            bounded = (0 in live.barriers, -1 in live.barriers)
+            spread = deviation(self.grid.model, 0.0, float(live.times[0]) - time)
+            self.found.add_step(Slice(time, live.spots, values, stop, pressure, bounded), spread)
 
     def choice(self, layer: Layer, time: float, spots: np.ndarray, amount: np.ndarray, going_on: np.ndarray) -> None:
-        choice, scale = Choice(amount[:, self.grid.column], going_on[:, self.grid.column]), self.grid.model.S
-        ends = (spots[0] if 0 in layer.barriers else 0.0, spots[-1] if -1 in layer.barriers else math.inf)
-        edges = np.array([ends[0], *crossings(spots, choice, 1e-13 * scale), ends[1]])
-        clear = runs(choice.amount - choice.waiting > 1e-7 * (scale + np.abs(choice.amount)))
-        around = (np.searchsorted(edges[1:-1], spots[[first, last]]) + np.arange(2) for first, last in clear)
-        if clear or (time < self.grid.contract.expiry and not layer.stops):
-            self._record(time, (edges[pair].tolist() for pair in around))
+        choice = Choice(amount[:, self.grid.column], going_on[:, self.grid.column])
+        barriers = (spots[0] if 0 in layer.barriers else 0.0, spots[-1] if -1 in layer.barriers else math.inf)
+        self.found.add_date(time, spots, choice, barriers, time < self.grid.contract.expiry and not layer.stops)
 
     def edges(self) -> list[float]:
         """The earliest edges."""
-        found = ([x for pair in self.stopping[t] for x in pair if 0 < x < math.inf] for t in sorted(self.stopping))
-        return next(filter(None, found), [])
-
-    def boundary(self) -> tuple[BoundaryPoint, ...]:
-        return tuple(
-            BoundaryPoint(time, tuple((low, high if high < math.inf else None) for low, high in intervals))
-            for time, intervals in sorted(self.stopping.items())
-        )
-
-    def _record(self, time: float, intervals: Iterable[tuple[float, float]]) -> None:
-        least, most = (self.grid.model.S * math.exp(x) for x in (-_RANGE, _RANGE))
-        self.stopping[time] = merged([*self.stopping.get(time, ()), *intervals], least, most)
+        return next(filter(None, map(self.found.edges, self.found.times)), [])
 
     def _profile(self, layer: Layer, time: float) -> Profile:
         grid, spots = self.grid, self._spots

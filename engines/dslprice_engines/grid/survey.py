@@ -1,14 +1,13 @@
 """Stopping boundaries, and snapshots of the value for profiles.
 
 A price needs only the spots that today's can reach, but a boundary may lie far from them. So these come from a grid of
-their own, which is far wider, and which is crowded where a first, coarse solution puts today's edges.
+their own, which is far wider, and which is crowded where a first, coarse solution puts the edges.
 """
 
 from __future__ import annotations
 
 import math
-from bisect import bisect_right
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,19 +18,25 @@ from dslprice_engines.grid.ladder import WORK_LIMIT, Ladder
 from dslprice_engines.grid.problem import LIVE, Problem
 from dslprice_engines.grid.reach import Reach
 from dslprice_engines.grid.solution import Scheme, Watcher
+from dslprice_engines.numerics.exercise_boundary import Boundary, GridBoundary, exercise_boundary
 from dslprice_engines.numerics.mesh import Crowd
-from dslprice_engines.numerics.refinement import richardson
-from dslprice_engines.numerics.regions import Choice, Slice, crossings, merged, runs, stopping_regions
+from dslprice_engines.numerics.regions import Choice, Slice
 
 Array = np.ndarray
-Intervals = list[tuple[float, float]]
 
 RANGE = math.log(1e4)
 """Edges are looked for within this distance of the spot, in logs."""
-_NEAR = math.log(1e3)
-"""Only edges this near need settle."""
-_SETTLED = 8e-4
-"""Refining ends once today's edges move by less than this share. A third of it is then left, before extrapolation."""
+_SETTLED = 1.5e-3
+"""Refining goes on until today's errors are below this share of their edges."""
+_NEARLY_SETTLED = 2e-3
+"""Between two grids that both reach this today, the later times decide."""
+_SETTLED_LATER = 5e-3
+_MOST_TIMES = 0.8
+"""It also goes on until at this share of the times the errors are below `_SETTLED_LATER`, if that is cheap."""
+_LATER = (0.25, 0.5, 0.75, 0.9, 0.99)
+"""The shares of the contract's life whose edges draw nodes, besides today's."""
+_CELL_SHARE = 0.05
+"""What smooth pasting leaves of an edge's error that depends on its place in the cell, in cells."""
 _PACE = 4
 """An edge's place is more sensitive to the time step than a price is."""
 _TIMES = 48
@@ -45,15 +50,19 @@ class Survey(Watcher):
     def __init__(self, ladder: Ladder, rung: int, times: int = _TIMES) -> None:
         self.problem = problem = ladder.problem
         self.spot = math.exp(ladder.reach.centre)
-        self.stopping: dict[float, Intervals] = {}
-        self.doubt = math.inf
-        """The share by which today's edges differ from those of the rung below."""
+        kinks = (kink for stop in problem.stops for kink in problem.kinks(stop, 0.0, _span(ladder.reach)))
+        jumps = [kink.spot for kink in kinks if kink.jump]
+        self.found = GridBoundary(
+            self.spot, RANGE, bool(problem.costs), noise=ladder.scheme.allowance, cell_share=_CELL_SHARE, jumps=jumps
+        )
+        self.checked = Boundary((), {0.0: math.inf})
+        """The boundary with its errors, once it has been compared with the two rungs below."""
         self.snapshots: list[list[Slice]] = []
         self._stride = max(round((ladder.layout.steps if ladder.layout else 1) * ladder.pace / times), 1) * 2**rung
         self._count, self._due = 0, [share * problem.horizon for share in _PROFILES]
         today = ladder.run(rung, problem, self).slices
         self.snapshots.append(today)
-        self._record(0.0, self._regions(today[LIVE]))
+        self._add_step(today[LIVE])
         if 0.0 in problem.events:
             choices: list[Choice] = []
             value_before(problem, 0.0, today, LIVE, today[LIVE].spots, choices)
@@ -66,64 +75,39 @@ class Survey(Watcher):
                 self.snapshots.append(slices(k))
                 self._due = [due for due in self._due if due < time]
             if self.problem.stops and self._count % self._stride == 0 and time > 0:
-                live = slices(k)[LIVE]
-                if live.obstacle is not None:
-                    self._record(time, self._regions(live))
+                self._add_step(slices(k)[LIVE])
 
-    def _regions(self, live: Slice) -> Intervals:
-        regions = stopping_regions(live, bool(self.problem.costs), bridge_tails=True)
-        # On a barrier itself the holder takes the better of two amounts, which is not a region.
-        return [(r.low, r.high) for r in regions if r.first < r.last or 0 < r.first < live.spots.size - 1]
+    def _add_step(self, live: Slice) -> None:
+        date = next((date for date in self.problem.dates if date > live.time), None)
+        variance = math.inf if date is None else self.problem.model.variance(live.time, date)
+        self.found.add_step(live, math.sqrt(variance))
 
     def date(self, date: float, spots: Array, choices: list[Choice]) -> None:
-        found: Intervals = []
-        for choice in choices:
-            gains = choice.amount - choice.waiting
-            edges = [0.0, *crossings(spots, choice, 1e-13 * self.spot), math.inf]
-            clear = gains > 1e-9 * (self.spot + np.abs(choice.amount))
-            for first, last in runs(clear):
-                low, high = np.searchsorted(edges, [spots[first], spots[last]]).tolist()
-                found.append((edges[low - 1], edges[high]))
-        early = date < self.problem.expiry
-        if (found and early) if self.problem.stops else (found or early):
-            levels = [self.problem.barrier(LIVE, side, self.problem.just(date, -1)) for side in (0, 1)]
-            self._record(date, [(max(low, levels[0]), min(high, levels[1])) for low, high in found])
-
-    def _record(self, time: float, intervals: Iterable[tuple[float, float]]) -> None:
-        """Add to a time's regions. What lies beyond the range, next to the grid's ends, is not to be trusted."""
-        least, most = self.spot * math.exp(-RANGE), self.spot * math.exp(RANGE)
-        self.stopping[time] = merged([*self.stopping.get(time, ()), *intervals], least, most)
+        problem, early = self.problem, date < self.problem.expiry
+        if early or not problem.stops:
+            low, high = (problem.barrier(LIVE, side, problem.just(date, -1)) for side in (0, 1))
+            for choice in choices:
+                self.found.add_date(date, spots, choice, (low, high), keep_empty=early and not problem.stops)
 
     def edges(self, share: float = 0.0) -> list[float]:
         """The first edges from this share of the contract's life on."""
-        times = sorted(time for time in self.stopping if time >= share * self.problem.horizon)
-        found = ([x for pair in self.stopping[time] for x in pair if 0 < x < math.inf] for time in times)
+        found = (self.found.edges(time) for time in self.found.times if time >= share * self.problem.horizon)
         return next(found, []) if self.problem.stops else next(filter(None, found), [])
 
-    def extrapolate(self, coarser: Survey) -> None:
-        """Improve each edge that the rung below puts in nearly the same place."""
+    @property
+    def doubt(self) -> float:
+        """The largest relative error of today's edges, or of the first date's if the holder may stop only on dates."""
+        errors = self.checked.relative_errors
+        return errors[0.0] if self.problem.stops else next(filter(None, errors.values()), 0.0)
 
-        def limit(coarse: float, fine: float) -> float:
-            return richardson(coarse, fine, 2) if abs(fine - coarse) < 0.02 * min(fine, coarse) else fine
-
-        dates = self.problem.dates
-        for time, intervals in self.stopping.items():
-            period = max(bisect_right(dates, time), 1) - 1
-            # Shortly before a date the boundary's layer is thinner than a cell, and its error is not regular.
-            fresh = period + 1 < len(dates) and time > 0.25 * dates[period] + 0.75 * dates[period + 1]
-            if len(before := coarser.stopping.get(time, [])) == len(intervals) and not fresh:
-                better = [(limit(a[0], b[0]), limit(a[1], b[1])) for a, b in zip(before, intervals, strict=True)]
-                if (edges := [x for pair in better for x in pair]) == sorted(edges):
-                    self.stopping[time] = better
+    @property
+    def later_doubt(self) -> float:
+        """The relative error within which the edges lie at most times."""
+        errors = sorted(self.checked.relative_errors.values())
+        return errors[int(_MOST_TIMES * len(errors))]
 
     def boundary(self) -> tuple[BoundaryPoint, ...]:
-        def tidy(low: float, high: float) -> tuple[float, float | None]:
-            return float(f"{low:.10g}"), None if high == math.inf else float(f"{high:.10g}")
-
-        return tuple(
-            BoundaryPoint(time, tuple(tidy(*interval) for interval in self.stopping[time]))
-            for time in sorted(self.stopping)
-        )
+        return self.checked.points
 
 
 def survey(problem: Problem, spot: float, scheme: Scheme, least: int) -> Survey:
@@ -133,6 +117,7 @@ def survey(problem: Problem, spot: float, scheme: Scheme, least: int) -> Survey:
     Where the drift is strong each needs nodes that do likewise, so if one kind fails the other is tried.
     """
     centre, scheme = math.log(spot), scheme._replace(monotone=True)
+    problem = problem.with_model(problem.model)  # It must forget its kinks, which were sought only near the spot.
     reach = Reach(problem, centre, RANGE)
     if problem.horizon == 0 or reach.travel(problem.dates) < 2:
         return _refined(reach, scheme, False, least)
@@ -141,26 +126,38 @@ def survey(problem: Problem, spot: float, scheme: Scheme, least: int) -> Survey:
     found = _refined(Reach(problem, centre, wider), scheme, rides, least)
     if found.doubt <= _SETTLED:
         return found
-    return min(found, _refined(Reach(problem, centre, wider), scheme, not rides, least), key=lambda other: other.doubt)
+    other = _refined(Reach(problem, centre, wider), scheme, not rides, least)
+    return min(found, other, key=lambda one: (max(one.doubt, _NEARLY_SETTLED), one.later_doubt))
+
+
+def _span(reach: Reach) -> tuple[float, float]:
+    return math.exp(reach.centre - RANGE), math.exp(reach.centre + RANGE)
 
 
 def _refined(reach: Reach, scheme: Scheme, rides: bool, least: int) -> Survey:
     width = min(max(reach.deviation(min(reach.problem.expiry, 1e3)), 1e-4), 0.5)
-    own = [Crowd(reach.centre, 2 * width, 0.25)]
+    problem = reach.problem
+    kinks = problem.date_kinks(problem.horizon, _span(reach))[:2] if problem.stops and not rides else []
+    own = [Crowd(reach.centre, 2 * width, 0.25), *(Crowd(math.log(kink.spot), 0.3 * width, 0.2) for kink in kinks)]
     latest = Survey(Ladder(reach, Scheme(monotone=True), Focus(own, rides), pace=_PACE), 1, times=8)
     for _ in range(4):  # An edge found in a wide cell can be off by more than the width of the crowd put on it.
         aims = np.log(latest.edges()[:4]).tolist()
-        later = [] if rides else [math.log(x) for share in (0.5, 0.9) for x in latest.edges(share)[:2]]
-        crowds = [*own, *(Crowd(x, 0.3 * width, 0.7) for x in aims), *(Crowd(x, width, 0.2) for x in later)]
+        crowds = [*own, *(Crowd(x, 0.3 * width, 0.7) for x in aims)]
+        for share in () if rides else _LATER:
+            spread = width * math.sqrt(1 - share)
+            crowds += [Crowd(math.log(x), spread, 0.15) for x in latest.edges(share)[-2:]]
         ladder = Ladder(reach, scheme, Focus(crowds, rides), pace=_PACE)
         latest = Survey(ladder, 1)
         if all(any(abs(math.log(x) - aim) < 0.3 * width for aim in aims) for x in latest.edges()[:4]):
             break
     rung, limit = 1, WORK_LIMIT / (10 if scheme.allowance == 0 else 100)
-    while rung == 1 or ((rung < least or latest.doubt > _SETTLED) and ladder.work(rung + 1) <= limit):
-        rung, earlier, latest = rung + 1, latest, Survey(ladder, rung + 1)
-        before, now = ([x for x in s.edges() if abs(math.log(x) - reach.centre) < _NEAR] for s in (earlier, latest))
-        if len(now) == len(before):
-            latest.doubt = max((abs(a / b - 1) for a, b in zip(before, now, strict=True)), default=0.0)
-    latest.extrapolate(earlier)
-    return latest
+    grids = [Survey(ladder, 0).found, latest.found]
+    while True:
+        rung += 1
+        latest = Survey(ladder, rung)
+        grids.append(latest.found)
+        latest.checked = exercise_boundary(*grids[-3:])
+        work = ladder.work(rung + 1)
+        for_today = (rung < least or latest.doubt > _SETTLED) and work <= limit
+        if not (for_today or (latest.later_doubt > _SETTLED_LATER and work <= limit / 2)):
+            return latest

@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dslprice.plugin import GBM, BoundaryPoint, Estimate, Profile, Request
 from dslprice_engines.integral.collocation import european
@@ -42,6 +43,10 @@ _LEAST_RUNGS = 5
 _FINE = 1e-11
 _TIMES = 100
 _SPOTS = 161
+_NEIGHBOURS = 3
+"""Two polynomials agree wherever they cross, so an edge's error is the largest within this many times of it."""
+_LEAST_ERROR = 1e-8
+"""What the iteration and the quadrature may leave in an edge, as a share of it."""
 _GREEKS = ("delta", "gamma", "vega", "theta", "rho")
 
 Bounded = tuple[float, float]
@@ -75,6 +80,8 @@ class Solution:
         reach = problem.expiry if problem.expiry < problem.lifetime else problem.lifetime * (1 - 1 / _TIMES)
         self.problem = problem._replace(expiry=reach)
         self.depths: Array | None = None
+        self.coarser: list[Array] = []
+        """The depths on the two rungs below that of `depths`."""
         self.found, self.error = True, 0.0
         """`error` bounds the relative error of the boundary at the earliest time that was solved for."""
         if is_settled(self.problem):
@@ -84,6 +91,7 @@ class Solution:
             history = climb.run(rung, rung + 1, to_the_end=True).history()
             if (error := change(self.problem, history, len(history), BOUNDARY)) < self.error:
                 self.error, self.depths = error, depths_of(history[-1])
+                self.coarser = [depths_of(row) for row in history[-3:-1]]
             if rung + 1 >= rungs and self.error < 1e-5:
                 break
         if self.depths is None:  # The depth may be lost in rounding, and then the boundary is that of sigma = 0.
@@ -101,6 +109,16 @@ class Solution:
             levels = boundary_at(p, self.depths, within)
         return np.where(taus < p.lifetime, levels, 0.0)
 
+    def relative_errors(self, taus: Array) -> Array:
+        """Bounds on the errors of `levels` at closely spaced times, from their last two changes."""
+        if self.depths is None:
+            return np.full(taus.size, self.error + _LEAST_ERROR)
+        within = np.minimum(taus, self.problem.expiry)
+        coarse, middle, fine = (boundary_at(self.problem, depths, within) for depths in (*self.coarser, self.depths))
+        changes = np.maximum(2 * np.abs(fine - middle), np.abs(middle - coarse) / 2) / fine
+        windows = sliding_window_view(np.pad(changes, _NEIGHBOURS), 2 * _NEIGHBOURS + 1)
+        return windows.max(axis=1) + _LEAST_ERROR
+
     def boundary(self) -> tuple[BoundaryPoint, ...]:
         """At times even in √τ, which is how the boundary moves near expiry."""
         span = min(self.expiry, self.problem.lifetime)
@@ -108,10 +126,15 @@ class Solution:
         if span < self.expiry:
             taus = np.append(self.expiry, taus)
         points = []
-        for tau, level in zip(taus.tolist(), (self.levels(taus) * self.strike).tolist(), strict=True):
+        levels, shares = (self.levels(taus) * self.strike).tolist(), self.relative_errors(taus).tolist()
+        for tau, level, share in zip(taus.tolist(), levels, shares, strict=True):
             low, high = (0.0, level) if self.problem.side > 0 else (level, math.inf)
-            stop = ((low, high if high < math.inf else None),) if low < high else ()
-            points.append(BoundaryPoint(self.expiry - tau, stop))
+            if low < high:
+                stop = (low, high if high < math.inf else None)
+                errors = (share * low, share * (stop[1] or 0.0))
+                points.append(BoundaryPoint(self.expiry - tau, (stop,), (errors,)))
+            else:
+                points.append(BoundaryPoint(self.expiry - tau, (), ()))
         return tuple(points)
 
     def profiles(self) -> tuple[Profile, ...]:

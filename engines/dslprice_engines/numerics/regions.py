@@ -72,33 +72,28 @@ def merged(intervals: Iterable[tuple[float, float]], least: float, most: float) 
     return union
 
 
-def stopping_regions(known: Slice, costs: bool, bridge_tails: bool = False) -> list[Region]:
-    """Where the value is the stop amount, leaving out any region in which waiting loses nothing."""
+def stopped_nodes(known: Slice) -> Array:
+    """Where the value is the stop amount. The slice must have one."""
+    assert known.obstacle is not None
+    return (known.loss > 0) | (known.values - known.obstacle <= _TOUCHING * np.abs(known.obstacle))
+
+
+def stopping_regions(known: Slice, costs: bool, filled: Array | None = None) -> list[Region]:
+    """Where the value is the stop amount, leaving out any region in which waiting loses nothing.
+
+    The `filled` nodes join the regions beside them.
+    """
     if known.obstacle is None:
         return []
     excess, held = known.values - known.obstacle, known.loss > 0
     # Without a running cost, waiting for a stop amount of 0 is free: only ripples of the scheme hold such a node.
     losing = held if costs else held & (known.obstacle != 0)
-    stopped = held | (excess <= _TOUCHING * np.abs(known.obstacle))
-    if bridge_tails:
-        stopped |= _tails(known.spots, known.values, known.obstacle, stopped)
+    stopped = stopped_nodes(known) if filled is None else stopped_nodes(known) | filled
     return [
         Region(first, last, _edge(known, excess, first, -1), _edge(known, excess, last, 1))
         for first, last in runs(stopped)
         if losing[first : last + 1].any()
     ]
-
-
-def _tails(spots: Array, values: Array, obstacle: Array, stopped: Array) -> Array:
-    """Stretches of waiting where the stop amount is positive but next to nothing, and so is the value.
-
-    There the grid's error is larger than either, and cannot tell stopping from waiting.
-    """
-    sizes, found = spots + np.abs(values), np.zeros(spots.size, bool)
-    negligible = np.abs(values) < 3e-3 * np.max((values - obstacle) / sizes) * sizes
-    for first, last in runs(~stopped):
-        found[first : last + 1] = negligible[first : last + 1].all() and max(obstacle[first], obstacle[last]) > 0
-    return found
 
 
 def _edge(known: Slice, excess: Array, node: int, out: int) -> float:

@@ -47,6 +47,15 @@ def test_greeks_are_compared_as_prices_are():
     ]
 
 
+def test_an_edge_shows_its_bound_and_only_the_digits_that_it_supports():
+    boundary = (
+        BoundaryPoint(0.0, ((0.0, 80.12345), (120.6789, None)), ((0.0, 0.004), (0.25, 0.0))),
+        BoundaryPoint(0.5, ((0.0, 85.4321),), ((0.0, math.inf),)),
+    )
+    rows = table_of(Estimate("numerical", 6.0, 1e-6, boundary=boundary, engine="fd"))
+    assert rows[-2:] == [["0", "S <= 80.123 ±4e-03, S >= 120.7 ±3e-01"], ["0.5", "S <= 85.4 (unresolved)"]]
+
+
 def test_boundaries_stand_side_by_side_with_their_gap():
     def estimate(engine, level, error):
         return Estimate("numerical", 6.0, error, boundary=(BoundaryPoint(0.0, ((0.0, level),)),), engine=engine)

@@ -142,11 +142,12 @@ def _stops(valuations: Sequence[Valuation]) -> list[Column]:
     cells: dict[str, list[str]] = {}
     for row, valuation in enumerate(valuations):
         by_engine = stopping.boundaries(valuation) if valuation.boundary else {}
-        today = [(label, stopping.regions_at(b, 0.0, valuation.trade.contract)) for label, b in by_engine.items()]
-        for index, (label, regions) in enumerate(today):
+        contract = valuation.trade.contract
+        best = stopping.regions_at(valuation.boundary, 0.0, contract) if valuation.boundary else None
+        for index, (label, boundary) in enumerate(by_engine.items()):
             if label not in cells:
                 cells[label] = [""] * len(valuations)
-            cells[label][row] = stopping.beside(regions, today[0][1] or (), bool(index))
+            cells[label][row] = stopping.described(boundary, 0.0, contract, best if index else None)
     return [Column(f"stop today: {label}", column) for label, column in cells.items()]
 
 

@@ -9,6 +9,7 @@ from itertools import pairwise
 
 from dslprice.contracts.clauses import MayStop
 from dslprice.contracts.contract import Contract
+from dslprice.pricing.summary import figures
 from dslprice.pricing.summary.layout import Column, Table
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.estimate import BoundaryPoint
@@ -18,6 +19,9 @@ Regions = tuple[tuple[float, float | None], ...]
 # Shares of the contract's life, closer near expiry, where a boundary moves fastest.
 _SHARES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 1.0)
 _MOST_CHANGES = 40
+_MOST_DIGITS = 7
+_PLAIN_DIGITS = 5
+"""For an edge that is shown without a bound."""
 
 
 def boundaries(valuation: Valuation) -> dict[str, tuple[BoundaryPoint, ...]]:
@@ -36,7 +40,7 @@ def through_time(valuation: Valuation) -> Table:
     contract, by_engine = valuation.trade.contract, boundaries(valuation)
     shown = _thinned(next(iter(by_engine.values())))
     columns = [
-        Column(label, [beside(regions_at(boundary, point.t, contract), point.stop, bool(index)) for point in shown])
+        Column(label, [described(boundary, point.t, contract, point.stop if index else None) for point in shown])
         for index, (label, boundary) in enumerate(by_engine.items())
     ]
     times = ["any" if contract.expiry == math.inf else _time(point.t, contract.expiry) for point in shown]
@@ -59,15 +63,23 @@ def _time(t: float, expiry: float) -> str:
     return f"{t:.{min(digits, 9)}g}"
 
 
-def regions_at(boundary: Sequence[BoundaryPoint], t: float, contract: Contract) -> Regions | None:
-    """`None` where the boundary does not tell: past its end, between dates, or where a region opens or closes."""
+def _around(boundary: Sequence[BoundaryPoint], t: float) -> Sequence[BoundaryPoint]:
+    """The point at time t, or else the two on either side of it, or none beyond the ends."""
     slack = 1e-9 * boundary[-1].t
     index = bisect_left(boundary, t - slack, key=lambda point: point.t)
     if index < len(boundary) and boundary[index].t <= t + slack:
-        return boundary[index].stop
-    if not 0 < index < len(boundary) or not stops_anytime(contract):
+        return [boundary[index]]
+    return boundary[index - 1 : index + 1] if 0 < index < len(boundary) else []
+
+
+def regions_at(boundary: Sequence[BoundaryPoint], t: float, contract: Contract) -> Regions | None:
+    """`None` where the boundary does not tell: past its end, between dates, or where a region opens or closes."""
+    around = _around(boundary, t)
+    if len(around) == 1:
+        return around[0].stop
+    if not around or not stops_anytime(contract):
         return None
-    before, after = boundary[index - 1], boundary[index]
+    before, after = around
     if pattern(before.stop) != pattern(after.stop):
         return None
     # Near expiry an edge moves as the root of the time left.
@@ -88,22 +100,42 @@ def edges(regions: Regions) -> list[float]:
     return [edge for region in regions for edge in region if edge]
 
 
-def beside(regions: Regions | None, best: Regions, compared: bool) -> str:
-    """The regions and, if they are `compared`, the gap of the edge that lies furthest from the best one's."""
+def described(boundary: Sequence[BoundaryPoint], t: float, contract: Contract, best: Regions | None = None) -> str:
+    """The regions at time t and, given the `best` engine's, the gap of the edge that lies furthest from those.
+
+    Interpolated regions show no bound, and no more digits than the points on either side support.
+    """
+    regions, around = regions_at(boundary, t, contract), _around(boundary, t)
     if regions is None:
         return ""
-    text = ", ".join(_region(*region) for region in regions) or "never"
-    if not compared or pattern(regions) != pattern(best) or not edges(best):
+    texts = []
+    for index, (low, high) in enumerate(regions):
+        error = max((error for point in around if point.errors for error in point.errors[index]), default=None)
+        texts.append(_region(low, high, error, bounded=len(around) == 1))
+    text = ", ".join(texts) or "never"
+    if best is None or pattern(regions) != pattern(best) or not edges(best):
         return text
     gap = max((edge / true - 1 for edge, true in zip(edges(regions), edges(best), strict=True)), key=abs)
     return f"{text} ({round(gap, 4) + 0.0:+.2%})"
 
 
-def _region(low: float, high: float | None) -> str:
+def _region(low: float, high: float | None, error: float | None, bounded: bool) -> str:
+    """`error` is the larger of its two ends', and is shown if the region is `bounded`."""
+
+    def edge(spot: float) -> str:
+        if error is None:
+            return f"{spot:.0f}" if 1e4 <= spot < 1e9 else f"{spot:#.{_PLAIN_DIGITS}g}"
+        if error == math.inf:
+            return f"{spot:.3g}"
+        return figures.supported(spot, error, _MOST_DIGITS if bounded else _PLAIN_DIGITS)
+
     if high is None:
-        return f"S >= {_edge(low)}" if low > 0 else "any S"
-    return f"{_edge(low)}..{_edge(high)}" if low > 0 else f"S <= {_edge(high)}"
-
-
-def _edge(spot: float) -> str:
-    return f"{spot:.0f}" if 1e4 <= spot < 1e9 else f"{spot:#.5g}"
+        text = f"S >= {edge(low)}" if low > 0 else "any S"
+    else:
+        text = f"{edge(low)}..{edge(high)}" if low > 0 else f"S <= {edge(high)}"
+    if error == math.inf:
+        return f"{text} (unresolved)"
+    if not (error and bounded):
+        return text
+    last_place = 10.0 ** (math.floor(math.log10(high or low or error)) + 1 - _MOST_DIGITS)
+    return f"{text} {figures.bound(max(error, last_place))}"
