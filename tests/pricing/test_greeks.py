@@ -1,3 +1,5 @@
+import math
+
 import attrs
 import pytest
 
@@ -94,3 +96,29 @@ def test_a_model_that_cannot_be_moved_keeps_its_price():
     (valuation,) = dslprice.price("call K=1 on Stuck(r=0, sigma=.2) T=1", "fixed", greeks=True, registry=registry)
     assert valuation.price == 1.0
     assert "moving the model Stuck failed" in valuation.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("trade", "slopes"),
+    [
+        ("asian call K=100 fixings=[0]", (0, math.exp(-0.05))),
+        ("geometric asian put K=100 fixings=[0]", (-math.exp(-0.05), 0)),
+        ("asian call K=100 fixings=[0] average=100 past=3", (0, math.exp(-0.05) / 4)),
+        ("contract c(K) { pays max(S - K, 0) at [0] ; pays 1 at expiry }; c K=100", (0, 1)),
+        ("asian call K=99.5 fixings=[0]", (math.exp(-0.05),)),
+        ("asian call K=98.67 fixings=[0]", (math.exp(-0.05),)),
+        ("asian call K=100 fixings=[1e-9]", (math.exp(-0.05) / 2,)),
+    ],
+)
+def test_delta_covers_both_sides_of_a_kink_that_today_decides(trade, slopes):
+    (valuation,) = dslprice.price(f"{trade} {MARKET}", "closed-form, vecer, fd, mc(paths=4096)", greeks=True)
+    assert (valuation.verdict, valuation.failed) == ("agree", ())
+    for estimate in valuation.estimates.values():
+        assert all(abs(estimate.greeks["delta"] - s) <= estimate.greek_errors["delta"] + 1e-5 for s in slopes)
+        assert len(slopes) == 1 or "gamma" not in estimate.greek_errors
+
+
+def test_a_fixing_today_among_others_leaves_the_greeks_tight():
+    (valuation,) = dslprice.price(f"geometric asian call K=100 fixings=[0, 6m, 1y] {MARKET}", greeks=True)
+    assert max(valuation.best.greek_errors.values()) < 1e-9
+    assert valuation.notes == ()

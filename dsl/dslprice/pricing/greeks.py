@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from time import perf_counter
 
 import attrs
@@ -23,9 +23,12 @@ Move = Callable[[float], tuple[Contract, Model] | None]
 """The trade moved by so much; `None` if it cannot move that far."""
 
 # Each stencil is listed so that leaving off its last two points leaves a cruder one, against which it is judged.
-_STENCILS = ((0, -1, 1, -2, 2), (0, 1, 2, 3, 4), (0, -1, -2, -3, -4))
+_ONE_SIDED = ((0, 1, 2, 3, 4), (0, -1, -2, -3, -4))
+_STENCILS = ((0, -1, 1, -2, 2), *_ONE_SIDED)
 _LEAST_SPREAD = 1e-3
 """Below this the steps may straddle a payoff's kink or jump, which no volatility has smoothed."""
+_EXACT_STEP = 1e-4
+"""Exact prices show a kink over this share of the usual step, so their Greeks stand until that close to it."""
 
 
 def with_greeks(estimate: Estimate, engine: Engine, task: Task) -> Estimate:
@@ -33,7 +36,8 @@ def with_greeks(estimate: Estimate, engine: Engine, task: Task) -> Estimate:
     greeks, errors = dict(estimate.greeks or {}), dict(estimate.greek_errors or {})
     started = perf_counter()
     may_kink = bool(task[0].anytime(MayStop)) or _spread(task[0], task[1]) < _LEAST_SPREAD
-    for names, move, step in _moves(task, estimate):
+    moves = _moves(task, estimate)
+    for names, move, step in moves:
         if all(name in greeks for name in names):
             continue
         points = _prices(estimate, engine, task, move, step)
@@ -41,6 +45,11 @@ def with_greeks(estimate: Estimate, engine: Engine, task: Task) -> Estimate:
             if points and name not in greeks:
                 greeks[name], errors[name] = _derivative(points, order, may_kink)
     notes = tuple(estimate.notes)
+    if "delta" in errors and _uses_todays_spot(task[0]) and (kink := _kink(estimate, engine, task, *moves[0][1:])):
+        greeks["delta"], errors["delta"] = kink
+        greeks.pop("gamma", None)
+        errors.pop("gamma", None)
+        notes += ("the price has a kink or a jump at or beside this spot: delta spans the slopes on its two sides",)
     if missing := [name for name in GREEKS if name not in greeks]:
         notes += (f"gives no {', '.join(missing)} for this trade",)
     if unsure := [name for name in _unresolved(estimate, *task[:2]) if name in errors]:
@@ -53,6 +62,26 @@ def with_greeks(estimate: Estimate, engine: Engine, task: Task) -> Estimate:
         notes=notes,
         seconds=estimate.seconds + perf_counter() - started,
     )
+
+
+def _uses_todays_spot(contract: Contract) -> bool:
+    """Whether a clause applies, or a fixing is taken, today. No volatility smooths the kinks and jumps of those."""
+    schedules = [*(clause.when for clause in contract.clauses), *(path.times for path in contract.paths)]
+    return any(isinstance(times, tuple) and times[:1] == (0.0,) for times in schedules)
+
+
+def _kink(base: Estimate, engine: Engine, task: Task, move: Move, step: float) -> tuple[float, float] | None:
+    """If the one-sided deltas differ by more than their errors: their mean, and an error that covers both."""
+    if base.kind == "approximation":
+        return None
+    step *= _EXACT_STEP if base.kind == "exact" else 1.0
+    sides = [_prices(base, engine, task, move, step, [stencil]) for stencil in _ONE_SIDED]
+    if not all(sides):
+        return None
+    (up, up_error), (down, down_error) = (_derivative(points, 1, may_kink=False) for points in sides)
+    if abs(up - down) <= up_error + down_error:
+        return None
+    return (up + down) / 2, abs(up - down) / 2 + max(up_error, down_error)
 
 
 def _unresolved(estimate: Estimate, contract: Contract, model: Model) -> list[str]:
@@ -101,7 +130,9 @@ def _moves(task: Task, estimate: Estimate) -> list[tuple[tuple[str, ...], Move, 
     return moves
 
 
-def _prices(base: Estimate, engine: Engine, task: Task, move: Move, step: float) -> dict[float, Estimate]:
+def _prices(
+    base: Estimate, engine: Engine, task: Task, move: Move, step: float, stencils: Sequence[tuple[int, ...]] = _STENCILS
+) -> dict[float, Estimate]:
     """Estimates by offset on the first stencil that the trade and the engine allow; empty if there is none."""
     request = attrs.evolve(task[2], greeks=False, boundary=False, convergence=False, profiles=False)
     known: dict[int, Estimate | None] = {0: base}
@@ -117,7 +148,7 @@ def _prices(base: Estimate, engine: Engine, task: Task, move: Move, step: float)
             known[count] = outcome if isinstance(outcome, Estimate) and outcome.price is not None else None
         return known[count]
 
-    for stencil in _STENCILS:
+    for stencil in stencils:
         if all(at(count) for count in stencil):
             return {count * step: estimate for count in stencil if (estimate := known[count])}
     return {}

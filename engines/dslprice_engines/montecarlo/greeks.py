@@ -20,6 +20,8 @@ from dslprice_engines.montecarlo.simulation import Scenario, Simulation, Study
 
 _WORK = 7e8
 _FEWEST_PATHS, _MOST_PATHS = 2048, 2**22
+_SPOT_BUMP = 0.08
+"""As a share of the spot's deviation at expiry."""
 
 
 class _Stencil(NamedTuple):
@@ -49,7 +51,8 @@ def greeks_of(base: Scenario, paths: int | None, stops_today: bool) -> tuple[dic
     simulation = base.simulation
     if simulation.calendar.biased and simulation.parts_needed() > 1:  # Their bias could not be judged on so few steps.
         base = simulation.scenario(base.timeline.split(simulation.parts_needed())[0])
-    scales, scenarios, rows = _layout(base)
+    bumps = list(_bumps(base))
+    scales, scenarios, rows = _layout(base, bumps)
     biased = simulation.calendar.biased and simulation.rule is None and len(base.timeline.steps) <= FINE_STEPS
     weights = np.array(rows)
     if biased:
@@ -71,7 +74,35 @@ def greeks_of(base: Scenario, paths: int | None, stops_today: bool) -> tuple[dic
         sensitivity = np.abs(weights[2 * n]).sum() / 2 if _has_jumps(base.setup.contract) else 1 / scales[name]
         unseen = 1.5 * abs(gap) + SAFETY * abs(bias) + study.floor(2 * n, sensitivity)
         errors[name] = 3 * math.hypot(noise, gap_noise / 3, bias_noise) + unseen
+    if "delta" in scales and _may_kink_today(base.setup.contract):
+        delta_gap, gamma_gap = (abs(study.mean(2 * list(scales).index(name) + 1)[0]) for name in ("delta", "gamma"))
+        from_kink = _kink_errors(delta_gap, gamma_gap, abs(bumps[0].size))
+        errors |= {name: errors[name] + error for name, error in from_kink.items()}
+        if from_kink["gamma"] > abs(greeks["gamma"]) / 2:  # A kink is within the bumps, and at it gamma has no bound.
+            del errors["gamma"]
     return greeks, errors
+
+
+def _may_kink_today(contract: Contract) -> bool:
+    """Whether something is decided before the spot can stray by one bump, so that nothing smooths its kink or jump."""
+    soon = _SPOT_BUMP**2 * contract.expiry
+    for path in contract.paths:
+        if path.kind in ("maximum", "minimum"):
+            deciding = (path.times or ())[:1]
+        else:
+            deciding = tuple(time for time, weight in zip(path.times or (), path.weights, strict=True) if weight)
+        if deciding and deciding[-1] <= soon:
+            return True
+    return any(event.time == 0 for event in contract.events[:1])
+
+
+def _kink_errors(delta_gap: float, gamma_gap: float, bump: float) -> dict[str, float]:
+    """What a kink within the bumps adds to the errors, given each Greek's gap to its cruder stencil.
+
+    Let the slope change by J at u bumps from the spot, u < 1. Delta is then off by J(1 − u)/2 with a gap of Ju/4, and
+    gamma by J(1 − u)/bump with a gap of J|2 − 3u|/(4·bump). Each gap vanishes somewhere, but never both at once.
+    """
+    return {"delta": 1.5 * gamma_gap * bump, "gamma": 1.5 * gamma_gap + 3 * delta_gap / bump}
 
 
 def _has_jumps(contract: Contract) -> bool:
@@ -79,10 +110,10 @@ def _has_jumps(contract: Contract) -> bool:
     return dated_barriers or any(type(node) is If for clause in contract.clauses for node in clause.amount.walk())
 
 
-def _layout(base: Scenario) -> tuple[dict[str, float], list[Scenario], list[list[float]]]:
+def _layout(base: Scenario, bumps: list[_Bump]) -> tuple[dict[str, float], list[Scenario], list[list[float]]]:
     """Each Greek's scale; the scenarios; and two rows of weights for each Greek: its value, and its gap."""
     scenarios, scales, rows = [base], {}, []
-    for bump in _bumps(base):
+    for bump in bumps:
         counts = sorted({count for s in bump.stencils.values() for count in (*s.weights, *s.cruder)} - {0})
         try:
             moved = [bump.scenario(count * bump.size) for count in counts]
@@ -116,7 +147,7 @@ def _bumps(base: Scenario) -> Iterator[_Bump]:
     def later(amount: float) -> Scenario:
         return simulation.scenario(timeline.starting_at(amount, first))
 
-    size, stencils = _spot_bump(simulation, 0.08 * deviation * model.S)
+    size, stencils = _spot_bump(simulation, _SPOT_BUMP * deviation * model.S)
     yield _Bump(size, deviation * model.S, moving("S"), stencils)
     level = model.volatility_level()
     if level is not None:
