@@ -185,3 +185,32 @@ def test_completion_has_an_answer_after_every_keystroke(session):
     assert all(
         isinstance(completions(session, text[start:end]), set) for end in range(len(text)) for start in (0, 4, 11)
     )
+
+
+def priced_strikes(enter, *texts):
+    enter(":format csv", *texts)
+    return [float(strike) for strike in re.findall(r"call E=([\d.]+)", enter(":again"))]
+
+
+@pytest.mark.parametrize(
+    ("texts", "strikes"),
+    [
+        (["call E=level on m T=1", "let level = 95"], [95]),
+        (["let k = 1; call E=k on m T=1", "let k = 2"], [2]),
+        (["let k = 1; call E=k on m T=1; let k = 2; call E=k + level on m T=1", "let level = 10"], [1, 12]),
+        (["let level = level + 1; call E=level on m T=1", "let other = 1", ":again"], [91]),
+        (["call E=level on m T=1", "let level = 95", ":again", "let level = 96"], [96]),
+    ],
+)
+def test_again_uses_the_names_defined_since(enter, texts, strikes):
+    assert priced_strikes(enter, *texts) == strikes
+
+
+def test_again_uses_a_new_model_contract_and_today(enter, tmp_path):
+    (tmp_path / "a.opt").write_text("contract c { pays S * T at expiry }\nc on m T=2028-01-04")
+    enter(":load a.opt", "let m = GBM(S=10, r=0, sigma=.2)", "contract c { pays 2 * S * T at [0] }")
+    assert re.search(r"\b40\b", enter("today 2026-01-04", ":again"))
+
+
+def test_again_tells_what_a_new_name_has_broken(enter):
+    assert "cannot be negative" in enter("call E=level on m T=1", "let level = -1", ":again")

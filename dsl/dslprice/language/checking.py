@@ -1,10 +1,8 @@
-"""Check a trade's syntax against the registry, and expand its sweeps into trades."""
+"""Check a trade's syntax against the registry, and convert its values."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable
-from itertools import product
 from typing import Any
 
 from attrs import frozen
@@ -12,18 +10,17 @@ from attrs import frozen
 from dslprice.contracts.model import Model
 from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.language import limits
-from dslprice.language.conversion import convert, is_sweep
+from dslprice.language.conversion import convert, convert_known, is_sweep
 from dslprice.language.diagnostics import Place, suggestion
 from dslprice.language.form import Form, by_spelling, find_model, find_word, unknown_parameter
 from dslprice.language.scope import Broken, Scope
+from dslprice.language.sweeps import MISTAKES_A_SWEEP, Given, Sweep
 from dslprice.language.syntax import Argument, Atom, Call, Mistake, Mistakes, Node, Operation, TradeNode
 from dslprice.language.syntax_errors import decimal_comma
-from dslprice.language.trade import EngineChoice, Trade
+from dslprice.language.trade import EngineChoice
 from dslprice.language.values import value_of
 from dslprice.registry.loading import Registry
 from dslprice.registry.word import Word
-
-_MISTAKES_A_SWEEP = 3
 
 
 @frozen
@@ -32,17 +29,6 @@ class NamedModel:
 
     model: type[Model]
     values: tuple[tuple[Parameter, Any], ...]
-
-
-@frozen
-class _Given:
-    """A parameter with the place where it was written, and its converted values: several for a sweep."""
-
-    parameter: Parameter
-    node: Node
-    values: list[Any]
-    swept: bool
-    in_model: bool
 
 
 class Checker:
@@ -54,36 +40,16 @@ class Checker:
         self.mistakes: list[Mistake] = []
         self._forms: dict[tuple[Any, ...], Form] = {}
 
-    def trades(self, node: TradeNode, place: Place, room: int) -> list[Trade]:
-        """The trade at each point of its sweeps, if there is `room`. A point that fails leaves the others standing."""
+    def sweep(self, node: TradeNode, place: Place) -> Sweep:
+        """The trade's checked values, with none of its points built yet."""
         dates_read = self.scope.dates_read
         engines = self.engines(node.engines)
         form, given = self._given(node)
-        sweeps = [g for g in given if g.swept]
-        points = math.prod(len(g.values) for g in sweeps)
-        if points > min(limits.SWEEP_POINTS, room):
-            limit = f"{limits.SWEEP_POINTS:,}" if points > limits.SWEEP_POINTS else f"{limits.TRADES:,} trades a file"
-            raise Mistake(node, f"these sweeps make {points:,} trades, past the limit of {limit}")
         today = self.scope.today if self.scope.dates_read > dates_read else None
-        fields = {"name": node.name, "engines": engines, "place": place, "today": today}
-        trades: list[Trade] = []
-        failures: dict[str, Mistake] = {}
-        for values in product(*(g.values for g in given)):
-            own: dict[str, Any] = {}
-            market: dict[str, Any] = {}
-            for g, value in zip(given, values, strict=True):
-                (market if g.in_model else own)[g.parameter.name] = value
-            sweep = tuple((g.parameter.name, value) for g, value in zip(given, values, strict=True) if g.swept)
-            try:
-                trades.append(form.trade(own, market, sweep=sweep, **fields))
-            except ParameterError as error:
-                if len(failures) < _MISTAKES_A_SWEEP:
-                    failures[error.message] = Mistake(_culprit(error, node, given, form), error.message, error.hint)
-            else:
-                if len(trades) == 1 and points > 1:
-                    _check_size(trades[0], points, node)
-        self.mistakes += failures.values()
-        return trades
+        sweep = Sweep(node, form, given, {"name": node.name, "engines": engines, "place": place, "today": today})
+        if sweep.points > limits.SWEEP_POINTS:
+            raise Mistake(node, f"these sweeps make {sweep.points:,} trades, past the limit of {limits.SWEEP_POINTS:,}")
+        return sweep
 
     def engines(self, nodes: Iterable[Call]) -> tuple[EngineChoice, ...]:
         nodes, choices = list(nodes), []
@@ -98,7 +64,7 @@ class Checker:
                 continue
             settings = {}
             for parameter, argument, value in self._arguments_of(node, engine.settings, engine.name):
-                settings[parameter.name] = self._attempt(argument, convert, value, parameter, self.scope)
+                settings[parameter.name] = self._attempt(argument, convert_known, value, parameter, self.scope)
             choices.append(EngineChoice(engine.name, tuple(settings.items())))
             if choices[-1] in choices[:-1]:
                 self.mistakes.append(Mistake(node, f"the engine {engine.name} is repeated", "name it once"))
@@ -112,7 +78,7 @@ class Checker:
             self._converted(parameter, argument, value, True)
         return NamedModel(model, tuple((parameter, value) for parameter, _, value in arguments))
 
-    def _given(self, node: TradeNode) -> tuple[Form, list[_Given]]:
+    def _given(self, node: TradeNode) -> tuple[Form, list[Given]]:
         """The form and every value, in the order written. Raises if anything so far is wrong."""
         named = self.scope.names.get(node.model.name.text) if node.model.items is None else None
         if isinstance(named, Broken):
@@ -141,8 +107,12 @@ class Checker:
         try:
             return find_model(name.text, self.registry)
         except ParameterError as error:
-            named = [key for key, value in self.scope.names.items() if isinstance(value, NamedModel)]
-            hint = f"write {name.text} without brackets" if name.text in named else suggestion(name.text, named)
+            names = self.scope.names
+            if isinstance(names.get(name.text), NamedModel):
+                hint: str | None = f"write {name.text} without brackets"
+            else:
+                named = [key for key in self.scope.candidates(names) if isinstance(names[key], NamedModel)]
+                hint = suggestion(name.text, named)
             self.mistakes.append(Mistake(name, error.message, hint or error.hint))
             return None
 
@@ -204,9 +174,12 @@ class Checker:
             return node.text
         raise Mistake(node, f"{parameter.name} takes text, which must be quoted", "inside a value '-' is minus")
 
-    def _converted(self, parameter: Parameter, node: Node, value: Any, in_model: bool) -> _Given:
+    def _converted(self, parameter: Parameter, node: Node, value: Any, in_model: bool) -> Given:
         swept = is_sweep(value, parameter)
         values, failures = [], []
+        if swept and ... in value:
+            message = f"'?' cannot be one point of a sweep of {parameter.name}"
+            self.mistakes.append(Mistake(node, message, f"write {parameter.name}=?"))
         for point in value if swept else (value,):
             try:
                 values.append(point if point is ... else convert(point, parameter, self.scope))
@@ -214,8 +187,8 @@ class Checker:
                 failures.append((_PointMistake if swept else Mistake)(node, error.message, error.hint))
         if swept and not value:
             failures.append(Mistake(node, f"the list for {parameter.name} is empty", "give at least one value"))
-        self.mistakes += failures[:_MISTAKES_A_SWEEP]
-        return _Given(parameter, node, values, swept, in_model)
+        self.mistakes += failures[:MISTAKES_A_SWEEP]
+        return Given(parameter, node, values, swept, in_model)
 
     def _attempt(self, node: Node, function: Callable[..., Any], *arguments: Any) -> Any:
         try:
@@ -237,23 +210,3 @@ def _nameless(item: Node, previous: Node | None) -> Mistake:
         case Atom(start, end, "number", whole), Atom(_, _, "number", fraction) if item.start == end + 1:
             return decimal_comma(Node(start, item.end), f"{whole},{fraction}")
     return Mistake(item, "this value has no parameter's name", "write name=value")
-
-
-def _culprit(error: ParameterError, node: TradeNode, given: list[_Given], form: Form) -> Node:
-    """The argument that the error names; failing that its word, the model, or all the words."""
-    for g in given:
-        if g.parameter.name == error.parameter:
-            return g.node
-    for atom, name in zip(node.words, form.names, strict=True):
-        if name == error.parameter:
-            return atom
-    if error.parameter and form.in_model(error.parameter) and not form.on_trade(error.parameter):
-        return node.model
-    return Node(node.words[0].start, node.words[-1].end)
-
-
-def _check_size(trade: Trade, points: int, node: Node) -> None:
-    dates = sum(len(clause.when) for clause in trade.contract.clauses if isinstance(clause.when, tuple))
-    dates += sum(len(path.times or ()) for path in trade.contract.paths)
-    if dates * points > limits.SWEPT_DATES:
-        raise Mistake(node, f"these sweeps hold {dates * points:,} dates, past the limit of {limits.SWEPT_DATES:,}")

@@ -9,8 +9,12 @@ from typing import Any
 
 from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.language import limits
+from dslprice.language.placeholders import holds_unknown
 from dslprice.language.scope import Scope
 from dslprice.language.values import Years, described
+
+DIVIDENDS = "dividends"
+"""The one list that may reach into the past, since a calendar of dividends outlives any trade."""
 
 
 def is_sweep(value: Any, parameter: Parameter) -> bool:
@@ -22,8 +26,19 @@ def is_sweep(value: Any, parameter: Parameter) -> bool:
     )
 
 
+def convert_known(value: Any, parameter: Parameter, scope: Scope) -> Any:
+    """As `convert`, where nothing can be solved for."""
+    if holds_unknown(value):
+        hint = "only a parameter of the trade or of its model can be solved for"
+        raise ParameterError(f"{parameter.name} cannot take '?'", parameter.name, hint)
+    return convert(value, parameter, scope)
+
+
 def convert(value: Any, parameter: Parameter, scope: Scope) -> Any:
-    """One value as its parameter's type holds it, within its limits. Raises `ParameterError`."""
+    """One value as its parameter's type holds it, within its limits. Raises `ParameterError`.
+
+    A `?` inside a list stays, and a past dividend gets a negative time: `Form.trade` settles both.
+    """
     kind, name = parameter.type, parameter.name
     if kind == "number" or (kind == "curve" and type(value) is not tuple):
         return _number(value, parameter)
@@ -66,14 +81,24 @@ def time_of(value: Any, name: str, scope: Scope) -> float:
 def times_of(items: tuple[Any, ...], name: str, scope: Scope) -> tuple[float, ...]:
     """Strictly rising times."""
     _check_length(len(items), name)
-    times = tuple(time_of(item, name, scope) for item in items)
+    times = tuple(_listed_time(item, name, scope) for item in items)
+    check_rising([time for time in times if time is not ...], name)
+    return times
+
+
+def _listed_time(item: Any, name: str, scope: Scope) -> Any:
+    if name == DIVIDENDS and isinstance(item, datetime.date) and (years := scope.signed_years_to(item, name)) < 0:
+        return years
+    return item if item is ... else time_of(item, name, scope)
+
+
+def check_rising(times: list[float], name: str) -> None:
     for earlier, later in pairwise(times):
         if later == earlier:
             raise ParameterError(f"the time {later:.6g} is repeated in {name}", name, "give each time once")
         if later < earlier:
             message = f"the times in {name} are out of order: {later:.6g} follows {earlier:.6g}"
             raise ParameterError(message, name, "list them from the earliest to the latest")
-    return times
 
 
 def count_of_dates(value: Any, name: str) -> int:
@@ -118,11 +143,12 @@ def _flag(value: Any, name: str) -> bool:
     return flag
 
 
-def _amounts(value: Any, parameter: Parameter, scope: Scope) -> tuple[tuple[float, float], ...]:
+def _amounts(value: Any, parameter: Parameter, scope: Scope) -> tuple[tuple[float, Any], ...]:
     name = parameter.name
     if type(value) is not tuple or not all(type(item) is tuple and len(item) == 2 for item in value):
         raise ParameterError(f"{name} takes amounts by time, not {described(value)}", name, "write [3m: 2, 6m: 2]")
     times = times_of(tuple(time for time, _ in value), name, scope)
-    if parameter.type == "curve" and not (times and times[0] > 0):
+    if parameter.type == "curve" and (not times or times[0] == 0):
         raise ParameterError(f"a quote in {name} needs a maturity after today", name)
-    return tuple(zip(times, (_number(amount, parameter) for _, amount in value), strict=True))
+    amounts = [amount if amount is ... else _number(amount, parameter) for _, amount in value]
+    return tuple(zip(times, amounts, strict=True))

@@ -12,7 +12,7 @@ from attrs import field, frozen
 
 from dslprice.contracts.expressions import COMPARISONS
 from dslprice.contracts.parameters import Parameter, ParameterError, ParameterType
-from dslprice.language.conversion import convert
+from dslprice.language.conversion import convert_known
 from dslprice.language.diagnostics import Place, suggestion
 from dslprice.language.form import STRIKE_NAMES
 from dslprice.language.scope import Scope
@@ -64,7 +64,7 @@ class Definition:
     def as_word(self) -> Word:
         scope = self._scope({})
         parameters = tuple(
-            p if p.required else attrs.evolve(p, default=convert(p.default, p, scope)) for p in self.parameters
+            p if p.required else attrs.evolve(p, default=convert_known(p.default, p, scope)) for p in self.parameters
         )
         return Word(self.name, self.text, Stage.SIDE, self._reduce, parameters)
 
@@ -136,7 +136,7 @@ class _Checker:
         default = value_of(node.value, self.scope)
         self._capture(node.value)
         try:
-            convert(default, parameter, Scope(today=datetime.date.min) if not self.has_dates else self.scope)
+            convert_known(default, parameter, Scope(today=datetime.date.min) if not self.has_dates else self.scope)
         except ParameterError as error:
             raise Mistake(node.value, error.message, error.hint) from None
         return attrs.evolve(parameter, required=False, default=default)
@@ -211,7 +211,8 @@ class _Checker:
             if atom.text != "T" and (allowed == "constant" or (allowed == "level" and atom.text == "S")):
                 raise _not_allowed(atom, allowed)
         elif atom.kind == "name" and atom.text not in self.scope.names:
-            hint = suggestion(atom.text, [*self.uses, *VARIABLES, *PATHS, *self.scope.names])
+            parameters, names = self.scope.candidates(self.uses), self.scope.candidates(self.scope.names)
+            hint = suggestion(atom.text, [*parameters, *VARIABLES, *PATHS, *names])
             raise Mistake(atom, f"unknown name '{atom.text[:40]}'", hint or "add it to the contract's parameters")
         else:
             value = value_of(atom, self.scope)

@@ -12,7 +12,9 @@ from dslprice.contracts.clauses import Pays
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.model import SPOT, Model
 from dslprice.contracts.parameters import Parameter, ParameterError
+from dslprice.language.conversion import DIVIDENDS, check_rising
 from dslprice.language.diagnostics import nearest, suggestion
+from dslprice.language.placeholders import holds_unknown, replaced, times_in, unknown_positions
 from dslprice.language.scope import Broken, Scope
 from dslprice.language.soundness import check_contract
 from dslprice.language.trade import Trade, Unknown
@@ -45,7 +47,7 @@ def find_model(name: str, registry: Registry) -> type[Model]:
 def find_word(name: str, registry: Registry, scope: Scope) -> Word | Definition:
     word = registry.words.get(name.lower()) or scope.definitions.get(name.lower())
     if word is None:
-        known = [*dict.fromkeys(word.name for word in registry.words.values()), *scope.definitions]
+        known = [*dict.fromkeys(word.name for word in registry.words.values()), *scope.candidates(scope.definitions)]
         raise ParameterError(f"unknown word '{name[:40]}'", name, suggestion(name, known, "words"))
     if isinstance(word, Broken):
         raise ParameterError(word.message(name), name)
@@ -102,16 +104,22 @@ class Form:
 
     def trade(self, own: Mapping[str, Any], market: Mapping[str, Any], **fields: Any) -> Trade:
         """The trade with these converted values, by first name. `fields` are further fields of `Trade`."""
-        own, market, notes = dict(own), dict(market), []
+        own, market = dict(own), dict(market)
         if "S" in own:
             market["S"] = own.pop("S")
-        if "price" in own or ... in own.values() or ... in market.values():
-            return self._with_unknown(own, market, fields)
+        notes = _drop_past_dividends(market)
+        unknown = self._unknown(own, market)
         if "S" not in market:
             if not own.get(self._strike or "", 0) > 0:
                 raise ParameterError("the trade has no spot, and no strike to take it from", None, "add S=…")
             market["S"] = own[self._strike or ""]
             notes.append("no spot given: priced at the money")
+        if unknown is None:
+            return self._built(own, market, notes, fields)
+        # What the words and the model would remark on the first guess is not true of the answer.
+        return attrs.evolve(self._guessed(unknown, own, market, fields), unknown=unknown, notes=tuple(notes))
+
+    def _built(self, own: dict[str, Any], market: dict[str, Any], notes: list[str], fields: dict[str, Any]) -> Trade:
         try:
             model = self.model(**_completed(self.model.parameters, market, self.model.name))
             values = _completed(self.parameters, own, "this trade")
@@ -138,47 +146,96 @@ class Form:
         owned = ((kind, name, self._packages.get((kind, name.lower()), "dslprice")) for kind, name in parts)
         return [f"the {kind} '{name}' (package {package})" for kind, name, package in owned if package != "dslprice"]
 
-    def _with_unknown(self, own: dict[str, Any], market: dict[str, Any], fields: dict[str, Any]) -> Trade:
-        """Stand the first guess that makes a valid trade in for the unknown."""
-        asked = [(p, market, True) for p in self.model.parameters if market.get(p.name) is ...]
-        asked += [(p, own, False) for p in (*self.parameters, PRICE) if own.get(p.name) is ...]
+    def _unknown(self, own: dict[str, Any], market: dict[str, Any]) -> Unknown | None:
+        """The one number written as `?`, if there is one."""
+        if "price" not in own and not any(map(holds_unknown, (*own.values(), *market.values()))):
+            return None
+        asked = [(p, True, at) for p in self.model.parameters for at in unknown_positions(market.get(p.name))]
+        asked += [(p, False, at) for p in (*self.parameters, PRICE) for at in unknown_positions(own.get(p.name))]
         if not asked:
             raise ParameterError("price= needs a '?' to solve for", "price", "write ? for one number, as in sigma=?")
-        parameter, holder, in_model = asked[-1]
+        parameter, in_model, position = asked[-1]
         name = parameter.name
         if len(asked) > 1:
-            raise ParameterError(f"only one number can be '?', not {listed(p.name for p, _, _ in asked)}", name)
-        if parameter.type not in ("number", "time", "curve") or parameter is PRICE:
-            raise ParameterError(f"{name} cannot be solved for", name, "'?' stands for one number, such as sigma")
+            names = list(dict.fromkeys(p.name for p, _, _ in asked))
+            several = listed(names) if len(names) > 1 else f"{len(asked)} in {name}"
+            raise ParameterError(f"only one number can be '?', not {several}", name)
+        if not position and (parameter.type not in ("number", "time", "curve") or parameter is PRICE):
+            hint = "'?' stands for one number, as in sigma=? or dividends=[6m: ?]"
+            raise ParameterError(f"{name} cannot be solved for", name, hint)
         if "price" not in own:
             raise ParameterError(f"{name}=? needs the price that it must give", name, "add price=…")
         if name == self._strike and "S" not in market:
             raise ParameterError("a strike cannot be solved for without a spot", name, "add S=…")
-        unknown = Unknown(parameter, in_model, own.pop("price"))
-        known = [x for x in (market.get("S"), own.get(self._strike or ""), 1.0) if isinstance(x, float)]
-        failures = []
-        for holder[name] in (0.2, 1.0, *(known[0] * share for share in (1.0, 0.5, 2.0, 1e-3, 1e3)), 1e-6, 30.0, 0.0):
+        return Unknown(parameter, in_model, own["price"], position)
+
+    def _guessed(self, unknown: Unknown, own: dict[str, Any], market: dict[str, Any], fields: dict[str, Any]) -> Trade:
+        """The trade at the first guess for its unknown that makes it valid."""
+        holder, name = market if unknown.in_model else own, unknown.parameter.name
+        written, failures = holder[name], []
+        size = next(x for x in (market["S"], own.get(self._strike or ""), 1.0) if isinstance(x, float))
+        usual = (0.2, 1.0, *(size * share for share in (1.0, 0.5, 2.0, 1e-3, 1e3)), 1e-6, 30.0, 0.0)
+        for guess in (*_guesses_from_neighbours(unknown, written, own.get("T", math.inf)), *usual):
             try:
-                parameter.check(holder[name])
-                trade = self.trade(own, market, unknown=unknown, **fields)
+                holder[name] = _filled(unknown, written, guess)
+                return self._built(own, market, [], fields)
             except ParameterError as error:
                 failures.append(error)
-            else:
-                return attrs.evolve(trade, notes=tuple(note for note in trade.notes if note.startswith("no spot")))
         raise failures[0]
 
 
 def with_value(trade: Trade, value: float, registry: Registry) -> Trade:
     """The trade with `value` in its unknown's place. Raises `ParameterError` if that makes no valid trade."""
-    if trade.unknown is None:
+    if (unknown := trade.unknown) is None:
         raise ValueError("the trade has no unknown")
     own = dict(trade.arguments)
     market = {parameter.name: getattr(trade.model, parameter.name) for parameter in trade.model.parameters}
-    trade.unknown.parameter.check(value)
-    (market if trade.unknown.in_model else own)[trade.unknown.parameter.name] = float(value)
+    holder = market if unknown.in_model else own
+    holder[unknown.parameter.name] = _filled(unknown, unknown.written_in(trade), float(value))
     filled = Form.of(trade, registry).trade(own, market)
     changes = {"arguments": filled.arguments, "model": filled.model, "contract": filled.contract}
     return attrs.evolve(trade, unknown=None, notes=trade.notes + filled.notes, **changes)  # type: ignore[arg-type]
+
+
+def _filled(unknown: Unknown, written: Any, value: float) -> Any:
+    """The parameter's value with `value` in the unknown's place. Raises `ParameterError` if it cannot stand there."""
+    filled, name = replaced(written, unknown.position, value), unknown.parameter.name
+    if not (unknown.position and unknown.is_time):
+        unknown.parameter.check(value)
+    elif value < 0 or (value == 0 and unknown.parameter.type == "curve"):
+        raise ParameterError(f"a time in {name} must be after today", name)
+    else:
+        check_rising(times_in(filled), name)
+    return filled
+
+
+def _guesses_from_neighbours(unknown: Unknown, written: Any, expiry: float) -> list[float]:
+    """First guesses inside a list, where the entries on either side may leave little room."""
+    if not unknown.position:
+        return []
+    index, times = unknown.position[0], times_in(written)
+    if unknown.is_time:
+        earlier = times[index - 1] if index else 0.0
+        later = times[index + 1] if index + 1 < len(times) else expiry if earlier < expiry < math.inf else earlier + 1
+        return [earlier + share * (later - earlier) for share in (0.5, 0.99, 0.01)]
+    if unknown.parameter.type != "curve":
+        return []
+    # A volatility with the same total variance as its neighbour's never makes a forward variance negative.
+    neighbours = (*written[max(index - 1, 0) : index], *written[index + 1 : index + 2])
+    return [quote * math.sqrt(maturity / times[index]) for maturity, quote in neighbours]
+
+
+def _drop_past_dividends(market: dict[str, Any]) -> list[str]:
+    """Leaves out the dividends before today, which the spot already reflects, and returns the note that says so."""
+    if type(dividends := market.get(DIVIDENDS)) is not tuple:
+        return []
+    times = times_in(dividends)
+    if not (count := max((n for n, time in enumerate(times, 1) if time is not ... and time < 0), default=0)):
+        return []
+    if holds_unknown(dividends[:count]):
+        raise ParameterError("a dividend before today cannot be solved for, as it changes no price", DIVIDENDS)
+    market[DIVIDENDS] = dividends[count:]
+    return ["1 dividend before today is left out" if count == 1 else f"{count} dividends before today are left out"]
 
 
 def unknown_parameter(key: str, owner: str, known: Sequence[Parameter]) -> ParameterError:

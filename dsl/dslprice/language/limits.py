@@ -10,6 +10,8 @@ SWEPT_DATES = 10_000_000
 """Sweep points times the dates that each holds."""
 TRADES = 1_000_000
 """The trades of one contract file or book, counting every sweep point."""
+FILE_DATES = 30_000_000
+"""The dates that all the trades of one contract file hold, with the entries of its named lists."""
 YEARS = 1_000
 FILE_BYTES = 100_000_000
 UNPACKED_BYTES = 1_000_000_000

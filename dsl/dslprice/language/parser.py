@@ -68,6 +68,13 @@ def _atom(token: Token, kind: str = "name") -> Atom:
     return Atom(start, start + len(token), kind, token.value)
 
 
+def _key(token: Token) -> Atom:
+    """The name in `name =`."""
+    start = _offset.get() + (token.start_pos or 0)
+    name = token.value[:-1].rstrip()
+    return Atom(start, start + len(name), "name", name)
+
+
 def _node(part: Node | Token) -> Node:
     return _atom(part) if isinstance(part, Token) else part
 
@@ -125,23 +132,8 @@ class _Builder(Transformer[Token, Any]):
     engines = parameters = clauses = items = arguments
 
     def argument(self, key: Token, value: Node) -> Argument:
-        name = _atom(key)
+        name = _key(key)
         return Argument(name.start, value.end, name, value)
-
-    def plain_items(self, token: Token) -> tuple[Argument, ...]:
-        offset, arguments = _offset.get() + (token.start_pos or 0), []
-        for part in token.value.split(","):
-            key, _, number = part.lstrip().partition("=")
-            end = offset + len(part)
-            sign = end - len(number) - 1
-            start, offset = sign - len(key), end + 1
-            arguments.append(
-                Argument(start, end, Atom(start, sign, "name", key), Atom(sign + 1, end, "number", number))
-            )
-        return tuple(arguments)
-
-    def plain_argument(self, token: Token) -> Argument:
-        return self.plain_items(token)[0]
 
     def call(self, token: Token, items: tuple[Node, ...] | None, close: Token | None) -> Call:
         name = _atom(token)
@@ -151,7 +143,7 @@ class _Builder(Transformer[Token, Any]):
     model = call
 
     def let(self, keyword: Token, key: Token, value: Node) -> LetNode:
-        return LetNode(_atom(keyword).start, value.end, _atom(key), value)
+        return LetNode(_atom(keyword).start, value.end, _key(key), value)
 
     def today(self, keyword: Token, value: Node) -> TodayNode:
         return TodayNode(_atom(keyword).start, value.end, value)

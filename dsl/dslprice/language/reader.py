@@ -12,8 +12,9 @@ from dslprice.language import limits
 from dslprice.language.checking import Checker
 from dslprice.language.diagnostics import Diagnostic, InputError
 from dslprice.language.parser import parse_statement
-from dslprice.language.scope import Broken, Scope
+from dslprice.language.scope import Binding, Broken, Scope
 from dslprice.language.source import Source
+from dslprice.language.sweeps import Sweep
 from dslprice.language.syntax import Call, LetNode, Mistake, Mistakes, Node, TodayNode, TradeNode
 from dslprice.language.trade import EngineChoice, Trade
 from dslprice.language.values import FUNCTIONS, value_of
@@ -31,21 +32,110 @@ class Reading:
 
 
 def read(text: str, file: str, registry: Registry, scope: Scope | None = None) -> Reading:
-    """The trades and mistakes in a text. Its definitions go into `scope`, for whatever is read next."""
-    source, reading = Source(text, file), Reading()
-    checker = Checker(registry, scope or Scope())
-    for offset, statement, mistake in source.statements():
-        checker.mistakes = []
-        try:
-            if mistake is not None:
-                raise mistake
-            _take(parse_statement(statement, offset), statement, source, checker, reading)
-        except (Mistake, Mistakes) as error:
-            checker.mistakes += error.mistakes if isinstance(error, Mistakes) else [error]
-            _mark_broken(statement, checker.scope, source.place(Node(offset, offset)).line)
-        mistakes = sorted(dict.fromkeys(checker.mistakes), key=lambda mistake: mistake.node.start)
-        reading.diagnostics += map(source.diagnose, mistakes)
-    return reading
+    """The trades and mistakes in a text. Its definitions go into `scope`, for whatever is read next.
+
+    Sweeps are built only once the whole text is known to be within the limits. If it is not, it gives no trade.
+    """
+    reader = _Reader(Source(text, file), Checker(registry, scope or Scope()))
+    try:
+        reader.check_statements()
+        trades = reader.build_trades()
+    except _TooLarge as error:
+        trades = []
+        reader.report([Mistake(error.node, f"{error.excess}, so none of it is priced", "split the file")])
+    return Reading(trades, sorted(reader.diagnostics, key=lambda d: (d.place.line or 0, d.place.column or 0)))
+
+
+class _TooLarge(Exception):
+    """With the statement at `node`, the text as a whole passes a limit."""
+
+    def __init__(self, node: Node, excess: str) -> None:
+        super().__init__(excess)
+        self.node = node
+        self.excess = excess
+
+
+class _Reader:
+    """One text on its way to trades, with a count of what it holds."""
+
+    def __init__(self, source: Source, checker: Checker) -> None:
+        self.source = source
+        self.checker = checker
+        self.diagnostics: list[Diagnostic] = []
+        self._found: list[Trade | Sweep] = []
+        self._trades = 0
+        self._dates = 0
+
+    def check_statements(self) -> None:
+        checker, scope = self.checker, self.checker.scope
+        scope.searches = 0
+        for offset, statement, mistake in self.source.statements():
+            if scope.pinned and _defined_by(statement) in scope.pinned:
+                continue
+            checker.mistakes = []
+            try:
+                if mistake is not None:
+                    raise mistake
+                self._take(parse_statement(statement, offset), statement)
+            except (Mistake, Mistakes) as error:
+                checker.mistakes += error.mistakes if isinstance(error, Mistakes) else [error]
+                _mark_broken(statement, scope, self.source.place(Node(offset, offset)).line)
+            self.report(checker.mistakes)
+
+    def build_trades(self) -> list[Trade]:
+        trades: list[Trade] = []
+        mistakes: list[Mistake] = []
+        for found in [found for found in self._found if isinstance(found, Trade) or self._admits(found)]:
+            trades += [found] if isinstance(found, Trade) else found.trades(mistakes)
+        self.report(mistakes)
+        return trades
+
+    def report(self, mistakes: list[Mistake]) -> None:
+        self.diagnostics += map(self.source.diagnose, dict.fromkeys(mistakes))
+
+    def _take(self, node: Any, text: str) -> None:
+        checker, scope = self.checker, self.checker.scope
+        if isinstance(node, TradeNode):
+            self._take_trade(checker.sweep(node, self.source.place(node)))
+        elif isinstance(node, LetNode):
+            value = scope.names[node.name.text] = _let_value(node.value, checker)
+            self._count_dates(node, len(value) if type(value) is tuple else 0)
+        elif isinstance(node, TodayNode):
+            if not isinstance(today := value_of(node.value, scope), datetime.date):
+                raise Mistake(node.value, "today takes a date", "write today YYYY-MM-DD")
+            scope.today = today
+        else:
+            from dslprice.language.definitions import define
+
+            definition = define(node, text, self.source.place(node), scope, checker.registry)
+            scope.definitions[definition.name.lower()] = definition
+
+    def _take_trade(self, sweep: Sweep) -> None:
+        points = sweep.points
+        self._trades += points
+        if self._trades > limits.TRADES:
+            raise _TooLarge(sweep.node, f"here the file passes the limit of {limits.TRADES:,} trades a file")
+        if points > 1:
+            self._found.append(sweep)
+            return
+        for trade in sweep.trades(self.checker.mistakes):  # One trade takes less room than its syntax.
+            self._count_dates(sweep.node, sweep.dates_in(trade))
+            self._found.append(trade)
+
+    def _admits(self, sweep: Sweep) -> bool:
+        """Whether the sweep's dates are within their limit. If so they count toward the file's."""
+        dates = sweep.dates()
+        if dates > limits.SWEPT_DATES:
+            message = f"these sweeps hold {dates:,} dates, past the limit of {limits.SWEPT_DATES:,}"
+            self.report([Mistake(sweep.node, message)])
+            return False
+        self._count_dates(sweep.node, dates)
+        return True
+
+    def _count_dates(self, node: Node, dates: int) -> None:
+        self._dates += dates
+        if self._dates > limits.FILE_DATES:
+            raise _TooLarge(node, f"here the file passes the limit of {limits.FILE_DATES:,} dates a file")
 
 
 def read_engines(text: str, file: str, registry: Registry) -> tuple[EngineChoice, ...]:
@@ -67,23 +157,6 @@ def read_value(text: str, scope: Scope) -> Any:
     return value_of(parse_statement(Source(text, "").plain, start="value"), scope)
 
 
-def _take(node: Any, text: str, source: Source, checker: Checker, reading: Reading) -> None:
-    scope = checker.scope
-    if isinstance(node, TradeNode):
-        reading.trades += checker.trades(node, source.place(node), limits.TRADES - len(reading.trades))
-    elif isinstance(node, LetNode):
-        scope.names[node.name.text] = _let_value(node.value, checker)
-    elif isinstance(node, TodayNode):
-        if not isinstance(today := value_of(node.value, scope), datetime.date):
-            raise Mistake(node.value, "today takes a date", "write today YYYY-MM-DD")
-        scope.today = today
-    else:
-        from dslprice.language.definitions import define
-
-        definition = define(node, text, source.place(node), scope, checker.registry)
-        scope.definitions[definition.name.lower()] = definition
-
-
 def _let_value(node: Node, checker: Checker) -> Any:
     if not isinstance(node, Call) or node.name.text.lower() in FUNCTIONS:
         return value_of(node, checker.scope)
@@ -93,12 +166,19 @@ def _let_value(node: Node, checker: Checker) -> Any:
     return model
 
 
+def _defined_by(statement: str) -> Binding | None:
+    """What a statement defines, told from its first words, since the rest may not parse."""
+    if not (defines := _DEFINES.match(statement)):
+        return None
+    keyword, name = (defines[1] or "today").lower(), defines[2] or ""
+    return keyword, name.lower() if keyword == "contract" else name
+
+
 def _mark_broken(statement: str, scope: Scope, line: int | None) -> None:
-    if scope.keeps_earlier or not (defines := _DEFINES.match(statement)):
-        return
-    if defines[1] is None:
-        scope.today = Broken(line)
-    elif defines[1].lower() == "let":
-        scope.names[defines[2]] = Broken(line)
-    else:
-        scope.definitions[defines[2].lower()] = Broken(line)
+    match None if scope.keeps_earlier else _defined_by(statement):
+        case "today", _:
+            scope.today = Broken(line)
+        case "let", name:
+            scope.names[name] = Broken(line)
+        case "contract", name:
+            scope.definitions[name] = Broken(line)

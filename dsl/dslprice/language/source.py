@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from bisect import bisect_right
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from dslprice.language import limits
 from dslprice.language.diagnostics import Diagnostic, Place
@@ -17,12 +17,20 @@ _LOOKALIKES = {
     **dict.fromkeys("\u201c\u201d\u201e", '"'),
     "\u00d7": "*",
 }
-_TIDY = re.compile(f"{_STRING}|#[^\n]*|[{''.join(_LOOKALIKES)}]")
-_MARKS = re.compile(rf"{_STRING}|[][(){{}};\n]|(?<![\w-])on(?![\w-]|\s*[=:])", re.IGNORECASE)
+_BLANK_LINES = r"\n[\n \t]*+"
+"""A run of blank lines is passed in one match, however long it is."""
+_TIDY = re.compile(f"{_STRING}|#[^\n]*|[{''.join(_LOOKALIKES)}]|{_BLANK_LINES}")
+_MARKS = re.compile(rf"{_STRING}|[][(){{}};]|{_BLANK_LINES}|(?<![\w-])on(?![\w-]|\s*[=:])", re.IGNORECASE)
 _CONTINUED = re.compile(r"\s*+(?:(?:on|using)(?![\w-]|\s*[=:])|\{)", re.IGNORECASE)
 _CLAUSE_LINES = re.compile(r"(?:\s*+(?:pays|costs|may|ends|starts)\b[^\n]*)*", re.IGNORECASE)
 _BLANK = re.compile(r"\s*")
 _CLOSER = {"(": ")", "[": "]", "{": "}"}
+
+
+class _Line(NamedTuple):
+    number: int
+    start: int
+    text: str
 
 
 class Source:
@@ -32,15 +40,20 @@ class Source:
         self.file = file
         self.text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
         self.plain = _TIDY.sub(_tidied, self.text)
-        self._lines = self.text.split("\n")
-        self._starts = [0]
-        for line in self._lines:
-            self._starts.append(self._starts[-1] + len(line) + 1)
+        self._line = _Line(1, 0, self.text[: _line_end(self.text, 0)])
+        """The line last asked for. Places are asked for nearly in order, so lines are counted from there."""
 
     def place(self, node: Node) -> Place:
-        index = min(bisect_right(self._starts, node.start), len(self._lines)) - 1
-        column = node.start - self._starts[index] + 1
-        return Place(self.file, index + 1, column, max(node.end - node.start, 1), self._lines[index])
+        line = self._line_at(min(node.start, len(self.text)))
+        return Place(self.file, line.number, node.start - line.start + 1, max(node.end - node.start, 1), line.text)
+
+    def _line_at(self, offset: int) -> _Line:
+        text, last = self.text, self._line
+        if not last.start <= offset <= last.start + len(last.text):
+            start = text.rfind("\n", 0, offset) + 1
+            number = last.number + text.count("\n", last.start, start) - text.count("\n", start, last.start)
+            self._line = _Line(number, start, text[start : _line_end(text, offset)])
+        return self._line
 
     def diagnose(self, mistake: Mistake) -> Diagnostic:
         return Diagnostic(self.place(mistake.node), mistake.message, mistake.hint)
@@ -60,7 +73,7 @@ class Source:
         stack: list[int] = []
         unclosed: set[int] = set()
         for mark in _MARKS.finditer(self.plain):
-            token = mark[0].lower()
+            token = mark[0][:2].lower()
             if token in _CLOSER:
                 stack.append(mark.start())
             elif token in ("on", "}"):
@@ -76,7 +89,8 @@ class Source:
         stack: list[str] = []
         clause_ends, continued_to = [], 0
         for mark in _MARKS.finditer(text, start):
-            token, at = mark[0], mark.start()
+            at = mark.start()
+            token = text[at]
             if at in unclosed:
                 hint = f"add the missing '{_CLOSER[token]}'"
                 mistake = mistake or Mistake(Node(at, at + 1), f"this '{token}' is never closed", hint)

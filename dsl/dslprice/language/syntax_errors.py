@@ -28,7 +28,6 @@ _TERMINALS = {
     "CLOSE": "')'",
     "CLOSE_LIST": "']'",
     "COMMA": "','",
-    "EQUAL": "'='",
     "LBRACE": "'{'",
     "RBRACE": "'}'",
     "$END": "the end of the line",

@@ -9,9 +9,11 @@ from attrs import field, frozen
 
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.model import Model
-from dslprice.contracts.notation import write_list, write_number
+from dslprice.contracts.notation import write_number
 from dslprice.contracts.parameters import Parameter
 from dslprice.language.diagnostics import Place
+from dslprice.language.placeholders import AMOUNT, Position, item_at, replaced
+from dslprice.language.values import write_value
 
 Arguments = tuple[tuple[str, Any], ...]
 
@@ -34,6 +36,20 @@ class Unknown:
     parameter: Parameter
     in_model: bool
     price: float
+    position: Position = ()
+    """Where it stands in the parameter's list, if it is in one."""
+
+    @property
+    def is_time(self) -> bool:
+        return self.position[1:] != (AMOUNT,) if self.position else self.parameter.type == "time"
+
+    def written_in(self, trade: Trade) -> Any:
+        """The parameter's whole value in that trade."""
+        name = self.parameter.name
+        return getattr(trade.model, name) if self.in_model else dict(trade.arguments)[name]
+
+    def guess_in(self, trade: Trade) -> float:
+        return item_at(self.written_in(trade), self.position)
 
 
 @frozen
@@ -72,7 +88,8 @@ class Trade:
         market = [(p.name, value) for p in self.model.parameters if (value := getattr(self.model, p.name)) != ()]
         if self.unknown is not None:
             holder = market if self.unknown.in_model else own
-            holder[:] = [(key, ... if key == self.unknown.parameter.name else value) for key, value in holder]
+            name, position = self.unknown.parameter.name, self.unknown.position
+            holder[:] = [(key, replaced(value, position, ...) if key == name else value) for key, value in holder]
             own.append(("price", self.unknown.price))
         before = _written(tuple(pair for pair in own if pair[0] != "T"))
         after = _written(tuple(pair for pair in own if pair[0] == "T"))
@@ -86,13 +103,7 @@ def _written(arguments: Arguments) -> list[str]:
 
 
 def _value(value: Any) -> str:
-    if value is ...:
-        return "?"
-    if isinstance(value, bool):
-        return "true" if value else "false"
-    if isinstance(value, str):
-        return _quoted(value)
-    return write_list(value) if isinstance(value, tuple) else write_number(value)
+    return _quoted(value) if isinstance(value, str) else write_value(value)
 
 
 def _quoted(text: str) -> str:

@@ -22,7 +22,7 @@ from dslprice.contracts.expressions import (
     Variable,
 )
 from dslprice.contracts.parameters import Parameter, ParameterError, ParameterType
-from dslprice.language.conversion import convert, count_of_dates, time_of
+from dslprice.language.conversion import convert_known, count_of_dates, time_of
 from dslprice.language.scope import Scope
 from dslprice.language.syntax import Argument, Atom, Call, ClauseNode, Mistake, Node, Operation
 from dslprice.language.values import scalar_of, value_of
@@ -107,7 +107,7 @@ class _Translator:
                 schedule: Any = count_of_dates(value_of(node.operands[0], self.scope), "the schedule")
             else:
                 value = value_of(node, self.scope)
-                schedule = convert(value, Parameter("the schedule", type=kind, minimum=0), self.scope)
+                schedule = convert_known(value, Parameter("the schedule", type=kind, minimum=0), self.scope)
             return self.draft.fixings(schedule, "the schedule")
         except ParameterError as error:
             raise Mistake(node, error.message, error.hint) from None

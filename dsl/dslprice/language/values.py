@@ -11,6 +11,7 @@ import operator
 import re
 from collections.abc import Callable, Mapping
 from numbers import Real
+from types import EllipsisType
 from typing import Any
 
 from dslprice.contracts.black import normal_cdf
@@ -115,6 +116,8 @@ def write_value(value: Any) -> str:
     if isinstance(value, tuple):
         parts = (": ".join(map(write_value, item)) if isinstance(item, tuple) else write_value(item) for item in value)
         return f"[{', '.join(parts)}]"
+    if value is ...:
+        return "?"
     if isinstance(value, bool | datetime.date):
         return str(value).lower()
     return write_number(value) + ("y" if isinstance(value, Years) and value < math.inf else "")
@@ -129,7 +132,8 @@ def _atom(atom: Atom, scope: Scope) -> Any:
         return ... if atom.kind == "unknown" else atom.text
     value = scope.names.get(atom.text, _CONSTANTS.get(atom.text.lower()))
     if value is None:
-        hint = suggestion(atom.text, scope.names) or f"define it first, with: let {atom.text[:40]} = …"
+        hint = suggestion(atom.text, scope.candidates(scope.names))
+        hint = hint or f"define it first, with: let {atom.text[:40]} = …"
         raise Mistake(atom, f"unknown name '{atom.text[:40]}'", hint)
     if isinstance(value, Broken):
         raise Mistake(atom, value.message(atom.text))
@@ -206,9 +210,9 @@ def _calculate(node: Node, name: str, function: Callable[..., Any], operands: li
     return Years(result) if any(timed) and not isinstance(result, bool) else result
 
 
-def _entry(node: Node, scope: Scope) -> float | datetime.date:
+def _entry(node: Node, scope: Scope) -> float | datetime.date | EllipsisType:
     """A list keeps its dates, so that they are counted from the `today` in force where the list is used."""
-    if type(node) is Atom and isinstance(value := value_of(node, scope), datetime.date | float):
+    if type(node) is Atom and isinstance(value := value_of(node, scope), datetime.date | float | EllipsisType):
         return value
     return scalar_of(node, scope)
 
@@ -236,4 +240,6 @@ def _range(node: Operation, scope: Scope) -> tuple[float, ...]:
     kind = Years if any(isinstance(end, Years) for end in ends) else float
     digits = 14 - math.floor(math.log10(max(abs(first), abs(last), abs(step))))  # So that 0.1 + 2 × 0.1 is 0.3.
     points = (first + k * step for k in range(int(steps) + 1))
-    return tuple(kind(point if kind is Years else round(point, digits) + 0.0) for point in points)
+    if kind is Years or (first.is_integer() and step.is_integer()):
+        return tuple(map(kind, points))
+    return tuple(round(point, digits) + 0.0 for point in points)

@@ -147,7 +147,7 @@ def _extra(name: str, session: Session, text: str) -> None:
     wanted = text.lower() == "on" if text else not getattr(session.options, name)
     _set(session, name, wanted)
     if wanted and 0 < len(session.last) <= _MOST_REPRICED:
-        session.price(session.last, session.options)
+        _again(session, "")
 
 
 def _format(session: Session, text: str) -> None:
@@ -227,7 +227,7 @@ COMMANDS = {
     "boundary": Command("[on|off|TRADE]", "the same for the stopping boundary", partial(_extra, "boundary")),
     "convergence": Command("[on|off|TRADE]", "the same for each engine's refinement", partial(_extra, "convergence")),
     "format": Command("|".join(FORMATS), "how results are written", _format),
-    "again": Command("", "price the last trades with these settings", _again),
+    "again": Command("", "price the last trades with these names and settings", _again),
     "explain": Command("[TRADE]", "the clauses, and each engine's yes or reason", _explain),
     "plot": Command("FILE", "draw the last trades to .png, .svg or .pdf", _plot),
     "load": Command("FILE", "read a contract file or a book", _load),

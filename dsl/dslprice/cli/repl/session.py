@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 from dslprice.cli import results, terminal
 from dslprice.cli.plots import Pricer
@@ -14,7 +16,7 @@ from dslprice.language.checking import NamedModel
 from dslprice.language.diagnostics import Diagnostic, InputError
 from dslprice.language.files import decode, read_bytes
 from dslprice.language.reader import Reading, read, read_value
-from dslprice.language.scope import Scope
+from dslprice.language.scope import Binding, Scope
 from dslprice.language.syntax import Mistake
 from dslprice.language.trade import Trade
 from dslprice.language.values import write_value
@@ -24,6 +26,14 @@ from dslprice.pricing.report import Report
 from dslprice.pricing.summary.layout import Block, Line
 
 FILE = "<prompt>"
+
+
+class _Input(NamedTuple):
+    """An input that had trades: how to read it again, and what was defined before and after it."""
+
+    read_in: Callable[[Scope], Reading]
+    before: dict[Binding, Any]
+    after: dict[Binding, Any]
 
 
 class Session:
@@ -39,29 +49,48 @@ class Session:
         self.statements: list[str] = []
         self.last: list[Trade] = []
         """The trades of the last input that had any."""
+        self._last_input: _Input | None = None
 
     def enter(self, text: str, options: Options | None = None) -> None:
         """Take statements. A name or a sum alone shows its value."""
         if (value := self._value(text)) is not None:
             self.show([Line(value)])
         else:
-            self._take(read(text, FILE, self.registry, self.scope), text, options or self.options)
+            self._take(self._read(partial(read, text, FILE, self.registry)), text, options or self.options)
 
     def trades_in(self, text: str) -> list[Trade]:
-        """Read without pricing. With no text, the last trades."""
-        if text:
-            reading = read(text, FILE, self.registry, self.scope)
-            terminal.say_diagnostics(reading.diagnostics)
-            self.statements += good_statements(text, reading.diagnostics)
-            self.last = reading.trades or self.last
-            return reading.trades
-        if not self.last:
+        """Read without pricing. With no text, the last trades, with whatever has been defined anew since."""
+        if not text:
+            return self._last_trades()
+        reading = self._read(partial(read, text, FILE, self.registry))
+        terminal.say_diagnostics(reading.diagnostics)
+        self.statements += good_statements(text, reading.diagnostics)
+        return reading.trades
+
+    def _read(self, read_in: Callable[[Scope], Reading]) -> Reading:
+        before = self.scope.bindings()
+        reading = read_in(self.scope)
+        if reading.trades:
+            self.last = reading.trades
+            self._last_input = _Input(read_in, before, self.scope.bindings())
+        return reading
+
+    def _last_trades(self) -> list[Trade]:
+        """The last input is read again where it stood, but later definitions replace even those that it made."""
+        if (last := self._last_input) is None:
             raise terminal.Failure("there is no trade yet: type one first")
-        return self.last
+        newer = {key: value for key, value in self.scope.bindings().items() if value is not last.after.get(key)}
+        if not newer:
+            return self.last
+        reading = last.read_in(Scope.of(last.before | newer, pinned=frozenset(newer)))
+        if not reading.trades:
+            raise InputError(reading.diagnostics)
+        terminal.say_diagnostics(reading.diagnostics)
+        return reading.trades
 
     def load(self, path: str) -> None:
         before = (dict(self.scope.names), dict(self.scope.definitions))
-        reading = read_input(path, self.registry, self.scope, decimal=self.run.decimal, dates=self.run.dates)
+        reading = self._read(partial(read_input, path, self.registry, decimal=self.run.decimal, dates=self.run.dates))
         for note in reading.notes:
             terminal.say(note)
         is_book = any(trade.place is None or trade.place.text is None for trade in reading.trades)
@@ -85,7 +114,6 @@ class Session:
             self.statements += good_statements(text, errors)
 
     def price(self, trades: list[Trade], options: Options, mistakes: Sequence[Diagnostic] = ()) -> Report:
-        self.last = trades or self.last
         report = Report(tuple(self.pricer(trades, options) if trades else ()), tuple(mistakes))
         if trades:
             terminal.show(results.chunks(report, self.form, sys.stdout))
@@ -109,4 +137,4 @@ def written(value: object) -> str:
     """What a `let` name holds."""
     if isinstance(value, NamedModel):
         return f"{value.model.name}({', '.join(f'{p.name}={written(given)}' for p, given in value.values)})"
-    return "?" if value is ... else repr(value) if isinstance(value, str) else write_value(value)
+    return repr(value) if isinstance(value, str) else write_value(value)
