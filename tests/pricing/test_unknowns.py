@@ -4,6 +4,9 @@ import re
 import pytest
 
 import dslprice
+from dslprice.language.form import with_value
+from dslprice.pricing.search_range import breaks
+from dslprice.registry.loading import default_registry
 
 MARKET = "on GBM(S=100, r=5%, D=2%, sigma=25%) T=1"
 HESTON = "on Heston(S=100, r=1%, v0=.04, kappa=2, theta=.06, xi=.5, rho=-.6) T=1"
@@ -72,3 +75,84 @@ def test_a_jump_past_the_price_is_no_answer():
 def test_a_range_of_answers_is_written_from_its_low_end():
     (found,) = dslprice.price("american put K=130 price=30 on GBM(S=100, r=5%, sigma=?) T=1")
     assert "every sigma from 0 to 0.23" in found.notes[0]
+
+
+def answers_in(valuation):
+    return [float(text) for text in re.findall(r"=([\d.]+)", valuation.notes[0])]
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("call K=25 on GBM(S=20, r=4%, sigma={}) T=1d", 6),
+        ("call K=30 on GBM(S=20, r=4%, sigma={}) T=1e-5", 150),
+        ("call K=100 on GBM(S=100, r=1%, sigma=5%) T={}", 300),
+        ("call K=100 on GBM(S=100, r={}, sigma=20%) T=1w", 3),
+        ("put K=100 on GBM(S=100, r={}, sigma=20%) T=1w", -2),
+        ("call K=1 on GBM(S={}, r=0, sigma=20%) T=1", 3e6),
+        ("call K=100 on GBM(S=100, r=[6m: 1%, 1y: {}], sigma=20%) T=1", 0.04),
+        ("call K=100 on GBM(S=100, r=1%, sigma=[6m: 30%, 0.51: {}, 0.52: 29.5%]) T=0.51", 0.2975),
+        ("call K=100 on GBM(S=100, r=1%, sigma=[{}: 20%, 2y: 30%]) T=1", 0.6),
+        (f"geometric asian call K=100 fixings=[6m: 1, 1y: {{}}] {MARKET}", 2.5),
+        (f"geometric asian call K=100 fixings=[3m, {{}}, 1y] {MARKET}", 0.9),
+        ("geometric asian call K=100 fixings=[0.7] on GBM(S=100, r=5%, sigma=20%) T={}", 0.75),
+    ],
+)
+def test_answers_are_found_far_out_inside_lists_and_beside_invalid_values(text, value):
+    price = dslprice.price(text.format(value))[0].price
+    (found,) = dslprice.price(f"{text.format('?')} price={price!r}")
+    assert list(found.solved.values()) == pytest.approx([value], rel=1e-8)
+
+
+def test_a_dividend_is_implied():
+    (found,) = dslprice.price("call K=100 price=9 on GBM(S=100, r=5%, sigma=20%, dividends=[6m: ?]) T=1")
+    assert abs(found.solved["dividends"] - 2.5956936) <= found.solved_error < 1e-3  # By quadrature.
+
+
+@pytest.mark.parametrize("expiry", [0.68, 0.6999])
+def test_expiries_on_both_sides_of_a_dividend_are_found(expiry):
+    price = dslprice.price(f"call K=100 on GBM(S=100, r=5%, sigma=20%) T={expiry}")[0].price
+    text = "call K=100 on GBM(S=100, r=5%, sigma=20%, dividends=[0.7: 5]) T="
+    before, after = answers_in(dslprice.price(f"{text}? price={price!r}")[0])
+    assert before == pytest.approx(expiry)
+    assert after > 0.7
+    assert dslprice.price(f"{text}{after}")[0].price == pytest.approx(price, abs=1e-3)
+
+
+def test_the_price_may_jump_wherever_a_moving_date_passes_a_dividend():
+    (trade,) = dslprice.parse("bermudan call K=100 price=8 dates=4 on GBM(S=100, r=0, sigma=.2, dividends=[.6: 5]) T=?")
+    found = breaks([0.1, 1.0, 10.0], lambda expiry: with_value(trade, expiry, default_registry()))
+    assert found == pytest.approx([0.6, 0.8, 1.2, 2.4])
+
+
+def test_an_answer_on_a_knot_of_a_curve_is_one_answer():
+    price = dslprice.price("call K=100 on GBM(S=100, r=5%, sigma=20%) T=3m")[0].price
+    (found,) = dslprice.price(f"call K=100 price={price!r} on GBM(S=100, r=5%, sigma=[3m: 20%, 1y: 30%]) T=?")
+    assert (found.solved, found.notes) == ({"T": 0.25}, ())
+
+
+def test_a_failed_search_tells_its_range_and_does_not_deny_an_answer():
+    (found,) = dslprice.price("call K=100 price=101 on GBM(S=100, r=5%, sigma=?) T=1")
+    assert found.problem.startswith("found no sigma from 0 to 20 ")
+
+
+def test_a_trade_with_an_unknown_in_a_list_reads_back():
+    (trade,) = dslprice.parse("call K=100 price=9 on GBM(S=100, r=5%, sigma=20%, dividends=[3m: 1, 6m: ?]) T=1")
+    assert "dividends=[0.25: 1, 0.5: ?]" in str(trade)
+    assert dslprice.parse(str(trade))[0] == trade
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"call K=[90, ?] price=5 {MARKET}", "one point of a sweep"),
+        (f"installment call K=90 payments=[?: ?] price=5 {MARKET}", "only one number"),
+        (f"installment call K=90 payments=[6m: ?] {MARKET}", "needs the price"),
+        (f"let d = [?]; contract c {{ pays 1 at d }}; c {MARKET}", "cannot take '\\?'"),
+        ("contract c(d=[?]) { pays 1 at d }", "cannot take '\\?'"),
+        ("call K=1 price=1 on GBM(r=0, sigma=.2, dividends=[2001-01-01: ?]) T=1", "changes no price"),
+    ],
+)
+def test_a_misplaced_unknown_is_refused(text, message):
+    with pytest.raises(dslprice.InputError, match=message):
+        dslprice.parse(text)

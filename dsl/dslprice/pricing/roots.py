@@ -10,6 +10,11 @@ from attrs import frozen
 
 Gap = Callable[[float], tuple[float, float] | None]
 """x → (price − target, the price's error), or `None` where there is no price."""
+Points = dict[float, tuple[float, float]]
+"""What `Gap` gave, by rising x."""
+
+_NARROW = 0.05
+"""Values within this share of their bracket are one place."""
 
 
 @frozen
@@ -24,13 +29,31 @@ class _Hole(Exception):
     """The search met a value with no price."""
 
 
-def scan(gap: Gap, ladder: Sequence[float]) -> dict[float, tuple[float, float]]:
-    """The gap along the ladder, and at the top of each hump that turns toward the target between its rungs."""
+def extend(gap: Gap, points: Points, beyond: Sequence[float]) -> list[float]:
+    """As many of the values `beyond` one end of `points` as may lead to a root.
+
+    That is all while the target has never been met, and afterwards as long as the price heads for it.
+    """
+    if not beyond or len(points) < 2:
+        return []
+    outward = [points[x] for x in sorted(points, reverse=beyond[0] < min(points))]
+    for count, x in enumerate(beyond):
+        (inner, inner_error), (outer, outer_error) = outward[-2:]
+        nearing = _sign(outer, outer_error) * (inner - outer) > inner_error + outer_error
+        never_met = {_sign(*point) for point in outward} in ({1}, {-1})
+        if not (nearing or never_met) or (found := gap(x)) is None:
+            return list(beyond[:count])
+        outward.append(found)
+    return list(beyond)
+
+
+def scan(gap: Gap, values: Sequence[float]) -> Points:
+    """The gap at the rising values, and at each extremum between them where the price turns toward the target."""
     from scipy.optimize import minimize_scalar
 
-    points = {x: found for x in ladder if (found := gap(x)) is not None}
-    rungs = list(points)
-    for left, middle, right in zip(rungs, rungs[1:], rungs[2:], strict=False):
+    points = {x: found for x in values if (found := gap(x)) is not None}
+    priced = list(points)
+    for left, middle, right in zip(priced, priced[1:], priced[2:], strict=False):
         height, error = points[middle]
         side = math.copysign(1.0, height)
         sides = [side * points[x][0] - abs(height) for x in (left, right)]
@@ -46,14 +69,20 @@ def scan(gap: Gap, ladder: Sequence[float]) -> dict[float, tuple[float, float]]:
     return dict(sorted(points.items()))
 
 
-def roots(gap: Gap, points: dict[float, tuple[float, float]]) -> Iterator[Root]:
+def roots(gap: Gap, points: Points) -> Iterator[Root]:
     """The roots that the scanned `points` reveal, rising. `gap` may be more accurate than the scan was."""
     runs = [(sign, list(xs)) for sign, xs in groupby(points, lambda x: _sign(*points[x]))]
     for index, (sign, xs) in enumerate(runs):
         before = runs[index - 1] if index else None
         after = runs[index + 1] if index + 1 < len(runs) else None
         try:
-            if sign == 0 and before and after and before[0] != after[0] and len(xs) == 1:
+            if (
+                sign == 0
+                and before
+                and after
+                and before[0] != after[0]
+                and _is_one_place(xs, before[1][-1], after[1][0])
+            ):
                 yield from _crossing(gap, before[1][-1], after[1][0])
             elif sign == 0:
                 yield _stretch(gap, xs, before[1][-1] if before else None, after[1][0] if after else None)
@@ -61,6 +90,11 @@ def roots(gap: Gap, points: dict[float, tuple[float, float]]) -> Iterator[Root]:
                 yield from _crossing(gap, xs[-1], after[1][0])
         except _Hole:
             continue
+
+
+def _is_one_place(inside: list[float], low: float, high: float) -> bool:
+    """Whether the values that meet the target are one answer rather than a stretch, beside those that do not."""
+    return inside[-1] - inside[0] <= _NARROW * (high - low)
 
 
 def _sign(height: float, error: float) -> int:
@@ -90,7 +124,7 @@ def _crossing(gap: Gap, low: float, high: float) -> Iterator[Root]:
     x = float(brentq(height, low, high, xtol=1e-14 * (high - low), rtol=1e-14, maxiter=60, disp=False))
     left, error = _at(gap, x)
     mean_slope = abs(height(high) - height(low)) / (high - low)
-    if abs(left) > 2 * error + 1e-11 * mean_slope * max(abs(x), high - low):
+    if abs(left) > 2 * error + mean_slope * (1e-13 * abs(x) + 1e-11 * (high - low)):
         return
     # Widen until the price is clear of its error on both sides: between those, any value may be the answer.
     reach = max(4 * error / mean_slope, 1e-13 * abs(x), 1e-300)
@@ -108,7 +142,10 @@ def _stretch(gap: Gap, inside: list[float], before: float | None, after: float |
     """The target is met, within the error, at all of `inside`."""
     low, low_error = (inside[0], 0.0) if before is None else _edge(gap, inside[0], before)
     high, high_error = (inside[-1], 0.0) if after is None else _edge(gap, inside[-1], after)
-    if len(inside) == 1 and high - low < 1e-2 * abs((inside[0] if after is None else after) - (before or 0.0)):
+    if high - low < 1e-2 * abs((inside[-1] if after is None else after) - (before or 0.0)) and (before, after) != (
+        None,
+        None,
+    ):
         return Root(inside[0], max(high - low, low_error, high_error))
     return Root(high, high_error, low) if before is None else Root(low, low_error, high)
 

@@ -14,18 +14,22 @@ from dslprice.language.form import with_value
 from dslprice.language.trade import Trade, Unknown
 from dslprice.pricing.choosing import ALL, AUTO
 from dslprice.pricing.options import Options
-from dslprice.pricing.roots import Gap, Root, roots, scan
+from dslprice.pricing.roots import Gap, Points, Root, extend, roots, scan
+from dslprice.pricing.search_range import MOST_BREAKS, Filler, SearchRange, breaks, pieces, search_range, valid_values
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.loading import Registry
 from dslprice.registry.matching import listed
 
 Valuer = Callable[[Sequence[Trade], Options, Registry], list[Valuation]]
 
-_VOLATILITIES = (0.0, 0.005, 0.02, 0.05, 0.1, 0.15, 0.22, 0.3, 0.45, 0.7, 1.0, 1.5, 2.5, 5.0)
-_TIMES = (0.0, 1e-3, 0.01, 0.04, 0.1, 0.25, 0.5, 1.0, 1.5, 2.5, 4.0, 7.0, 12.0, 20.0, 35.0, 60.0, 100.0)
-_RATES = (-0.5, -0.2, -0.1, -0.05, -0.02, 0.0, 0.02, 0.05, 0.1, 0.15, 0.25, 0.5, 1.0)
-_BELOW = (1e-4, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98, 1 - 1e-6)
-_SHARES = (0.0, *_BELOW, *(1 / share for share in reversed(_BELOW)))
+
+@attrs.frozen
+class _Search:
+    """What a search priced and found, and the values at which the price may jump."""
+
+    points: Points
+    roots: list[Root]
+    breaks: list[float]
 
 
 def solve(trade: Trade, options: Options, registry: Registry, value_trades: Valuer) -> Valuation:
@@ -37,61 +41,75 @@ def solve(trade: Trade, options: Options, registry: Registry, value_trades: Valu
     search = Options(AUTO if choices in (ALL, ()) else choices[:1], options.tol, options.seed, threads=options.threads)
     seen: list[Valuation] = []
 
-    @cache
-    def gap(value: float) -> tuple[float, float] | None:
+    def fill(value: float) -> Trade | None:
         try:
-            valuation = value_trades([with_value(trade, value, registry)], search, registry)[0]
+            return with_value(trade, value, registry)
         except ParameterError:
             return None
-        seen.append(valuation)
+
+    @cache
+    def gap(value: float) -> tuple[float, float] | None:
+        if (filled := fill(value)) is None:
+            return None
+        seen.append(valuation := value_trades([filled], search, registry)[0])
         if valuation.best is None or valuation.best.price is None:
             return None
         return valuation.best.price - unknown.price, max(valuation.best.error or 0.0, 1e-14 * abs(unknown.price))
 
-    points, found = _search(gap, trade, unknown)
+    result = _search(gap, fill, trade, unknown)
+    points, found = result.points, sorted(result.roots, key=lambda root: root.flat_to is not None)
     if not points:
         return Valuation(trade, problem=seen[-1].problem if seen else f"no value of {name} makes a valid trade")
+    caveats = tuple(_caveats(unknown, result))
     if not found:
-        return Valuation(trade, notes=trade.notes, problem=_out_of_reach(unknown, points))
+        unpriced = [f"some values could not be priced: {each.problem}" for each in seen if each.problem]
+        problem = "; ".join([_none_found(unknown, points, all_priced=not unpriced), *unpriced[:1]])
+        return Valuation(trade, notes=trade.notes + caveats, problem=problem)
     if found[0].flat_to is not None and {found[0].value, found[0].flat_to} == {min(points), max(points)}:
         return Valuation(trade, notes=trade.notes, problem=f"every {name} gives this price, so it decides nothing")
-    found.sort(key=lambda root: root.flat_to is not None)
-    answer = _rounded(found[0]) if gap(_rounded(found[0])) else found[0].value
+    answer = _answer(found[0], gap, result.breaks)
     valuation = value_trades([with_value(trade, answer, registry)], options, registry)[0]
     bounded = all(each.error is not None for each in seen[-3:] if each.best)
     notes = (*_notes(name, found, points), *(() if bounded else (f"{name} has no error bound, as the price has none",)))
     error = found[0].error + abs(answer - found[0].value) if bounded else None
-    return attrs.evolve(valuation, notes=notes + valuation.notes, solved={name: answer}, solved_error=error)
+    return attrs.evolve(valuation, notes=notes + caveats + valuation.notes, solved={name: answer}, solved_error=error)
 
 
-def _search(gap: Gap, trade: Trade, unknown: Unknown) -> tuple[dict[float, tuple[float, float]], list[Root]]:
+def _search(gap: Gap, fill: Filler, trade: Trade, unknown: Unknown) -> _Search:
     """Negative amounts are tried only if no other answers."""
-    ladder = _ladder(trade, unknown)
-    points = scan(gap, ladder)
-    found = list(roots(gap, points))
-    if not found and unknown.parameter.minimum < 0 == ladder[0] and not unknown.parameter.positive:
-        points = scan(gap, sorted({*ladder, *(-x for x in ladder)}))
-        found = list(roots(gap, points))
-    return points, found
+
+    def over(values: SearchRange) -> _Search:
+        usual = valid_values(values.usual, unknown.guess_in(trade), fill)
+        cuts = breaks(usual, fill) if unknown.is_time else []
+        runs = list(pieces(usual, cuts[:MOST_BREAKS]))
+        points = {x: found for run in runs for x in run if (found := gap(x)) is not None}
+        runs[-1] += extend(gap, points, values.above)
+        runs[0][:0] = reversed(extend(gap, points, values.below))
+        points = dict(sorted(point for run in runs for point in scan(gap, run).items()))
+        return _Search(points, list(roots(gap, points)), cuts)
+
+    values, parameter = search_range(trade, unknown), unknown.parameter
+    result = over(values)
+    may_be_negative = parameter.minimum < 0 and not parameter.positive and not unknown.is_time
+    return over(values.with_negatives()) if not result.roots and may_be_negative and values.usual[0] == 0 else result
 
 
-def _ladder(trade: Trade, unknown: Unknown) -> list[float]:
-    """Values to try: dense where the answer is likely, and wide enough to show what prices can be reached."""
-    parameter = unknown.parameter
-    if math.isfinite(span := parameter.maximum - parameter.minimum):
-        return [parameter.minimum + span * k / 10 for k in range(11)]
-    if parameter.type == "time":
-        return list(_TIMES)
-    if unknown.in_model and parameter.name == trade.model.volatility:
-        return list(_VOLATILITIES)
-    if parameter.minimum < 0 and not parameter.positive and (unknown.in_model or trade.definition is None):
-        return list(_RATES)
-    if parameter.name == "S":
-        amounts = [value for name, value in trade.arguments if type(value) is float and value > 0 and name != "T"]
-        scales = {*amounts[:2]} or {trade.model.S}
-    else:
-        scales = {1.0} if unknown.in_model else {trade.model.S, 1.0} if trade.definition else {trade.model.S}
-    return sorted({scale * share for scale in scales for share in _SHARES})
+def _caveats(unknown: Unknown, result: _Search) -> Iterator[str]:
+    if len(result.breaks) > MOST_BREAKS:
+        yield (
+            f"the price may jump at more than {MOST_BREAKS} values of {unknown.parameter.name}, "
+            "and answers beside the others may have been missed"
+        )
+
+
+def _answer(root: Root, gap: Gap, jumps: list[float]) -> float:
+    """The root rounded, unless rounding carries it to an invalid value or across a jump in the price."""
+    rounded = _rounded(root)
+    if (found := gap(rounded)) is None:
+        return root.value
+    low, high = sorted((rounded, root.value))
+    height, error = found
+    return root.value if abs(height) > error and any(low <= jump <= high for jump in jumps) else rounded
 
 
 def _rounded(root: Root, value: float | None = None) -> float:
@@ -104,7 +122,7 @@ def _rounded(root: Root, value: float | None = None) -> float:
     return next(x for d in (digits - 1, digits) if abs((x := round(value, d) + 0.0) - value) <= error)
 
 
-def _notes(name: str, found: list[Root], points: dict[float, tuple[float, float]]) -> Iterator[str]:
+def _notes(name: str, found: list[Root], points: Points) -> Iterator[str]:
     if len(found) > 1:
         count = "two" if len(found) == 2 else len(found)
         values = listed(f"{name}={write_number(_rounded(root))}" for root in found)
@@ -116,12 +134,11 @@ def _notes(name: str, found: list[Root], points: dict[float, tuple[float, float]
             yield f"no single answer: every {name} from {low:.6g} {end} gives this price"
 
 
-def _out_of_reach(unknown: Unknown, points: dict[float, tuple[float, float]]) -> str:
+def _none_found(unknown: Unknown, points: Points, all_priced: bool) -> str:
+    """Only so many values were priced, so this tells what they gave, and never that no answer exists."""
     name, target = unknown.parameter.name, unknown.price
     low, high = (target + pick(height for height, _ in points.values()) for pick in (min, max))
     low, high = (round(price, 12 - math.ceil(math.log10(abs(target) or 1))) + 0.0 for price in (low, high))
-    reach = f"for {name} from {min(points):.6g} to {max(points):.6g} the price runs from {low:.8g} to {high:.8g}"
-    if low <= target <= high:
-        return f"no {name} gives a price of {target:.12g}: {reach}, but jumps past it"
-    which = f"below its least value, {low:.8g}" if target < low else f"above its greatest value, {high:.8g}"
-    return f"no {name} gives a price of {target:.12g}, which is {which}: {reach}"
+    failure = f"found no {name} from {min(points):.6g} to {max(points):.6g} that gives a price of {target:.12g}"
+    reach = f"at the values tried the price runs from its least value, {low:.8g}, to its greatest value, {high:.8g}"
+    return f"{failure}: {reach}{', but jumps past it' if all_priced and low <= target <= high else ''}"
