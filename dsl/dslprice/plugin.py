@@ -27,6 +27,7 @@ from dslprice.contracts.expressions import (
     apply,
     maximum,
     minimum,
+    rewritten,
     variables,
 )
 from dslprice.contracts.gbm import GBM
@@ -114,6 +115,7 @@ __all__ = [
     "normal_cdf",
     "normal_pdf",
     "path_today",
+    "rewritten",
     "roll_back",
     "roll_forward",
     "shapes",

@@ -129,6 +129,10 @@ class Binary(Expr):
         object.__setattr__(self, "right", as_operand(self.right))
 
     @property
+    def is_comparison(self) -> bool:
+        return self.operator in COMPARISONS
+
+    @property
     def children(self) -> tuple[Expr, ...]:
         return (self.left, self.right)
 
