@@ -138,3 +138,8 @@ def test_a_trade_survives_pickling():
     trade = one(f"let c = 2; contract own(K) {{ pays max(S - K, c) at expiry }}; own K=1 on {MARKET} T=1 using fd")
     copy = pickle.loads(pickle.dumps(trade))
     assert (copy, copy.contract) == (trade, trade.contract)
+
+
+def test_a_terminals_colour_codes_are_blank():
+    coloured = f"\x1b[32m# a comment\x1b[0m\n\x1b[1;34mcall\x1b[0m K\x1b[m\x1b[K=100 on {MARKET} T=1\x1b[0m"
+    assert one(coloured) == one(f"call K=100 on {MARKET} T=1")

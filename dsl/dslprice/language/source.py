@@ -19,7 +19,9 @@ _LOOKALIKES = {
 }
 _BLANK_LINES = r"\n[\n \t]*+"
 """A run of blank lines is passed in one match, however long it is."""
-_TIDY = re.compile(f"{_STRING}|#[^\n]*|[{''.join(_LOOKALIKES)}]|{_BLANK_LINES}")
+_COLOUR = r"\x1b\[[0-9;]*[mK]"
+"""What a terminal's highlighting leaves in text that is captured from it."""
+_TIDY = re.compile(f"{_STRING}|#[^\n]*|{_COLOUR}|[{''.join(_LOOKALIKES)}]|{_BLANK_LINES}")
 _MARKS = re.compile(rf"{_STRING}|[][(){{}};]|{_BLANK_LINES}|(?<![\w-])on(?![\w-]|\s*[=:])", re.IGNORECASE)
 _CONTINUED = re.compile(r"\s*+(?:(?:on|using)(?![\w-]|\s*[=:])|\{)", re.IGNORECASE)
 _CLAUSE_LINES = re.compile(r"(?:\s*+(?:pays|costs|may|ends|starts)\b[^\n]*)*", re.IGNORECASE)
@@ -34,7 +36,7 @@ class _Line(NamedTuple):
 
 
 class Source:
-    """`text` is what was written; `plain` has the same offsets, with comments blanked and look-alikes replaced."""
+    """`text` is what was written; `plain` has the same offsets, without comments, colours or look-alikes."""
 
     def __init__(self, text: str, file: str) -> None:
         self.file = file
@@ -131,7 +133,7 @@ def is_unfinished(text: str) -> bool:
 
 
 def _tidied(match: re.Match[str]) -> str:
-    return " " * len(match[0]) if match[0][0] == "#" else _LOOKALIKES.get(match[0], match[0])
+    return " " * len(match[0]) if match[0][0] in "#\x1b" else _LOOKALIKES.get(match[0], match[0])
 
 
 def _skip_blank(text: str, at: int) -> int:
