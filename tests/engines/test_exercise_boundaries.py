@@ -63,21 +63,21 @@ def test_an_american_digital_is_exercised_from_its_strike_throughout(market, eng
 
 
 @pytest.mark.parametrize(
-    ("trade", "expiry", "longest"),
+    ("trade", "expiry"),
     [
-        (f"modified shout call E=10 {THESIS}", 1, 1),
-        (f"modified shout call E=10 {THESIS}", 50, 35),  # With more time left the lower region is lost in the tail.
-        (f"shout put E=10 {THESIS}", 2, 2),
-        (f"deferred shout put K=100 {PLAIN}", 3, 3),
-        (f"installment put E=100 L=15 {PLAIN}", 6, 6),
-        (f"american up-and-out put K=100 B=120 {PLAIN}", 1, 1),
-        ("american installment put K=127.3 L=2.3 on GBM(S=100, r=4.1%, D=2.1%, sigma=8.9%)", 0.05, 0.05),
+        (f"modified shout call E=10 {THESIS}", 1),
+        (f"modified shout call E=10 {THESIS}", 50),
+        (f"shout put E=10 {THESIS}", 2),
+        (f"deferred shout put K=100 {PLAIN}", 3),
+        (f"installment put E=100 L=15 {PLAIN}", 6),
+        (f"american up-and-out put K=100 B=120 {PLAIN}", 1),
+        ("american installment put K=127.3 L=2.3 on GBM(S=100, r=4.1%, D=2.1%, sigma=8.9%)", 0.05),
     ],
 )
-def test_the_boundary_with_some_time_left_is_todays_of_a_trade_that_long(trade, expiry, longest):
-    found = [point for point in boundary(f"{trade} T={expiry}") if expiry - point.t <= longest]
+def test_the_boundary_with_some_time_left_is_todays_of_a_trade_that_long(trade, expiry):
+    found = boundary(f"{trade} T={expiry}")
     assert len(found) > 25
-    for point in (*found[1::7], *found[-2:]):
+    for point in (*found[5::7], *found[-2:]):
         assert_same(point, boundary(f"{trade} T={expiry - point.t}")[0])
 
 
@@ -91,6 +91,13 @@ def test_errors_hold_against_the_integral_equation_all_through_the_life(engine, 
     for point in (*found[::9], *found[-2:]):
         assert_same(point, boundary(f"{trade} T={expiry - point.t}", "integral")[0])
     assert np.median([error / edge for point in found for edge, error in edges(point)]) < 5e-3
+
+
+def test_a_region_that_the_grid_cannot_see_is_not_denied():
+    """The lower region shrinks with the time left, but never closes."""
+    found = dslprice.price(f"modified shout call E=10 {THESIS} T=50", engines="fd", boundary=True)[0].estimates["fd"]
+    assert any("had not settled" in note for note in found.notes)
+    assert all(len(point.stop) == 2 for point in found.boundary[1:])
 
 
 def test_a_worthless_tail_is_no_stopping_region_even_with_no_volatility():

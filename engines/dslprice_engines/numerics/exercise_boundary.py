@@ -164,9 +164,32 @@ def exercise_boundary(coarse: GridBoundary, middle: GridBoundary, fine: GridBoun
     return Boundary(tuple(points), relative_errors)
 
 
+class _Excess(NamedTuple):
+    """The value less the stop amount at the finest grid's nodes, on that grid and on the one before."""
+
+    spots: Array
+    obstacle: Array
+    stopped: Array
+    fine: Array
+    coarser: Array
+
+    def stretch(self, first: int, last: int) -> Interval:
+        """The spots that these nodes stand for, out to the next node on either side."""
+        return self.spots[max(first - 1, 0)], self.spots[min(last + 1, self.spots.size - 1)]
+
+
+def _excess(time: float, middle: GridBoundary, fine: GridBoundary) -> _Excess | None:
+    known, other = fine.steps.get(time), middle.steps.get(time)
+    if known is None or other is None or known.obstacle is None or other.obstacle is None:
+        return None
+    coarser = np.interp(known.spots, other.spots, other.values - other.obstacle)
+    return _Excess(known.spots, known.obstacle, stopped_nodes(known), known.values - known.obstacle, coarser)
+
+
 def _point(time: float, coarse: GridBoundary, middle: GridBoundary, fine: GridBoundary) -> tuple[BoundaryPoint, bool]:
     """The regions at one time, and whether they are resolved. An edge that is not has an infinite error."""
-    filled, doubtful = _false_continuation(time, middle, fine)
+    excess = _excess(time, middle, fine)
+    filled, doubtful = _false_continuation(excess, fine) if excess else (None, [])
     found, before = fine.regions(time, filled), middle.regions(time).intervals
     earlier = coarse.regions(time).intervals if time in coarse.steps or time in coarse.dates else None
     doubtful += [interval for interval in found.intervals if not _meets(interval, before, found.resolution)]
@@ -185,28 +208,31 @@ def _point(time: float, coarse: GridBoundary, middle: GridBoundary, fine: GridBo
     tidy = [float(f"{edge:.13g}") for edge in edges]
     stop = tuple((low, high if high < math.inf else None) for low, high in zip(tidy[::2], tidy[1::2], strict=True))
     vanished = any(not _meets(interval, found.intervals, found.resolution) for interval in before)
-    resolved = math.inf not in errors and not vanished
+    hidden = excess is not None and _may_hide_a_region(excess, fine, found)
+    resolved = not (math.inf in errors or vanished or hidden)
     return BoundaryPoint(time, stop, tuple(zip(errors[::2], errors[1::2], strict=True))), resolved
 
 
-def _false_continuation(time: float, middle: GridBoundary, fine: GridBoundary) -> tuple[Array | None, list[Interval]]:
+def _false_continuation(excess: _Excess, grid: GridBoundary) -> tuple[Array, list[Interval]]:
     """The nodes at which only the grid's error keeps the holder waiting, and the stretches where that may be so."""
-    known, other = fine.steps.get(time), middle.steps.get(time)
-    if known is None or other is None or known.obstacle is None or other.obstacle is None:
-        return None, []
-    spots, excess = known.spots, known.values - known.obstacle
-    coarser = np.interp(spots, other.spots, other.values - other.obstacle)
-    filled, doubtful = np.zeros(spots.size, bool), []
-    for first, last in runs(~stopped_nodes(known)):
-        stretch = slice(first, last + 1)
-        if not (fine.has_costs or known.obstacle[stretch].any()):  # Stopping would gain nothing.
+    filled, doubtful = np.zeros(excess.spots.size, bool), []
+    for first, last in runs(~excess.stopped):
+        nodes = slice(first, last + 1)
+        if not (grid.has_costs or excess.obstacle[nodes].any()):  # Stopping would gain nothing.
             continue
-        now, before = excess[stretch].max(), coarser[stretch].max()
-        if now < fine.noise or now < _VANISHING * before:
-            filled[stretch] = True
+        now, before = excess.fine[nodes].max(), excess.coarser[nodes].max()
+        if now < grid.noise or now < _VANISHING * before:
+            filled[nodes] = True
         elif abs(now - before) > _CONVERGED * now:
-            doubtful.append((spots[max(first - 1, 0)], spots[min(last + 1, spots.size - 1)]))
+            doubtful.append(excess.stretch(first, last))
     return filled, doubtful
+
+
+def _may_hide_a_region(excess: _Excess, grid: GridBoundary, found: Regions) -> bool:
+    """Whether, away from the regions found, there is something to stop for and the excess over it is mostly error."""
+    suspect = (excess.fine < _VANISHING * excess.coarser) & (excess.obstacle > _CLEAR_GAIN * grid.spot)
+    suspect &= (grid.span[0] < excess.spots) & (excess.spots < grid.span[1])
+    return any(not _meets(excess.stretch(*run), found.intervals, found.resolution) for run in runs(suspect))
 
 
 def _extrapolated(
