@@ -167,6 +167,11 @@ def anytime(clauses, kind):
     return [clause for clause in clauses if clause.when == "anytime" and isinstance(clause, kind)]
 
 
+def best_of(clauses, now, value):
+    """The greatest of a value and the amounts for which the holder may stop at any time."""
+    return functools.reduce(np.maximum, [now.value(clause.amount) for clause in anytime(clauses, MayStop)], value)
+
+
 def before_anytime_clauses(clauses, now, live, waiting, step=0.0):
     """The values before the `anytime` clauses, for a spot that has diffused here over `step` years, or is just here.
 
@@ -174,12 +179,12 @@ def before_anytime_clauses(clauses, now, live, waiting, step=0.0):
     dividend or a knock-in, has no such chance.
     """
     margin = OVERSHOOT * now.model.sigma * math.sqrt(step)
-    stop = functools.reduce(np.maximum, [now.value(clause.amount) for clause in anytime(clauses, MayStop)], -np.inf)
-    found_here = diffused_here = np.maximum(live, stop)
+    found_here = diffused_here = best_of(clauses, now, live)
     for clause in reversed(anytime(clauses, Ends)):
-        amount = now.value(clause.amount)
-        found_here = np.where(now.reached(clause), amount, found_here)
-        diffused_here = np.where(now.reached(clause, margin), np.maximum(amount, stop), diffused_here)
+        on_level = evolve(now, spot=now.value(clause.level))
+        at_the_hit = best_of(clauses, on_level, on_level.value(clause.amount))
+        found_here = np.where(now.reached(clause), now.value(clause.amount), found_here)
+        diffused_here = np.where(now.reached(clause, margin), at_the_hit, diffused_here)
     for clause in anytime(clauses, Starts):
         waiting = np.where(now.reached(clause, margin), found_here, waiting)
     return (diffused_here if step else found_here), waiting

@@ -47,6 +47,7 @@ RULES = {
     "but not after expiry's": "pays 8 at expiry; may stop for 3 anytime",
     "and before a dated knock-out": "ends with 0 when S <= 92 at 3 dates; may stop for max(100 - S, 0) anytime",
     "and just before a continuous one": "ends with 1 when S <= 88 anytime; may stop for max(104 - S, 0) anytime",
+    "even for just the rebate": f"ends with 8 when S >= 117 anytime; may stop for S - 109 anytime; {PUT}",
     "a knock-out ends payments and costs": "ends with 9 when S >= 115 anytime; pays 4 at 3 dates; costs 6 per year",
     "a level and its amount may move": f"ends with 20 * tau when S >= 112 + 20 * t anytime; {CALL}",
     "nothing applies before a knock-in": "pays 4 at 3 dates; costs 6 per year; starts when S <= 90 anytime else 2",
