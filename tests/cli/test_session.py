@@ -214,3 +214,13 @@ def test_again_uses_a_new_model_contract_and_today(enter, tmp_path):
 
 def test_again_tells_what_a_new_name_has_broken(enter):
     assert "cannot be negative" in enter("call E=level on m T=1", "let level = -1", ":again")
+
+
+def test_a_loaded_books_csv_has_a_row_for_each_row_in(session, tmp_path, capsys):
+    (tmp_path / "book.csv").write_text("words,K,S,r,sigma,T\ncall,100,100,5%,20%,1\ncall,oops,100,5%,20%,1\n")
+    submit(session, ":format csv")
+    capsys.readouterr()
+    submit(session, ":load book.csv")
+    _, priced, bad = capsys.readouterr().out.splitlines()
+    assert "10.4505" in priced
+    assert "'oops' is not a number" in bad

@@ -81,7 +81,7 @@ def registry_with(clause):
 
 def test_a_word_that_builds_a_malformed_clause_prices_nothing():
     registry = registry_with(lambda: Pays(10, "anytime"))
-    with pytest.raises(dslprice.InputError, match="a payment needs dates"):
+    with pytest.raises(dslprice.InputError, match=r"dslprice-bonus.*a payment needs dates"):
         dslprice.parse("bonus on GBM(S=100, r=5%, sigma=20%) T=1", registry=registry)
 
 

@@ -103,3 +103,10 @@ def test_a_date_spelt_twice_in_one_schedule_is_refused():
 def test_a_first_fixing_on_the_start_is_not_before_it():
     (trade,) = dslprice.parse(f"asian call K=100 start=0.1 + 0.2 fixings=[0.3, 1] on {MARKET} T=1")
     assert trade.contract.paths[0].times == pytest.approx((0.3, 1))
+
+
+def test_an_expiry_from_a_range_compares_as_on_paper():
+    for k in range(1, 25):
+        clause = f"pays if T == {k}m then 1 else 0 at expiry"
+        trades = dslprice.parse(f"contract c() {{ {clause} }}; c on {MARKET} T=1m..2y step 1m")
+        assert [trade.contract.clauses[0].amount.value for trade in trades] == [j == k for j in range(1, 25)]

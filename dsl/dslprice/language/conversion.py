@@ -7,7 +7,7 @@ import math
 from itertools import pairwise
 from typing import Any
 
-from dslprice.contracts.parameters import Parameter, ParameterError
+from dslprice.contracts.parameters import Parameter, ParameterError, time_resolution
 from dslprice.language import limits
 from dslprice.language.placeholders import holds_unknown
 from dslprice.language.scope import Scope
@@ -94,7 +94,7 @@ def _listed_time(item: Any, name: str, scope: Scope) -> Any:
 
 def check_rising(times: list[float], name: str) -> None:
     for earlier, later in pairwise(times):
-        if later == earlier:
+        if later == earlier or abs(later - earlier) <= time_resolution(min(earlier, later)):
             raise ParameterError(f"the time {later:.6g} is repeated in {name}", name, "give each time once")
         if later < earlier:
             message = f"the times in {name} are out of order: {later:.6g} follows {earlier:.6g}"

@@ -11,7 +11,7 @@ import attrs
 from dslprice.contracts.clauses import Pays
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.model import SPOT, Model
-from dslprice.contracts.parameters import Parameter, ParameterError
+from dslprice.contracts.parameters import MalformedContract, Parameter, ParameterError
 from dslprice.language.conversion import DIVIDENDS, check_rising
 from dslprice.language.diagnostics import nearest, suggestion
 from dslprice.language.placeholders import holds_unknown, replaced, times_in, unknown_positions
@@ -133,7 +133,8 @@ class Form:
                 check_contract(contract, model, probe=self.definition is not None)
             notes += (*draft.notes, *model.notes())
         except (Exception, SystemExit) as error:
-            if isinstance(error, ParameterError) or not (plugged := self._from_plugins()):
+            blames_user = isinstance(error, ParameterError) and not isinstance(error, MalformedContract)
+            if blames_user or not (plugged := self._from_plugins()):
                 raise
             raise ParameterError(f"{listed(plugged, 'or')} failed: {type(error).__name__}: {error}") from None
         arguments = tuple([(p.name, own[p.name]) for p in self.parameters if p.name in own])

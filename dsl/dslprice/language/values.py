@@ -17,7 +17,7 @@ from typing import Any
 from dslprice.contracts.black import normal_cdf
 from dslprice.contracts.expressions import COMPARISONS
 from dslprice.contracts.notation import write_number
-from dslprice.contracts.parameters import ParameterError
+from dslprice.contracts.parameters import ParameterError, time_resolution
 from dslprice.language import limits
 from dslprice.language.diagnostics import suggestion
 from dslprice.language.scope import DAYS_A_YEAR, Broken, Scope
@@ -76,9 +76,17 @@ def value_of(node: Node, scope: Scope) -> Any:
         return (all if node.operator == "and" else any)(_truth(operand, scope) for operand in node.operands)
     if node.operator in ("*", "/") and any(type(part) is Atom and part.kind == "date" for part in node.operands):
         raise Mistake(node, f"'{node.operator}' cannot take a date", "a time can be added to a date: 2028-01-04 + 2d")
-    return _calculate(
-        node, node.operator, _OPERATORS[node.operator], [scalar_of(part, scope) for part in node.operands]
-    )
+    operands = [scalar_of(part, scope) for part in node.operands]
+    if node.operator in COMPARISONS and _are_one_time(node, *operands):
+        operands[1] = operands[0]
+    return _calculate(node, node.operator, _OPERATORS[node.operator], operands)
+
+
+def _are_one_time(comparison: Operation, left: float, right: float) -> bool:
+    """Whether the sides of a comparison are times that differ only by rounding, as in `T >= 5m`."""
+    names_expiry = any(type(part) is Atom and part.text == "T" for part in comparison.operands)
+    is_time = names_expiry or isinstance(left, Years) or isinstance(right, Years)
+    return is_time and abs(left - right) <= time_resolution(min(left, right))
 
 
 def function_arguments(call: Call, others: tuple[str, ...] = ()) -> tuple[Node, ...]:

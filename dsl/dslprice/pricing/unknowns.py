@@ -72,6 +72,8 @@ def solve(trade: Trade, options: Options, registry: Registry, value_trades: Valu
     bounded = all(each.error is not None for each in seen[-3:] if each.best)
     notes = (*_notes(name, found, points), *(() if bounded else (f"{name} has no error bound, as the price has none",)))
     error = found[0].error + abs(answer - found[0].value) if bounded else None
+    failures = {label: each.declined[label] for each in seen for label in each.failed if label not in valuation.failed}
+    caveats += tuple(f"during the search {label} {reason}" for label, reason in failures.items())
     return attrs.evolve(valuation, notes=notes + caveats + valuation.notes, solved={name: answer}, solved_error=error)
 
 

@@ -275,3 +275,9 @@ def test_a_wide_header_over_many_short_rows_is_refused_before_they_are_filled_ou
 def test_a_header_that_ends_in_an_overlong_cell_is_refused(reading):
     found = reading(f"words,{HEADER},{'x' * 100_000},{'y' * 150_000}")
     assert "longer than the limit" in found.diagnostics[0].message
+
+
+def test_a_list_in_a_cell_may_hold_the_unknown():
+    row = {"words": "call", "K": 100, "S": 100, "r": 0.05, "sigma": 0.2, "T": 1, "dividends": "[6m: ?]", "price": 9}
+    (valuation,) = dslprice.price([row])
+    assert valuation.solved["dividends"] == pytest.approx(2.5956936, abs=1e-4)  # By quadrature over the one date.

@@ -23,6 +23,7 @@ from dslprice.language.values import write_value
 from dslprice.pricing.inputs import read_input
 from dslprice.pricing.options import Options
 from dslprice.pricing.report import Report
+from dslprice.pricing.rows import BadRow, BookReading
 from dslprice.pricing.summary.layout import Block, Line
 
 FILE = "<prompt>"
@@ -96,7 +97,8 @@ class Session:
         is_book = any(trade.place is None or trade.place.text is None for trade in reading.trades)
         unchanged = before == (self.scope.names, self.scope.definitions)
         if is_book or (reading.diagnostics and not reading.trades and unchanged):
-            report = self.price(reading.trades, self.options, reading.diagnostics)
+            bad_rows = reading.bad_rows if isinstance(reading, BookReading) else []
+            report = self.price(reading.trades, self.options, reading.diagnostics, bad_rows)
             priced = (trade for trade, valuation in zip(reading.trades, report, strict=True) if not valuation.problem)
             self.statements += map(str, priced)
             return
@@ -113,8 +115,15 @@ class Session:
         finally:
             self.statements += good_statements(text, errors)
 
-    def price(self, trades: list[Trade], options: Options, mistakes: Sequence[Diagnostic] = ()) -> Report:
-        report = Report(tuple(self.pricer(trades, options) if trades else ()), tuple(mistakes))
+    def price(
+        self,
+        trades: list[Trade],
+        options: Options,
+        mistakes: Sequence[Diagnostic] = (),
+        bad_rows: Sequence[BadRow] = (),
+    ) -> Report:
+        valuations = tuple(self.pricer(trades, options) if trades else ())
+        report = Report(valuations, tuple(mistakes), bad_rows=tuple(bad_rows))
         if trades:
             terminal.show(results.chunks(report, self.form, sys.stdout))
         results.say_troubles(report, options)

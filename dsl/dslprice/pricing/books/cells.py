@@ -108,8 +108,8 @@ class Cells:
         try:
             return read_value(self._numbers.respell(self._dates.respell(text)), scope)
         except Mistake as mistake:
-            if mistake.message.startswith("unknown name") and text.isidentifier():
-                meant = suggestion(text, scope.names)
+            if text.isidentifier() and text not in scope.names:
+                meant = suggestion(text, scope.candidates(scope.names))
                 raise ParameterError(f"{quoted(text)} is not a number, a time or a list", None, meant) from None
             raise ParameterError(f"{quoted(text)} cannot be read: {mistake.message}", None, mistake.hint) from None
 

@@ -133,7 +133,14 @@ def _holds_numbers(table: Table, index: int) -> bool:
 
 def _has_unknown(table: Table) -> bool:
     """Without a `?` to solve for, a column `price` is the user's own."""
-    return any(c is ... or (type(c) is str and c.strip() == "?") for _, cells in table.rows for c in cells)
+    return any(_is_unknown(cell) for _, cells in table.rows for cell in cells)
+
+
+def _is_unknown(cell: Any) -> bool:
+    """Whether a cell is `?`, or a list that holds one."""
+    if type(cell) is str:
+        return "?" in cell and (cell.strip() == "?" or cell.lstrip().startswith("["))
+    return cell is ...
 
 
 def _words_columns(table: Table, rest: list[int], vocabulary: Vocabulary) -> list[int]:
