@@ -8,7 +8,8 @@ from dslprice.contracts.abilities import (
     HasSquareRootVariance,
     has_ability,
 )
-from dslprice.contracts.black import Values, black, normal_cdf, normal_pdf
+from dslprice.contracts.arrays import Array, Mask, Values
+from dslprice.contracts.black import black, normal_cdf, normal_pdf
 from dslprice.contracts.clauses import Clause, Costs, Ends, MayStop, Pays, Starts
 from dslprice.contracts.contract import Contract, Event
 from dslprice.contracts.evaluation import NotFinite, State, amount_of, evaluate, level_at
@@ -51,6 +52,7 @@ __all__ = [
     "SPOT",
     "TAU",
     "YIELD",
+    "Array",
     "AtState",
     "Binary",
     "BoundaryPoint",
@@ -72,6 +74,7 @@ __all__ = [
     "Heston",
     "If",
     "Kind",
+    "Mask",
     "MayStop",
     "Model",
     "Negate",

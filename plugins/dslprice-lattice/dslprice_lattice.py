@@ -19,7 +19,8 @@ def roll_back(option: Option, model: GBM, steps: int) -> tuple[float, float]:
 
     # Black's formula takes the last two steps. With fewer, the price wobbles as the strike moves between the nodes.
     spots = model.S * np.exp((steps - 2) * math.log(down) + 2 * move * np.arange(steps - 1))
-    values, loss = math.exp(-2 * r * dt) * black(side, spots * growth**2, strike, move * 2**0.5), 0 * spots
+    values = math.exp(-2 * r * dt) * np.asarray(black(side, spots * growth**2, strike, move * 2**0.5))
+    loss = 0 * spots
     while True:
         if isinstance(option, shapes.American):
             gain = side * (spots - strike) - values

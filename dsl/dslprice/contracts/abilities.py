@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeGuard, TypeVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeGuard, TypeVar, cast
 
 from dslprice.contracts import curves
-from dslprice.contracts.black import Values, black
+from dslprice.contracts.arrays import V, Values
+from dslprice.contracts.black import black
 from dslprice.contracts.model import Model
 from dslprice.contracts.square_root import SquareRootProcess
 from dslprice.contracts.terms import Term
@@ -97,9 +98,9 @@ class HasBlackVolatility(Model, Ability):
         variance = max(curves.forward_at(self.black_volatility(), time, 2), 0.0)
         return Forwards(*self.forward_rates(time), math.sqrt(variance))
 
-    def variance(self, start: Values, end: Values) -> Values:
+    def variance(self, start: V, end: V) -> V:
         """The variance of the log return."""
-        return abs(curves.integral(self.black_volatility(), start, end, 2))
+        return cast(V, abs(curves.integral(self.black_volatility(), start, end, 2)))
 
     def european(self, side: int, spot: Values, strike: Values, start: Values, expiry: float) -> Values:
         """The value at `start` of a European option. It takes no account of cash dividends."""

@@ -3,31 +3,30 @@
 from __future__ import annotations
 
 import math
-from typing import Any, TypeAlias
+from typing import cast
 
-Values: TypeAlias = Any
-"""A float, or a numpy array that broadcasts against the other arguments."""
+from dslprice.contracts.arrays import V, Values
 
 _ROOT_HALF = math.sqrt(0.5)
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
-def exp(x: Values) -> Values:
+def exp(x: V) -> V:
     if isinstance(x, float | int):
-        return math.exp(x) if x < 709.78 else math.inf
+        return cast(V, math.exp(x) if x < 709.78 else math.inf)
     import numpy as np
 
-    return np.exp(x)
+    return cast(V, np.exp(x))
 
 
-def normal_pdf(x: Values) -> Values:
-    return exp(-0.5 * x * x) / _ROOT_TWO_PI
+def normal_pdf(x: V) -> V:
+    return cast(V, exp(-0.5 * x * x) / _ROOT_TWO_PI)
 
 
-def normal_cdf(x: Values) -> Values:
+def normal_cdf(x: V) -> V:
     """N(x), with full relative accuracy in the lower tail."""
     if isinstance(x, float | int) or x.ndim == 0:
-        return 0.5 * math.erfc(-x * _ROOT_HALF)
+        return cast(V, 0.5 * math.erfc(-x * _ROOT_HALF))
     from scipy.special import ndtr
 
     return ndtr(x)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import operator
 from bisect import bisect_right
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
-from dslprice.contracts.black import Values
+from dslprice.contracts.arrays import V, Values
 
 Quotes: TypeAlias = float | tuple[tuple[float, float], ...]
 """One number for every maturity, or (maturity, quote) pairs with rising maturities above 0."""
@@ -36,19 +37,20 @@ def forward_at(quotes: Quotes, time: float, power: int = 1) -> float:
     return rates[max(bisect_right(starts, time) - 1, 0)]
 
 
-def integral(quotes: Quotes, start: Values, end: Values, power: int = 1) -> Values:
+def integral(quotes: Quotes, start: V, end: V, power: int = 1) -> V:
     """The forward, integrated from `start` to `end`."""
     if not isinstance(quotes, tuple):
-        return quotes**power * (end - start)
+        return cast(V, quotes**power * operator.sub(end, start))
     starts, rates = forwards(quotes, power)
     if isinstance(start, float | int) and isinstance(end, float | int):
         ends = [*starts[1:], max(end, starts[-1])]
-        return sum(f * max(min(end, b) - max(start, a), 0.0) for a, b, f in zip(starts, ends, rates, strict=True))
+        pieces = zip(starts, ends, rates, strict=True)
+        return cast(V, sum(forward * max(min(end, b) - max(start, a), 0.0) for a, b, forward in pieces))
     import numpy as np
 
     knots = np.append(starts, max(np.max(end, initial=0.0), starts[-1]) + 1.0)
     totals = np.append(0.0, np.cumsum(np.diff(knots) * rates))
-    return np.interp(end, knots, totals) - np.interp(start, knots, totals)
+    return cast(V, np.interp(end, knots, totals) - np.interp(start, knots, totals))
 
 
 def mean(quotes: Quotes, start: Values, end: float, power: int = 1) -> Values:

@@ -13,7 +13,8 @@ from attrs import field, frozen
 
 from dslprice.contracts import curves
 from dslprice.contracts.abilities import HasBlackVolatility, has_ability
-from dslprice.contracts.black import Values, normal_cdf
+from dslprice.contracts.arrays import Mask, Values
+from dslprice.contracts.black import normal_cdf
 from dslprice.contracts.clauses import Clause
 from dslprice.contracts.expressions import (
     COMPARISONS,
@@ -70,12 +71,12 @@ def level_at(level: Expr, state: State) -> Values:
     return value[()]
 
 
-def amount_of(clause: Clause, state: State, where: Values = True) -> Values:
+def amount_of(clause: Clause, state: State, where: Mask = True) -> Values:
     """The clause's amount, which must be finite `where` it can be paid. Where it cannot, 0 replaces what is not."""
     return finite_amount(clause.amount, clause, state, where)
 
 
-def finite_amount(amount: Expr, clause: Clause, state: State, where: Values) -> Values:
+def finite_amount(amount: Expr, clause: Clause, state: State, where: Mask) -> Values:
     """As `amount_of`, for an amount that comes of the clause, which a `NotFinite` names."""
     if type(amount) is Number and math.isfinite(amount.value):
         return amount.value
@@ -156,7 +157,7 @@ def _compares_times(comparison: Binary) -> bool:
     return timed
 
 
-def _sides_meet_now(comparison: Binary, state: State) -> Values:
+def _sides_meet_now(comparison: Binary, state: State) -> Mask:
     """Whether the sides cross within rounding of this time: `tau >= 2m` must hold on its date, however T − t rounds."""
     resolution = SAME_TIME * (state.expiry if state.expiry < math.inf else state.time)
     earlier, later = (
@@ -172,14 +173,15 @@ def _variable(name: str, state: State) -> Values:
     if name == "t":
         return state.time
     if name == "tau":
-        return abs(state.expiry - state.time)
+        return _operations()["abs"](state.expiry - state.time)
     if name == "T":
         return state.expiry
     if name != "sigma":
         return curves.mean(getattr(state.model, name), state.time, state.expiry)
     if not has_ability(state.model, HasBlackVolatility):
         raise TypeError(f"{state.model.name} has no Black volatility")
-    return abs(curves.mean(state.model.black_volatility(), state.time, state.expiry, 2)) ** 0.5
+    variance = curves.mean(state.model.black_volatility(), state.time, state.expiry, 2)
+    return _operations()["abs"](variance) ** 0.5
 
 
 def _option_value(option: OptionValue, state: State) -> Values:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import attrs
 
 from dslprice.contracts.abilities import HasCharacteristic, HasSquareRootVariance
-from dslprice.contracts.black import Values
+from dslprice.contracts.arrays import V
 from dslprice.contracts.model import RATE, SPOT, YIELD, Model
 from dslprice.contracts.parameters import Parameter
 from dslprice.contracts.square_root import SquareRootProcess
@@ -67,7 +67,7 @@ class Heston(HasSquareRootVariance, HasCharacteristic):
         constant, slope = self.exponents(u, expiry)
         return np.exp(constant + slope * self.v0)
 
-    def total_variance(self, variance: Values, span: float) -> Values:
+    def total_variance(self, variance: V, span: float) -> V:
         """See `SquareRootProcess.total_variance`."""
         return self.variance_process().total_variance(variance, span)
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import attrs
 
 from dslprice.contracts import curves
-from dslprice.contracts.black import Values, exp
+from dslprice.contracts.arrays import V, Values
+from dslprice.contracts.black import exp
 from dslprice.contracts.parameters import Parameter
 from dslprice.contracts.terms import Term
 
@@ -63,18 +64,20 @@ class Model:
             if not isinstance(value, tuple) and abs(value) >= 1
         )
 
-    def discount(self, start: Values, end: Values) -> Values:
+    def discount(self, start: V, end: V) -> V:
         """The value at `start` of 1 paid at `end`."""
-        return exp(-curves.integral(self.r, start, end))
+        return cast(V, exp(-curves.integral(self.r, start, end)))
 
-    def growth(self, start: Values, end: Values) -> Values:
+    def growth(self, start: V, end: V) -> V:
         """The factor by which the spot is expected to grow, cash dividends aside."""
-        return exp(curves.integral(self.r, start, end) - curves.integral(self.D, start, end))
+        interest: Values = curves.integral(self.r, start, end)
+        dividends: Values = curves.integral(self.D, start, end)
+        return cast(V, exp(interest - dividends))
 
     def shifted(self, name: str, amount: float) -> Self:
         """This model with a parameter moved; every quote of a curve moves alike."""
         value = getattr(self, name)
-        moved: Values = tuple((t, q + amount) for t, q in value) if isinstance(value, tuple) else value + amount
+        moved: Any = tuple((t, q + amount) for t, q in value) if isinstance(value, tuple) else value + amount
         return attrs.evolve(self, **{name: moved})
 
     def volatility_level(self) -> float | None:

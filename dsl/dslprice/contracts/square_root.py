@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from attrs import frozen
 
-from dslprice.contracts.black import Values
+from dslprice.contracts.arrays import V
 
 if TYPE_CHECKING:
     import numpy as np
@@ -23,10 +23,10 @@ class SquareRootProcess:
     xi: float
     rho: float
 
-    def total_variance(self, variance: Values, span: float) -> Values:
+    def total_variance(self, variance: V, span: float) -> V:
         """The variance that is expected to accrue over `span` years, starting from `variance`."""
         memory = -math.expm1(-self.kappa * span) / self.kappa if self.kappa * span > 1e-300 else span
-        return variance * memory + self.theta * max(span - memory, 0.0)
+        return cast(V, variance * memory + self.theta * max(span - memory, 0.0))
 
     def exponents(self, u: np.ndarray, expiry: float) -> tuple[np.ndarray, np.ndarray]:
         """A and B such that the characteristic function of log(S_T / F_T) is exp(A + B·v0).

@@ -6,7 +6,8 @@ from functools import partial
 
 import attrs
 
-from dslprice.contracts.black import Values, black
+from dslprice.contracts.arrays import Values
+from dslprice.contracts.black import black
 from dslprice.contracts.clauses import Ends, Pays, Starts
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.evaluation import State, evaluate

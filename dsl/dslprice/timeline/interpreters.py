@@ -6,12 +6,13 @@ of any shape, and Monte Carlo's traced paths all go through the same code.
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, Protocol
 
 from attrs import frozen
 
-from dslprice.contracts.black import Values
+from dslprice.contracts.arrays import Mask, Values
 from dslprice.contracts.evaluation import State, finite_amount, level_at
 from dslprice.timeline.rules import Rule, Timeline, Trigger
 
@@ -19,7 +20,7 @@ from dslprice.timeline.rules import Rule, Timeline, Trigger
 class Scenarios(Protocol):
     """The states of the market in which rules are applied at one moment: nodes, paths, or today's spot."""
 
-    def is_met(self, trigger: Trigger) -> Values:
+    def is_met(self, trigger: Trigger) -> Mask | Values:
         """True or 1 in the scenarios that meet the trigger, and false or 0 in the others."""
 
     def amount(self, rule: Rule, share: Values) -> Values:
@@ -34,7 +35,7 @@ class AtState:
     slack: float = 0.0
     """A spot that is short of a level by this share of itself meets it: for nodes that lie on a barrier."""
 
-    def is_met(self, trigger: Trigger) -> Values:
+    def is_met(self, trigger: Trigger) -> Mask:
         spot = self.state.spot
         beyond = trigger.direction * (spot - level_at(trigger.level, self.state))
         return beyond >= (-self.slack * spot if self.slack else 0.0)
@@ -79,7 +80,7 @@ class Firing(NamedTuple):
 
     rule: Rule
     scenarios: Scenarios
-    met: Values | None
+    met: Mask | Values | None
     """Where its trigger is met, if it has one."""
     share: Values
     """The probability in each scenario that it applied. The holder receives its amount with that probability."""
@@ -100,7 +101,7 @@ def roll_forward(
         if rule.regime not in shares:
             continue
         met = None if rule.trigger is None else scenarios.is_met(rule.trigger)
-        share = shares[rule.regime] if met is None else shares[rule.regime] * met
+        share: Values = shares[rule.regime] if met is None else operator.mul(shares[rule.regime], met)
         if rule.is_right:
             share = exercise(rule, scenarios, share)
         if rule.target != rule.regime:
