@@ -1,18 +1,9 @@
 """Everything that a plugin imports. The built-in engines and words import nothing else."""
 
 from dslprice.contracts import shapes
-from dslprice.contracts.abilities import (
-    HasBlackVolatility,
-    HasCharacteristic,
-    HasReturns,
-    HasSquareRootVariance,
-    has_ability,
-)
 from dslprice.contracts.arrays import Array, Mask, Values
-from dslprice.contracts.black import black, normal_cdf, normal_pdf
 from dslprice.contracts.clauses import Clause, Costs, Ends, MayStop, Pays, Starts
 from dslprice.contracts.contract import Contract, Event
-from dslprice.contracts.evaluation import NotFinite, State, amount_of, evaluate, level_at
 from dslprice.contracts.expressions import (
     TAU,
     Binary,
@@ -31,20 +22,29 @@ from dslprice.contracts.expressions import (
     rewritten,
     variables,
 )
-from dslprice.contracts.gbm import GBM
-from dslprice.contracts.heston import Heston
-from dslprice.contracts.model import RATE, SPOT, YIELD, Model
 from dslprice.contracts.parameters import Parameter, ParameterError
-from dslprice.contracts.square_root import SquareRootProcess
 from dslprice.contracts.terms import Term
-from dslprice.contracts.today import known_value, path_today
+from dslprice.models.abilities import (
+    HasBlackVolatility,
+    HasCharacteristic,
+    HasReturns,
+    HasSquareRootVariance,
+    has_ability,
+)
+from dslprice.models.black import black, normal_cdf, normal_pdf
+from dslprice.models.gbm import GBM
+from dslprice.models.heston import Heston
+from dslprice.models.model import RATE, SPOT, YIELD, Model
+from dslprice.models.square_root import SquareRootProcess
 from dslprice.registry.engine import Declined, Engine, Request, Task
 from dslprice.registry.estimate import BoundaryPoint, Estimate, Kind, Profile, Refinement
 from dslprice.registry.hooks import hookimpl
 from dslprice.registry.word import Draft, Stage, Word
+from dslprice.timeline.evaluation import NotFinite, State, amount_of, evaluate, level_at
 from dslprice.timeline.interpreters import AtState, Scenarios, across_date, applied, roll_back, roll_forward
 from dslprice.timeline.lowering import timeline_of
 from dslprice.timeline.rules import Regime, Rule, Timeline, Trigger
+from dslprice.timeline.today import known_value, path_today
 
 __all__ = [
     "GBM",

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import dslprice
-from dslprice_engines.numerics.exercise_boundary import GridBoundary, exercise_boundary
-from dslprice_engines.numerics.regions import Slice
+from dslprice_engines.pde.common.exercise_boundary import GridBoundary, exercise_boundary
+from dslprice_engines.pde.common.regions import Slice
 
 THESIS = "on GBM(S=10, r=15%, D=9%, sigma=20%)"
 PLAIN = "on GBM(S=100, r=5%, sigma=20%)"

@@ -1,4 +1,4 @@
-"""What is priced: expressions, clauses, contracts and models, all frozen values.
+"""What is priced: expressions, clauses and contracts, all frozen values.
 
 Importing this layer loads neither numpy nor scipy, so that a formula answers at once.
 """

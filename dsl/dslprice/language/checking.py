@@ -7,7 +7,6 @@ from typing import Any
 
 from attrs import frozen
 
-from dslprice.contracts.model import Model
 from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.language import limits
 from dslprice.language.conversion import convert, convert_known, is_sweep
@@ -19,6 +18,7 @@ from dslprice.language.syntax import Argument, Atom, Call, Mistake, Mistakes, No
 from dslprice.language.syntax_errors import decimal_comma
 from dslprice.language.trade import EngineChoice
 from dslprice.language.values import value_of
+from dslprice.models.model import Model
 from dslprice.registry.loading import Registry
 from dslprice.registry.word import Word
 

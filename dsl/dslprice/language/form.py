@@ -10,7 +10,6 @@ import attrs
 
 from dslprice.contracts.clauses import Pays
 from dslprice.contracts.contract import Contract
-from dslprice.contracts.model import SPOT, Model
 from dslprice.contracts.parameters import MalformedContract, Parameter, ParameterError
 from dslprice.language.conversion import DIVIDENDS, check_rising
 from dslprice.language.diagnostics import nearest, suggestion
@@ -18,6 +17,7 @@ from dslprice.language.placeholders import holds_unknown, replaced, times_in, un
 from dslprice.language.scope import Broken, Scope
 from dslprice.language.soundness import check_contract
 from dslprice.language.trade import Trade, Unknown
+from dslprice.models.model import SPOT, Model
 from dslprice.registry.loading import Registry
 from dslprice.registry.matching import listed
 from dslprice.registry.word import Draft, Stage, Word

@@ -6,12 +6,12 @@ import math
 
 from dslprice.contracts.clauses import Ends, Starts
 from dslprice.contracts.contract import Contract
-from dslprice.contracts.evaluation import NotFinite, State, amount_of, evaluate
 from dslprice.contracts.expressions import OptionValue, Path, Variable
-from dslprice.contracts.gbm import GBM
-from dslprice.contracts.model import Model
 from dslprice.contracts.notation import write_clause
 from dslprice.contracts.parameters import ParameterError
+from dslprice.models.gbm import GBM
+from dslprice.models.model import Model
+from dslprice.timeline.evaluation import NotFinite, State, amount_of, evaluate
 
 
 def check_contract(contract: Contract, model: Model, probe: bool) -> None:

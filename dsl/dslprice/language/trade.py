@@ -8,12 +8,12 @@ from typing import Any
 from attrs import field, frozen
 
 from dslprice.contracts.contract import Contract
-from dslprice.contracts.model import Model
 from dslprice.contracts.notation import write_number
 from dslprice.contracts.parameters import Parameter
 from dslprice.language.diagnostics import Place
 from dslprice.language.placeholders import AMOUNT, Position, item_at, replaced
 from dslprice.language.values import write_value
+from dslprice.models.model import Model
 
 Arguments = tuple[tuple[str, Any], ...]
 

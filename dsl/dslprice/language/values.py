@@ -14,7 +14,6 @@ from numbers import Real
 from types import EllipsisType
 from typing import Any
 
-from dslprice.contracts.black import normal_cdf
 from dslprice.contracts.expressions import COMPARISONS
 from dslprice.contracts.notation import write_number
 from dslprice.contracts.parameters import ParameterError, time_resolution
@@ -22,6 +21,7 @@ from dslprice.language import limits
 from dslprice.language.diagnostics import suggestion
 from dslprice.language.scope import DAYS_A_YEAR, Broken, Scope
 from dslprice.language.syntax import Atom, Call, Mistake, Node, Operation
+from dslprice.models.black import normal_cdf
 
 
 class Years(float):

@@ -7,11 +7,11 @@ from typing import Any
 
 import attrs
 
-from dslprice.contracts import curves
 from dslprice.contracts.clauses import Ends, Starts
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.expressions import Expr, Number, Path, Variable
-from dslprice.contracts.model import Model
+from dslprice.models import curves
+from dslprice.models.model import Model
 
 
 def first_date(contract: Contract, model: Model) -> float:

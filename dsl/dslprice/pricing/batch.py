@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import attrs
 
-from dslprice.contracts.today import as_of_today
 from dslprice.language.trade import EngineChoice, Trade
 from dslprice.pricing.choosing import AUTO, Candidate, auto_is_content, auto_skips, candidates, may_stop
 from dslprice.pricing.comparison import best_of, compare
@@ -16,6 +15,7 @@ from dslprice.pricing.valuation import Valuation
 from dslprice.registry.engine import Task
 from dslprice.registry.estimate import TWO_SIDED, Estimate
 from dslprice.registry.loading import Registry
+from dslprice.timeline.today import as_of_today
 
 _MOST_REASONS = 4
 

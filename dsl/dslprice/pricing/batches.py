@@ -8,13 +8,13 @@ from typing import Any
 
 from attrs import frozen
 
-from dslprice.contracts.today import as_of_today
 from dslprice.language.trade import Trade
 from dslprice.pricing.choosing import AUTO, candidates
 from dslprice.pricing.options import Options
 from dslprice.pricing.running import refusal_of
 from dslprice.registry.engine import Engine
 from dslprice.registry.loading import Registry
+from dslprice.timeline.today import as_of_today
 
 BATCH_COST = 0.4
 """The nominal seconds of a batch: long beside the cost of sending it, short enough to keep the cores level."""

@@ -9,14 +9,14 @@ from attrs import frozen
 
 from dslprice.contracts.clauses import MayStop
 from dslprice.contracts.contract import Contract
-from dslprice.contracts.model import Model
-from dslprice.contracts.today import as_of_today
 from dslprice.language.trade import EngineChoice, Trade
+from dslprice.models.model import Model
 from dslprice.pricing.options import Options
 from dslprice.pricing.running import Refusal, refusal_of
 from dslprice.registry.engine import Engine, Request, Task
 from dslprice.registry.estimate import TWO_SIDED, Estimate
 from dslprice.registry.loading import Registry
+from dslprice.timeline.today import as_of_today
 
 AUTO = (EngineChoice("auto"),)
 ALL = (EngineChoice("all"),)

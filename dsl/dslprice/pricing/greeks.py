@@ -10,14 +10,14 @@ import attrs
 
 from dslprice.contracts.clauses import MayStop
 from dslprice.contracts.contract import Contract
-from dslprice.contracts.gbm import GBM
-from dslprice.contracts.model import Model
 from dslprice.contracts.parameters import ParameterError
-from dslprice.contracts.today import as_of_today
+from dslprice.models.gbm import GBM
+from dslprice.models.model import Model
 from dslprice.pricing.ageing import aged, first_date
 from dslprice.pricing.running import refusal_of, run
 from dslprice.registry.engine import Engine, Task
 from dslprice.registry.estimate import GREEKS, Estimate
+from dslprice.timeline.today import as_of_today
 
 Move = Callable[[float], tuple[Contract, Model] | None]
 """The trade moved by so much; `None` if it cannot move that far."""

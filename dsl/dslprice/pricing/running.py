@@ -9,10 +9,10 @@ from typing import Any, Literal
 
 from attrs import fields, frozen
 
-from dslprice.contracts.evaluation import NotFinite
 from dslprice.registry.engine import Declined, Engine, Task
 from dslprice.registry.estimate import TWO_SIDED, BoundaryPoint, Estimate, Profile, Refinement
 from dslprice.registry.matching import reason_to_decline, takes_model
+from dslprice.timeline.evaluation import NotFinite
 
 
 @frozen

@@ -8,10 +8,10 @@ from typing import Any, ClassVar
 from attrs import field, frozen
 
 from dslprice.contracts.contract import Contract
-from dslprice.contracts.model import Model
 from dslprice.contracts.parameters import Parameter
 from dslprice.contracts.shapes import Shape
 from dslprice.contracts.terms import Term
+from dslprice.models.model import Model
 from dslprice.registry.estimate import Estimate, Kind
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import pluggy
 
-from dslprice.contracts.model import Model
+from dslprice.models.model import Model
 from dslprice.registry.engine import Engine
 from dslprice.registry.word import Word
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import pluggy
 
-from dslprice.contracts.model import Model
 from dslprice.contracts.parameters import Parameter
+from dslprice.models.model import Model
 from dslprice.registry import hooks
 from dslprice.registry.engine import Engine
 from dslprice.registry.word import Word

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from dslprice.contracts.abilities import Ability, has_ability
 from dslprice.contracts.contract import Contract
-from dslprice.contracts.model import Model
+from dslprice.models.abilities import Ability, has_ability
+from dslprice.models.model import Model
 from dslprice.registry.engine import Engine, Request
 
 

@@ -10,9 +10,8 @@ from typing import Any
 import attrs
 
 from dslprice.contracts.contract import Contract
-from dslprice.contracts.gbm import GBM
-from dslprice.contracts.model import Model
-from dslprice.contracts.today import as_of_today
+from dslprice.models.gbm import GBM
+from dslprice.models.model import Model
 from dslprice.pricing.api import parse
 from dslprice.pricing.comparison import MARGIN
 from dslprice.pricing.running import Refusal, refusal_of, run, run_many
@@ -21,6 +20,7 @@ from dslprice.registry.estimate import TWO_SIDED, BoundaryPoint, Estimate
 from dslprice.registry.loading import Registry, default_registry
 from dslprice.testing.known import KNOWN_PRICES, KnownPrice
 from dslprice.testing.strangers import Disguised, unknowns
+from dslprice.timeline.today import as_of_today
 
 _GREEK_UNCERTAINTY = 1e-3
 

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from dslprice.contracts.abilities import HasCharacteristic, HasReturns
 from dslprice.contracts.clauses import Costs
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.expressions import Number
-from dslprice.contracts.model import RATE, SPOT, YIELD, Model
 from dslprice.contracts.parameters import Parameter
+from dslprice.models.abilities import HasCharacteristic, HasReturns
+from dslprice.models.model import RATE, SPOT, YIELD, Model
 
 if TYPE_CHECKING:
     import numpy as np

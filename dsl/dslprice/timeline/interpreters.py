@@ -13,7 +13,7 @@ from typing import NamedTuple, Protocol
 from attrs import frozen
 
 from dslprice.contracts.arrays import Mask, Values
-from dslprice.contracts.evaluation import State, finite_amount, level_at
+from dslprice.timeline.evaluation import State, finite_amount, level_at
 from dslprice.timeline.rules import Rule, Timeline, Trigger
 
 

@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from dslprice.plugin import GBM, Contract, Path, Pays, State, Values, evaluate, normal_cdf
+from dslprice_engines.common.kinks import switches
 from dslprice_engines.montecarlo.motion import Leg, Setup
 from dslprice_engines.montecarlo.tape import weigh
 from dslprice_engines.montecarlo.timeline import Timeline
-from dslprice_engines.numerics.kinks import switches
 
 
 class Trading:

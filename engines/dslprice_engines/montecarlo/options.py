@@ -54,12 +54,12 @@ class Options:
 
     def _at(self, time: float, before_dividend: bool, spots: np.ndarray, variances: np.ndarray) -> Any:
         if type(self._model) is Heston:
-            from dslprice_engines.numerics.heston_options import HestonOptions
+            from dslprice_engines.common.heston_options import HestonOptions
 
             if time not in self._pricers:
                 self._pricers[time] = HestonOptions(self._model, self._expiry - time)
             return self._pricers[time].european(spots, variances)
-        from dslprice_engines.numerics.dividend_options import DividendOptions
+        from dslprice_engines.common.dividend_options import DividendOptions
 
         if not self._pricers:
             self._pricers[0.0] = DividendOptions(self._model, self._expiry)

@@ -27,9 +27,9 @@ from dslprice.plugin import (
     Term,
     variables,
 )
+from dslprice_engines.common.kinks import find_breaks
 from dslprice_engines.montecarlo.barriers import log_levels
 from dslprice_engines.montecarlo.dynamics import Dynamics, Step
-from dslprice_engines.numerics.kinks import find_breaks
 
 _MOST_STOP_DATES = 256
 _STEPS_ACROSS_CORRIDOR = 32

@@ -1,1 +1,1 @@
-"""Numerics that several engines share."""
+"""Numerics with no finance in them, which several engines share."""

@@ -12,7 +12,6 @@ from dslprice.cli.repl import manual
 from dslprice.cli.repl.commands import COMMANDS
 from dslprice.cli.repl.session import Session
 from dslprice.cli.results import FORMATS
-from dslprice.contracts.model import SPOT
 from dslprice.contracts.parameters import Parameter
 from dslprice.language.checking import NamedModel
 from dslprice.language.diagnostics import printable
@@ -20,6 +19,7 @@ from dslprice.language.form import EXPIRY, PRICE
 from dslprice.language.source import Source
 from dslprice.language.translation import PATHS, VARIABLES
 from dslprice.language.values import FUNCTIONS
+from dslprice.models.model import SPOT
 
 Offer = tuple[str, str]
 """A completion and what it means."""

@@ -8,9 +8,9 @@ from typing import Any
 
 from attrs import define, field
 
-from dslprice.contracts.model import SPOT
 from dslprice.language.diagnostics import Diagnostic, InputError, Place
 from dslprice.language.files import refused
+from dslprice.models.model import SPOT
 from dslprice.pricing.books.header import (
     FIELDS,
     PLAIN_STYLE_NAMES,

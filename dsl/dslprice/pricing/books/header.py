@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from dslprice.contracts.model import SPOT
 from dslprice.language.diagnostics import InputError, nearest
 from dslprice.language.files import refused
 from dslprice.language.form import EXPIRY, PRICE, by_spelling
 from dslprice.language.scope import Broken, Scope
+from dslprice.models.model import SPOT
 from dslprice.pricing.books.table import Row, tidy
 from dslprice.registry.loading import Registry
 

@@ -7,11 +7,11 @@ from typing import Any
 
 from attrs import frozen
 
-from dslprice.contracts.model import SPOT, Model
 from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.language.checking import NamedModel
 from dslprice.language.form import PRICE, STRIKE_NAMES, Form, find_model, find_word
 from dslprice.language.scope import Broken, Scope
+from dslprice.models.model import SPOT, Model
 from dslprice.pricing.books.cells import refuse_formula
 from dslprice.pricing.books.columns import Columns
 from dslprice.pricing.books.header import style_of

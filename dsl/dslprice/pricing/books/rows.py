@@ -10,7 +10,6 @@ from typing import Any
 
 import attrs
 
-from dslprice.contracts.model import SPOT
 from dslprice.contracts.parameters import ParameterError
 from dslprice.language import limits
 from dslprice.language.diagnostics import Diagnostic, InputError, Place
@@ -18,6 +17,7 @@ from dslprice.language.form import EXPIRY, Form
 from dslprice.language.reader import read_engines
 from dslprice.language.scope import Scope
 from dslprice.language.trade import EngineChoice, Trade
+from dslprice.models.model import SPOT
 from dslprice.pricing.books.cautions import WATCHED, Cautions, caution_on
 from dslprice.pricing.books.cells import Cells, Spelling
 from dslprice.pricing.books.clock import Clock, RowScope

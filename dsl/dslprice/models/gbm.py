@@ -1,0 +1,65 @@
+"""Geometric Brownian motion, with curves and cash dividends."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import attrs
+
+from dslprice.contracts.parameters import Parameter, ParameterError
+from dslprice.models import curves
+from dslprice.models.abilities import HasBlackVolatility, HasCharacteristic
+from dslprice.models.model import RATE, SPOT, YIELD, Model
+
+if TYPE_CHECKING:
+    import numpy as np
+
+
+@attrs.frozen
+class GBM(HasBlackVolatility, HasCharacteristic):
+    """Black–Scholes: dS/S = (r − D) dt + sigma dW. On a dividend date the spot drops by the cash, but not below 0."""
+
+    name = "GBM"
+    volatility = "sigma"
+    parameters = (
+        SPOT,
+        attrs.evolve(RATE, type="curve"),
+        attrs.evolve(YIELD, type="curve"),
+        Parameter("sigma", "the volatility", "curve", aliases=("vol", "σ"), required=True, minimum=0),
+        Parameter("dividends", "cash dividends by time", "amounts", default=(), minimum=0),
+    )
+
+    sigma: curves.Quotes
+    dividends: tuple[tuple[float, float], ...] = ()
+    """(time, cash) with rising times above 0. Those past a contract's expiry do not touch it."""
+
+    def __attrs_post_init__(self) -> None:
+        if self.dividends and self.dividends[0][0] <= 0:
+            hint = "leave it out, and give the spot after it"
+            raise ParameterError("a dividend must fall after today", "dividends", hint)
+        if isinstance(self.sigma, tuple):
+            for (maturity, _), start, variance in zip(self.sigma, *curves.forwards(self.sigma, 2), strict=True):
+                if variance < -1e-12:
+                    raise ParameterError(
+                        f"the forward variance from {start:.6g} to {maturity:.6g} years is negative",
+                        "sigma",
+                        "sigma² × maturity cannot fall as the maturity rises",
+                    )
+
+    def black_volatility(self) -> curves.Quotes:
+        return self.sigma
+
+    def cash_dividends(self) -> tuple[tuple[float, float], ...]:
+        return self.dividends
+
+    def notes(self) -> tuple[str, ...]:
+        sigma = max(quote for _, quote in self.sigma) if isinstance(self.sigma, tuple) else self.sigma
+        if sigma < 3:
+            return Model.notes(self)
+        note = f"sigma={sigma:g} is a volatility of {sigma * 100:g}%; write sigma={sigma:g}% if that is what you mean"
+        return (*Model.notes(self), note)
+
+    def characteristic(self, u: np.ndarray, expiry: float) -> np.ndarray:
+        import numpy as np
+
+        return np.exp(-0.5 * self.variance(0.0, expiry) * u * (u + 1j))

@@ -1,0 +1,1 @@
+"""Formulas: exact prices, approximations to Asians, and approximations to exercise boundaries."""

@@ -1,0 +1,97 @@
+"""`zhu`, `zatko` and `dewynne`: what each assumes. Their formulas are in `edges`."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+from dslprice.plugin import GBM, Contract, Declined, Engine, Estimate, Model, Parameter, Request, shapes
+
+
+class BoundaryFormula(Engine):
+    kind = "approximation"
+    models = (GBM,)
+    cost = 1e-4
+    side: ClassVar[int]
+    stops_above: ClassVar[bool]
+    assumption: ClassVar[str]
+    caveat: ClassVar[tuple[str, ...]] = ()
+
+    def assumes(self, r: float, D: float) -> bool:
+        raise NotImplementedError
+
+    def edge(self, time_left: float, model: GBM, request: Request) -> float:
+        """The boundary as a multiple of the strike."""
+        raise NotImplementedError
+
+    def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
+        assert type(model) is GBM
+        shape: Any = contract.shape
+        r, D, sigma = model.constants()
+        if not request.boundary:
+            return "gives no price, only a stopping boundary: ask for it with --boundary"
+        if shape.side != self.side:
+            return f"gives the boundary of a {'call' if self.side > 0 else 'put'} only"
+        if not self.assumes(r, D):
+            return f"assumes {self.assumption}"
+        return None if sigma > 0 else "assumes a volatility above 0"
+
+    def price(self, contract: Contract, model: GBM, request: Request) -> Estimate:
+        from dslprice_engines.common.sampled_boundary import sample_boundary
+
+        shape: Any = contract.shape
+        try:
+            boundary = sample_boundary(
+                lambda time_left: shape.strike * self.edge(time_left, model, request), shape.expiry, self.stops_above
+            )
+        except (OverflowError, ZeroDivisionError):
+            raise Declined("the formula leaves the range of floating-point numbers at these inputs") from None
+        return Estimate("approximation", None, notes=self.caveat, boundary=boundary)
+
+
+class Zhu(BoundaryFormula):
+    name = "zhu"
+    method = "Zhu's approximation to the American put's boundary"
+    shapes = (shapes.American,)
+    side, stops_above = -1, False
+    assumption = "r > 0 and no dividend yield"
+
+    def assumes(self, r: float, D: float) -> bool:
+        return r > 0 and D == 0
+
+    def edge(self, time_left: float, model: GBM, request: Request) -> float:
+        from dslprice_engines.analytic.boundary_approximations.edges import zhu
+
+        return zhu(time_left, model)
+
+
+class Zatko(BoundaryFormula):
+    name = "zatko"
+    method = "Zaťko's approximations to the installment put's boundary"
+    shapes = (shapes.Installment,)
+    settings = (Parameter("order", "which of the two approximations", "count", default=1, minimum=1, maximum=2),)
+    side, stops_above = -1, True
+    assumption = Zhu.assumption
+    assumes = Zhu.assumes
+    caveat = ("this boundary does not depend on L, and can lie far from the true one",)
+
+    def edge(self, time_left: float, model: GBM, request: Request) -> float:
+        from dslprice_engines.analytic.boundary_approximations.edges import zatko
+
+        return zatko(time_left, model, request.settings.get("order", 1))
+
+
+class Dewynne(BoundaryFormula):
+    name = "dewynne"
+    method = "the American call's boundary near expiry"
+    shapes = (shapes.American,)
+    side, stops_above = 1, True
+    assumption = "r > D > 0"
+    caveat = ("this boundary holds near expiry only",)
+
+    def assumes(self, r: float, D: float) -> bool:
+        return r > D > 0
+
+    def edge(self, time_left: float, model: GBM, request: Request) -> float:
+        from dslprice_engines.analytic.boundary_approximations.edges import dewynne
+
+        return dewynne(time_left, model)

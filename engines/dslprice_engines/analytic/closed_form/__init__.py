@@ -1,0 +1,9 @@
+"""Exact formulas under GBM."""
+
+from dslprice.plugin import Engine, hookimpl
+from dslprice_engines.analytic.closed_form.engine import ClosedForm
+
+
+@hookimpl
+def dslprice_engines() -> list[Engine]:
+    return [ClosedForm()]

@@ -1,0 +1,127 @@
+"""Geometric Asians (Kemna and Vorst), and arithmetic ones in which at most one date's spot still decides anything.
+
+With w(t) the share of the average that is still to be fixed after t, the log of the geometric average is its known part
+plus ∫ w(t) d log S(t). That is normal, under curves too, so Black's formula prices a fixed or a floating strike.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left, bisect_right
+from itertools import accumulate, pairwise
+
+from dslprice.plugin import shapes
+from dslprice_engines.analytic.closed_form.european import exchange, positive_part
+from dslprice_engines.analytic.closed_form.market import Market
+from dslprice_engines.numerics.reals import Real, exp, exprel, log_ratio
+from dslprice_engines.numerics.rounded import UNIT
+
+AnyAsian = shapes.Asian | shapes.GeometricAsian
+
+
+class Averaging:
+    """An average's weights as shares of the whole: `past`, `today`, and `future`, which is continuous or on `times`."""
+
+    def __init__(self, shape: AnyAsian) -> None:
+        path, self.expiry = shape.average, shape.expiry
+        total = path.total_weight(shape.expiry)
+        self.start, self.so_far = path.start, path.so_far
+        self.continuous = path.times is None and path.start < shape.expiry
+        fixings = dict(zip(path.times or (), path.weights, strict=True))
+        if total == 0:  # Nothing is ever observed, so the average stays what it was, or else the spot.
+            total, fixings = 1.0, {shape.expiry: float(path.so_far is None)}
+        self.today = fixings.pop(0.0, 0.0) / total
+        self.times = [time for time, weight in fixings.items() if weight]
+        self.shares = [fixings[time] / total for time in self.times]
+        self._left = list(accumulate(reversed(self.shares), initial=0.0))[::-1]
+        self.future = (shape.expiry - path.start) / total if self.continuous else self._left[0]
+        self.past = path.weight / total if path.weight else float(not self.today and not self.future)
+        self.rounding = (2 * len(self.times) + 16) * UNIT
+        """The most by which any share, or square of one, can be off."""
+
+    def stretches(self, start: float, end: float) -> list[tuple[float, float, float]]:
+        """(length, w at first, w at last) for each stretch of the period over which w is a straight line."""
+        if self.continuous:
+            knots = sorted({start, end, min(max(self.start, start), end)})
+            left = [self.future * min((self.expiry - time) / (self.expiry - self.start), 1.0) for time in knots]
+            return [(b - a, first, last) for (a, first), (b, last) in pairwise(zip(knots, left, strict=True))]
+        first, last = bisect_right(self.times, start), bisect_left(self.times, end)
+        spans = pairwise([start, *self.times[first:last], end])
+        return [(b - a, self._left[i], self._left[i]) for i, (a, b) in enumerate(spans, first)]
+
+
+def geometric_asian(shape: AnyAsian, market: Market) -> Real:
+    """The option on the geometric average. Of its strike and its spot weight, one must be 0."""
+    average = Averaging(shape)
+    interest, dividends, _ = market.totals(shape.expiry)
+    log_mean = variance = variance_against_spot = market.number(0.0)
+    if average.so_far is not None:
+        log_mean = market.within(average.past, average.rounding) * log_ratio(average.so_far, market.spot)
+    for start, end, r, D, sigma2 in market.periods(shape.expiry):
+        lines = average.stretches(start, end)
+        error, passed, w = average.rounding * (end - start), market.now if start == 0 else 0.0, average.future
+        left = market.within(math.fsum(span * (a + b) / 2 for span, a, b in lines), error) - w * passed
+        left_squared = market.within(math.fsum(_square(*line) for line in lines), error) - w * w * passed
+        fixed_squared = market.within(math.fsum(_square(span, 1 - a, 1 - b) for span, a, b in lines), error)
+        log_mean += (r - D - 0.5 * sigma2) * left + 0.5 * sigma2 * left_squared
+        variance += sigma2 * left_squared
+        variance_against_spot += sigma2 * (fixed_squared - (1 - w) ** 2 * passed)
+    asset = market.spot * exp(log_mean - interest)
+    if shape.spot_weight:
+        return exchange(shape.side, asset, shape.spot_weight * market.spot * exp(-dividends), variance_against_spot)
+    return exchange(shape.side, asset, shape.strike * exp(-interest), variance)
+
+
+def is_decided(shape: shapes.Asian, spot: float) -> bool:
+    """Whether exercise is certain or impossible already, or hangs on the spot of a single date."""
+    average = Averaging(shape)
+    known = average.past * (average.so_far or 0.0) + average.today * spot
+    return (known >= shape.strike and shape.spot_weight <= 0) or len(_deciding_dates(shape, average)) <= 1
+
+
+def is_fixed(shape: AnyAsian) -> bool:
+    """Whether the payoff is known today."""
+    return not _deciding_dates(shape, Averaging(shape))
+
+
+def decided_asian(shape: shapes.Asian, market: Market) -> Real:
+    """The value of an arithmetic Asian that `is_decided`."""
+    average = Averaging(shape)
+    interest, dividends, _ = market.totals(shape.expiry)
+    blur = market.within(1.0, average.rounding)
+    known = (average.past * (average.so_far or 0.0) + average.today * market.spot) * blur
+    cash = (shape.strike - known) * exp(-interest)
+    asset = market.spot * (_expected(average, market) * blur * exp(-interest) - shape.spot_weight * exp(-dividends))
+    dates = _deciding_dates(shape, average)
+    if len(dates) != 1:
+        return positive_part(shape.side * (asset - cash))
+    sign = 1 if asset > 0 else -1
+    return exchange(sign * shape.side, sign * asset, sign * cash, market.totals(dates.pop())[2])
+
+
+def _deciding_dates(shape: AnyAsian, average: Averaging) -> set[float]:
+    """The future dates whose spot enters the payoff. A continuous average is marked by both its ends."""
+    dates = {average.start, shape.expiry} if average.continuous else set(average.times)
+    return dates | {shape.expiry} if shape.spot_weight else dates
+
+
+def _expected(average: Averaging, market: Market) -> Real:
+    """The mean of the part of the arithmetic average that is still to come, per unit of the spot."""
+    total = log_growth = market.number(0.0)
+    for start, end, r, D, _ in market.periods(average.expiry):
+        carry, origin = r - D, market.time(start)
+        if average.continuous and end > average.start:
+            begin = market.time(max(start, average.start))
+            total += exp(log_growth + carry * (begin - origin)) * (end - begin) * exprel(carry * (end - begin))
+        for i in range(bisect_right(average.times, start), bisect_right(average.times, end)):
+            total += average.shares[i] * exp(log_growth + carry * (average.times[i] - origin))
+        log_growth += carry * (end - origin)
+    if not average.continuous:
+        return total
+    # As time passes, a running average takes in the spot.
+    return (total + (0.0 if average.start else market.now)) * (average.future / (average.expiry - average.start))
+
+
+def _square(length: float, first: float, last: float) -> float:
+    """The integral of a straight line's square."""
+    return length * (first * first + first * last + last * last) / 3

@@ -1,0 +1,145 @@
+"""Single and double barriers with rebates, by the method of images.
+
+Let the log return have mean m and variance v² at expiry. Among the paths that have touched no barrier, its density
+is the free one plus signed copies moved to the points c where the barriers mirror the start, each weighted by
+e^(m·c/v²). One barrier has one image, which gives Reiner and Rubinstein's sixteen cases; two have a series of them,
+which gives Kunitomo and Ikeda's.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from dslprice.plugin import shapes
+from dslprice_engines.analytic.closed_form.market import Market
+from dslprice_engines.analytic.closed_form.tails import mills_terms, power_series, weighted_tail
+from dslprice_engines.numerics.reals import Real, exp, log_ratio, sqrt, value_of
+
+Band = tuple[Real, Real]
+"""A range of the log return. Either end may be an infinite float."""
+
+_REACH = 10
+"""Images more deviations away than this weigh under e^(−50) each."""
+_NARROW = 3.25
+"""Once the deviation is this many widths of the corridor, the chance of having stayed inside is under 1e-22."""
+_REMAINDER = 1e-19
+"""What those two cuts can leave out, as a share of the amounts at stake."""
+
+
+class _Returns:
+    """The log return from now to `horizon`."""
+
+    def __init__(self, market: Market, horizon: Real) -> None:
+        self.interest = market.r * horizon
+        self.dividends = market.D * horizon
+        self.variance = market.variance * horizon
+        self.deviation = sqrt(self.variance)
+        self.mean = (market.r - market.D) * horizon - 0.5 * self.variance
+
+    def cash(self, image: Real, band: Band) -> Real:
+        """The value of 1, paid if the return ends in the band, under one image's density."""
+        return self._mass(image, band, self.mean, -self.interest)
+
+    def asset(self, image: Real, band: Band) -> Real:
+        """Likewise of the asset, per unit of today's spot."""
+        return self._mass(image, band, self.mean + self.variance, -self.dividends)
+
+    def _mass(self, image: Real, band: Band, mean: Real, log_discount: Real) -> Real:
+        low, high = band
+        if low >= high:
+            return 0.0
+        log_weight, centre = log_discount + mean * image / self.variance, image + mean
+
+        def beyond(x: Real) -> Real:
+            if math.isinf(value_of(x)):
+                return 0.0
+            log_density = log_discount - ((x - mean) ** 2 + image * (image - 2 * x)) / (2 * self.variance)
+            z = (x - centre) / self.deviation
+            return weighted_tail(log_weight, z if x > centre else -z, log_density)
+
+        if low > centre:
+            return beyond(low) - beyond(high)
+        if high <= centre:
+            return beyond(high) - beyond(low)
+        return exp(log_weight) - beyond(low) - beyond(high)
+
+    def hit(self, direction: int, gap: Real, detour: Real) -> Real:
+        """The value of 1 paid on reaching a barrier `gap` away; with a `detour`, that of an image so much farther."""
+        mean, distance = direction * self.mean, gap + detour
+        z = distance / self.deviation
+        log_density = -self.interest - ((gap - mean) ** 2 + detour * (gap + distance)) / (2 * self.variance)
+        # The value is the density times M(z − ε) + M(z + ε), where ε is the textbook's λ times the deviation.
+        epsilon_squared = mean * mean / self.variance + 2 * self.interest
+        if epsilon_squared < 0.01:  # A negative rate can make ε imaginary, but the sum is a real series in ε².
+            count = 24 + 8 * math.ceil(abs(value_of(epsilon_squared)))
+            return 2 * power_series(mills_terms(z, log_density, count)[::2], epsilon_squared)
+        epsilon = sqrt(epsilon_squared)
+        pull = epsilon * self.deviation
+        lag = -2 * self.interest / (mean + pull) if mean > 0 else (mean - pull) / self.variance
+        early = weighted_tail(lag * gap - pull * detour / self.variance, z - epsilon, log_density)
+        return early + weighted_tail((mean * gap + pull * distance) / self.variance, z + epsilon, log_density)
+
+
+def barrier(shape: shapes.Barrier, market: Market) -> Real:
+    option = shape.option
+    returns = _Returns(market, option.expiry - market.now)
+    lower = -math.inf if shape.lower is None else log_ratio(market.number(shape.lower), market.spot)
+    upper = math.inf if shape.upper is None else log_ratio(market.number(shape.upper), market.spot)
+    strike = log_ratio(market.number(option.strike), market.spot) if option.strike else -math.inf
+
+    def payoff(image: Real, low: Real, high: Real) -> Real:
+        band = (max(low, strike), high) if option.side > 0 else (low, min(high, strike))
+        if isinstance(option, shapes.Digital):
+            return option.cash * returns.cash(image, band)
+        return option.side * (market.spot * returns.asset(image, band) - option.strike * returns.cash(image, band))
+
+    width = value_of(upper) - value_of(lower)
+    if returns.deviation > _NARROW * width:
+        value = payoff(0.0, -math.inf, math.inf) if shape.knock_in else 0.0
+        returns = _Returns(market, (_NARROW * width) ** 2 / value_of(market.variance))
+    else:
+        images = list(_images(lower, upper, value_of(returns.deviation)))
+        mirrored = sum(sign * payoff(image, lower, upper) for sign, image in images)
+        if shape.knock_in:  # Summed on its own, not as the European less the knock-out, so a tiny one keeps its digits.
+            value = payoff(0.0, -math.inf, lower) + payoff(0.0, upper, math.inf) - mirrored
+            if shape.rebate:
+                never_hit = sum(sign * returns.cash(image, (lower, upper)) for sign, image in [(1, 0.0), *images])
+                value += shape.rebate * never_hit
+        else:
+            value = payoff(0.0, lower, upper) + mirrored
+    if shape.rebate and not shape.knock_in:
+        value += shape.rebate * (_first_hit(returns, -1, -lower, upper) + _first_hit(returns, 1, upper, -lower))
+    return value if math.isinf(width) else value + market.within(0.0, _REMAINDER * _at_stake(shape, market))
+
+
+def _images(lower: Real, upper: Real, deviation: float) -> Iterator[tuple[int, Real]]:
+    """Each image's sign and place: the start mirrored in one barrier, that in the other, and so on."""
+    reach = 2 * (value_of(upper) - value_of(lower)) + _REACH * deviation
+    for mirror, other in ((lower, upper), (upper, lower)):
+        sign, image = 1, 0.0
+        while math.isfinite(value_of(mirror)):
+            sign, image, mirror, other = -sign, 2 * mirror - image, other, mirror
+            if abs(image) > reach:
+                break
+            yield sign, image
+
+
+def _first_hit(returns: _Returns, direction: int, gap: Real, other_gap: Real) -> Real:
+    """The value of 1 paid on reaching the barrier `gap` away before the one `other_gap` away on the other side."""
+    if math.isinf(value_of(gap)):
+        return 0.0
+    value, sign, detour = 0.0, 1, 0.0
+    while True:
+        value += sign * returns.hit(direction, gap, detour)
+        step = other_gap if sign > 0 else gap
+        if value_of(detour) + 2 * value_of(step) > _REACH * value_of(returns.deviation):
+            return value
+        sign, detour = -sign, detour + 2 * step
+
+
+def _at_stake(shape: shapes.Barrier, market: Market) -> float:
+    option = shape.option
+    growth = math.exp(-min(0.0, value_of(market.r), value_of(market.D)) * option.expiry)
+    payoff = abs(option.cash) if isinstance(option, shapes.Digital) else value_of(market.spot) + option.strike
+    return growth * (payoff + growth * abs(shape.rebate))

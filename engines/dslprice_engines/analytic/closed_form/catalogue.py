@@ -1,0 +1,80 @@
+"""Which formula, if any, prices a shape exactly."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from dslprice.plugin import GBM, Contract, Request, shapes
+from dslprice_engines.analytic.closed_form.asian import decided_asian, geometric_asian, is_decided, is_fixed
+from dslprice_engines.analytic.closed_form.barrier import barrier
+from dslprice_engines.analytic.closed_form.european import digital, european
+from dslprice_engines.analytic.closed_form.lookback import lookback
+from dslprice_engines.analytic.closed_form.market import Market, is_flat
+from dslprice_engines.analytic.closed_form.moving_barrier import MovingBarrier, moving_barrier, recognise
+from dslprice_engines.analytic.closed_form.perpetual import is_infinite, perpetual, stopping_region
+from dslprice_engines.analytic.closed_form.zero_strike import zero_strike_barrier
+from dslprice_engines.numerics.reals import Real
+
+Formula = Callable[[Any, Market], Real]
+
+_ANY_CURVES: dict[type, Formula] = {shapes.European: european, shapes.Digital: digital}
+_CONSTANTS_ONLY: dict[type, Formula] = {
+    shapes.Barrier: barrier,
+    MovingBarrier: moving_barrier,
+    shapes.Lookback: lookback,
+    shapes.Perpetual: perpetual,
+}
+
+
+def shape_of(contract: Contract) -> shapes.Shape | None:
+    return contract.shape or recognise(contract) or zero_strike_barrier(contract)
+
+
+def formula_for(contract: Contract, model: GBM, request: Request) -> Formula | str:
+    """The formula, or the reason why there is none."""
+    shape, expiry = shape_of(contract), contract.expiry
+    if shape is None:
+        return "has no formula for these clauses"
+    if model.dividends and not (isinstance(shape, shapes.Asian | shapes.GeometricAsian) and is_fixed(shape)):
+        return "has no formula with cash dividends"
+    if type(shape) in _ANY_CURVES:
+        return _ANY_CURVES[type(shape)]
+    if type(shape) in _CONSTANTS_ONLY:
+        if not is_flat(model, expiry):
+            return f"has no formula for {shape.plural} with rates or volatilities quoted by maturity"
+        if type(shape) is shapes.Perpetual and is_infinite(shape, Market(model)):
+            rate = "D" if shape.side > 0 else "r"
+            return f"the value is infinite: with {rate} this far below 0, waiting longer always pays more"
+        return _CONSTANTS_ONLY[type(shape)]
+    if type(shape) is shapes.GeometricAsian:
+        if shape.strike and shape.spot_weight:
+            return "has no formula for a geometric Asian whose strike is part fixed and part floating"
+        return geometric_asian
+    if type(shape) is shapes.Asian and is_decided(shape, model.S):
+        return decided_asian
+    if isinstance(shape, shapes.American | shapes.Bermudan) and waiting_always_pays(shape.side, expiry, model):
+        return european
+    if type(shape) is shapes.American and not (request.boundary or request.profiles) and _stops_now(shape, model):
+        return exercised
+    return f"has no formula for {shape.plural}"
+
+
+def exercised(shape: shapes.American, market: Market) -> Real:
+    return shape.side * (market.spot - shape.strike)
+
+
+def waiting_always_pays(side: int, expiry: float, model: GBM) -> bool:
+    """Exercising a call earns D·S − r·K a year, never above 0 in the money if D ≤ min(r, 0). Puts mirror it."""
+    periods = Market(model).periods(expiry)
+    return all(min(r, 0) >= D if side > 0 else r <= min(D, 0) for _, _, r, D, _ in periods)
+
+
+def _stops_now(shape: shapes.American, model: GBM) -> bool:
+    """Where even the holder of the perpetual option stops, so does the holder of any shorter one."""
+    unending, market = shapes.Perpetual(shape.side, shape.strike), Market(model)
+    if not is_flat(model, shape.expiry) or is_infinite(unending, market):
+        return False
+    low, high = stopping_region(unending, market) or (math.inf, None)
+    return low < model.S < (high or math.inf)

@@ -1,0 +1,135 @@
+"""The Heston value of `call(K)` and `put(K)` inside a contract, on arrays of spots, strikes and variances.
+
+A price is the discounted forward times a function of k = log(F/K) and the variance. The characteristic function is
+exp(A + B·v), so one set of quadrature points serves every variance, and one expansion every k. A grid's rows and
+columns are integrated directly. Scattered points, such as Monte Carlo paths, are read from a table.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from dslprice.plugin import Heston, Values, black
+from dslprice_engines.numerics.oscillatory import fourier_integral
+from dslprice_engines.numerics.stencils import interpolation
+
+_ACCURACY = 1e-9
+_FARTHEST = 30.0  # Beyond this |k| the option's time value is below rounding.
+_MOST_DIRECT = 2100
+_POINTS = 6
+
+
+class _Table(NamedTuple):
+    """E[min(S_T, K)]/F less its value under Black's model at the same total variance, which leaves it small."""
+
+    moneyness: np.ndarray
+    variances: np.ndarray
+    residuals: np.ndarray
+    errors: np.ndarray
+
+    def at(self, moneyness: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, float]:
+        """The residuals at pairs of points, and the greatest error among them."""
+        columns = interpolation(self.variances, np.clip(variances, 0.0, self.variances[-1]), _POINTS)
+        if len(self.moneyness) == 1:
+            return columns.of(self.residuals[0]), float(self.errors[0, columns.indices].max())
+        rows = interpolation(self.moneyness, np.clip(moneyness, self.moneyness[0], self.moneyness[-1]), _POINTS)
+        corners = rows.indices[:, 0], columns.indices[:, 0]
+        near = sliding_window_view(self.residuals, (_POINTS, _POINTS))[corners]
+        residuals = np.einsum("pi,pi->p", rows.weights, np.einsum("pij,pj->pi", near, columns.weights))
+        return residuals, float(sliding_window_view(self.errors, (_POINTS, _POINTS))[corners].max())
+
+
+class HestonOptions:
+    """European options with `time_left` years to run. Build one for each date: it keeps the tables that it needs."""
+
+    def __init__(self, model: Heston, time_left: float) -> None:
+        self.model = model
+        self.time_left = max(time_left, 0.0)
+        self.error = 0.0
+        """A bound on the error of the values given so far, as a share of the spot."""
+        self._lines: dict[float, _Table] = {}
+
+    def european(self, spot: Values, variance: Values) -> Callable[[int, Values], Values]:
+        """The (side, strike) → value function for `State.european`."""
+        return lambda side, strike: self.value(side, spot, strike, variance)
+
+    def value(self, side: int, spot: Values, strike: Values, variance: Values) -> Values:
+        """The value of a call (side +1) or a put (−1). The arguments broadcast against each other."""
+        if self.time_left == 0:
+            return np.maximum(side * (spot - strike), 0.0)
+        forward = spot * self.model.growth(0.0, self.time_left)
+        with np.errstate(all="ignore"):
+            moneyness = np.log(np.divide(forward, np.maximum(strike, 0.0)))
+        moneyness = np.clip(np.nan_to_num(moneyness), -_FARTHEST, _FARTHEST)
+        capped = forward * np.maximum(self._capped(np.asarray(moneyness), np.asarray(variance, dtype=float)), 0.0)
+        capped = np.minimum(capped, np.minimum(forward, strike))
+        return self.model.discount(0.0, self.time_left) * ((forward if side > 0 else strike) - capped)
+
+    def _capped(self, moneyness: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """E[min(S_T, K)]/F."""
+        if np.ptp(moneyness) < 1e-14:  # A strike in proportion to the spot, as in call(S).
+            moneyness = np.asarray(round(float(moneyness.flat[0]), 13))
+        pairs = np.broadcast(moneyness, variance)
+        if pairs.size == moneyness.size * variance.size and max(moneyness.size, variance.size) <= _MOST_DIRECT:
+            values, errors = self._integrate(moneyness.ravel(), variance.ravel())
+            self._count(float((errors * np.exp(np.minimum(moneyness.ravel(), 0.0))[:, None]).max()))
+            rows, columns = (np.arange(axis.size).reshape(axis.shape) for axis in (moneyness, variance))
+            return values[rows, columns]
+        if moneyness.size > 1:
+            table = self._surface
+        elif (table := self._lines.get(moneyness.item())) is None:
+            table = self._lines[moneyness.item()] = self._tabulate(moneyness.ravel())
+        moneyness, variance = np.broadcast_arrays(moneyness, variance)
+        residuals, error = table.at(moneyness.ravel(), variance.ravel())
+        self._count(error)
+        return self._black(moneyness, variance) + residuals.reshape(variance.shape)
+
+    def _count(self, error: float) -> None:
+        self.error = max(self.error, error * math.exp(-self.model.D * self.time_left))
+
+    def _integrate(self, moneyness: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Lewis's integral and its error, with a row for each k and a column for each variance."""
+        least_first = np.append(variances.min(), variances)  # The least variance decays the slowest.
+
+        def integrand(u: np.ndarray) -> np.ndarray:
+            constant, slope = self.model.exponents(u - 0.5j, self.time_left)
+            return np.exp((constant - np.log(u * u + 0.25))[..., None] + slope[..., None] * least_first)
+
+        integral = fourier_integral(integrand, moneyness, 0.5, _ACCURACY)
+        factors = np.exp(-0.5 * moneyness)[:, None] / math.pi
+        return factors * integral.values[:, 1:], factors * integral.errors[:, 1:]
+
+    def _black(self, moneyness: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        deviation = np.sqrt(self.model.total_variance(np.maximum(variance, 0.0), self.time_left))
+        return 1 - black(1, 1.0, np.exp(-moneyness), deviation)
+
+    @cached_property
+    def _variances(self) -> np.ndarray:
+        """Nodes that are even in the log of the total variance, up to a variance that no path will reach."""
+        model = self.model
+        usual = max(model.v0, model.theta, 1e-8)
+        shift = min(0.1 * model.total_variance(0.0, self.time_left) / self.time_left, usual) + 1e-4 * usual
+        span = math.log1p((100 * usual + 30 * model.xi**2) / shift)
+        return shift * np.expm1(np.linspace(0.0, span, 2 * math.ceil(4 * span) + 1))
+
+    @cached_property
+    def _surface(self) -> _Table:
+        narrowest, widest = np.sqrt(self.model.total_variance(self._variances[[1, -1]], self.time_left))
+        scale = 0.2 * narrowest + 1e-9
+        span = math.asinh(min(10 * widest + widest**2 + 1e-6, _FARTHEST / 2) / scale)
+        return self._tabulate(scale * np.sinh(np.linspace(-span, span, 4 * math.ceil(8 * span) + 1)))
+
+    def _tabulate(self, moneyness: np.ndarray) -> _Table:
+        """The error is measured by how well every other node predicts the rest: halving gains at least 8 times."""
+        variances = self._variances
+        values, errors = self._integrate(moneyness, variances)
+        residuals = values - self._black(moneyness[:, None], variances)
+        sparse = interpolation(variances[::2], variances, _POINTS).of(residuals[::2, ::2].T).T
+        misses = np.abs(interpolation(moneyness[::2], moneyness, _POINTS).of(sparse) - residuals)
+        return _Table(moneyness, variances, residuals, misses / 8 + errors)

@@ -1,9 +1,0 @@
-"""Transforms in time, inverted numerically."""
-
-from dslprice.plugin import Engine, hookimpl
-from dslprice_engines.laplace.engine import Laplace
-
-
-@hookimpl
-def dslprice_engines() -> list[Engine]:
-    return [Laplace()]

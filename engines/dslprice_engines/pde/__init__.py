@@ -1,0 +1,1 @@
+"""Finite differences: one factor, two factors, and Večeř's equation for Asians."""

@@ -1,0 +1,1 @@
+"""What the one- and two-factor grids share."""

@@ -1,0 +1,11 @@
+"""Two-factor finite differences under Heston."""
+
+from __future__ import annotations
+
+from dslprice.plugin import Engine, hookimpl
+from dslprice_engines.pde.two_factor.engine import ADI
+
+
+@hookimpl
+def dslprice_engines() -> list[Engine]:
+    return [ADI()]

@@ -1,0 +1,1 @@
+"""Prices by inverting a transform: Fourier's in the spot, and Laplace's in time."""

@@ -1,0 +1,33 @@
+"""`fourier`: Europeans and digitals under any model that has a characteristic function.
+
+With k = log(F/K) and φ the characteristic function of log(S_T/F), along the line z = u − iα for any 0 < α < 1,
+
+    E[min(S_T, K)] = (K/π) Re ∫₀^∞ exp(izk) φ(z) / (z(z + i)) du,
+
+which is Lewis's formula. Calls and puts follow from it, digitals are its derivative in K, and delta and gamma its
+derivatives in k. The integral is taken to rounding accuracy whatever the tolerance, since that costs little more.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from dslprice.plugin import Contract, Engine, Estimate, HasCharacteristic, Heston, Model, Request, Term, shapes
+
+
+class Fourier(Engine):
+    name = "fourier"
+    method = "the characteristic function, inverted by Filon quadrature"
+    models = (HasCharacteristic,)
+    shapes = (shapes.European, shapes.Digital)
+    terms = frozenset({Term.CURVES})
+    cost = 5e-4
+
+    def instead(self, contract: Contract, model: Model) -> str | None:
+        return "adi" if type(model) is Heston and not contract.paths else None
+
+    def price(self, contract: Contract, model: Any, request: Request) -> Estimate:
+        from dslprice_engines.transforms.fourier.inversion import estimate
+
+        assert isinstance(contract.shape, shapes.European | shapes.Digital)
+        return estimate(contract.shape, model, request)

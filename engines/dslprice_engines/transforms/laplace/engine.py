@@ -1,0 +1,75 @@
+"""`laplace`: transform the price in the time to expiry, solve what is left in closed form, and invert numerically.
+
+The transform is exact for Europeans, digitals and single barriers (`resolvent`), and for the continuous fixed-strike
+Asian (`geman_yor`), so those get a bound. A free boundary has to be held still while it is transformed (`carson`),
+which makes Americans and installments approximations, however well they are inverted.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from dslprice.plugin import GBM, Contract, Declined, Engine, Estimate, Kind, Model, Request, shapes
+
+_FREE_BOUNDARY = (shapes.American, shapes.Installment)
+_SHARPEST = 2500
+"""The inversion takes some three terms for each unit of sharpness."""
+
+
+class Laplace(Engine):
+    name = "laplace"
+    method = "transform in time, inverted numerically"
+    models = (GBM,)
+    shapes = (shapes.European, shapes.Digital, shapes.Barrier, shapes.Asian, *_FREE_BOUNDARY)
+    cost = 5e-3
+
+    def kind_for(self, contract: Contract, model: Model) -> Kind:
+        return "approximation" if isinstance(contract.shape, _FREE_BOUNDARY) else "numerical"
+
+    def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
+        assert type(model) is GBM
+        shape = contract.shape
+        if type(shape) is shapes.Barrier and shape.lower and shape.upper:
+            return "prices single barriers only, not double ones"
+        if type(shape) is shapes.Asian and (reason := _not_geman_yor(shape)):
+            return reason
+        if sharpness(contract, model) > _SHARPEST:
+            return "the volatility is too low for the inversion to resolve the price"
+        r, D, _ = model.constants()
+        if type(shape) is shapes.American and (r < D < 0 if shape.side > 0 else D < r < 0):
+            return "this option has two stopping boundaries, and the Laplace–Carson transform follows one"
+        return None
+
+    def price(self, contract: Contract, model: GBM, request: Request) -> Estimate:
+        shape: Any = contract.shape
+        if isinstance(shape, _FREE_BOUNDARY):
+            from dslprice_engines.transforms.laplace.carson import estimate
+        elif type(shape) is shapes.Asian:
+            from dslprice_engines.transforms.laplace.geman_yor import estimate
+        else:
+            from dslprice_engines.transforms.laplace.resolvent import estimate
+        try:
+            return estimate(shape, model, request, sharpness(contract, model))
+        except (OverflowError, ZeroDivisionError):
+            raise Declined("the transform leaves the range of floating-point numbers at these inputs") from None
+
+
+def sharpness(contract: Contract, model: GBM) -> float:
+    """The expiry over the shortest time in which the price, as a function of the expiry, can turn or jump."""
+    r, D, sigma = model.constants()
+    deviation = sigma * math.sqrt(contract.expiry)
+    if deviation < 1e-100:
+        return math.inf
+    if type(contract.shape) is shapes.Asian:  # The sum of the spots crosses its strike even with no drift.
+        return (math.sqrt(3) + max(r - D, 0.0) * contract.expiry) / deviation
+    return abs(r - D) * contract.expiry / deviation + 0.5 * deviation
+
+
+def _not_geman_yor(shape: shapes.Asian) -> str | None:
+    average = shape.average
+    if average.times is not None or average.start or shape.spot_weight:
+        return "prices an Asian only with a fixed strike and a continuous average that has begun"
+    if shape.strike * average.total_weight(shape.expiry) <= average.weight * (average.so_far or 0.0):
+        return "the average so far already decides the exercise, which leaves nothing to invert; use closed-form"
+    return None
