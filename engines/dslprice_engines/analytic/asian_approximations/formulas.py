@@ -9,7 +9,7 @@ from dslprice.plugin import GBM, Estimate, shapes
 from dslprice_engines.analytic.asian_approximations.remainder import Remainder
 from dslprice_engines.analytic.closed_form.asian import geometric_asian
 from dslprice_engines.analytic.closed_form.european import exchange
-from dslprice_engines.analytic.closed_form.market import Market
+from dslprice_engines.common.market import Market
 from dslprice_engines.numerics.dual import Dual
 from dslprice_engines.numerics.reals import Real, exp, expm1, log, log1p, normal_cdf, normal_pdf, sqrt, value_of
 

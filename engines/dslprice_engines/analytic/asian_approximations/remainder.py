@@ -7,8 +7,8 @@ from functools import cache, cached_property
 from itertools import accumulate
 
 from dslprice.plugin import shapes
-from dslprice_engines.analytic.closed_form.asian import Averaging
-from dslprice_engines.analytic.closed_form.market import Market
+from dslprice_engines.common.averaging import Averaging
+from dslprice_engines.common.market import Market
 from dslprice_engines.numerics.reals import Real, exp, exprel
 
 _POINTS = 32

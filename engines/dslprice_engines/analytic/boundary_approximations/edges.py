@@ -9,9 +9,9 @@ import cmath
 import math
 
 from dslprice.plugin import GBM, Declined
-from dslprice_engines.analytic.closed_form.market import Market
+from dslprice_engines.common.black_scholes import exponents
+from dslprice_engines.common.market import Market
 from dslprice_engines.numerics.inversion import Inverted, euler, pointwise, stehfest
-from dslprice_engines.transforms.laplace.resolvent import exponents
 
 _TOL = 1e-7
 

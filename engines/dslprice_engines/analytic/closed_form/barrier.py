@@ -12,8 +12,8 @@ import math
 from collections.abc import Iterator
 
 from dslprice.plugin import shapes
-from dslprice_engines.analytic.closed_form.market import Market
 from dslprice_engines.analytic.closed_form.tails import mills_terms, power_series, weighted_tail
+from dslprice_engines.common.market import Market
 from dslprice_engines.numerics.reals import Real, exp, log_ratio, sqrt, value_of
 
 Band = tuple[Real, Real]

@@ -11,10 +11,11 @@ from dslprice_engines.analytic.closed_form.asian import decided_asian, geometric
 from dslprice_engines.analytic.closed_form.barrier import barrier
 from dslprice_engines.analytic.closed_form.european import digital, european
 from dslprice_engines.analytic.closed_form.lookback import lookback
-from dslprice_engines.analytic.closed_form.market import Market, is_flat
 from dslprice_engines.analytic.closed_form.moving_barrier import MovingBarrier, moving_barrier, recognise
 from dslprice_engines.analytic.closed_form.perpetual import is_infinite, perpetual, stopping_region
 from dslprice_engines.analytic.closed_form.zero_strike import zero_strike_barrier
+from dslprice_engines.common.black_scholes import waiting_always_pays
+from dslprice_engines.common.market import Market, is_flat
 from dslprice_engines.numerics.reals import Real
 
 Formula = Callable[[Any, Market], Real]
@@ -63,12 +64,6 @@ def formula_for(contract: Contract, model: GBM, request: Request) -> Formula | s
 
 def exercised(shape: shapes.American, market: Market) -> Real:
     return shape.side * (market.spot - shape.strike)
-
-
-def waiting_always_pays(side: int, expiry: float, model: GBM) -> bool:
-    """Exercising a call earns D·S − r·K a year, never above 0 in the money if D ≤ min(r, 0). Puts mirror it."""
-    periods = Market(model).periods(expiry)
-    return all(min(r, 0) >= D if side > 0 else r <= min(D, 0) for _, _, r, D, _ in periods)
 
 
 def _stops_now(shape: shapes.American, model: GBM) -> bool:

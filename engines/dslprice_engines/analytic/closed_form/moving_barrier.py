@@ -9,7 +9,7 @@ import attrs
 
 from dslprice.plugin import Binary, Contract, Ends, Function, Number, Starts, Variable, shapes
 from dslprice_engines.analytic.closed_form.barrier import barrier
-from dslprice_engines.analytic.closed_form.market import Market
+from dslprice_engines.common.market import Market
 from dslprice_engines.numerics.reals import Real, exp
 
 

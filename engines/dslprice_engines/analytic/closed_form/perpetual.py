@@ -7,7 +7,7 @@ is the put with spot and strike exchanged, and r and D too. The roots are kept a
 from __future__ import annotations
 
 from dslprice.plugin import shapes
-from dslprice_engines.analytic.closed_form.market import Market
+from dslprice_engines.common.market import Market
 from dslprice_engines.numerics.reals import Real, exp, log1p, log_ratio, sqrt, value_of
 
 

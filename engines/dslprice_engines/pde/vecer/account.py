@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from dslprice.plugin import GBM, shapes
-from dslprice_engines.analytic.closed_form.asian import Averaging
+from dslprice_engines.common.averaging import Averaging
 
 Array = np.ndarray
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from dslprice.plugin import GBM
-from dslprice_engines.analytic.closed_form.asian import Averaging
+from dslprice_engines.common.averaging import Averaging
 from dslprice_engines.numerics.refinement import Bounded, Order, extrapolate, richardson
 from dslprice_engines.pde.vecer.account import Account, dates_of
 from dslprice_engines.pde.vecer.march import Grid, Local

@@ -13,8 +13,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from dslprice.plugin import GBM, BoundaryPoint, Declined, Estimate, Request, shapes
-from dslprice_engines.analytic.closed_form.catalogue import waiting_always_pays
-from dslprice_engines.analytic.closed_form.market import Market
+from dslprice_engines.common.black_scholes import exponents, waiting_always_pays
+from dslprice_engines.common.market import Market
 from dslprice_engines.common.sampled_boundary import sample_boundary
 from dslprice_engines.numerics.inversion import stehfest
 from dslprice_engines.numerics.reals import exprel
@@ -38,7 +38,7 @@ class Pasting(NamedTuple):
 
 def american(shape: shapes.American, p: float, market: Market) -> Pasting:
     """For a put, y = S*/K solves p·y^β + Dβ·y = r(β − 1), with β the rising exponent. A call mirrors it."""
-    rising, falling = resolvent.exponents(p, market)
+    rising, falling = exponents(p, market)
     beta, other, r, D = (rising, falling, market.r, market.D)
     if shape.side > 0:
         beta, other, r, D = (1 - falling, 1 - rising, market.D, market.r)
@@ -58,7 +58,7 @@ def american(shape: shapes.American, p: float, market: Market) -> Pasting:
 
 def installment(shape: shapes.Installment, p: float, market: Market) -> Pasting:
     """Pasted to 0 on the side where the option is out of the money, which gives S* in closed form."""
-    rising, falling = resolvent.exponents(p, market)
+    rising, falling = exponents(p, market)
     beta, power = (rising, falling) if shape.side > 0 else (falling, rising)
     boundary = shape.strike * (shape.rate * abs(beta - 1) / (p * shape.strike)) ** (1 / beta)
     return Pasting(boundary, shape.rate / (p + market.r) * beta / (beta - power), power)

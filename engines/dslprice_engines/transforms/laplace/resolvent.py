@@ -11,19 +11,11 @@ from functools import cache
 from typing import Any
 
 from dslprice.plugin import GBM, Estimate, Request, shapes
-from dslprice_engines.analytic.closed_form.market import Market
+from dslprice_engines.common.black_scholes import exponents
+from dslprice_engines.common.market import Market
 from dslprice_engines.numerics.inversion import Inverted, euler, pointwise
-from dslprice_engines.numerics.reals import Real, exp, log_ratio, sqrt
+from dslprice_engines.numerics.reals import Real, exp, log_ratio
 from dslprice_engines.transforms.laplace.results import bounded
-
-
-def exponents(p: Real, market: Market) -> tuple[Real, Real]:
-    """The roots β of ½σ²β(β − 1) + (r − D)β = r + p: the rising power of S, and the falling one."""
-    drift, rate = market.r - market.D - 0.5 * market.variance, market.r + p
-    radical = sqrt(drift * drift + 2 * market.variance * rate)
-    if drift > 0:  # Of the two ways to write each root, take the one that does not cancel.
-        return 2 * rate / (radical + drift), -(radical + drift) / market.variance
-    return (radical - drift) / market.variance, -2 * rate / (radical - drift)
 
 
 def transform(shape: shapes.European | shapes.Digital | shapes.Barrier, p: Real, market: Market) -> Real:
