@@ -1,8 +1,8 @@
 """The manual's table of which engine prices what is the registry's own answer."""
 
 import dslprice
-from dslprice.pricing.choosing import answers
 from dslprice.pricing.options import Options
+from dslprice.pricing.selection import answers
 from dslprice.registry.loading import default_registry
 from tests.support import ROOT
 

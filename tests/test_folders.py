@@ -7,7 +7,7 @@ from prompt_toolkit.history import InMemoryHistory
 
 from dslprice.cli.repl import prompt
 from dslprice.folders import user_folder
-from dslprice.language import parser
+from dslprice.language.syntax import parser
 
 
 @pytest.fixture

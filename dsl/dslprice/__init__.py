@@ -25,24 +25,24 @@ __all__ = [
 
 _HOMES = {
     **dict.fromkeys(("Diagnostic", "InputError"), "language.diagnostics"),
-    **dict.fromkeys(("load", "parse", "price"), "pricing.api"),
-    "ClusterError": "pricing.spreading",
+    **dict.fromkeys(("load", "parse", "price"), "api"),
+    "ClusterError": "parallel.dispatch",
     "Estimate": "registry.estimate",
     "Registry": "registry.loading",
-    "Report": "pricing.report",
-    "Trade": "language.trade",
+    "Report": "reporting.report",
+    "Trade": "language.semantics.trade",
     "Valuation": "pricing.valuation",
 }
 
 if TYPE_CHECKING:
+    from dslprice.api import load, parse, price
     from dslprice.language.diagnostics import Diagnostic, InputError
-    from dslprice.language.trade import Trade
-    from dslprice.pricing.api import load, parse, price
-    from dslprice.pricing.report import Report
-    from dslprice.pricing.spreading import ClusterError
+    from dslprice.language.semantics.trade import Trade
+    from dslprice.parallel.dispatch import ClusterError
     from dslprice.pricing.valuation import Valuation
     from dslprice.registry.estimate import Estimate
     from dslprice.registry.loading import Registry
+    from dslprice.reporting.report import Report
 else:
     # Nothing loads until it is used, so that the command can catch Ctrl-C from its first moment.
     def __getattr__(name: str) -> object:

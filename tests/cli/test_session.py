@@ -13,8 +13,8 @@ from dslprice.cli.repl.completion import LanguageCompleter
 from dslprice.cli.repl.manual import topics
 from dslprice.cli.repl.session import Session
 from dslprice.cli.run import Run
-from dslprice.pricing.batch import value_trades
 from dslprice.pricing.options import Options
+from dslprice.pricing.pipeline import value_trades
 from dslprice.registry.loading import default_registry
 
 CALL = "call E=100 on m T=1"

@@ -6,8 +6,8 @@ import tracemalloc
 import pytest
 
 import dslprice
-from dslprice.language.form import Form
 from dslprice.language.reader import read
+from dslprice.language.semantics.trade_builder import TradeBuilder
 from dslprice.registry.loading import default_registry
 
 MARKET = "on GBM(S=100, r=5%, sigma=20%) T=1\n"
@@ -30,7 +30,7 @@ def calls_of(monkeypatch, owner, name):
     ids=["dates", "trades", "swept count"],
 )
 def test_a_file_past_a_limit_is_refused_before_its_sweeps_are_built(monkeypatch, text, limit):
-    built = calls_of(monkeypatch, Form, "trade")
+    built = calls_of(monkeypatch, TradeBuilder, "trade")
     reading = read(text, "big.opt", default_registry())
     assert (reading.trades, len(reading.diagnostics)) == ([], 1)
     assert limit in reading.diagnostics[0].message

@@ -6,8 +6,8 @@ import pytest
 
 import dslprice
 from dslprice.language.reader import read
-from dslprice.language.scope import Scope
-from dslprice.language.source import is_unfinished
+from dslprice.language.semantics.scope import Scope
+from dslprice.language.syntax.source import is_unfinished
 from dslprice.registry.loading import default_registry
 
 MARKET = "GBM(S=100, r=5%, sigma=20%)"

@@ -9,7 +9,7 @@ INTERRUPTED = 130
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """The entry point of `dslprice`. It exits with the command's code."""
-    from dslprice.pricing.collector import relaxed
+    from dslprice.garbage_collection import relaxed
 
     try:
         with relaxed():

@@ -11,11 +11,11 @@ from typing import Any
 
 import click
 
+from dslprice.api import engine_choices
 from dslprice.cli import INTERRUPTED, terminal
 from dslprice.cli.results import BAD_INPUT, FORMATS
 from dslprice.cli.run import Run, execute
 from dslprice.language.diagnostics import InputError, printable
-from dslprice.pricing.api import engine_choices
 from dslprice.pricing.options import Options
 from dslprice.registry.loading import Registry, default_registry
 

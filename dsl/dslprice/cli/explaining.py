@@ -7,16 +7,16 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
-from dslprice.cli.spreadsheet import csv_chunks
 from dslprice.language.diagnostics import printable
 from dslprice.language.explanation import as_contract
 from dslprice.language.reader import Reading
-from dslprice.language.trade import Trade
-from dslprice.pricing.choosing import answers
-from dslprice.pricing.document import json_chunks, trade_fields
+from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.options import Options
-from dslprice.pricing.summary.naming import title
+from dslprice.pricing.selection import answers
 from dslprice.registry.loading import Registry
+from dslprice.reporting.csv_output import csv_chunks
+from dslprice.reporting.json_output import json_chunks, trade_fields
+from dslprice.reporting.summary.naming import title
 
 
 def chunks(reading: Reading, options: Options, registry: Registry, form: str, width: int) -> Iterator[str]:

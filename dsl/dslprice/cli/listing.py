@@ -9,12 +9,12 @@ from importlib import metadata
 from typing import IO, Any
 
 from dslprice.cli import terminal
-from dslprice.cli.spreadsheet import csv_chunks
-from dslprice.pricing.choosing import ALL, candidates
-from dslprice.pricing.document import FORMAT, plain
-from dslprice.pricing.summary.layout import Block, Column, Table
+from dslprice.pricing.selection import ALL, candidates
 from dslprice.registry.engine import Engine
 from dslprice.registry.loading import Registry
+from dslprice.reporting.csv_output import csv_chunks
+from dslprice.reporting.json_output import FORMAT, plain
+from dslprice.reporting.summary.layout import Block, Column, Table
 from dslprice.version import __version__
 
 

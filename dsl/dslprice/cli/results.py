@@ -8,7 +8,7 @@ from typing import IO, Any
 
 from dslprice.cli import terminal
 from dslprice.pricing.options import Options
-from dslprice.pricing.report import Report
+from dslprice.reporting.report import Report
 
 FORMATS = ("table", "json", "csv")
 ALL_PRICED, BAD_INPUT, DOUBTFUL = 0, 1, 3
@@ -17,16 +17,16 @@ ALL_PRICED, BAD_INPUT, DOUBTFUL = 0, 1, 3
 def chunks(report: Report, form: str, stream: IO[Any] | None) -> Iterator[str]:
     """`stream` is where they will go: `None` for a file."""
     if form == "json":
-        from dslprice.pricing.document import report_chunks
+        from dslprice.reporting.json_output import report_chunks
 
         return report_chunks(report)
     if form == "csv":
-        from dslprice.cli.spreadsheet import csv_chunks
-        from dslprice.pricing.records import Records
+        from dslprice.reporting.csv_output import csv_chunks
+        from dslprice.reporting.records import Records
 
         records = Records(report.valuations, report.bad_rows)
         return csv_chunks(records.fields, records)
-    from dslprice.pricing.summary.sections import summary
+    from dslprice.reporting.summary.sections import summary
 
     return terminal.lines_for(summary(report.valuations), stream)
 

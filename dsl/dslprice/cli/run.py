@@ -14,16 +14,16 @@ from typing import IO, Any, NamedTuple
 
 from dslprice.cli import results, terminal
 from dslprice.cli.progress import progress_bar
+from dslprice.inputs.bad_rows import BookReading
+from dslprice.inputs.reading import read_input
 from dslprice.language.reader import Reading, read
-from dslprice.language.scope import Scope
-from dslprice.language.trade import Trade
-from dslprice.pricing.inputs import read_input
+from dslprice.language.semantics.scope import Scope
+from dslprice.language.semantics.trade import Trade
+from dslprice.parallel.dispatch import ClusterError, value_all
 from dslprice.pricing.options import Options
-from dslprice.pricing.report import Report
-from dslprice.pricing.rows import BookReading
-from dslprice.pricing.spreading import ClusterError, value_all
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.loading import Registry
+from dslprice.reporting.report import Report
 
 
 class Run(NamedTuple):

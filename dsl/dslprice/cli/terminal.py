@@ -13,7 +13,7 @@ from itertools import islice
 from typing import IO, Any
 
 from dslprice.language.diagnostics import Diagnostic, printable
-from dslprice.pricing.summary.layout import ASCII, Block, Style, as_text
+from dslprice.reporting.summary.layout import ASCII, Block, Style, as_text
 
 PIPED_WIDTH = 80
 _CHUNKS_AT_ONCE = 256

@@ -7,7 +7,7 @@ import re
 import attrs
 
 from dslprice.contracts.notation import write_clause
-from dslprice.language.trade import Trade
+from dslprice.language.semantics.trade import Trade
 
 
 def as_contract(trade: Trade) -> str:

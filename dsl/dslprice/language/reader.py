@@ -9,15 +9,15 @@ from typing import Any
 from attrs import define, field
 
 from dslprice.language import limits
-from dslprice.language.checking import Checker
 from dslprice.language.diagnostics import Diagnostic, InputError
-from dslprice.language.parser import parse_statement
-from dslprice.language.scope import Binding, Broken, Scope
-from dslprice.language.source import Source
-from dslprice.language.sweeps import Sweep
-from dslprice.language.syntax import Call, LetNode, Mistake, Mistakes, Node, TodayNode, TradeNode
-from dslprice.language.trade import EngineChoice, Trade
-from dslprice.language.values import FUNCTIONS, value_of
+from dslprice.language.semantics.checking import Checker
+from dslprice.language.semantics.constants import FUNCTIONS, value_of
+from dslprice.language.semantics.scope import Binding, Broken, Scope
+from dslprice.language.semantics.sweeps import Sweep
+from dslprice.language.semantics.trade import EngineChoice, Trade
+from dslprice.language.syntax.parser import parse_statement
+from dslprice.language.syntax.source import Source
+from dslprice.language.syntax.tree import Call, LetNode, Mistake, Mistakes, Node, TodayNode, TradeNode
 from dslprice.registry.loading import Registry
 
 _DEFINES = re.compile(r"(let|contract)\s+([\w-]+)|today(?![\w-]|\s*:)", re.IGNORECASE)
@@ -105,7 +105,7 @@ class _Reader:
                 raise Mistake(node.value, "today takes a date", "write today YYYY-MM-DD")
             scope.today = today
         else:
-            from dslprice.language.definitions import define
+            from dslprice.language.semantics.definition_checking import define
 
             definition = define(node, text, self.source.place(node), scope, checker.registry)
             scope.definitions[definition.name.lower()] = definition

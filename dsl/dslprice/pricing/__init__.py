@@ -1,1 +1,1 @@
-"""Choose engines, run them, compare their answers, and find Greeks and unknowns."""
+"""Price trades: select engines, run them, compare their estimates, and bump for Greeks. `pipeline` is the way in."""

@@ -13,8 +13,8 @@ from dslprice.contracts.contract import Contract
 from dslprice.contracts.parameters import ParameterError
 from dslprice.models.gbm import GBM
 from dslprice.models.model import Model
-from dslprice.pricing.ageing import aged, first_date
 from dslprice.pricing.running import refusal_of, run
+from dslprice.pricing.time_shift import aged, first_date
 from dslprice.registry.engine import Engine, Task
 from dslprice.registry.estimate import GREEKS, Estimate
 from dslprice.timeline.today import as_of_today

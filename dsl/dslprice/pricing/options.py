@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from attrs import frozen
 
-from dslprice.language.trade import EngineChoice
+from dslprice.language.semantics.trade import EngineChoice
 
 
 @frozen

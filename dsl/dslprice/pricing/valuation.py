@@ -7,7 +7,7 @@ from typing import Literal
 from attrs import field, frozen
 
 from dslprice.language.diagnostics import Diagnostic, Place
-from dslprice.language.trade import Trade
+from dslprice.language.semantics.trade import Trade
 from dslprice.registry.estimate import TWO_SIDED, BoundaryPoint, Estimate
 
 Verdict = Literal["agree", "disagree", "unchecked"]

@@ -9,17 +9,17 @@ from typing import Any
 
 import attrs
 
+from dslprice.api import parse
 from dslprice.contracts.contract import Contract
 from dslprice.models.gbm import GBM
 from dslprice.models.model import Model
-from dslprice.pricing.api import parse
 from dslprice.pricing.comparison import MARGIN
 from dslprice.pricing.running import Refusal, refusal_of, run, run_many
 from dslprice.registry.engine import Engine, Request, Task
 from dslprice.registry.estimate import TWO_SIDED, BoundaryPoint, Estimate
 from dslprice.registry.loading import Registry, default_registry
 from dslprice.testing.known import KNOWN_PRICES, KnownPrice
-from dslprice.testing.strangers import Disguised, unknowns
+from dslprice.testing.unknown_inputs import Disguised, unknowns
 from dslprice.timeline.today import as_of_today
 
 _GREEK_UNCERTAINTY = 1e-3

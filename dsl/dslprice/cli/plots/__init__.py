@@ -10,7 +10,7 @@ import attrs
 
 from dslprice.cli.saving import check_writable, replacing
 from dslprice.cli.terminal import Failure
-from dslprice.language.trade import Trade
+from dslprice.language.semantics.trade import Trade
 from dslprice.optional import install_command
 from dslprice.pricing.options import Options
 from dslprice.pricing.valuation import Valuation
@@ -54,7 +54,7 @@ def save_plot(path: str, valuations: Sequence[Valuation], options: Options, regi
     """`pricer` values further trades, where the picture needs them. Raises `Failure`."""
     kind = check_plot(path)
     from dslprice.cli.plots.canvas import draw, write
-    from dslprice.cli.plots.choosing import panels_for
+    from dslprice.cli.plots.panels import panels_for
 
     figure = draw(panels_for(valuations, options, registry, pricer))
     with replacing(path) as file:

@@ -12,9 +12,9 @@ from matplotlib.figure import SubFigure
 
 from dslprice.cli.plots import Pricer
 from dslprice.cli.plots.canvas import legend
-from dslprice.language.trade import EngineChoice, Trade
-from dslprice.pricing.choosing import answers
+from dslprice.language.semantics.trade import EngineChoice, Trade
 from dslprice.pricing.options import Options
+from dslprice.pricing.selection import answers
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.estimate import Profile
 from dslprice.registry.loading import Registry

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
 from dslprice.cli.plots.canvas import legend, literal
-from dslprice.pricing.summary import naming, stopping
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.estimate import BoundaryPoint
+from dslprice.reporting.summary import naming, stopping
 
 Track = Sequence[tuple[float, stopping.Regions]]
 """Regions along the horizontal axis."""

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
 from dslprice.cli.plots.canvas import legend, literal
-from dslprice.pricing.summary import naming
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.estimate import GREEKS, TWO_SIDED
+from dslprice.reporting.summary import naming
 
 _MOST_MARKED = 40
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
+from dslprice.api import engine_choices
 from dslprice.cli import terminal
 from dslprice.cli.repl import manual
 from dslprice.cli.repl.session import Session, written
@@ -19,9 +20,8 @@ from dslprice.cli.results import FORMATS
 from dslprice.cli.terminal import Failure
 from dslprice.language.diagnostics import InputError, suggestion
 from dslprice.language.reader import Reading
-from dslprice.language.source import is_unfinished
-from dslprice.pricing.api import engine_choices
-from dslprice.pricing.summary.layout import Column, Line, Table
+from dslprice.language.syntax.source import is_unfinished
+from dslprice.reporting.summary.layout import Column, Line, Table
 
 _MOST_REPRICED = 50
 """Switching on an extra prices the last trades again at once, unless they are more than this."""

@@ -13,12 +13,12 @@ from dslprice.cli.repl.commands import COMMANDS
 from dslprice.cli.repl.session import Session
 from dslprice.cli.results import FORMATS
 from dslprice.contracts.parameters import Parameter
-from dslprice.language.checking import NamedModel
 from dslprice.language.diagnostics import printable
-from dslprice.language.form import EXPIRY, PRICE
-from dslprice.language.source import Source
-from dslprice.language.translation import PATHS, VARIABLES
-from dslprice.language.values import FUNCTIONS
+from dslprice.language.semantics.checking import NamedModel
+from dslprice.language.semantics.constants import FUNCTIONS
+from dslprice.language.semantics.trade_builder import EXPIRY, PRICE
+from dslprice.language.semantics.translation import PATHS, VARIABLES
+from dslprice.language.syntax.source import Source
 from dslprice.models.model import SPOT
 
 Offer = tuple[str, str]

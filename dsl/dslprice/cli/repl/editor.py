@@ -18,7 +18,7 @@ from dslprice.cli import terminal
 from dslprice.cli.repl.commands import status
 from dslprice.cli.repl.completion import LanguageCompleter
 from dslprice.cli.repl.session import Session
-from dslprice.language.source import is_unfinished
+from dslprice.language.syntax.source import is_unfinished
 from dslprice_grammar.lexer import ContractLexer
 
 PROMPT = "dslprice> "

@@ -8,9 +8,9 @@ from dslprice.cli.repl.session import Session, written
 from dslprice.cli.terminal import Failure
 from dslprice.contracts.parameters import Parameter
 from dslprice.language.diagnostics import suggestion
-from dslprice.language.form import EXPIRY, PRICE, by_spelling
-from dslprice.pricing.summary.layout import Block, Line
+from dslprice.language.semantics.trade_builder import EXPIRY, PRICE, by_spelling
 from dslprice.registry.matching import listed
+from dslprice.reporting.summary.layout import Block, Line
 
 INTRODUCTION = (
     Line("Type a trade, as in a contract file:"),

@@ -16,8 +16,8 @@ from dslprice.cli.repl.session import Session
 from dslprice.cli.repl.worker import Worker
 from dslprice.cli.run import Run
 from dslprice.folders import user_folder
-from dslprice.language.source import is_unfinished
-from dslprice.pricing.summary.layout import Line
+from dslprice.language.syntax.source import is_unfinished
+from dslprice.reporting.summary.layout import Line
 from dslprice.version import __version__
 
 

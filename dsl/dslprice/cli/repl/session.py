@@ -12,19 +12,19 @@ from dslprice.cli.plots import Pricer
 from dslprice.cli.repl.transcript import good_statements
 from dslprice.cli.run import Run
 from dslprice.contracts.notation import write_number
-from dslprice.language.checking import NamedModel
+from dslprice.inputs.bad_rows import BadRow, BookReading
+from dslprice.inputs.files import decode, read_bytes
+from dslprice.inputs.reading import read_input
 from dslprice.language.diagnostics import Diagnostic, InputError
-from dslprice.language.files import decode, read_bytes
 from dslprice.language.reader import Reading, read, read_value
-from dslprice.language.scope import Binding, Scope
-from dslprice.language.syntax import Mistake
-from dslprice.language.trade import Trade
-from dslprice.language.values import write_value
-from dslprice.pricing.inputs import read_input
+from dslprice.language.semantics.checking import NamedModel
+from dslprice.language.semantics.constants import write_value
+from dslprice.language.semantics.scope import Binding, Scope
+from dslprice.language.semantics.trade import Trade
+from dslprice.language.syntax.tree import Mistake
 from dslprice.pricing.options import Options
-from dslprice.pricing.report import Report
-from dslprice.pricing.rows import BadRow, BookReading
-from dslprice.pricing.summary.layout import Block, Line
+from dslprice.reporting.report import Report
+from dslprice.reporting.summary.layout import Block, Line
 
 FILE = "<prompt>"
 

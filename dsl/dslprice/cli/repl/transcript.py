@@ -7,8 +7,8 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 
 from dslprice.language.diagnostics import Diagnostic
-from dslprice.language.source import Source
-from dslprice.language.syntax import Node
+from dslprice.language.syntax.source import Source
+from dslprice.language.syntax.tree import Node
 from dslprice.pricing.options import Options
 
 

@@ -17,10 +17,10 @@ from typing import Any
 
 from dslprice.cli import terminal
 from dslprice.cli.progress import progress_bar
-from dslprice.language.trade import Trade
+from dslprice.language.semantics.trade import Trade
+from dslprice.parallel.dispatch import ClusterError, value_all
+from dslprice.parallel.pipes import connect_to_caller, send
 from dslprice.pricing.options import Options
-from dslprice.pricing.pipes import connect_to_caller, send
-from dslprice.pricing.spreading import ClusterError, value_all
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.loading import default_registry
 

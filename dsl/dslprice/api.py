@@ -1,0 +1,167 @@
+"""The Python calls: `price`, `parse` and `load`."""
+
+from __future__ import annotations
+
+import datetime
+import math
+import operator
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from dslprice.inputs.bad_rows import BookReading
+from dslprice.inputs.files import refused
+from dslprice.inputs.reading import SUFFIXES, read_input
+from dslprice.language.diagnostics import InputError
+from dslprice.language.reader import Reading, read, read_engines
+from dslprice.language.semantics.constants import from_python
+from dslprice.language.semantics.scope import Scope
+from dslprice.language.semantics.trade import EngineChoice, Trade
+from dslprice.parallel.dispatch import value_all
+from dslprice.pricing.options import Options
+from dslprice.registry.loading import Registry, default_registry
+from dslprice.reporting.report import Report
+
+
+class Trades(list[Trade]):
+    """A file's trades, with the remarks on the file as a whole, which `price` hands on to its report."""
+
+    notes: tuple[str, ...] = ()
+
+
+def parse(
+    text: str,
+    *,
+    names: Mapping[str, Any] | None = None,
+    today: datetime.date | str | None = None,
+    registry: Registry | None = None,
+) -> list[Trade]:
+    """The trades in a text, one for each sweep point. Wrong input raises `InputError`, with every mistake's place.
+
+    `names` binds names as `let` does: to numbers, dates, lists, or mappings of amounts by time. Dates count from
+    `today`, by default the system's date, until the text sets its own.
+    """
+    reading = read(text, "<text>", registry or default_registry(), _scope(names, today))
+    if reading.diagnostics:
+        raise InputError(reading.diagnostics)
+    return reading.trades
+
+
+def load(
+    path: str | os.PathLike[str],
+    *,
+    names: Mapping[str, Any] | None = None,
+    today: datetime.date | str | None = None,
+    decimal: str | None = None,
+    dates: str | None = None,
+    registry: Registry | None = None,
+) -> Trades:
+    """The trades of a contract file or a book, as a list with `notes`. Wrong input raises `InputError`.
+
+    `decimal` ("point" or "comma") and `dates` ("dmy" or "mdy") settle what a book's own cells leave open.
+    """
+    scope = _scope(names, today)
+    reading = read_input(os.fsdecode(path), registry or default_registry(), scope, decimal=decimal, dates=dates)
+    if reading.diagnostics:
+        raise InputError(reading.diagnostics)
+    trades = Trades(reading.trades)
+    trades.notes = tuple(reading.notes)
+    return trades
+
+
+def price(
+    trades: str | os.PathLike[str] | Trade | Mapping[str, Any] | Iterable[Any],
+    engines: str | Iterable[str] | None = None,
+    tol: float | None = None,
+    *,
+    jobs: int = 1,
+    scheduler: Any = None,
+    seed: int = 0,
+    greeks: bool = False,
+    boundary: bool = False,
+    convergence: bool = False,
+    names: Mapping[str, Any] | None = None,
+    today: datetime.date | str | None = None,
+    decimal: str | None = None,
+    dates: str | None = None,
+    registry: Registry | None = None,
+) -> Report:
+    """Price a text, parsed trades, a file given as a `Path`, records or a pandas frame.
+
+    A wrong text raises `InputError`, as does a file or a book that cannot be read at all. A bad line or row of one
+    that can goes to the report's `errors`, and the others are priced.
+
+    `engines` is "auto", "all" or names with settings, and overrides `using`. `jobs` is a number of cores, and
+    `scheduler` a Dask `Client` or a scheduler's address; a cluster that cannot do the work raises `ClusterError`.
+    """
+    registry = registry or default_registry()
+    if tol is not None and not 0 < tol < math.inf:
+        raise ValueError(f"tol must be a number above 0, not {tol}")
+    if not hasattr(jobs, "__index__") or jobs < 1:
+        raise ValueError(f"jobs must be a whole number from 1 up, not {jobs!r}; a Dask Client goes in scheduler=")
+    if not hasattr(seed, "__index__") or seed < 0:
+        raise ValueError(f"seed must be a whole number from 0 up, not {seed!r}")
+    options = Options(engine_choices(engines, registry), tol, operator.index(seed), greeks, boundary, convergence)
+    if isinstance(trades, str):
+        if trades.lower().endswith(SUFFIXES) and not {"=", "#", "\n"} & set(trades):
+            raise refused(
+                "<text>", "this is a file's name, but a text is never opened as a file", "give a pathlib.Path"
+            )
+        reading = Reading(parse(trades, names=names, today=today, registry=registry))
+    elif isinstance(trades, Trade):
+        reading = Reading([trades])
+    else:
+        reading = _reading(trades, registry, _scope(names, today), decimal, dates)
+        if not reading.trades and any(diagnostic.place.column is None for diagnostic in reading.diagnostics):
+            raise InputError(reading.diagnostics)
+    valuations = value_all(reading.trades, options, registry, operator.index(jobs), scheduler)
+    return Report(
+        tuple(valuations),
+        tuple(reading.diagnostics),
+        tuple(reading.notes),
+        bad_rows=tuple(reading.bad_rows) if isinstance(reading, BookReading) else (),
+        frame_index=getattr(trades, "index", None) if _is_frame(trades) else None,
+    )
+
+
+def _is_frame(source: Any) -> bool:
+    return hasattr(source, "itertuples")
+
+
+def _reading(source: Any, registry: Registry, scope: Scope, decimal: str | None, dates: str | None) -> Reading:
+    if isinstance(source, os.PathLike):
+        return read_input(os.fsdecode(source), registry, scope, decimal=decimal, dates=dates)
+    is_frame = _is_frame(source)
+    if not (is_frame or isinstance(source, Iterable)):
+        raise TypeError(f"price takes a text, trades, a Path, records or a frame, not {type(source).__name__}")
+    items: list[Any] = [] if is_frame else [source] if isinstance(source, Mapping) else list(source)
+    if not is_frame and all(isinstance(item, Trade) for item in items):
+        return Reading(items, notes=list(source.notes) if isinstance(source, Trades) else [])
+    if not all(isinstance(item, Mapping) for item in items):
+        kinds = ", ".join(sorted({type(item).__name__ for item in items}))
+        raise TypeError(f"a list to price holds either trades or records (mappings), not {kinds}")
+    from dslprice.inputs.books.reading import BookReader
+
+    books = BookReader(registry, scope, decimal, dates)
+    return books.frame(source) if is_frame else books.records(items)
+
+
+def _scope(names: Mapping[str, Any] | None, today: datetime.date | str | None) -> Scope:
+    scope = Scope({name: from_python(value) for name, value in (names or {}).items()})
+    if isinstance(today, datetime.date):
+        scope.today = from_python(today)
+    elif today is not None:
+        scope.today = datetime.date.fromisoformat(today)
+    return scope
+
+
+def engine_choices(
+    engines: str | Iterable[str] | None, registry: Registry, place: str = "engines"
+) -> tuple[EngineChoice, ...]:
+    """Raises `InputError`."""
+    if engines is None:
+        return ()
+    text = engines if isinstance(engines, str) else ", ".join(engines)
+    if text in registry.engines:
+        return (EngineChoice(registry.engines[text].name),)
+    return (EngineChoice(text),) if text in ("auto", "all") else read_engines(text, place, registry)

@@ -1,0 +1,74 @@
+"""Which pictures a request gets."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import islice
+
+from dslprice.cli import terminal
+from dslprice.cli.plots import MOST_PANELS, Pricer, profiles, refinement, regions, sweeps
+from dslprice.cli.plots.canvas import Panel
+from dslprice.pricing.options import Options
+from dslprice.pricing.valuation import Valuation
+from dslprice.registry.loading import Registry
+from dslprice.reporting.summary import naming
+from dslprice.reporting.summary.sections import statements
+
+MOST_CURVES = 10
+
+
+def panels_for(valuations: Sequence[Valuation], options: Options, registry: Registry, pricer: Pricer) -> list[Panel]:
+    """Boundaries and refinement if there are any; otherwise prices, along the sweeps or against the spot."""
+    priced = [valuation for valuation in valuations if valuation.best is not None]
+    panels = [*_boundaries([valuation for valuation in valuations if valuation.boundary])]
+    panels += islice(_refinements(priced), MOST_PANELS + 1)
+    panels = panels or list(islice(_prices(priced, options, registry, pricer), MOST_PANELS + 1))
+    if not panels:
+        raise terminal.Failure("there is nothing to plot, as nothing was priced")
+    if len(panels) > MOST_PANELS:
+        terminal.say(f"the plot shows only the first {MOST_PANELS} pictures")
+    return panels[:MOST_PANELS]
+
+
+def _boundaries(valuations: list[Valuation]) -> Iterator[Panel]:
+    groups = statements(valuations)
+    if len(valuations) == 1:
+        yield Panel(naming.title(valuations[0].trade), partial(regions.shaded, valuations[0]))
+    elif len(groups) == 1 and len(valuations) > MOST_CURVES and len(valuations[0].trade.sweep) == 1:
+        yield Panel(naming.sweep_title([v.trade for v in valuations]), partial(regions.along_sweep, valuations))
+    elif valuations:
+        if len(valuations) > MOST_CURVES:
+            terminal.say(f"the plot shows only the first {MOST_CURVES} boundaries")
+        title = naming.sweep_title([v.trade for v in valuations]) if len(groups) == 1 else "where the holder stops"
+        yield Panel(title, partial(regions.overlaid, valuations[:MOST_CURVES], len(groups) == 1))
+
+
+def _refinements(valuations: list[Valuation]) -> Iterator[Panel]:
+    for valuation in valuations:
+        if any(estimate.convergence for estimate in valuation.estimates.values()):
+            yield Panel(naming.title(valuation.trade), partial(refinement.error_against_time, valuation))
+
+
+def _prices(valuations: list[Valuation], options: Options, registry: Registry, pricer: Pricer) -> Iterator[Panel]:
+    groups = statements(valuations)
+    swept = [sweeps.varying(points) for points in groups]
+    if 1 < len(groups) <= MOST_CURVES and len(swept[0]) == 1 and all(names == swept[0] for names in swept):
+        same_unknown = len({tuple(points[0].solved or ()) for points in groups}) == 1
+        if same_unknown and not options.greeks and all(len(v.estimates) == 1 for v in valuations):
+            yield Panel("", partial(sweeps.overlaid, groups, swept[0][0]))
+            return
+    for points, names in zip(groups, swept, strict=True):
+        title = naming.sweep_title([valuation.trade for valuation in points])
+        if not names:
+            found = profiles.profiles_of(points[0], options, registry, pricer)
+            tall = any(profile.stop for profile in found)
+            yield Panel(naming.title(points[0].trade), partial(profiles.against_spot, points[0], found), tall)
+        elif len(names) == 1:
+            yield Panel(title, partial(sweeps.along, points, names[0]), any(len(v.estimates) > 1 for v in points))
+            if any(valuation.greeks for valuation in points):
+                yield Panel(title, partial(sweeps.greeks_along, points, names[0]))
+        elif len(names) == 2:
+            yield Panel(title, partial(sweeps.surface, points, names), tall=True)
+        else:
+            yield Panel(title, partial(sweeps.families, points, names))

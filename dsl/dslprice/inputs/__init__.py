@@ -1,0 +1,1 @@
+"""Inputs other than a text in hand: files, and books with a trade in each row. `reading` is the way in."""

@@ -1,0 +1,132 @@
+"""The language's value for a cell."""
+
+from __future__ import annotations
+
+import datetime
+import math
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from functools import cache
+from typing import Any
+
+from attrs import field, frozen
+from attrs.validators import in_
+
+from dslprice.contracts.parameters import Parameter, ParameterError, ParameterType
+from dslprice.inputs.books.dates import ORDERS, Dates, date_in_number
+from dslprice.inputs.books.numbers import MARKS, Numbers
+from dslprice.inputs.books.table import Table, is_formula, quoted, tidy
+from dslprice.language import limits
+from dslprice.language.diagnostics import suggestion
+from dslprice.language.reader import read_value
+from dslprice.language.semantics.constants import from_python
+from dslprice.language.semantics.conversion import convert, is_sweep
+from dslprice.language.semantics.scope import Scope
+from dslprice.language.syntax.tree import Mistake
+
+_NO_VALUE = {"-", "--", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "<na>"}
+_FLAGS = {"yes": True, "no": False}
+
+
+@frozen
+class Spelling:
+    """What the user says of a book whose own cells do not show it."""
+
+    decimal: str | None = field(default=None, validator=in_((None, *MARKS)))
+    dates: str | None = field(default=None, validator=in_((None, *ORDERS)))
+
+
+class Cells:
+    """Reads the cells of one book, whose columns of values together show how it writes numbers and dates."""
+
+    def __init__(self, table: Table, columns: Sequence[int], scope: Scope, spelling: Spelling) -> None:
+        @cache
+        def texts() -> Iterable[str]:
+            distinct = {cells[i] for _, cells in table.rows for i in columns if type(cells[i]) is str}
+            return [text.strip() if text.isascii() else tidy(text) for text in distinct]
+
+        self._scope = scope
+        self._numbers = Numbers(texts, spelling.decimal, table.expects_points)
+        self._dates = Dates(texts, spelling.dates)
+        self._known: dict[tuple[str, ParameterType], Any] = {}
+
+    def value_for(self, cell: Any, parameter: Parameter) -> Any:
+        """The cell as its parameter holds it: `None` if empty, and a list for a sweep. Raises `ParameterError`."""
+        kind = parameter.type
+        if kind in ("number", "curve", "time"):  # Nearly every cell is one plain number, which takes a short cut.
+            value = self._numbers.quick(cell) if type(cell) is str else cell
+            if type(value) is float and (0 <= value <= limits.YEARS if kind == "time" else math.isfinite(value)):
+                parameter.check(value)
+                return value
+        return self.fitted(self._value(cell, kind), parameter)
+
+    def fitted(self, value: Any, parameter: Parameter) -> Any:
+        if value is None or value is ...:
+            return value
+        if not is_sweep(value, parameter):
+            return convert(value, parameter, self._scope)
+        if not value:
+            raise ParameterError(f"the list for {parameter.name} is empty", parameter.name, "give at least one value")
+        return [convert(point, parameter, self._scope) for point in value]
+
+    def date(self, cell: Any) -> datetime.date | None:
+        value = self._value(cell, "time")
+        if value is not None and not isinstance(value, datetime.date):
+            raise ParameterError(f"today takes a date, not {quoted(cell)}", None, "write YYYY-MM-DD")
+        return value
+
+    def moment(self, cell: Any) -> datetime.datetime | None:
+        """The cell's date with its time of day, if it has one. Midnight is how spreadsheets write a date alone."""
+        moment = self._dates.moment(tidy(cell)) if isinstance(cell, str) and ":" in cell else cell
+        return moment if isinstance(moment, datetime.datetime) and moment.time() != datetime.time() else None
+
+    def _value(self, cell: Any, kind: ParameterType) -> Any:
+        """What `convert` takes for a parameter of that kind."""
+        if not isinstance(cell, str):
+            value = _typed(cell)
+        elif (value := self._known.get((cell, kind))) is None and cell:
+            dates_read = self._scope.dates_read
+            value = self._text(tidy(cell), kind, self._scope)
+            if self._scope.dates_read == dates_read:  # What was counted from today may differ in the next row.
+                self._known[cell, kind] = value
+        if kind in ("time", "dates") and type(value) is float and value > limits.YEARS:
+            return date_in_number(value) or value
+        return value
+
+    def _text(self, text: str, kind: ParameterType, scope: Scope) -> Any:
+        if not text:
+            return None
+        refuse_formula(text)
+        if kind in ("text", "flag"):
+            return _FLAGS.get(text.lower(), text) if kind == "flag" else text.strip('"')
+        if (value := self._dates.read(text) or self._numbers.read(text)) is not None:
+            return value
+        if "#" in text or (text.lower() in _NO_VALUE and text not in scope.names):
+            raise ParameterError(
+                f"{quoted(text)} is not a value", None, "for an absent parameter, leave the cell empty"
+            )
+        try:
+            return read_value(self._numbers.respell(self._dates.respell(text)), scope)
+        except Mistake as mistake:
+            if text.isidentifier() and text not in scope.names:
+                meant = suggestion(text, scope.candidates(scope.names))
+                raise ParameterError(f"{quoted(text)} is not a number, a time or a list", None, meant) from None
+            raise ParameterError(f"{quoted(text)} cannot be read: {mistake.message}", None, mistake.hint) from None
+
+
+def refuse_formula(text: str) -> None:
+    """Raises `ParameterError`."""
+    if is_formula(text):
+        hint = "open the workbook in a spreadsheet and save it, which calculates it; or give the value"
+        raise ParameterError(f"{quoted(text)} is a spreadsheet's formula with no value", None, hint)
+
+
+def _typed(cell: Any) -> Any:
+    if cell is ...:
+        return cell
+    if isinstance(cell, bytes | bytearray):  # They would pass for a list of numbers.
+        raise ParameterError("bytes are not a value", None, "decode them to text")
+    try:
+        return from_python(float(cell) if isinstance(cell, Decimal) else cell)
+    except (TypeError, ValueError, OverflowError, RecursionError) as error:
+        raise ParameterError(str(error)) from None

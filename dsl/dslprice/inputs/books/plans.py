@@ -1,0 +1,141 @@
+"""How the rows with the same words and model are read. It is worked out once, since a book has few such kinds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from attrs import frozen
+
+from dslprice.contracts.parameters import Parameter, ParameterError
+from dslprice.inputs.books.cells import refuse_formula
+from dslprice.inputs.books.columns import Columns
+from dslprice.inputs.books.header import style_of
+from dslprice.inputs.books.table import is_blank, quoted, tidy
+from dslprice.language.semantics.checking import NamedModel
+from dslprice.language.semantics.scope import Broken, Scope
+from dslprice.language.semantics.trade_builder import PRICE, STRIKE_NAMES, TradeBuilder, find_model, find_word
+from dslprice.models.model import SPOT, Model
+from dslprice.registry.loading import Registry
+from dslprice.registry.word import Word
+
+DEFAULT_MODEL = "GBM"
+
+
+class BadCell(Exception):
+    """A mistake in a row. `index` is its column's position, or `None` if it lies in no one cell."""
+
+    def __init__(self, index: int | None, message: str, hint: str | None = None) -> None:
+        super().__init__(index, message, hint)
+        self.index, self.message, self.hint = index, message, hint
+
+
+@frozen
+class Plan:
+    form: TradeBuilder
+    slots: tuple[tuple[int, Parameter, bool], ...]
+    """A column, its parameter, and whether that is the model's."""
+    strays: tuple[tuple[int, BadCell], ...]
+    """The parameters' columns that this kind of trade does not take, with the mistake if they are filled."""
+    preset: tuple[tuple[Parameter, Any], ...]
+    """The values of a model that `let` has named."""
+    unused_styles: tuple[int, ...]
+    """The columns whose exercise style cannot stand with the row's words."""
+
+    def column_of(self, name: str | None, cells: Sequence[Any]) -> int | None:
+        """The column of a parameter, if the book has one: the filled one, of several."""
+        at = [index for index, parameter, _ in self.slots if parameter.name == name]
+        return next((index for index in at if not is_blank(cells[index])), at[0] if at else None)
+
+    def blame(self, error: ParameterError, cells: Sequence[Any], given: Mapping[str, Any]) -> BadCell:
+        """The error at the cell of the parameter that it names. `given` holds the row's values, by first name."""
+        if error.hint is None or (absent := self._absent(error, given)) is None:
+            return BadCell(self.column_of(error.parameter, cells), error.message, error.hint)
+        index = self.column_of(absent, cells)
+        hint = f"add a column {absent}, and fill in its cell" if index is None else "fill in the cell"
+        return BadCell(index, error.message, hint)
+
+    def _absent(self, error: ParameterError, given: Mapping[str, Any]) -> str | None:
+        """The parameter for want of which the row failed, if that is why."""
+        if (name := error.parameter) is None:
+            return None if any(given.get(key) for key in (SPOT.name, *STRIKE_NAMES)) else SPOT.name
+        if name not in given:
+            return name if self.form.on_trade(name) or self.form.in_model(name) else None
+        return PRICE.name if given[name] is ... and PRICE.name not in given else None
+
+
+def make_plan(cells: Sequence[Any], columns: Columns, registry: Registry, scope: Scope) -> Plan:
+    """Raises `BadCell`."""
+    for index in (*columns.words, *columns.styles, *columns.present("model")):
+        try:
+            refuse_formula(tidy(cells[index]))
+        except ParameterError as error:
+            raise BadCell(index, error.message, error.hint) from None
+    model, preset = _model(cells, columns, registry, scope)
+    texts = {index: _words_in(cells[index], index in columns.styles) for index in columns.words}
+    form, unused_styles = _form(texts, model, registry, scope), []
+    for index in columns.styles:
+        if index not in texts and not is_blank(cells[index]):
+            styled = {index: _words_in(cells[index], is_style=True)} | texts
+            try:
+                form, texts = _form(styled, model, registry, scope), styled
+            except BadCell:
+                unused_styles.append(index)
+    slots, strays = [], []
+    for index, heading in columns.parameters.items():
+        own, market = form.on_trade(heading), form.in_model(heading)
+        if own and market and own.name != "S":
+            message = f"{heading} may belong to {form.names[0]} or to {model.name}"
+            strays.append((index, BadCell(index, message, "give the contract's parameter another name")))
+        elif parameter := market or own:
+            slots.append((index, parameter, market is not None))
+        else:
+            message = f"'{' '.join(form.names)}' on {model.name} takes no parameter {heading}"
+            hint = "leave the cell empty, or rename the column if it means something else"
+            strays.append((index, BadCell(index, message, hint)))
+    return Plan(form, tuple(slots), tuple(strays), preset, tuple(unused_styles))
+
+
+def _model(
+    cells: Sequence[Any], columns: Columns, registry: Registry, scope: Scope
+) -> tuple[type[Model], tuple[tuple[Parameter, Any], ...]]:
+    index = columns.fields.get("model")
+    name = "" if index is None else tidy(cells[index])
+    named = scope.names.get(name)
+    if isinstance(named, Broken):
+        raise BadCell(index, named.message(name))
+    if isinstance(named, NamedModel):
+        return named.model, named.values
+    try:
+        return find_model(name or DEFAULT_MODEL, registry), ()
+    except ParameterError as error:
+        hint = "give the name alone, and each parameter in a column of its own" if "(" in name else error.hint
+        raise BadCell(index, error.message, hint) from None
+
+
+def _words_in(cell: Any, is_style: bool) -> str:
+    return (is_style and style_of(cell)) or tidy(cell)
+
+
+def _form(texts: Mapping[int, str], model: type[Model], registry: Registry, scope: Scope) -> TradeBuilder:
+    """The form of the words in these columns."""
+    first = next(iter(texts))
+    words: list[Any] = []
+    column_of: dict[str | None, int] = {}
+    for index, text in texts.items():
+        if "=" in text:
+            hint = "give each parameter a column of its own, or write whole trades in a contract file"
+            raise BadCell(index, f"{quoted(text)} is more than a trade's words", hint)
+        try:
+            for name in text.split():
+                word = find_word(name, registry, scope)
+                if column_of.setdefault(word.name, index) == index:  # Two columns may both say "put".
+                    words.append(word if isinstance(word, Word) else word.as_of(scope))
+        except ParameterError as error:
+            raise BadCell(index, error.message, error.hint) from None
+    if not words:
+        raise BadCell(first, "this row has no words", "say what it is, such as 'call' or 'american put'")
+    try:
+        return TradeBuilder(words, model, registry)
+    except ParameterError as error:
+        raise BadCell(column_of.get(error.parameter, first), error.message, error.hint) from None

@@ -1,0 +1,253 @@
+"""Evaluate constant syntax: numbers with units, dates, names, arithmetic, lists and ranges.
+
+A value is a float, `Years`, a date, a bool, a str, `...` for the unknown, or a tuple of scalars or of pairs.
+"""
+
+from __future__ import annotations
+
+import datetime
+import math
+import operator
+import re
+from collections.abc import Callable, Mapping
+from numbers import Real
+from types import EllipsisType
+from typing import Any
+
+from dslprice.contracts.expressions import COMPARISONS
+from dslprice.contracts.notation import write_number
+from dslprice.contracts.parameters import ParameterError, time_resolution
+from dslprice.language import limits
+from dslprice.language.diagnostics import suggestion
+from dslprice.language.semantics.scope import DAYS_A_YEAR, Broken, Scope
+from dslprice.language.syntax.tree import Atom, Call, Mistake, Node, Operation
+from dslprice.models.black import normal_cdf
+
+
+class Years(float):
+    """A time that was written with a unit or as a date."""
+
+
+FUNCTIONS: dict[str, Callable[..., float]] = {
+    "max": max,
+    "min": min,
+    "abs": abs,
+    "exp": math.exp,
+    "log": math.log,
+    "sqrt": math.sqrt,
+    "n": normal_cdf,
+}
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": math.pow,
+    "neg": operator.neg,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+_CONSTANTS = {"forever": Years(math.inf), "true": True, "false": False}
+_NUMBER = re.compile(r"([0-9.]+)(?:[eE]([+-]?[0-9]+))? ?(.*)")
+_SHIFTS = {"": 0, "%": 2, "bp": 4}
+_TIME_UNITS = {"y": (1, 1), "m": (1, 12), "w": (7, DAYS_A_YEAR), "d": (1, DAYS_A_YEAR)}
+
+
+def value_of(node: Node, scope: Scope) -> Any:
+    """Raises `Mistake`."""
+    if type(node) is Atom:
+        return _atom(node, scope)
+    if type(node) is Call:
+        name, items = node.name.text.lower(), function_arguments(node)
+        return _calculate(node, name, FUNCTIONS[name], [scalar_of(item, scope) for item in items])
+    if type(node) is not Operation or node.operator in ("dates", "from", "pair"):
+        raise Mistake(node, "a value is expected here")
+    if node.operator == "list":
+        return _list(node, scope)
+    if node.operator == "range":
+        return _range(node, scope)
+    if node.operator == "if":
+        return scalar_of(node.operands[1 if _truth(node.operands[0], scope) else 2], scope)
+    if node.operator in ("and", "or"):
+        return (all if node.operator == "and" else any)(_truth(operand, scope) for operand in node.operands)
+    if node.operator in ("*", "/") and any(type(part) is Atom and part.kind == "date" for part in node.operands):
+        raise Mistake(node, f"'{node.operator}' cannot take a date", "a time can be added to a date: 2028-01-04 + 2d")
+    operands = [scalar_of(part, scope) for part in node.operands]
+    if node.operator in COMPARISONS and _are_one_time(node, *operands):
+        operands[1] = operands[0]
+    return _calculate(node, node.operator, _OPERATORS[node.operator], operands)
+
+
+def _are_one_time(comparison: Operation, left: float, right: float) -> bool:
+    """Whether the sides of a comparison are times that differ only by rounding, as in `T >= 5m`."""
+    names_expiry = any(type(part) is Atom and part.text == "T" for part in comparison.operands)
+    is_time = names_expiry or isinstance(left, Years) or isinstance(right, Years)
+    return is_time and abs(left - right) <= time_resolution(min(left, right))
+
+
+def function_arguments(call: Call, others: tuple[str, ...] = ()) -> tuple[Node, ...]:
+    """The arguments of a function, after checking its name and their number."""
+    name, items = call.name.text.lower(), call.items or ()
+    if name not in FUNCTIONS and name not in others:
+        known = [*(function.replace("n", "N") if function == "n" else function for function in FUNCTIONS), *others]
+        raise Mistake(call.name, f"unknown function '{call.name.text}'", suggestion(name, known, "functions"))
+    if len(items) < 2 if name in ("max", "min") else len(items) != 1:
+        raise Mistake(call, f"{call.name.text} takes {'two or more values' if name in ('max', 'min') else 'one value'}")
+    return items
+
+
+def from_python(value: Any) -> Any:
+    """The language's value for a Python one: a number, a date, a span, a sequence, or amounts by time."""
+    if isinstance(value, datetime.date):
+        return value.date() if isinstance(value, datetime.datetime) else value
+    if isinstance(value, datetime.timedelta):
+        return Years(value / datetime.timedelta(days=DAYS_A_YEAR))
+    if isinstance(value, bool | str):
+        return value
+    if isinstance(value, Real):
+        if not math.isfinite(value):
+            raise ValueError(f"{value} is not a finite number")
+        return float(value)
+    if isinstance(value, Mapping):
+        return tuple((from_python(time), from_python(amount)) for time, amount in value.items())
+    if hasattr(value, "__iter__"):
+        return tuple(map(from_python, value))
+    raise TypeError(f"{type(value).__name__} is not a number, a date, a list or a mapping")
+
+
+def write_value(value: Any) -> str:
+    """A value as text that reads back to it."""
+    if isinstance(value, tuple):
+        parts = (": ".join(map(write_value, item)) if isinstance(item, tuple) else write_value(item) for item in value)
+        return f"[{', '.join(parts)}]"
+    if value is ...:
+        return "?"
+    if isinstance(value, bool | datetime.date):
+        return str(value).lower()
+    return write_number(value) + ("y" if isinstance(value, Years) and value < math.inf else "")
+
+
+def _atom(atom: Atom, scope: Scope) -> Any:
+    if atom.kind == "number":
+        return _number(atom)
+    if atom.kind == "date":
+        return _date(atom)
+    if atom.kind != "name":
+        return ... if atom.kind == "unknown" else atom.text
+    value = scope.names.get(atom.text, _CONSTANTS.get(atom.text.lower()))
+    if value is None:
+        hint = suggestion(atom.text, scope.candidates(scope.names))
+        hint = hint or f"define it first, with: let {atom.text[:40]} = …"
+        raise Mistake(atom, f"unknown name '{atom.text[:40]}'", hint)
+    if isinstance(value, Broken):
+        raise Mistake(atom, value.message(atom.text))
+    return value
+
+
+def _number(atom: Atom) -> float:
+    if atom.text.isascii() and atom.text.replace(".", "").isdigit() and len(atom.text) < 300:
+        return float(atom.text)
+    digits, exponent, unit = _NUMBER.findall(atom.text)[0]
+    unit = unit.lower()
+    if unit not in _SHIFTS and unit not in _TIME_UNITS:
+        raise Mistake(atom, f"unknown unit '{unit[:40]}'", "the units are %, bp, and y, m, w and d for times")
+    # Shifting the exponent keeps 7% equal to 0.07, which dividing by 100 would not always do.
+    value = math.inf if len(exponent) > 6 else float(f"{digits}e{int(exponent or 0) - _SHIFTS.get(unit, 0)}")
+    if value == math.inf:
+        raise Mistake(atom, "this number is out of range")
+    return Years(value * _TIME_UNITS[unit][0] / _TIME_UNITS[unit][1]) if unit in _TIME_UNITS else value
+
+
+def _date(atom: Atom) -> datetime.date:
+    if not re.fullmatch(r"\d{4}-\d\d-\d\d", atom.text):
+        hint = "write a date as YYYY-MM-DD; for arithmetic, put spaces round the signs"
+        raise Mistake(atom, f"{atom.text[:40]} looks like a date, but is not an ISO date", hint)
+    try:
+        return datetime.date.fromisoformat(atom.text)
+    except ValueError:
+        raise Mistake(atom, f"there is no date {atom.text}", "write a date as YYYY-MM-DD") from None
+
+
+def scalar_of(node: Node, scope: Scope) -> float:
+    value = value_of(node, scope)
+    if isinstance(value, datetime.date):
+        try:
+            return Years(scope.years_to(value))
+        except ParameterError as error:
+            raise Mistake(node, error.message, error.hint) from None
+    if not isinstance(value, float):
+        raise Mistake(node, f"a number is expected here, not {described(value)}")
+    return value
+
+
+def _truth(node: Node, scope: Scope) -> bool:
+    value = value_of(node, scope)
+    if not isinstance(value, bool):
+        raise Mistake(node, f"a comparison is expected here, not {described(value)}")
+    return value
+
+
+def described(value: Any) -> str:
+    """What kind of thing a value is, for a message."""
+    kinds = {bool: "a comparison", Years: "a time", float: "a number", str: "text", datetime.date: "a date"}
+    if isinstance(value, tuple):
+        return "amounts by time" if value and isinstance(value[0], tuple) else "a list"
+    return "'?'" if value is ... else kinds.get(type(value), "a model")
+
+
+def _calculate(node: Node, name: str, function: Callable[..., Any], operands: list[float]) -> Any:
+    timed = [isinstance(operand, Years) for operand in operands]
+    keeps_unit = name in ("+", "-", "neg", "max", "min", "abs") or name in COMPARISONS
+    if any(timed) and not (keeps_unit or (name == "*" and not all(timed)) or (name == "/" and not timed[1])):
+        hint = "a unit belongs to its own number: write 0.5y or 6m, not 1/2y"
+        raise Mistake(node, f"'{name}' cannot take a time with a unit here", hint)
+    try:
+        result = function(*operands)
+    except ZeroDivisionError:
+        raise Mistake(node, "division by zero") from None
+    except OverflowError:
+        result = math.inf
+    except ValueError:
+        raise Mistake(node, f"'{name}' has no value at {' and '.join(f'{x:.6g}' for x in operands)}") from None
+    if not math.isfinite(result):
+        raise Mistake(node, "this number is out of range")
+    return Years(result) if any(timed) and not isinstance(result, bool) else result
+
+
+def _entry(node: Node, scope: Scope) -> float | datetime.date | EllipsisType:
+    """A list keeps its dates, so that they are counted from the `today` in force where the list is used."""
+    if type(node) is Atom and isinstance(value := value_of(node, scope), datetime.date | float | EllipsisType):
+        return value
+    return scalar_of(node, scope)
+
+
+def _list(node: Operation, scope: Scope) -> tuple[Any, ...]:
+    entries: list[Any] = []
+    for part in node.operands:
+        if type(part) is Operation and part.operator == "pair":
+            entries.append(tuple(_entry(half, scope) for half in part.operands))
+        else:
+            entries.append(_entry(part, scope))
+        if isinstance(entries[-1], tuple) != isinstance(entries[0], tuple):
+            hint = "give every entry as time: amount, and write decimals with a point"
+            raise Mistake(part, "this list mixes plain values with time: amount pairs", hint)
+    return tuple(entries)
+
+
+def _range(node: Operation, scope: Scope) -> tuple[float, ...]:
+    first, last, step = ends = [scalar_of(part, scope) for part in node.operands]
+    if step == 0 or (last - first) / step < 0:
+        raise Mistake(node.operands[2], f"a step of {step:.6g} never leads from {first:.6g} to {last:.6g}")
+    steps = (last - first) / step + 1e-9
+    if not steps < limits.SWEEP_POINTS:
+        raise Mistake(node, f"this range has more points than the limit of {limits.SWEEP_POINTS:,}")
+    kind = Years if any(isinstance(end, Years) for end in ends) else float
+    digits = 14 - math.floor(math.log10(max(abs(first), abs(last), abs(step))))  # So that 0.1 + 2 × 0.1 is 0.3.
+    points = (first + k * step for k in range(int(steps) + 1))
+    if kind is Years or (first.is_integer() and step.is_integer()):
+        return tuple(map(kind, points))
+    return tuple(round(point, digits) + 0.0 for point in points)

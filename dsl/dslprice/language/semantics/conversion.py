@@ -1,0 +1,154 @@
+"""Fit a value to the parameter that receives it."""
+
+from __future__ import annotations
+
+import datetime
+import math
+from itertools import pairwise
+from typing import Any
+
+from dslprice.contracts.parameters import Parameter, ParameterError, time_resolution
+from dslprice.language import limits
+from dslprice.language.semantics.constants import Years, described
+from dslprice.language.semantics.placeholders import holds_unknown
+from dslprice.language.semantics.scope import Scope
+
+DIVIDENDS = "dividends"
+"""The one list that may reach into the past, since a calendar of dividends outlives any trade."""
+
+
+def is_sweep(value: Any, parameter: Parameter) -> bool:
+    """A list is a sweep wherever one number belongs."""
+    return (
+        type(value) is tuple
+        and parameter.type in ("number", "time", "count", "curve")
+        and not any(isinstance(item, tuple) for item in value)
+    )
+
+
+def convert_known(value: Any, parameter: Parameter, scope: Scope) -> Any:
+    """As `convert`, where nothing can be solved for."""
+    if holds_unknown(value):
+        hint = "only a parameter of the trade or of its model can be solved for"
+        raise ParameterError(f"{parameter.name} cannot take '?'", parameter.name, hint)
+    return convert(value, parameter, scope)
+
+
+def convert(value: Any, parameter: Parameter, scope: Scope) -> Any:
+    """One value as its parameter's type holds it, within its limits. Raises `ParameterError`.
+
+    A `?` inside a list stays, and a past dividend gets a negative time: `TradeBuilder.trade` settles both.
+    """
+    kind, name = parameter.type, parameter.name
+    if kind == "number" or (kind == "curve" and type(value) is not tuple):
+        return _number(value, parameter)
+    if kind == "time":
+        time = time_of(value, name, scope)
+        parameter.check(time)
+        return time
+    if kind == "count":
+        return _count(value, parameter)
+    if kind == "flag":
+        return _flag(value, name)
+    if kind == "text":
+        if not isinstance(value, str) or (parameter.choices and value.lower() not in parameter.choices):
+            options = ", ".join(f'"{choice}"' for choice in parameter.choices) or "text in quotes"
+            raise ParameterError(f"{name} takes {options}", name)
+        return value.lower() if parameter.choices else value
+    if kind == "dates":
+        return times_of(value if type(value) is tuple else (value,), name, scope)
+    if kind in ("schedule", "weights") and type(value) is not tuple:
+        return count_of_dates(value, name)
+    if kind == "schedule" or (kind == "weights" and not any(isinstance(item, tuple) for item in value)):
+        return times_of(value, name, scope)
+    return _amounts(value, parameter, scope)
+
+
+def time_of(value: Any, name: str, scope: Scope) -> float:
+    if isinstance(value, datetime.date):
+        value = scope.years_to(value, name)
+    if not isinstance(value, float):
+        raise ParameterError(f"{name} takes a time, not {described(value)}", name)
+    if value < 0:
+        what = "the trade has expired: T" if name == "T" else f"a time in {name}"
+        raise ParameterError(f"{what} cannot be negative, but is {value:.6g}", name, "times count in years from today")
+    if value > limits.YEARS and not (value == math.inf and name == "T"):
+        hint = "times are in years; write a date as YYYY-MM-DD"
+        raise ParameterError(f"{name} is {value:.10g} years, past the limit of {limits.YEARS:,}", name, hint)
+    return float(value)
+
+
+def times_of(items: tuple[Any, ...], name: str, scope: Scope) -> tuple[float, ...]:
+    """Strictly rising times."""
+    _check_length(len(items), name)
+    times = tuple(_listed_time(item, name, scope) for item in items)
+    check_rising([time for time in times if time is not ...], name)
+    return times
+
+
+def _listed_time(item: Any, name: str, scope: Scope) -> Any:
+    if name == DIVIDENDS and isinstance(item, datetime.date) and (years := scope.signed_years_to(item, name)) < 0:
+        return years
+    return item if item is ... else time_of(item, name, scope)
+
+
+def check_rising(times: list[float], name: str) -> None:
+    for earlier, later in pairwise(times):
+        if later == earlier or abs(later - earlier) <= time_resolution(min(earlier, later)):
+            raise ParameterError(f"the time {later:.6g} is repeated in {name}", name, "give each time once")
+        if later < earlier:
+            message = f"the times in {name} are out of order: {later:.6g} follows {earlier:.6g}"
+            raise ParameterError(message, name, "list them from the earliest to the latest")
+
+
+def count_of_dates(value: Any, name: str) -> int:
+    if type(value) is not float or value < 0 or not value.is_integer():
+        hint = "write one date as a list, such as [6m]"
+        raise ParameterError(f"{name} takes a whole number of equal steps, or a list of times", name, hint)
+    _check_length(value, name)
+    return int(value)
+
+
+def _check_length(length: float, name: str) -> None:
+    if length > limits.SCHEDULE_DATES:
+        raise ParameterError(f"{name} has more dates than the limit of {limits.SCHEDULE_DATES:,}", name)
+
+
+def _number(value: Any, parameter: Parameter) -> float:
+    if type(value) is not float:
+        hint = "the units y, m, w and d belong to times only" if isinstance(value, Years) else None
+        raise ParameterError(f"{parameter.name} takes a number, not {described(value)}", parameter.name, hint)
+    if not math.isfinite(value):
+        raise ParameterError(f"{parameter.name} must be a finite number", parameter.name)
+    parameter.check(value)
+    return value
+
+
+def _count(value: Any, parameter: Parameter) -> int:
+    number = _number(value, parameter)
+    if not number.is_integer():
+        raise ParameterError(f"{parameter.name} takes a whole number, not {number:.12g}", parameter.name)
+    return int(number)
+
+
+def _flag(value: Any, name: str) -> bool:
+    spellings = {True: True, False: False, "on": True, "off": False, "true": True, "false": False}
+    flag = (
+        spellings.get(value.lower() if isinstance(value, str) else value)
+        if isinstance(value, str | float | bool)
+        else None
+    )
+    if flag is None:
+        raise ParameterError(f"{name} takes true or false", name)
+    return flag
+
+
+def _amounts(value: Any, parameter: Parameter, scope: Scope) -> tuple[tuple[float, Any], ...]:
+    name = parameter.name
+    if type(value) is not tuple or not all(type(item) is tuple and len(item) == 2 for item in value):
+        raise ParameterError(f"{name} takes amounts by time, not {described(value)}", name, "write [3m: 2, 6m: 2]")
+    times = times_of(tuple(time for time, _ in value), name, scope)
+    if parameter.type == "curve" and (not times or times[0] == 0):
+        raise ParameterError(f"a quote in {name} needs a maturity after today", name)
+    amounts = [amount if amount is ... else _number(amount, parameter) for _, amount in value]
+    return tuple(zip(times, amounts, strict=True))

@@ -1,0 +1,266 @@
+"""A user's `contract`: checked once when it is defined, and turned into clauses for each trade."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+from attrs import field, frozen
+
+from dslprice.contracts.expressions import COMPARISONS
+from dslprice.contracts.parameters import Parameter, ParameterError, ParameterType
+from dslprice.language.diagnostics import Place, suggestion
+from dslprice.language.semantics.constants import Years, described, function_arguments, value_of, write_value
+from dslprice.language.semantics.conversion import convert_known
+from dslprice.language.semantics.scope import Scope
+from dslprice.language.semantics.trade_builder import STRIKE_NAMES
+from dslprice.language.semantics.translation import PATHS, VARIABLES, is_path, translate_clauses
+from dslprice.language.syntax.tree import (
+    Argument,
+    Atom,
+    Call,
+    ClauseNode,
+    DefinitionNode,
+    Mistake,
+    Mistakes,
+    Node,
+    Operation,
+)
+from dslprice.registry.loading import Registry
+from dslprice.registry.word import Draft, Stage, Word
+
+_RESERVED = {"s", "t", "expiry", "price", "forever", "true", "false", "if", "from", *PATHS}
+
+
+@frozen
+class Definition:
+    """Two definitions are equal when their canonical texts are."""
+
+    text: str
+    names: tuple[tuple[str, Any], ...]
+    """The `let` names that the clauses use, with their values at the definition."""
+    name: str = field(eq=False)
+    parameters: tuple[Parameter, ...] = field(eq=False)
+    clauses: tuple[ClauseNode, ...] = field(eq=False, repr=False)
+    place: Place = field(eq=False, repr=False)
+    has_dates: bool = field(eq=False)
+    today: datetime.date | None = None
+    """Set for each trade, if the definition has dates."""
+
+    def __str__(self) -> str:
+        lines = [f"today {self.today}"] if self.today else []
+        return "; ".join([*lines, *(f"let {name} = {write_value(value)}" for name, value in self.names), self.text])
+
+    def as_of(self, scope: Scope) -> Definition:
+        """The definition with its dates counted from the scope's today."""
+        if not self.has_dates:
+            return self
+        scope.years_to(datetime.date.max)  # This fails if `today` had a mistake, and marks the date as used.
+        return attrs.evolve(self, today=scope.today)  # type: ignore[arg-type]
+
+    def as_word(self) -> Word:
+        scope = self._scope({})
+        parameters = tuple(
+            p if p.required else attrs.evolve(p, default=convert_known(p.default, p, scope)) for p in self.parameters
+        )
+        return Word(self.name, self.text, Stage.SIDE, self._reduce, parameters)
+
+    def _scope(self, values: Mapping[str, Any]) -> Scope:
+        return Scope({**dict(self.names), **values}, today=self.today or datetime.date.min)
+
+    def _reduce(self, draft: Draft, values: Mapping[str, Any]) -> None:
+        known = {name: float(value) if type(value) is int else value for name, value in values.items()}
+        try:
+            draft.clauses += translate_clauses(self.clauses, self._scope(known), draft)
+        except Mistake as mistake:
+            number = next(n for n, clause in enumerate(self.clauses, 1) if mistake.node.start < clause.end)
+            where = f"in clause {number} ('{self.clauses[number - 1].kind} …') of {self.name}, defined at {self.place}"
+            raise ParameterError(f"{mistake.message}, {where}", self.name, mistake.hint) from None
+
+
+def define(node: DefinitionNode, text: str, place: Place, scope: Scope, registry: Registry) -> Definition:
+    """Check a definition. Raises `Mistake` or `Mistakes`."""
+    name = node.name.text
+    if name.lower() in registry.words or name.lower() in ("let", "today", "contract", "on", "using"):
+        raise Mistake(node.name, f"'{name}' is already a word of the language", "give the contract another name")
+    if not node.clauses:
+        raise Mistake(node.name, "this contract has no clause", "add one, such as: pays max(S - E, 0) at expiry")
+    keys = [parameter.key if isinstance(parameter, Argument) else parameter for parameter in node.parameters]
+    checker = _Checker(keys, scope)
+    mistakes = list(_parameter_mistakes(keys))
+    for clause in node.clauses:
+        try:
+            checker.clause(clause)
+        except Mistake as mistake:
+            mistakes.append(mistake)
+    if mistakes:
+        raise Mistakes(mistakes)
+    parameters = tuple(checker.parameter(parameter) for parameter in node.parameters)
+    canonical = re.sub(r"\{[ ;]*", "{ ", re.sub(r" ?;[ ;]*", "; ", " ".join(text.split())))
+    canonical = re.sub(r"[ ;]*\}", " }", canonical)
+    return Definition(canonical, tuple(checker.names.items()), name, parameters, node.clauses, place, checker.has_dates)
+
+
+def _parameter_mistakes(keys: list[Atom]) -> Iterator[Mistake]:
+    seen = set()
+    for key in keys:
+        if key.text in VARIABLES or key.text.lower() in _RESERVED:
+            yield Mistake(key, f"'{key.text}' already has a meaning in a contract", "give the parameter another name")
+        elif key.text.lower() in seen:
+            yield Mistake(key, f"the parameter '{key.text}' is repeated", "parameters ignore letter case")
+        seen.add(key.text.lower())
+
+
+class _Checker:
+    """Checks names and kinds, and learns each parameter's type from where it is used."""
+
+    def __init__(self, keys: list[Atom], scope: Scope) -> None:
+        self.uses: dict[str, set[ParameterType]] = {key.text: set() for key in keys}
+        self.scope = scope
+        self.names: dict[str, Any] = {}
+        self.has_dates = False
+
+    def parameter(self, node: Atom | Argument) -> Parameter:
+        key = node.key if isinstance(node, Argument) else node
+        uses = self.uses[key.text]
+        order: tuple[ParameterType, ...] = ("count", "time", "number", "dates", "weights")
+        kind: ParameterType = next((kind for kind in order if kind in uses), "number")
+        is_strike = key.text.lower() in map(str.lower, STRIKE_NAMES)
+        only_strike = is_strike and sum(name.lower() in map(str.lower, STRIKE_NAMES) for name in self.uses) == 1
+        parameter = Parameter(key.text, type=kind, aliases=STRIKE_NAMES if only_strike else (), required=True)
+        if not isinstance(node, Argument):
+            return parameter
+        default = value_of(node.value, self.scope)
+        self._capture(node.value)
+        try:
+            convert_known(default, parameter, Scope(today=datetime.date.min) if not self.has_dates else self.scope)
+        except ParameterError as error:
+            raise Mistake(node.value, error.message, error.hint) from None
+        return attrs.evolve(parameter, required=False, default=default)
+
+    def clause(self, clause: ClauseNode) -> None:
+        if clause.amount is not None:
+            self.number(clause.amount)
+        if clause.trigger is not None:
+            spot, level = clause.trigger.operands
+            if not (isinstance(spot, Atom) and spot.text == "S" and clause.trigger.operator in ("<=", ">=")):
+                raise Mistake(clause.trigger, "a trigger reads S <= LEVEL or S >= LEVEL")
+            self.number(level, allowed="level")
+        if not (isinstance(clause.when, Atom) and clause.when.kind == "keyword"):
+            self.schedule(clause.when, "dates")
+
+    def schedule(self, node: Node, kind: ParameterType) -> None:
+        if isinstance(node, Atom) and node.text in self.uses:
+            self.uses[node.text].add(kind)
+        elif isinstance(node, Atom) and isinstance(self.scope.names.get(node.text), tuple):
+            self._capture(node)
+        elif isinstance(node, Operation) and node.operator == "dates":
+            whole = isinstance(node.operands[0], Atom)
+            self.number(node.operands[0], "count" if whole else "number", "constant")
+        elif isinstance(node, Operation) and node.operator in ("list", "range", "from"):
+            for part in node.operands:
+                if isinstance(part, Operation) and part.operator == "pair" and kind == "weights":
+                    self.number(part.operands[0], "time", "constant")
+                    self.number(part.operands[1], "number", "constant")
+                else:
+                    self.number(part, "time", "constant")
+        else:
+            self.number(node, "time", "constant")
+
+    def number(self, node: Node, kind: ParameterType = "number", allowed: str = "anything") -> None:
+        """`allowed` is "anything", "level" (time but not the spot) or "constant"."""
+        if is_path(node) or (isinstance(node, Call) and node.name.text.lower() in ("call", "put")):
+            self._random(node, allowed)
+        elif isinstance(node, Atom):
+            self._atom(node, kind, allowed)
+        elif isinstance(node, Call):
+            items = function_arguments(node, ("call", "put", *PATHS))
+            self._alike(items, kind if node.name.text.lower() in ("max", "min", "abs") else "number", allowed)
+        elif not isinstance(node, Operation) or node.operator in ("list", "range", "pair", "dates", "from"):
+            raise Mistake(node, "a number is expected here")
+        elif node.operator in COMPARISONS or node.operator in ("and", "or"):
+            raise Mistake(node, "a comparison stands where a number belongs", "write: if … then 1 else 0")
+        elif node.operator == "if":
+            self._condition(node.operands[0], allowed)
+            self._alike(node.operands[1:], kind, allowed)
+        else:
+            self._alike(node.operands, "number" if node.operator == "^" else kind, allowed, node.operator in "+-")
+
+    def _alike(self, nodes: tuple[Node, ...], kind: ParameterType, allowed: str, summed: bool = True) -> None:
+        """What is added to or compared with a time is a time, and may have a unit."""
+        timed = summed and any(map(_is_time, nodes))
+        for node in nodes:
+            self.number(node, "time" if timed else kind, allowed)
+
+    def _condition(self, node: Node, allowed: str) -> None:
+        if isinstance(node, Operation) and node.operator in ("and", "or"):
+            for operand in node.operands:
+                self._condition(operand, allowed)
+        elif isinstance(node, Operation) and node.operator in COMPARISONS:
+            self._alike(node.operands, "number", allowed)
+        else:
+            raise Mistake(node, "a number stands where a comparison belongs", "compare it, as in S > E")
+
+    def _atom(self, atom: Atom, kind: ParameterType, allowed: str) -> None:
+        if atom.kind == "name" and atom.text in self.uses:
+            self.uses[atom.text].add(kind)
+        elif atom.kind == "name" and atom.text in VARIABLES:
+            if atom.text != "T" and (allowed == "constant" or (allowed == "level" and atom.text == "S")):
+                raise _not_allowed(atom, allowed)
+        elif atom.kind == "name" and atom.text not in self.scope.names:
+            parameters, names = self.scope.candidates(self.uses), self.scope.candidates(self.scope.names)
+            hint = suggestion(atom.text, [*parameters, *VARIABLES, *PATHS, *names])
+            raise Mistake(atom, f"unknown name '{atom.text[:40]}'", hint or "add it to the contract's parameters")
+        else:
+            value = value_of(atom, self.scope)
+            if type(value) is not float and not (kind == "time" and isinstance(value, Years | datetime.date)):
+                raise Mistake(atom, f"a number is expected here, not {described(value)}")
+            self._capture(atom)
+
+    def _random(self, node: Node, allowed: str) -> None:
+        if allowed != "anything":
+            raise _not_allowed(node, allowed)
+        if not isinstance(node, Call):
+            return
+        if not is_path(node):
+            return self.number(function_arguments(node, ("call", "put"))[0])
+        is_average = "average" in node.name.text.lower()
+        keys = ["so_far", "weight"] if is_average else ["so_far"]
+        for index, item in enumerate(node.items or ()):
+            if isinstance(item, Argument) and item.key.text.lower() in keys:
+                keys.remove(item.key.text.lower())
+                self.number(item.value, "time" if item.key.text.lower() == "weight" else "number", "constant")
+            elif index == 0 and not isinstance(item, Argument):
+                self.schedule(item, "weights" if is_average else "dates")
+            else:
+                usage = "its times, then so_far=…" + (" and weight=…" if is_average else "")
+                raise Mistake(item, f"{node.name.text} takes {usage}", f"as in {node.name.text}(12 dates)")
+
+    def _capture(self, node: Node) -> None:
+        """Keep the values of the `let` names in a constant, and notice its dates."""
+        if isinstance(node, Atom):
+            value = value_of(node, self.scope)
+            if node.kind == "name" and node.text in self.scope.names:
+                self.names[node.text] = value
+            self.has_dates |= _holds_date(value)
+        for part in node.operands if isinstance(node, Operation) else getattr(node, "items", None) or ():
+            self._capture(part)
+
+
+def _is_time(node: Node) -> bool:
+    if isinstance(node, Operation):
+        return node.operator in ("+", "-") and any(map(_is_time, node.operands))
+    return isinstance(node, Atom) and node.text in ("t", "tau", "T")
+
+
+def _holds_date(value: Any) -> bool:
+    return any(map(_holds_date, value)) if isinstance(value, tuple) else isinstance(value, datetime.date)
+
+
+def _not_allowed(node: Node, allowed: str) -> Mistake:
+    if allowed == "level":
+        return Mistake(node, "a level may depend on time, but not on the spot or its path")
+    return Mistake(node, "only a value that is known today can stand here")

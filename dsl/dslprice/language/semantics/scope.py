@@ -1,0 +1,96 @@
+"""What earlier statements have defined: names, contracts and today's date."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Mapping
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from attrs import define, field, frozen
+
+from dslprice.contracts.parameters import ParameterError
+
+if TYPE_CHECKING:
+    from dslprice.language.semantics.definition_checking import Definition
+
+DAYS_A_YEAR = 365
+
+Binding = tuple[str, str]
+"""What a statement defines, as its keyword and a name: ("let", "x"), ("contract", "capped") or ("today", "")."""
+
+_FULL_SEARCHES = 10
+"""So many unknown names in one text are compared with every name defined, and later ones with the latest few."""
+_LATEST_NAMES = 20
+
+# An earlier `today` is no mend for a trade under way: it would price again what has been fixed or paid since.
+_PAST_DATE_HINTS = {
+    "T": "give a later date; to price it as it stood on an earlier day, give that day's market and: today YYYY-MM-DD",
+    "fixings": "list only the fixings from today on, and give the earlier ones as average=… with past=…, their number",
+    "start": "leave out start, and give average=… with elapsed=… in years, or with past=… and the fixings left",
+}
+_PAST_DATE_HINT = "give only the dates from today on; a contract's average or extreme takes earlier ones as so_far=…"
+
+
+@frozen
+class Broken:
+    """Stands for a definition that had a mistake, so that no later trade is priced with the one before it."""
+
+    line: int | None
+
+    def message(self, name: str) -> str:
+        return f"{name} cannot be used: its definition on line {self.line} has a mistake"
+
+
+@define
+class Scope:
+    names: dict[str, Any] = field(factory=dict)
+    definitions: dict[str, Definition | Broken] = field(factory=dict)
+    """By lower-case name."""
+    today: datetime.date | Broken = field(factory=datetime.date.today)
+    keeps_earlier: bool = False
+    """At a prompt, where the mistake is seen at once, a failed definition leaves the earlier one in force."""
+    dates_read: int = 0
+    """Rises whenever a date is counted from `today`, so that a trade knows to echo it."""
+    pinned: frozenset[Binding] = frozenset()
+    """Statements that would define these are passed over, so that a text can be read again with other values."""
+    searches: int = 0
+    """How often the text being read has needed `candidates`."""
+
+    def years_to(self, date: datetime.date, parameter: str | None = None) -> float:
+        """Act/365 from today, to a date that is not past."""
+        years = self.signed_years_to(date, parameter)
+        if years < 0:
+            what = "the trade has expired: " if parameter == "T" else ""
+            hint = _PAST_DATE_HINTS.get(parameter or "", _PAST_DATE_HINT)
+            raise ParameterError(f"{what}{date} is before today, {self.today}", parameter, hint)
+        return years
+
+    def signed_years_to(self, date: datetime.date, parameter: str | None = None) -> float:
+        """Act/365 from today; negative for a past date."""
+        if isinstance(self.today, Broken):
+            raise ParameterError(self.today.message("today"), parameter)
+        self.dates_read += 1
+        return (date - self.today).days / DAYS_A_YEAR
+
+    def candidates(self, defined: dict[str, Any]) -> list[str]:
+        """The names among which to seek the one that an unknown name misspells, at a cost linear in the text."""
+        self.searches += 1
+        if self.searches <= _FULL_SEARCHES:
+            return list(defined)
+        return list(islice(reversed(defined), _LATEST_NAMES))
+
+    def bindings(self) -> dict[Binding, Any]:
+        """Everything that is defined now."""
+        return {
+            ("today", ""): self.today,
+            **{("let", name): value for name, value in self.names.items()},
+            **{("contract", name): definition for name, definition in self.definitions.items()},
+        }
+
+    @classmethod
+    def of(cls, bindings: Mapping[Binding, Any], pinned: frozenset[Binding]) -> Scope:
+        """The scope of a prompt that has these `bindings`."""
+        names = {name: value for (keyword, name), value in bindings.items() if keyword == "let"}
+        definitions = {name: value for (keyword, name), value in bindings.items() if keyword == "contract"}
+        return cls(names, definitions, bindings["today", ""], keeps_earlier=True, pinned=pinned)

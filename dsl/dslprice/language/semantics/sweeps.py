@@ -1,0 +1,92 @@
+"""A checked trade with its sweeps, which can be sized before any of its points is built."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice, product
+from typing import Any
+
+from attrs import field, frozen
+
+from dslprice.contracts.parameters import Parameter, ParameterError
+from dslprice.language.semantics.trade import Trade
+from dslprice.language.semantics.trade_builder import TradeBuilder
+from dslprice.language.syntax.tree import Mistake, Node, TradeNode
+
+MISTAKES_A_SWEEP = 3
+_SCALARS = ("number", "time", "curve")
+
+
+@frozen
+class Given:
+    """A parameter with the place where it was written, and its converted values: several for a sweep."""
+
+    parameter: Parameter
+    node: Node
+    values: list[Any]
+    swept: bool
+    in_model: bool
+
+
+@frozen
+class Sweep:
+    """Every combination of a statement's values. A trade that sweeps nothing is one point."""
+
+    node: TradeNode
+    form: TradeBuilder
+    given: list[Given]
+    fields: dict[str, Any]
+    """Further fields of each `Trade`."""
+    points: int = field(init=False)
+
+    @points.default
+    def _count_points(self) -> int:
+        return math.prod([len(given.values) for given in self.given])
+
+    def dates(self) -> int:
+        """The dates that all the points hold, judged by the first valid one and by that of the greatest values."""
+        greatest = [max(given.values) if given.swept else given.values[0] for given in self.given]
+        samples = [*islice(self.trades([]), 1), *self._trades_at([greatest], [])]
+        return self.points * max(map(self.dates_in, samples), default=0)
+
+    def dates_in(self, trade: Trade) -> int:
+        """How many dates the clauses and path statistics of one point hold."""
+        if self.form.definition is None and all(given.parameter.type in _SCALARS for given in self.given):
+            return 0  # No schedule was given. This spares most trades a walk through their clauses.
+        dates = sum(len(clause.when) for clause in trade.contract.clauses if isinstance(clause.when, tuple))
+        return dates + sum(len(path.times or ()) for path in trade.contract.paths)
+
+    def trades(self, mistakes: list[Mistake]) -> Iterator[Trade]:
+        """The trade at each point. One that fails goes to `mistakes`, and leaves the others standing."""
+        return self._trades_at(product(*[given.values for given in self.given]), mistakes)
+
+    def _trades_at(self, points: Iterable[Sequence[Any]], mistakes: list[Mistake]) -> Iterator[Trade]:
+        reported: set[str] = set()
+        for values in points:
+            own: dict[str, Any] = {}
+            market: dict[str, Any] = {}
+            swept = []
+            for given, value in zip(self.given, values, strict=True):
+                (market if given.in_model else own)[given.parameter.name] = value
+                if given.swept:
+                    swept.append((given.parameter.name, value))
+            try:
+                yield self.form.trade(own, market, sweep=tuple(swept), **self.fields)
+            except ParameterError as error:
+                if len(reported) < MISTAKES_A_SWEEP and error.message not in reported:
+                    reported.add(error.message)
+                    mistakes.append(Mistake(self._culprit(error), error.message, error.hint))
+
+    def _culprit(self, error: ParameterError) -> Node:
+        """The argument that the error names; failing that its word, the model, or all the words."""
+        node, form = self.node, self.form
+        for given in self.given:
+            if given.parameter.name == error.parameter:
+                return given.node
+        for atom, name in zip(node.words, form.names, strict=True):
+            if name == error.parameter:
+                return atom
+        if error.parameter and form.in_model(error.parameter) and not form.on_trade(error.parameter):
+            return node.model
+        return Node(node.words[0].start, node.words[-1].end)

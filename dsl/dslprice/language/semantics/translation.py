@@ -1,0 +1,152 @@
+"""Turn a checked definition's syntax into clauses, once its parameters have values."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, cast
+
+import attrs
+
+from dslprice.contracts.clauses import Clause, Costs, Ends, MayStop, Pays, Starts, When
+from dslprice.contracts.expressions import (
+    ZERO,
+    Binary,
+    Expr,
+    Function,
+    If,
+    Negate,
+    Number,
+    OptionValue,
+    Path,
+    PathKind,
+    Variable,
+)
+from dslprice.contracts.parameters import Parameter, ParameterError, ParameterType
+from dslprice.language.semantics.constants import scalar_of, value_of
+from dslprice.language.semantics.conversion import convert_known, count_of_dates, time_of
+from dslprice.language.semantics.scope import Scope
+from dslprice.language.syntax.tree import Argument, Atom, Call, ClauseNode, Mistake, Node, Operation
+from dslprice.registry.word import Draft
+
+VARIABLES = ("S", "t", "tau", "T", "r", "D", "sigma")
+PATHS = ("average", "geometric_average", "maximum", "minimum")
+_PLAIN_CLAUSES: dict[str, type[Pays | Costs | MayStop]] = {"pays": Pays, "costs": Costs, "may stop": MayStop}
+
+
+def is_path(node: Node) -> bool:
+    if isinstance(node, Call):
+        return node.name.text.lower() in PATHS
+    return isinstance(node, Atom) and node.kind == "name" and node.text.lower() in PATHS
+
+
+def translate_clauses(nodes: Sequence[ClauseNode], scope: Scope, draft: Draft) -> list[Clause]:
+    """`scope` holds the parameters and `T`. Raises `Mistake`."""
+    translator = _Translator(scope, draft)
+    clauses = [translator.clause(node) for node in nodes]
+    otherwise = {c.amount: node for c, node in zip(clauses, nodes, strict=True) if type(c) is Starts and node.amount}
+    if len(otherwise) > 1:
+        message = "the 'starts' clauses disagree on what is paid if none is met"
+        raise Mistake([*otherwise.values()][-1], message, "give 'else' once")
+    amount = next(iter(otherwise), ZERO)
+    return [attrs.evolve(clause, amount=amount) if type(clause) is Starts else clause for clause in clauses]
+
+
+@attrs.frozen
+class _Translator:
+    scope: Scope
+    draft: Draft
+
+    def clause(self, node: ClauseNode) -> Clause:
+        amount = ZERO if node.amount is None else self.expr(node.amount)
+        when = self._when(node.when)
+        if node.trigger is None:
+            return _PLAIN_CLAUSES[node.kind](amount, when)
+        direction = 1 if node.trigger.operator == ">=" else -1
+        return (Ends if node.kind == "ends" else Starts)(amount, direction, self.expr(node.trigger.operands[1]), when)
+
+    def expr(self, node: Node) -> Expr:
+        if _is_constant(node):
+            return Number(float(scalar_of(node, self.scope)))
+        if is_path(node):
+            return self._path(node)
+        if isinstance(node, Atom):
+            return Variable(node.text)
+        if isinstance(node, Call):
+            name, arguments = node.name.text.lower(), tuple(map(self.expr, node.items or ()))
+            if name in ("call", "put"):
+                return OptionValue(1 if name == "call" else -1, arguments[0])
+            return Function("N" if name == "n" else name, arguments)
+        operation = cast(Operation, node)
+        if operation.operator == "if":
+            test, yes, no = operation.operands
+            if _is_constant(test):
+                return self.expr(yes if value_of(test, self.scope) else no)
+            return If(self._condition(test), self.expr(yes), self.expr(no))
+        operands = [self.expr(operand) for operand in operation.operands]
+        if operation.operator == "/" and operands[1] == ZERO:
+            raise Mistake(node, "division by zero")
+        return Negate(*operands) if operation.operator == "neg" else Binary(operation.operator, *operands)
+
+    def _condition(self, node: Node) -> Expr:
+        operation = cast(Operation, node)
+        part = self._condition if operation.operator in ("and", "or") else self.expr
+        return Binary(operation.operator, *map(part, operation.operands))
+
+    def _when(self, node: Node) -> When:
+        if isinstance(node, Atom) and node.kind == "keyword":
+            return "anytime" if node.text == "anytime" else "expiry"
+        times, _ = self._schedule(node, "dates")
+        if not times:
+            raise Mistake(node, "this clause has no date")
+        return times
+
+    def _schedule(self, node: Node, kind: ParameterType) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """Times within the contract's life, and their weights."""
+        try:
+            if isinstance(node, Operation) and node.operator == "dates":
+                schedule: Any = count_of_dates(value_of(node.operands[0], self.scope), "the schedule")
+            else:
+                value = value_of(node, self.scope)
+                schedule = convert_known(value, Parameter("the schedule", type=kind, minimum=0), self.scope)
+            return self.draft.fixings(schedule, "the schedule")
+        except ParameterError as error:
+            raise Mistake(node, error.message, error.hint) from None
+
+    def _path(self, node: Node) -> Path:
+        name, items = (node.name, node.items or ()) if isinstance(node, Call) else (cast(Atom, node), ())
+        path = Path(cast(PathKind, name.text.lower()))
+        is_average = "average" in path.kind
+        for item in items:
+            if isinstance(item, Argument):
+                path = attrs.evolve(path, **{item.key.text.lower(): float(scalar_of(item.value, self.scope))})  # type: ignore[arg-type]
+            elif isinstance(item, Operation) and item.operator == "from":
+                path = attrs.evolve(path, start=self._start(item))
+            else:
+                times, weights = self._schedule(item, "weights" if is_average else "dates")
+                path = attrs.evolve(path, times=times, weights=weights if is_average else ())
+        if path.so_far is not None and path.so_far <= 0:
+            raise Mistake(node, "so_far must be above 0")
+        if is_average and ((path.so_far is None) != (path.weight == 0) or path.weight < 0):
+            raise Mistake(node, "an average under way needs both so_far and a weight above 0")
+        if path.times is not None and path.so_far is None and not (sum(path.weights) if is_average else path.times):
+            raise Mistake(node, f"this {path.kind} observes nothing")
+        return path
+
+    def _start(self, node: Operation) -> float:
+        try:
+            start = time_of(value_of(node.operands[0], self.scope), "the start", self.scope)
+        except ParameterError as error:
+            raise Mistake(node, error.message, error.hint) from None
+        if start and start >= self.draft.expiry:
+            raise Mistake(node, f"the start, {start:.6g}, is not before expiry, T={self.draft.expiry:.6g}")
+        return start
+
+
+def _is_constant(node: Node) -> bool:
+    if is_path(node):
+        return False
+    if isinstance(node, Atom):
+        return node.kind != "name" or node.text == "T" or node.text not in VARIABLES
+    if isinstance(node, Call):
+        return node.name.text.lower() not in ("call", "put") and all(map(_is_constant, node.items or ()))
+    return isinstance(node, Operation) and all(map(_is_constant, node.operands))

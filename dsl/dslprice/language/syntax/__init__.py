@@ -1,0 +1,1 @@
+"""Syntax: a text is cut into statements (`source`), and each is parsed (`parser`) to a tree (`tree`)."""

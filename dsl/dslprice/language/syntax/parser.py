@@ -1,0 +1,230 @@
+"""Parse one statement to a syntax tree."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+from contextvars import ContextVar
+from functools import cache
+from typing import Any
+
+from lark import Lark, Token, Transformer, UnexpectedInput, v_args
+
+from dslprice.folders import user_folder
+from dslprice.language import limits
+from dslprice.language.syntax.errors import decimal_comma, explain
+from dslprice.language.syntax.source import too_deep
+from dslprice.language.syntax.tree import (
+    Argument,
+    Atom,
+    Call,
+    ClauseNode,
+    DefinitionNode,
+    LetNode,
+    Mistake,
+    Node,
+    Operation,
+    TodayNode,
+    TradeNode,
+)
+from dslprice_grammar import grammar_text
+
+_offset: ContextVar[int] = ContextVar("offset")
+"""Where in its source the statement being parsed begins."""
+_ZERO_AFTER_COMMA = re.compile(r"""(?:"(?:[^"\\]|\\.)*+"|'[^']*+')|(?<![\w.])([0-9]+,0[0-9]+)""")
+
+
+def parse_statement(text: str, offset: int = 0, start: str = "statement") -> Any:
+    """The tree of a "statement", a list of "engines" or a "value". Raises `Mistake`."""
+    if ",0" in text:  # Inside a list `1,000` or `0,05` would otherwise read as two numbers.
+        for match in _ZERO_AFTER_COMMA.finditer(text):
+            if match[1]:
+                raise decimal_comma(Node(offset + match.start(), offset + match.end()), match[1])
+    _offset.set(offset)
+    try:
+        return _parser().parse(text, start=start)
+    except UnexpectedInput as error:
+        raise explain(error, text, offset) from None
+
+
+@cache
+def _parser() -> Lark:
+    options = {"parser": "lalr", "start": ["statement", "engines", "value"], "transformer": _Builder()}
+    return Lark(grammar_text(), cache=_cache_file(), **options)
+
+
+def _cache_file() -> str | bool:
+    """Building the tables takes longer than all the rest of a formula's run, so they are kept in the user's cache.
+
+    lark's default is a pickle in the shared temporary folder, where another user could plant one.
+    """
+    folder = user_folder("XDG_CACHE_HOME", "~/.cache")
+    return False if folder is None else os.path.join(folder, f"grammar-{sys.implementation.cache_tag}")
+
+
+def _atom(token: Token, kind: str = "name") -> Atom:
+    start = _offset.get() + (token.start_pos or 0)
+    return Atom(start, start + len(token), kind, token.value)
+
+
+def _key(token: Token) -> Atom:
+    """The name in `name =`."""
+    start = _offset.get() + (token.start_pos or 0)
+    name = token.value[:-1].rstrip()
+    return Atom(start, start + len(name), "name", name)
+
+
+def _node(part: Node | Token) -> Node:
+    return _atom(part) if isinstance(part, Token) else part
+
+
+def _depth(parts: tuple[Node, ...], span: Node) -> int:
+    depth = 1 + max([0, *(getattr(p.value if type(p) is Argument else p, "depth", 0) for p in parts)])
+    if depth > limits.NESTING:
+        raise too_deep(span)
+    return depth
+
+
+def _operation(operator: str, first: Node | Token, last: Node | Token, *operands: Node) -> Operation:
+    span = Node(_node(first).start, _node(last).end)
+    return Operation(span.start, span.end, operator, operands, _depth(operands, span))
+
+
+def _unquoted(token: Token) -> str:
+    if token[0] == "'":
+        return token[1:-1]
+    import json
+
+    try:
+        return json.loads(token, strict=False)
+    except ValueError:
+        raise Mistake(_atom(token), "this text has a backslash that escapes nothing", "write \\\\ for one") from None
+
+
+@v_args(inline=True)
+class _Builder(Transformer[Token, Any]):
+    """One method for each rule of the grammar; lark calls them as it parses."""
+
+    def trade(
+        self,
+        label: Token | None,
+        words: tuple[Atom, ...],
+        before: tuple[Argument, ...],
+        _on: Token,
+        model: Call,
+        after: tuple[Argument, ...],
+        _using: Token | None,
+        engines: tuple[Call, ...] | None,
+    ) -> TradeNode:
+        name = None if label is None else _unquoted(label) if label.type == "STRING" else label.value
+        start = (words[0] if label is None else _atom(label)).start
+        return TradeNode(
+            start, (engines or after or (model,))[-1].end, name, words, before + after, model, engines or ()
+        )
+
+    def words(self, *tokens: Token) -> tuple[Atom, ...]:
+        return tuple(map(_atom, tokens))
+
+    def arguments(self, *parts: Node | None) -> tuple[Node, ...]:
+        return tuple(part for part in parts if part is not None)
+
+    engines = parameters = clauses = items = arguments
+
+    def argument(self, key: Token, value: Node) -> Argument:
+        name = _key(key)
+        return Argument(name.start, value.end, name, value)
+
+    def call(self, token: Token, items: tuple[Node, ...] | None, close: Token | None) -> Call:
+        name = _atom(token)
+        end = name.end if close is None else _atom(close).end
+        return Call(name.start, end, name, items, _depth(items or (), name))
+
+    model = call
+
+    def let(self, keyword: Token, key: Token, value: Node) -> LetNode:
+        return LetNode(_atom(keyword).start, value.end, _key(key), value)
+
+    def today(self, keyword: Token, value: Node) -> TodayNode:
+        return TodayNode(_atom(keyword).start, value.end, value)
+
+    def definition(
+        self,
+        keyword: Token,
+        token: Token,
+        parameters: tuple[Atom | Argument, ...] | None,
+        _close: Token | None,
+        clauses: tuple[ClauseNode, ...],
+    ) -> DefinitionNode:
+        name = _atom(token)
+        return DefinitionNode(_atom(keyword).start, name.end, name, parameters or (), clauses)
+
+    def pays(self, keyword: Token, amount: Node, when: Node) -> ClauseNode:
+        return ClauseNode(_atom(keyword).start, when.end, "pays", amount, when)
+
+    def costs(self, keyword: Token, amount: Node, *rest: Node | Token) -> ClauseNode:
+        when = _node(rest[-1])
+        when = Atom(when.start, when.end, "keyword", "anytime") if len(rest) == 2 else when
+        return ClauseNode(_atom(keyword).start, when.end, "costs", amount, when)
+
+    def may_stop(self, keyword: Token, _stop: Token, _for: Token, amount: Node, when: Node) -> ClauseNode:
+        return ClauseNode(_atom(keyword).start, when.end, "may stop", amount, when)
+
+    def ends(self, keyword: Token, _with: Token, amount: Node, _: Token, trigger: Operation, when: Node) -> ClauseNode:
+        return ClauseNode(_atom(keyword).start, when.end, "ends", amount, when, trigger)
+
+    def starts(
+        self, keyword: Token, _when: Token, trigger: Operation, when: Node, _else: Token | None, amount: Node | None
+    ) -> ClauseNode:
+        return ClauseNode(_atom(keyword).start, (amount or when).end, "starts", amount, when, trigger)
+
+    def dated(self, _at: Token, when: Node | Token) -> Node:
+        return self.keyword(when) if isinstance(when, Token) else when
+
+    def keyword(self, token: Token) -> Atom:
+        return _atom(token.update(value=token.lower()), "keyword")
+
+    def count(self, number: Node, keyword: Token) -> Operation:
+        return _operation("dates", number, keyword, number)
+
+    def start(self, keyword: Token, time: Node) -> Operation:
+        return _operation("from", keyword, time, time)
+
+    def range(self, first: Node, last: Node, _keyword: Token, step: Node) -> Operation:
+        return _operation("range", first, step, first, last, step)
+
+    def items_in_brackets(self, opening: Token, *rest: Any) -> Operation:
+        return _operation("list", opening, rest[-1], *(entry for entry in rest[:-1] if entry is not None))
+
+    def pair(self, time: Node, amount: Node) -> Operation:
+        return _operation("pair", time, amount, time, amount)
+
+    def conditional(self, keyword: Token, test: Node, _then: Token, yes: Node, _else: Token, no: Node) -> Operation:
+        return _operation("if", keyword, no, test, yes, no)
+
+    def binary(self, left: Node, operator: Token, right: Node) -> Operation:
+        return _operation(operator.lower(), left, right, left, right)
+
+    comparison = binary
+
+    def sign(self, sign: Token, operand: Node) -> Node:
+        return _operation("neg", sign, operand, operand) if sign == "-" else operand
+
+    def group(self, inner: Node, _close: Token) -> Node:
+        return inner
+
+    def number(self, token: Token) -> Atom:
+        return _atom(token, "number")
+
+    def date(self, token: Token) -> Atom:
+        return _atom(token, "date")
+
+    def name(self, token: Token) -> Atom:
+        return _atom(token)
+
+    def unknown(self, token: Token) -> Atom:
+        return _atom(token, "unknown")
+
+    def text(self, token: Token) -> Atom:
+        span = _atom(token)
+        return Atom(span.start, span.end, "text", _unquoted(token))

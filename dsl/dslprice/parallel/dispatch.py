@@ -1,0 +1,77 @@
+"""Value trades in this process, on several cores or on a Dask cluster, with the same digits everywhere."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing, nullcontext
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from dslprice.garbage_collection import relaxed
+from dslprice.language.semantics.trade import Trade
+from dslprice.pricing.options import Options
+from dslprice.pricing.pipeline import value_trades
+from dslprice.pricing.valuation import Valuation
+from dslprice.registry.loading import Registry
+
+if TYPE_CHECKING:
+    from dslprice.parallel.partition import Batch
+
+_MANY = 5_000
+
+
+class ClusterError(RuntimeError):
+    """The cluster cannot do the work. The message says why, and what to do."""
+
+
+def value_all(
+    trades: Sequence[Trade],
+    options: Options,
+    registry: Registry,
+    jobs: int = 1,
+    scheduler: Any = None,
+    progress: Callable[[int], object] | None = None,
+) -> list[Valuation]:
+    """One valuation for each trade, in order. Raises `ClusterError`.
+
+    `scheduler` is a Dask scheduler's address or a `Client`. `progress` is told how many trades are done so far.
+    """
+    if scheduler is None and len(trades) <= 1:  # The usual case loads nothing more.
+        valuations = value_trades(trades, attrs.evolve(options, threads=jobs), registry)
+        if progress:
+            progress(len(trades))
+        return valuations
+    done: dict[int, list[Valuation]] = {}
+    count = 0
+    with (
+        relaxed() if len(trades) > _MANY else nullcontext(),
+        closing(_results(trades, options, registry, jobs, scheduler)) as results,
+    ):
+        for batch, valuations in results:
+            done[batch.start] = valuations
+            count += len(valuations)
+            if progress:
+                progress(count)
+        return [valuation for start in sorted(done) for valuation in done[start]]
+
+
+def _results(
+    trades: Sequence[Trade], options: Options, registry: Registry, jobs: int, scheduler: Any
+) -> Generator[tuple[Batch, list[Valuation]], None, None]:
+    from dslprice.parallel.partition import cut
+
+    options = attrs.evolve(options, threads=1)
+    batches = cut(trades, options, registry)
+    if scheduler is not None:
+        from dslprice.parallel.cluster import on_cluster
+
+        yield from on_cluster(trades, batches, options, registry, scheduler)
+    elif jobs > 1 and sum(not batch.is_light for batch in batches) > 1:
+        from dslprice.parallel.worker_pool import on_cores
+
+        yield from on_cores(trades, batches, options, registry, jobs)
+    else:
+        options = attrs.evolve(options, threads=jobs)
+        for batch in batches:
+            yield batch, value_trades(trades[batch.start : batch.stop], options, registry)

@@ -1,0 +1,147 @@
+"""Value a batch of trades in this process. Each engine receives all of its trades at once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import attrs
+
+from dslprice.language.semantics.trade import EngineChoice, Trade
+from dslprice.pricing.comparison import best_of, compare
+from dslprice.pricing.options import Options
+from dslprice.pricing.running import Refusal, refusal_of, run_many
+from dslprice.pricing.selection import AUTO, Candidate, auto_is_content, auto_skips, candidates, may_stop
+from dslprice.pricing.valuation import Valuation
+from dslprice.registry.engine import Task
+from dslprice.registry.estimate import TWO_SIDED, Estimate
+from dslprice.registry.loading import Registry
+from dslprice.timeline.today import as_of_today
+
+_MOST_REASONS = 4
+
+
+def value_trades(trades: Sequence[Trade], options: Options, registry: Registry) -> list[Valuation]:
+    """One valuation for each trade, in order. Nothing that a trade or an engine does raises from here."""
+    valuations: dict[int, Valuation] = {}
+    groups: dict[tuple[EngineChoice, ...], dict[int, _Case]] = {}
+    for index, trade in enumerate(trades):
+        if trade.unknown is None:
+            groups.setdefault(() if options.engines else trade.engines, {})[index] = _Case(trade)
+        else:
+            from dslprice.analytics.implied import solve
+
+            valuations[index] = solve(trade, options, registry, value_trades)
+    for choices, group in groups.items():
+        choices = options.engines or choices or AUTO
+        auto, waiting = choices == AUTO, list(group.values())
+        for candidate in candidates(choices, registry):
+            _offer(candidate, waiting, options, auto, registry)
+            if auto and not (waiting := [case for case in waiting if not case.done]):
+                break
+        valuations.update((index, case.valuation(options, auto)) for index, case in group.items())
+    return [valuations[index] for index in range(len(trades))]
+
+
+def _offer(candidate: Candidate, cases: list[_Case], options: Options, auto: bool, registry: Registry) -> None:
+    engine, label = candidate.engine, candidate.label
+    accepted: list[_Case] = []
+    tasks: list[Task] = []
+    for case in cases:
+        task = candidate.task(case.contract, case.model, options)
+        if (refusal := refusal_of(engine, task)) is not None:
+            case.refusals[label] = _attributed(refusal, candidate, registry)
+        elif not (auto and auto_skips(candidate, case.contract, case.model, case.found)):
+            accepted.append(case)
+            tasks.append(task)
+    for case, task, outcome in zip(accepted, tasks, run_many(engine, label, tasks), strict=True):
+        if isinstance(outcome, Refusal):
+            case.refusals[label] = _attributed(outcome, candidate, registry)
+            case.done = outcome.blame == "contract"
+            continue
+        if options.greeks and outcome.price is not None:
+            outcome = _with_greeks(outcome, candidate, task)
+        case.found.append(outcome)
+        case.done = auto and auto_is_content(case.found, task)
+
+
+def _with_greeks(estimate: Estimate, candidate: Candidate, task: Task) -> Estimate:
+    """Bumping calls on the model, which may be a plugin's. If that raises, the price still stands."""
+    from dslprice.pricing.greeks import with_greeks
+
+    try:
+        return with_greeks(estimate, candidate.engine, task)
+    except Exception as error:
+        note = f"gives no Greeks, as moving the model {task[1].name} failed: {type(error).__name__}: {error}"
+        return attrs.evolve(estimate, notes=(*estimate.notes, note))
+
+
+def _attributed(refusal: Refusal, candidate: Candidate, registry: Registry) -> Refusal:
+    if refusal.blame != "engine":
+        return refusal
+    return Refusal(f"failed (package {registry.package_of(candidate.engine)}): {refusal.reason}", "engine")
+
+
+class _Case:
+    """A trade on its way through the engines."""
+
+    __slots__ = ("contract", "done", "found", "model", "notes", "refusals", "trade")
+
+    def __init__(self, trade: Trade) -> None:
+        self.trade = trade
+        self.contract, self.model, self.notes = as_of_today(trade.contract, trade.model)
+        self.found: list[Estimate] = []
+        self.refusals: dict[str, Refusal] = {}
+        self.done = False
+
+    def valuation(self, options: Options, auto: bool) -> Valuation:
+        trade, found = self.trade, self.found
+        notes = trade.notes + self.notes
+        if trade.today is not None:
+            notes += (f"dates are counted from today, {trade.today}",)
+        declined: dict[str, str] = {}
+        failed: tuple[str, ...] = ()
+        for label, refusal in self.refusals.items():
+            if refusal.blame == "contract":  # Another engine that never met the fault has priced a meaningless trade.
+                return Valuation(trade, notes=notes, problem=refusal.reason)
+            if refusal.blame == "engine":
+                failed += (label,)
+            if refusal.blame == "engine" or not (auto and found):
+                declined[label] = refusal.reason
+        if not found:
+            problem = _nobody_prices(self.refusals)
+            return Valuation(trade, notes=notes, declined=declined, failed=failed, problem=problem)
+        best = best_of(found)
+        verdict, disagreements = compare(found)
+        if auto and best is not None:
+            notes += tuple(f"auto fell back on {best.engine}, as {label} {declined[label]}" for label in failed)
+        notes += (*disagreements, *_remarks(best))
+        if options.boundary and not may_stop(self.contract):
+            notes += ("this contract has no right to stop, so it has no boundary",)
+        elif options.boundary and all(estimate.boundary is None for estimate in found):
+            notes += ("none of these engines gives a boundary for this trade",)
+        missed = options.tol is not None and best is not None and not _meets(best, options.tol)
+        return Valuation(trade, {e.engine: e for e in found}, best, verdict, notes, declined, failed, missed)
+
+
+def _meets(estimate: Estimate, tol: float) -> bool:
+    return estimate.kind in TWO_SIDED and (estimate.error or 0.0) <= tol
+
+
+def _remarks(best: Estimate | None) -> tuple[str, ...]:
+    """What the user must know of the price that stands for the trade."""
+    if best is None or (best.kind in TWO_SIDED and not best.notes):
+        return ()
+    labels = {
+        "lower-bound": ("this price is only a lower bound: the true one may be higher",),
+        "approximation": ("this price is an approximation, with no error bound",),
+    }
+    return (*labels.get(best.kind, ()), *(f"{best.engine}: {note}" for note in best.notes))
+
+
+def _nobody_prices(refusals: dict[str, Refusal]) -> str:
+    """Among many reasons, those of engines made for other products or models are only noise."""
+    many = len(refusals) > _MOST_REASONS
+    reasons = [f"{label}: {why.reason}" for label, why in refusals.items() if not (many and why.out_of_scope)]
+    if many:
+        reasons.append("--explain gives every engine's reason")
+    return f"no engine prices this trade ({'; '.join(reasons) or 'none is installed that gives a bound'})"

@@ -1,0 +1,82 @@
+"""Which engines a trade goes to, and in what order."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from attrs import frozen
+
+from dslprice.contracts.clauses import MayStop
+from dslprice.contracts.contract import Contract
+from dslprice.language.semantics.trade import EngineChoice, Trade
+from dslprice.models.model import Model
+from dslprice.pricing.options import Options
+from dslprice.pricing.running import Refusal, refusal_of
+from dslprice.registry.engine import Engine, Request, Task
+from dslprice.registry.estimate import TWO_SIDED, Estimate
+from dslprice.registry.loading import Registry
+from dslprice.timeline.today import as_of_today
+
+AUTO = (EngineChoice("auto"),)
+ALL = (EngineChoice("all"),)
+_MOST_AUTO_ESTIMATES = 2
+
+
+@frozen
+class Candidate:
+    engine: Engine
+    label: str
+    settings: Mapping[str, Any]
+
+    def task(self, contract: Contract, model: Model, options: Options) -> Task:
+        tol = options.tol or self.engine.tolerance * model.S
+        extras = (options.greeks, options.boundary, options.convergence, options.profiles)
+        return contract, model, Request(tol, self.settings, options.seed, *extras, options.threads)
+
+
+def candidates(choices: tuple[EngineChoice, ...], registry: Registry) -> list[Candidate]:
+    """The engines asked for. For `auto`: those that give a bound, the fastest first."""
+    if choices == ALL:
+        return [Candidate(engine, engine.name, {}) for engine in sorted(registry.engines.values(), key=_listing)]
+    if choices in (AUTO, ()):
+        bounding = [engine for engine in registry.engines.values() if engine.kind != "approximation"]
+        return [Candidate(engine, engine.name, {}) for engine in sorted(bounding, key=_listing)]
+    names = [choice.name for choice in choices]
+    return [
+        Candidate(registry.engines[c.name.lower()], c.name if names.count(c.name) == 1 else str(c), dict(c.settings))
+        for c in choices
+    ]
+
+
+def _listing(engine: Engine) -> tuple[int, float]:
+    return {"approximation": 2, "lower-bound": 1}.get(engine.kind, 0), engine.cost
+
+
+def auto_skips(candidate: Candidate, contract: Contract, model: Model, found: list[Estimate]) -> bool:
+    """`auto` has no use for an approximation, nor for sampling once it has any other answer."""
+    try:
+        kind = candidate.engine.kind_for(contract, model)
+    except Exception:  # The engine's own `price` will show what is wrong with it.
+        return False
+    return kind == "approximation" or (bool(found) and kind in ("statistical", "lower-bound"))
+
+
+def auto_is_content(found: list[Estimate], task: Task) -> bool:
+    """Whether `auto` stops here, or tries one more engine for the tolerance or for the boundary."""
+    last, (contract, _, request) = found[-1], task
+    lacks_boundary = request.boundary and last.boundary is None and may_stop(contract)
+    met = last.kind in TWO_SIDED and (last.error or 0.0) <= request.tol
+    return (met and not lacks_boundary) or len(found) >= _MOST_AUTO_ESTIMATES
+
+
+def may_stop(contract: Contract) -> bool:
+    return any(type(clause) is MayStop for clause in contract.clauses)
+
+
+def answers(trade: Trade, options: Options, registry: Registry) -> Iterator[tuple[str, Refusal | None]]:
+    """Each engine's refusal or, as `None`, its yes, without pricing: the engines named, or else all of them."""
+    contract, model, _ = as_of_today(trade.contract, trade.model)
+    choices = options.engines or trade.engines
+    for candidate in candidates(ALL if choices in (AUTO, ()) else choices, registry):
+        yield candidate.label, refusal_of(candidate.engine, candidate.task(contract, model, options))

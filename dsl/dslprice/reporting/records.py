@@ -1,0 +1,119 @@
+"""A report as flat records with the same fields in each, for CSV and for data frames."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from dslprice.inputs.bad_rows import BadRow
+from dslprice.pricing.valuation import Valuation
+from dslprice.registry.estimate import GREEKS
+from dslprice.reporting.json_output import convergence_rows, interval_rows
+
+_PLACE = ("name", "file", "line")
+_PRICE = ("price", "error", "engine", "kind", "verdict")
+_LAST = ("contract", "notes", "problem")
+_GREEKS = (*GREEKS, *(f"{name}_error" for name in GREEKS))
+_BOUNDARY = ("boundary_engine", "t", "stop_from", "stop_to", "stop_from_error", "stop_to_error")
+_STEPS = ("step_engine", "step_size", "step_price", "step_change", "step_order", "step_error", "step_seconds")
+
+
+class Records:
+    """One row for each valuation and each bad row of a book, in input order.
+
+    With `through_time`, a valuation has one for each stopping interval and refinement step instead.
+    """
+
+    def __init__(self, valuations: Sequence[Valuation], bad_rows: Sequence[BadRow], through_time: bool = True) -> None:
+        self._results = list(_in_order(valuations, bad_rows))
+        labelled = (result if isinstance(result, BadRow) else result.trade for result in self._results)
+        estimates = [estimate for valuation in valuations for estimate in valuation.estimates.values()]
+        self._passed = list(dict.fromkeys(key for row in labelled for key, _ in row.columns))
+        self._swept = list(dict.fromkeys(key for v in valuations for key, _ in v.trade.sweep))
+        self._solved = list(dict.fromkeys(key for v in valuations for key in v.solved or ()))
+        self._dated = any(valuation.trade.today for valuation in valuations)
+        self._greeks = any(estimate.greeks is not None for estimate in estimates)
+        compared = any(len(valuation.estimates) > 1 for valuation in valuations)
+        self._engines = list(dict.fromkeys(estimate.engine for estimate in estimates)) if compared else []
+        self._boundary = through_time and any(estimate.boundary for estimate in estimates)
+        self._steps = through_time and any(estimate.convergence for estimate in estimates)
+        own = [
+            *(f"solved_{name}" for name in self._solved),
+            *["solved_error"] * bool(self._solved),
+            *_PRICE,
+            *_GREEKS * self._greeks,
+            *(f"{label}_{field}" for label in self._engines for field in ("price", "error", "kind")),
+            *["today"] * self._dated,
+            *_LAST,
+            *_BOUNDARY * self._boundary,
+            *_STEPS * self._steps,
+        ]
+        self.fields = [*_PLACE, *_distinct([*self._passed, *self._swept], {*_PLACE, *own}), *own]
+
+    def __iter__(self) -> Iterator[list[Any]]:
+        """Rows of numbers, text and `None`, in the order of `fields`."""
+        for result in self._results:
+            if isinstance(result, BadRow):
+                yield self._bad_row(result)
+            elif self._boundary or self._steps:
+                row = self._row(result)
+                yield from (row + tail for tail in self._tails(result))
+            else:
+                yield self._row(result)
+
+    def _bad_row(self, bad: BadRow) -> list[Any]:
+        row: list[Any] = [bad.name, bad.place.file, bad.place.line, *map(dict(bad.columns).get, self._passed)]
+        row += [None] * (len(self.fields) - len(row))
+        row[self.fields.index("notes")] = ""
+        row[self.fields.index("problem")] = bad.problem
+        return row
+
+    def _row(self, valuation: Valuation) -> list[Any]:
+        trade, best = valuation.trade, valuation.best
+        row: list[Any] = [trade.name, trade.place and trade.place.file, trade.place and trade.place.line]
+        if self._passed:
+            row += map(dict(trade.columns).get, self._passed)
+        if self._swept:
+            row += map(dict(trade.sweep).get, self._swept)
+        if self._solved:
+            row += (*map((valuation.solved or {}).get, self._solved), valuation.solved_error)
+        row += (best.price, valuation.error, best.engine, best.kind) if best else (None,) * 4
+        row.append(valuation.verdict)
+        if self._greeks:
+            for figures in (best and best.greeks, best and best.greek_errors):
+                row += map((figures or {}).get, GREEKS)
+        for label in self._engines:
+            estimate = valuation.estimates.get(label)
+            row += (estimate.price, estimate.error, estimate.kind) if estimate else (None,) * 3
+        if self._dated:
+            row.append(trade.today and trade.today.isoformat())
+        row += (str(trade), "; ".join(valuation.notes), valuation.problem)
+        return row
+
+    def _tails(self, valuation: Valuation) -> list[list[Any]]:
+        no_boundary, no_step = [None] * len(_BOUNDARY) * self._boundary, [None] * len(_STEPS) * self._steps
+        tails: list[list[Any]] = []
+        for label, estimate in valuation.estimates.items():
+            for point in estimate.boundary or ():
+                tails += ([label, point.t, *region, *no_step] for region in interval_rows(point))
+            tails += ([*no_boundary, label, *step.values()] for step in convergence_rows(estimate))
+        return tails or [no_boundary + no_step]
+
+
+def _in_order(valuations: Sequence[Valuation], bad_rows: Sequence[BadRow]) -> Iterator[Valuation | BadRow]:
+    start = 0
+    for bad in bad_rows:
+        yield from valuations[start : bad.position]
+        yield bad
+        start = bad.position
+    yield from valuations[start:]
+
+
+def _distinct(names: list[str], taken: set[str]) -> Iterator[str]:
+    """A column of the input gives way to a field of ours: `notes` becomes `input_notes`."""
+    taken = set(taken)
+    for name in map(str, names):
+        while name in taken:
+            name = f"input_{name}"
+        taken.add(name)
+        yield name

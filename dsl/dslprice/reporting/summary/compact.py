@@ -1,0 +1,163 @@
+"""Many trades as one table with a row each: a sweep, a book or a long file."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from dslprice.language.semantics.trade import Trade
+from dslprice.pricing.valuation import Valuation
+from dslprice.registry.estimate import GREEKS, Estimate
+from dslprice.reporting.summary import figures, naming, stopping
+from dslprice.reporting.summary.layout import Block, Column, Line, Table
+from dslprice.reporting.summary.single import declines, error_cell, gap_cell
+
+_EXACT_DIGITS = 10
+_GREEK_DIGITS = 6
+_MOST_PLACES = 6
+"""How many rows a note names before it counts the rest."""
+
+
+def sweep(valuations: Sequence[Valuation]) -> Iterator[Block]:
+    trades = [valuation.trade for valuation in valuations]
+    names = [name for name, _ in trades[0].sweep]
+    keys = [Column(name, [f"{t.sweep[at][1]:.7g}" for t in trades], "point") for at, name in enumerate(names)]
+    yield Line(naming.sweep_title(trades), "title")
+    yield from _body(valuations, keys, [], [], [naming.point(trade) for trade in trades])
+
+
+def book(valuations: Sequence[Valuation]) -> Iterator[Block]:
+    trades = [valuation.trade for valuation in valuations]
+    place = trades[0].place
+    unit = "line" if place is not None and place.text is not None else "row"
+    numbers = [str((trade.place and trade.place.line) or index) for index, trade in enumerate(trades, 1)]
+    keys, passed = [Column(unit, numbers, "right")], _passed(trades)
+    if any(trade.name for trade in trades):
+        keys.append(Column("name", [trade.name or "" for trade in trades], shrinks=True))
+    elif passed:  # Most often the first is the trade's id.
+        keys.append(passed.pop(0))
+    described = Column("trade", [naming.brief(trade) for trade in trades], shrinks=True)
+    yield Line(f"{f'{place.file}: ' if place else ''}{figures.counted(len(trades), 'trade')}", "title")
+    labels = [f"{unit} {number} {naming.point(t)}".rstrip() for number, t in zip(numbers, trades, strict=True)]
+    yield from _body(valuations, keys, [described], passed, labels)
+
+
+def _passed(trades: Sequence[Trade]) -> list[Column]:
+    rows = [dict(trade.columns) for trade in trades]
+    headers = dict.fromkeys(header for row in rows for header in row)
+    return [
+        Column(str(h), ["" if (c := row.get(h)) is None else str(c) for row in rows], shrinks=True) for h in headers
+    ]
+
+
+def _body(
+    valuations: Sequence[Valuation], keys: list[Column], before: list[Column], after: list[Column], labels: list[str]
+) -> Iterator[Block]:
+    notes = _notes(valuations, labels)
+    yield from (Line(note, "note") for note, where in notes.items() if len(where) == len(valuations))
+    engines = list(dict.fromkeys(label for valuation in valuations for label in valuation.estimates))
+    gaps = _gaps(valuations, engines)
+    stops = _stops(valuations)
+    bands = [[*before, *_solved(valuations), *_prices(valuations)], gaps, _greeks(valuations), stops, after]
+    yield from (Line(), Table(keys, [band for band in bands if band]))
+    if len(best := {valuation.engine for valuation in valuations} - {None}) == 1:
+        yield Line(f"priced by {best.pop()}", "quiet", 1)
+    if gaps:
+        yield Line("under each engine: its price less the best price", "quiet", 1)
+    if any(len(valuation.estimates) > 1 for valuation in valuations):
+        yield _verdicts(valuations)
+    for note, where in notes.items():
+        if len(where) < len(valuations):
+            more = f" and {len(where) - _MOST_PLACES:,} more" if len(where) > _MOST_PLACES else ""
+            named = ("; " if "," in where[0] else ", ").join(where[:_MOST_PLACES])
+            yield Line(f"{named}{more}: {note}", "note", 1)
+    never = {label: why for v in valuations if v.estimates for label, why in v.declined.items() if label not in engines}
+    yield from declines(never, list(dict.fromkeys(label for valuation in valuations for label in valuation.failed)))
+
+
+def _notes(valuations: Sequence[Valuation], labels: list[str]) -> dict[str, list[str]]:
+    """Each note once, with the rows that it concerns."""
+    notes: dict[str, list[str]] = {}
+    for valuation, label in zip(valuations, labels, strict=True):
+        remarks = (f"{e.engine}: {note}" for e in valuation.estimates.values() for note in e.notes)
+        for note in dict.fromkeys((*valuation.notes, *remarks)):
+            notes.setdefault(note, []).append(label)
+    return notes
+
+
+def _solved(valuations: Sequence[Valuation]) -> list[Column]:
+    columns = []
+    for name in dict.fromkeys(name for valuation in valuations for name in valuation.solved or ()):
+        answers = [((v.solved or {}).get(name), v.solved_error) for v in valuations]
+        cells = ["" if value is None else figures.supported(value, error, _EXACT_DIGITS) for value, error in answers]
+        columns.append(Column(f"solved {name}", cells, "point"))
+    return columns
+
+
+def _prices(valuations: Sequence[Valuation]) -> list[Column]:
+    cells = [_price_cells(v.best) if v.best else ("not priced" if v.problem else "", "") for v in valuations]
+    columns = [Column("price", [price for price, _ in cells], "point"), Column("error", [error for _, error in cells])]
+    if len({valuation.engine for valuation in valuations} - {None}) > 1:
+        columns.append(Column("engine", [valuation.engine or "" for valuation in valuations], shrinks=True))
+    return [column for column in columns if any(column.cells)]
+
+
+def _price_cells(best: Estimate) -> tuple[str, str]:
+    """A formula's fifteen digits would crowd the table: it gives ten, and "exact" says that all of them hold."""
+    price = best.price or 0.0
+    if best.kind == "exact" and (best.error or 0.0) <= abs(price) * 10 ** -(_EXACT_DIGITS + 1):
+        return figures.supported(price, best.error, _EXACT_DIGITS), "exact"
+    return figures.supported(price, best.error), error_cell(best)
+
+
+def _gaps(valuations: Sequence[Valuation], engines: list[str]) -> list[Column]:
+    columns = []
+    for label in engines:
+        pairs = [(valuation.estimates.get(label), valuation.best) for valuation in valuations]
+        cells = [
+            "" if not e or not best else "best" if e is best else gap_cell(e.price, best.price) for e, best in pairs
+        ]
+        if set(cells) - {"", "best"}:
+            columns.append(Column(label, cells, "right"))
+    if any(valuation.verdict == "disagree" for valuation in valuations):
+        columns.append(Column("verdict", [valuation.verdict for valuation in valuations]))
+    return columns
+
+
+def _greeks(valuations: Sequence[Valuation]) -> list[Column]:
+    found = [(v.best.greeks or {}, v.best.greek_errors or {}) if v.best else ({}, {}) for v in valuations]
+    return [
+        Column(
+            name,
+            [figures.supported(g[name], errors.get(name), _GREEK_DIGITS) if name in g else "" for g, errors in found],
+            "point",
+        )
+        for name in GREEKS
+        if any(name in greeks for greeks, _ in found)
+    ]
+
+
+def _stops(valuations: Sequence[Valuation]) -> list[Column]:
+    """Where the holder stops today. JSON and CSV have the later times."""
+    cells: dict[str, list[str]] = {}
+    for row, valuation in enumerate(valuations):
+        by_engine = stopping.boundaries(valuation) if valuation.boundary else {}
+        contract = valuation.trade.contract
+        best = stopping.regions_at(valuation.boundary, 0.0, contract) if valuation.boundary else None
+        for index, (label, boundary) in enumerate(by_engine.items()):
+            if label not in cells:
+                cells[label] = [""] * len(valuations)
+            cells[label][row] = stopping.described(boundary, 0.0, contract, best if index else None)
+    return [Column(f"stop today: {label}", column) for label, column in cells.items()]
+
+
+def _verdicts(valuations: Sequence[Valuation]) -> Line:
+    counts = Counter(valuation.verdict for valuation in valuations if valuation.estimates)
+    total = figures.counted(counts.total(), "trade")
+    if counts["disagree"]:
+        return Line(f"the engines disagree on {counts['disagree']:,} of {total}", "bad", 1)
+    if not counts["agree"]:
+        return Line("unchecked: no two bounds to compare", "note", 1)
+    if counts["unchecked"]:
+        return Line(f"the engines agree on {counts['agree']:,} of {total}; the rest have no two bounds", "good", 1)
+    return Line(f"the engines agree on all {total}", "good", 1)

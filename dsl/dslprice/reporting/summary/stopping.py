@@ -1,0 +1,141 @@
+"""Stopping regions in words, with each engine's beside the best one's."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from itertools import pairwise
+
+from dslprice.contracts.clauses import MayStop
+from dslprice.contracts.contract import Contract
+from dslprice.pricing.valuation import Valuation
+from dslprice.registry.estimate import BoundaryPoint
+from dslprice.reporting.summary import figures
+from dslprice.reporting.summary.layout import Column, Table
+
+Regions = tuple[tuple[float, float | None], ...]
+
+# Shares of the contract's life, closer near expiry, where a boundary moves fastest.
+_SHARES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 1.0)
+_MOST_CHANGES = 40
+_MOST_DIGITS = 7
+_PLAIN_DIGITS = 5
+"""For an edge that is shown without a bound."""
+
+
+def boundaries(valuation: Valuation) -> dict[str, tuple[BoundaryPoint, ...]]:
+    """By engine, the valuation's own boundary first."""
+    own = valuation.boundary
+    having = [(label, e.boundary) for label, e in valuation.estimates.items() if e.boundary]
+    return dict(sorted(having, key=lambda pair: pair[1] is not own))
+
+
+def stops_anytime(contract: Contract) -> bool:
+    return any(type(clause) is MayStop and clause.when == "anytime" for clause in contract.clauses)
+
+
+def through_time(valuation: Valuation) -> Table:
+    """At a dozen of the best engine's own times. The others' boundaries are interpolated to those."""
+    contract, by_engine = valuation.trade.contract, boundaries(valuation)
+    shown = _thinned(next(iter(by_engine.values())))
+    columns = [
+        Column(label, [described(boundary, point.t, contract, point.stop if index else None) for point in shown])
+        for index, (label, boundary) in enumerate(by_engine.items())
+    ]
+    times = ["any" if contract.expiry == math.inf else _time(point.t, contract.expiry) for point in shown]
+    return Table([Column("t", times)], [[column] for column in columns])
+
+
+def _thinned(boundary: Sequence[BoundaryPoint]) -> list[BoundaryPoint]:
+    """A region may be open for one instant, as before a dividend, so each time at which one opens or closes is kept."""
+    if len(boundary) <= len(_SHARES):
+        return list(boundary)
+    nearest = (min(boundary, key=lambda point: abs(point.t - share * boundary[-1].t)) for share in _SHARES)
+    changes = [after for before, after in pairwise(boundary) if pattern(before.stop) != pattern(after.stop)]
+    kept = {*map(id, nearest), *map(id, changes[:_MOST_CHANGES])}
+    return [point for point in boundary if id(point) in kept]
+
+
+def _time(t: float, expiry: float) -> str:
+    """With digits enough to tell it from expiry."""
+    digits = 3 + (math.floor(math.log10(expiry / (expiry - t))) if 0 < t < expiry else 1)
+    return f"{t:.{min(digits, 9)}g}"
+
+
+def _around(boundary: Sequence[BoundaryPoint], t: float) -> Sequence[BoundaryPoint]:
+    """The point at time t, or else the two on either side of it, or none beyond the ends."""
+    slack = 1e-9 * boundary[-1].t
+    index = bisect_left(boundary, t - slack, key=lambda point: point.t)
+    if index < len(boundary) and boundary[index].t <= t + slack:
+        return [boundary[index]]
+    return boundary[index - 1 : index + 1] if 0 < index < len(boundary) else []
+
+
+def regions_at(boundary: Sequence[BoundaryPoint], t: float, contract: Contract) -> Regions | None:
+    """`None` where the boundary does not tell: past its end, between dates, or where a region opens or closes."""
+    around = _around(boundary, t)
+    if len(around) == 1:
+        return around[0].stop
+    if not around or not stops_anytime(contract):
+        return None
+    before, after = around
+    if pattern(before.stop) != pattern(after.stop):
+        return None
+    # Near expiry an edge moves as the root of the time left.
+    start, now, end = (math.sqrt(max(contract.expiry - time, 0.0)) for time in (before.t, t, after.t))
+    share = (start - now) / (start - end) if start > end else 0.0
+    return tuple(
+        (low + share * (next_low - low), high and next_high and high + share * (next_high - high))
+        for (low, high), (next_low, next_high) in zip(before.stop, after.stop, strict=True)
+    )
+
+
+def pattern(regions: Regions) -> tuple[tuple[bool, bool], ...]:
+    """For each region, whether it has a lower edge and an upper one."""
+    return tuple((low > 0, high is not None) for low, high in regions)
+
+
+def edges(regions: Regions) -> list[float]:
+    return [edge for region in regions for edge in region if edge]
+
+
+def described(boundary: Sequence[BoundaryPoint], t: float, contract: Contract, best: Regions | None = None) -> str:
+    """The regions at time t and, given the `best` engine's, the gap of the edge that lies furthest from those.
+
+    Interpolated regions show no bound, and no more digits than the points on either side support.
+    """
+    regions, around = regions_at(boundary, t, contract), _around(boundary, t)
+    if regions is None:
+        return ""
+    texts = []
+    for index, (low, high) in enumerate(regions):
+        error = max((error for point in around if point.errors for error in point.errors[index]), default=None)
+        texts.append(_region(low, high, error, bounded=len(around) == 1))
+    text = ", ".join(texts) or "never"
+    if best is None or pattern(regions) != pattern(best) or not edges(best):
+        return text
+    gap = max((edge / true - 1 for edge, true in zip(edges(regions), edges(best), strict=True)), key=abs)
+    return f"{text} ({round(gap, 4) + 0.0:+.2%})"
+
+
+def _region(low: float, high: float | None, error: float | None, bounded: bool) -> str:
+    """`error` is the larger of its two ends', and is shown if the region is `bounded`."""
+
+    def edge(spot: float) -> str:
+        if error is None:
+            return f"{spot:.0f}" if 1e4 <= spot < 1e9 else f"{spot:#.{_PLAIN_DIGITS}g}"
+        if error == math.inf:
+            return f"{spot:.3g}"
+        return figures.supported(spot, error, _MOST_DIGITS if bounded else _PLAIN_DIGITS)
+
+    if high is None:
+        text = f"S >= {edge(low)}" if low > 0 else "any S"
+    else:
+        text = f"{edge(low)}..{edge(high)}" if low > 0 else f"S <= {edge(high)}"
+    if error == math.inf:
+        return f"{text} (unresolved)"
+    if not (error and bounded):
+        return text
+    last_place = 10.0 ** (math.floor(math.log10(high or low or error)) + 1 - _MOST_DIGITS)
+    return f"{text} {figures.bound(max(error, last_place))}"
