@@ -1,4 +1,4 @@
-"""The value of `call(K)` and `put(K)` at any moment, spot and strike, under GBM with cash dividends.
+"""The value of `call(K)` and `put(K)` at any moment, spot and strike, under a lognormal model with cash dividends.
 
 Let A be the spot that would just pay the dividends still to come and then reach the strike, growing without noise.
 In units of A, a call is close to Black's formula on S/A with a deviation s that weights each period's variance by the
@@ -15,12 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import GBM, Values, black
+from dslprice.plugin import Array, HasBlackVolatility, Values, black
 from dslprice_engines.numerics.jit import kernel
+from dslprice_engines.numerics.stencils import EVEN_POINTS, even_weights
 
-Array = np.ndarray
-
-_STENCIL = 6
 _STRETCH, _SPACING, _HALF = 1.5, 0.06, 88
 """log(S/A) = s·_STRETCH·sinh(ξ), for ξ at this spacing, so many on each side of 0."""
 _XI = _SPACING * np.arange(-_HALF, _HALF + 1)
@@ -42,10 +40,10 @@ class _Row(NamedTuple):
 class DividendOptions:
     """Build one for a trade. Tables are made as strikes are first asked for, at about 3 ms a dividend and strike."""
 
-    def __init__(self, model: GBM, expiry: float) -> None:
+    def __init__(self, model: HasBlackVolatility, expiry: float) -> None:
         self.model, self.expiry = model, expiry
-        due = [(time, cash) for time, cash in model.dividends if time < expiry and cash]
-        self._last = sum(cash for time, cash in model.dividends if time == expiry)
+        due = [(time, cash) for time, cash in model.cash_dividends() if time < expiry and cash]
+        self._last = sum(cash for time, cash in model.cash_dividends() if time == expiry)
         self._times = np.array([time for time, _ in due])
         ends = [0.0, *self._times.tolist(), expiry]
         self._variances = [float(model.variance(ends[j], ends[j + 1])) for j in range(len(due) + 1)]
@@ -114,7 +112,7 @@ class DividendOptions:
         rows = [self._row(period, strike) for strike in strikes]
         tables = np.array([row.table for row in rows])
         deviation = math.sqrt(sum(self._variances[period:]))
-        between = deviation * _interpolation_error(tables, 0) if len(rows) > _STENCIL else 0.0
+        between = deviation * _interpolation_error(tables, 0) if len(rows) > EVEN_POINTS else 0.0
         growth = float(self.model.growth(0.0, self.expiry) * self.model.discount(0.0, self.expiry))
         self.error = max(self.error, (max(row.error for row in rows) + between) * max(growth, 1.0))
         return tables, place
@@ -164,34 +162,22 @@ def _ratios(deviation: Values) -> Array:
 
 def _interpolation_error(table: Array, axis: int) -> float:
     """The first term that a six-point stencil leaves out."""
-    return 0.007 * float(np.abs(np.diff(table, _STENCIL, axis)).max())
-
-
-@kernel
-def _stencil(place: float, count: int, weights: Array) -> int:
-    """Lagrange's weights for a place among `count` evenly spaced values. Returns the index of the first."""
-    first = min(max(int(place) - 2, 0), count - _STENCIL)
-    x = place - first
-    a, b, c, d, e, f = x, x - 1, x - 2, x - 3, x - 4, x - 5
-    weights[0], weights[1] = -b * c * d * e * f / 120, a * c * d * e * f / 24
-    weights[2], weights[3] = -a * b * d * e * f / 12, a * b * c * e * f / 12
-    weights[4], weights[5] = -a * b * c * d * f / 24, a * b * c * d * e / 120
-    return first
+    return 0.007 * float(np.abs(np.diff(table, EVEN_POINTS, axis)).max())
 
 
 @kernel
 def _look_up(tables: Array, places: Array, result: Array) -> None:
     strikes, moments, count = tables.shape
-    across, along, within = np.ones(_STENCIL), np.empty(_STENCIL), np.empty(_STENCIL)
+    across, along, within = np.ones(EVEN_POINTS), np.empty(EVEN_POINTS), np.empty(EVEN_POINTS)
     for p in range(result.size):
         total = 0.0
         if 0 <= places[2, p] <= count - 1:
-            i0 = _stencil(places[0, p], strikes, across) if strikes > 1 else 0
-            j0, k0 = _stencil(places[1, p], moments, along), _stencil(places[2, p], count, within)
-            for i in range(min(strikes, _STENCIL)):
-                for j in range(_STENCIL):
+            i0 = even_weights(places[0, p], strikes, across) if strikes > 1 else 0
+            j0, k0 = even_weights(places[1, p], moments, along), even_weights(places[2, p], count, within)
+            for i in range(min(strikes, EVEN_POINTS)):
+                for j in range(EVEN_POINTS):
                     line = 0.0
-                    for k in range(_STENCIL):
+                    for k in range(EVEN_POINTS):
                         line += within[k] * tables[np.uint64(i0 + i), np.uint64(j0 + j), np.uint64(k0 + k)]
                     total += across[i] * along[j] * line
         result[p] = total
@@ -205,7 +191,7 @@ def _expect(
 
     The integral runs over ξ after the dividend, on each side of the kink, as far as the spot's law reaches.
     """
-    weights, scale, end = np.empty(_STENCIL), opening * _STRETCH, _HALF * _SPACING
+    weights, scale, end = np.empty(EVEN_POINTS), opening * _STRETCH, _HALF * _SPACING
     limits = np.empty(2)
     for m in range(ratios.shape[0]):
         ahead = aheads[m]
@@ -225,8 +211,8 @@ def _expect(
                     density = (
                         math.exp(-0.5 * z * z) * kept * after / before * 0.5 * scale * (growth + 1 / growth) / ahead
                     )
-                    first, value = _stencil(xi / _SPACING + _HALF, curves.shape[1], weights), 0.0
-                    for k in range(_STENCIL):
+                    first, value = even_weights(xi / _SPACING + _HALF, curves.shape[1], weights), 0.0
+                    for k in range(EVEN_POINTS):
                         value += weights[k] * curves[side, first + k]
                     total += 0.5 * (high - low) * gauss[1, g] * density * value * after / (1 + after)
             result[m, i] = kept * total / math.sqrt(2 * math.pi)

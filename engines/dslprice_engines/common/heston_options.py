@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dslprice.plugin import Heston, Values, black
+from dslprice.plugin import HasSquareRootVariance, Values, black
 from dslprice_engines.numerics.oscillatory import fourier_integral
 from dslprice_engines.numerics.stencils import interpolation
 
@@ -48,8 +48,9 @@ class _Table(NamedTuple):
 class HestonOptions:
     """European options with `time_left` years to run. Build one for each date: it keeps the tables that it needs."""
 
-    def __init__(self, model: Heston, time_left: float) -> None:
+    def __init__(self, model: HasSquareRootVariance, time_left: float) -> None:
         self.model = model
+        self._process = model.variance_process()
         self.time_left = max(time_left, 0.0)
         self.error = 0.0
         """A bound on the error of the values given so far, as a share of the spot."""
@@ -91,14 +92,16 @@ class HestonOptions:
         return self._black(moneyness, variance) + residuals.reshape(variance.shape)
 
     def _count(self, error: float) -> None:
-        self.error = max(self.error, error * math.exp(-self.model.D * self.time_left))
+        self.error = max(
+            self.error, error * self.model.growth(0.0, self.time_left) * self.model.discount(0.0, self.time_left)
+        )
 
     def _integrate(self, moneyness: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Lewis's integral and its error, with a row for each k and a column for each variance."""
         least_first = np.append(variances.min(), variances)  # The least variance decays the slowest.
 
         def integrand(u: np.ndarray) -> np.ndarray:
-            constant, slope = self.model.exponents(u - 0.5j, self.time_left)
+            constant, slope = self._process.exponents(u - 0.5j, self.time_left)
             return np.exp((constant - np.log(u * u + 0.25))[..., None] + slope[..., None] * least_first)
 
         integral = fourier_integral(integrand, moneyness, 0.5, _ACCURACY)
@@ -106,21 +109,21 @@ class HestonOptions:
         return factors * integral.values[:, 1:], factors * integral.errors[:, 1:]
 
     def _black(self, moneyness: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        deviation = np.sqrt(self.model.total_variance(np.maximum(variance, 0.0), self.time_left))
+        deviation = np.sqrt(self._process.total_variance(np.maximum(variance, 0.0), self.time_left))
         return 1 - black(1, 1.0, np.exp(-moneyness), deviation)
 
     @cached_property
     def _variances(self) -> np.ndarray:
         """Nodes that are even in the log of the total variance, up to a variance that no path will reach."""
-        model = self.model
-        usual = max(model.v0, model.theta, 1e-8)
-        shift = min(0.1 * model.total_variance(0.0, self.time_left) / self.time_left, usual) + 1e-4 * usual
-        span = math.log1p((100 * usual + 30 * model.xi**2) / shift)
+        process = self._process
+        usual = max(process.v0, process.theta, 1e-8)
+        shift = min(0.1 * process.total_variance(0.0, self.time_left) / self.time_left, usual) + 1e-4 * usual
+        span = math.log1p((100 * usual + 30 * process.xi**2) / shift)
         return shift * np.expm1(np.linspace(0.0, span, 2 * math.ceil(4 * span) + 1))
 
     @cached_property
     def _surface(self) -> _Table:
-        narrowest, widest = np.sqrt(self.model.total_variance(self._variances[[1, -1]], self.time_left))
+        narrowest, widest = np.sqrt(self._process.total_variance(self._variances[[1, -1]], self.time_left))
         scale = 0.2 * narrowest + 1e-9
         span = math.asinh(min(10 * widest + widest**2 + 1e-6, _FARTHEST / 2) / scale)
         return self._tabulate(scale * np.sinh(np.linspace(-span, span, 4 * math.ceil(8 * span) + 1)))

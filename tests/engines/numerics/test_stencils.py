@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dslprice_engines.numerics.stencils import derivative, interpolation, neighbours
+from dslprice_engines.numerics.stencils import derivative, even_weights, interpolation, lagrange_weight, neighbours
 
 NODES = np.sinh(np.linspace(-1.0, 2.0, 12))
 POINTS = np.array([NODES[0], -0.3, NODES[5], 3.5])
@@ -17,3 +17,15 @@ def test_interpolation_is_exact_on_polynomials_column_by_column():
 def test_derivatives_are_exact_on_polynomials(order):
     stencil = derivative(NODES, POINTS, neighbours(NODES, POINTS, 6), order)
     assert stencil.of(QUINTIC(NODES)) == pytest.approx(QUINTIC.deriv(order)(POINTS))
+
+
+def test_the_weights_of_single_nodes_interpolate_polynomials():
+    weights = [lagrange_weight(NODES, 3, 6, i, 0.4) for i in range(3, 9)]
+    assert weights @ QUINTIC(NODES[3:9]) == pytest.approx(QUINTIC(0.4))
+
+
+@pytest.mark.parametrize(("position", "first"), [(0.3, 0), (5.5, 3), (11.0, 6)])
+def test_even_weights_are_centred_as_far_as_the_ends_allow(position, first):
+    weights = np.empty(6)
+    assert even_weights(position, 12, weights) == first
+    assert weights @ QUINTIC(np.arange(first, first + 6)) == pytest.approx(QUINTIC(position))
