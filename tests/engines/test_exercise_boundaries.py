@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import dslprice
-from dslprice_engines.pde.common.exercise_boundary import GridBoundary, exercise_boundary
-from dslprice_engines.pde.common.regions import Slice
+from dslprice_engines.pde.common.boundary_record import BoundaryRecord
+from dslprice_engines.pde.common.exercise_boundary import exercise_boundary
+from dslprice_engines.pde.common.stopping_regions import Slice
 
 THESIS = "on GBM(S=10, r=15%, D=9%, sigma=20%)"
 PLAIN = "on GBM(S=100, r=5%, sigma=20%)"
@@ -113,7 +114,10 @@ def test_adis_errors_hold_all_through_the_life():
 
 def grid(cells, obstacle, excess):
     """A grid that has the same solution today and half a year on."""
-    spots, found = np.linspace(50, 150, cells + 1), GridBoundary(100, 5, False, noise=0, cell_share=0.05, jumps=())
+    spots, found = (
+        np.linspace(50, 150, cells + 1),
+        BoundaryRecord(100, 5, has_flow=False, noise=0, cell_share=0.05, jumps=()),
+    )
     above = excess(spots)
     for time in (0.0, 0.5):
         known = Slice(time, spots, obstacle(spots) + above, obstacle(spots), 1.0 * (above == 0), (False, False))

@@ -1,8 +1,8 @@
 import numpy as np
 
-from dslprice_engines.numerics.mesh import Crowd, Mesh, graded_times, share_steps
+from dslprice_engines.numerics.mesh import Concentration, Mesh, graded_times, share_steps
 
-MESH = Mesh(-2.0, 3.0, 30, [Crowd(0.0, 0.2), Crowd(1.0, 0.01, 0.3)], [0.0, 0.31, 0.3101, 1.0, 7.0])
+MESH = Mesh(-2.0, 3.0, 30, [Concentration(0.0, 0.2), Concentration(1.0, 0.01, 0.3)], [0.0, 0.31, 0.3101, 1.0, 7.0])
 
 
 def test_anchors_are_exactly_on_nodes_at_every_multiple():
@@ -17,13 +17,13 @@ def test_finer_grids_hold_the_coarser_ones():
 
 
 def test_neighbouring_cells_become_alike_even_at_anchors():
-    cells = np.diff(Mesh(-2.0, 3.0, 12, [Crowd(0.0, 0.2)], [0.0, 0.31, 1.0]).nodes(128))
+    cells = np.diff(Mesh(-2.0, 3.0, 12, [Concentration(0.0, 0.2)], [0.0, 0.31, 1.0]).nodes(128))
     assert np.abs(cells[1:] / cells[:-1] - 1).max() < 0.01
 
 
 def test_one_crowd_is_the_sinh_grid_and_none_is_even():
     assert np.allclose(
-        Mesh(-1.0, 1.0, 10, [Crowd(0.0, 0.1)]).nodes(), 0.1 * np.sinh(np.arcsinh(10) * np.linspace(-1, 1, 11))
+        Mesh(-1.0, 1.0, 10, [Concentration(0.0, 0.1)]).nodes(), 0.1 * np.sinh(np.arcsinh(10) * np.linspace(-1, 1, 11))
     )
     assert np.allclose(Mesh(0.0, 1.0, 10).nodes(), np.linspace(0, 1, 11))
 

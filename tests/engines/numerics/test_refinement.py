@@ -4,7 +4,7 @@ import pytest
 
 from dslprice_engines.numerics.refinement import Level, Order, extrapolate, refine
 
-LADDER = [2**k for k in range(1, 17)]
+HIERARCHY = [2**k for k in range(1, 17)]
 
 
 def trapezoid(cells):
@@ -14,14 +14,14 @@ def trapezoid(cells):
 
 @pytest.mark.parametrize("tol", [1e-3, 1e-6, 1e-8])
 def test_refining_meets_the_tolerance_and_the_bound_holds(tol):
-    result = refine(trapezoid, LADDER, tol)
+    result = refine(trapezoid, HIERARCHY, tol)
     assert abs(result.price - (math.e - 1)) <= result.error <= tol
     assert len(result.levels) >= 3
     assert all(abs(row.price - (math.e - 1)) <= row.error for row in result.rows)
 
 
 def test_the_work_limit_ends_refinement_with_an_honest_bound():
-    result = refine(trapezoid, LADDER[:4], 1e-15)
+    result = refine(trapezoid, HIERARCHY[:4], 1e-15)
     assert result.levels[-1].size == "16"
     assert result.error > abs(result.price - (math.e - 1)) > 1e-15
 
@@ -41,6 +41,6 @@ def test_a_lower_order_than_claimed_is_still_covered():
 
 
 def test_error_that_refining_cannot_see_is_counted_and_stops_the_refinement():
-    result = refine(lambda cells: trapezoid(cells)._replace(unseen=1e-3), LADDER, 1e-6)
+    result = refine(lambda cells: trapezoid(cells)._replace(irreducible_error=1e-3), HIERARCHY, 1e-6)
     assert result.error >= 1e-3
     assert len(result.levels) <= 5

@@ -1,1 +1,1 @@
-"""What the one- and two-factor grids share."""
+"""What the grids share: exercise boundaries, Greeks, pinned grids, and the kinks and narrow features of amounts."""

@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Clause, MayStop, Values
+from dslprice.plugin import Clause, Values
 from dslprice_engines.common.kinks import Kink
-from dslprice_engines.pde.one_factor.problem import Problem
+from dslprice_engines.pde.common import inherited_kinks as common
+from dslprice_engines.pde.one_factor.problem import Problem, rule_of
 
 JUMP_SIDES = np.array([1 - 1e-9, 1 + 1e-9])
 """The spots, as shares of a jump's, at which its two sides are read."""
@@ -61,15 +62,7 @@ def _same(some: list[Kink], others: list[Kink]) -> bool:
 def inherited_kinks(problem: Problem, clause: Clause, time: float, span: tuple[float, float]) -> list[Kink]:
     """The clause's corners at one time."""
     kinks = problem.kinks(clause, time, span)
-    if type(clause) is not MayStop or not kinks:
-        return kinks
-    spots = np.outer([kink.spot for kink in kinks], (1 - 1e-7, 1.0, 1 + 1e-7))
-    amounts = (problem.obstacle(spots, time) + 0 * spots).tolist()
-    return [
-        kink
-        for kink, (below, at, above) in zip(kinks, amounts, strict=True)
-        if kink.jump or 2 * at - below - above > 1e-11 * (abs(at) + kink.spot)
-    ]
+    return common.inherited_kinks(rule_of(clause), kinks, lambda spots: problem.state(spots, time))
 
 
 def _follow(

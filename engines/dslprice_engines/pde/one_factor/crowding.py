@@ -11,7 +11,7 @@ import numpy as np
 
 from dslprice.plugin import GBM, Declined
 from dslprice_engines.common.kinks import Kink
-from dslprice_engines.numerics.mesh import Crowd
+from dslprice_engines.numerics.mesh import Concentration
 from dslprice_engines.pde.common.features import distinct_features
 from dslprice_engines.pde.one_factor.problem import LIVE, WAITING
 from dslprice_engines.pde.one_factor.reach import NARROWEST, Reach
@@ -22,7 +22,7 @@ _WIDTH = 0.6
 """A crowd's width, in deviations of the log return."""
 
 
-def spread_of(crowds: Sequence[Crowd], low: float, high: float) -> float:
+def spread_of(crowds: Sequence[Concentration], low: float, high: float) -> float:
     """The crowds' density, integrated."""
     return sum(w * (math.asinh((high - c) / a) - math.asinh((low - c) / a)) for c, a, w in crowds)
 
@@ -41,7 +41,7 @@ def layer_width(model: GBM, time: float, cost: float = 0.0) -> float:
 class Focus(NamedTuple):
     """Asks for one stage, crowded at these places as they are today, and not at the spot."""
 
-    crowds: Sequence[Crowd]
+    crowds: Sequence[Concentration]
     rides: bool = False
 
 
@@ -60,7 +60,7 @@ class Crowding:
                 self.width, max(layer_width(reach.problem.model, dates[0], cost), 1e-3 * self.width, NARROWEST)
             )
 
-    def crowds(self, focus: Focus | None) -> list[Crowd]:
+    def crowds(self, focus: Focus | None) -> list[Concentration]:
         reach, dates, width, deviation = self.reach, self.dates, self.width, self.deviation
         origin = self._placed(reach.edge(0, reach.stretch(dates[0]), dates[0]), dates[0], dates[0])
         target = self._placed(reach.edge(0, reach.stretch(dates[-2]), dates[-1]), dates[-2], dates[-1])
@@ -70,25 +70,29 @@ class Crowding:
             distance = max(abs(x - middle) - 0.5 * travel - reach.half_width, 0.0)
             return 1 / (1 + (distance / (3 * deviation + 0.5 * deviation**2)) ** 4)
 
-        wanted = [Crowd(self._placed(x, dates[0], dates[0]), a, w) for x, a, w in focus.crowds] if focus else []
+        wanted = [Concentration(self._placed(x, dates[0], dates[0]), a, w) for x, a, w in focus.crowds] if focus else []
         if focus is None:
-            wanted.append(Crowd(middle, math.hypot(width, 0.5 * travel), 1 + min(0.25 * travel / deviation, 3.0)))
+            wanted.append(
+                Concentration(middle, math.hypot(width, 0.5 * travel), 1 + min(0.25 * travel / deviation, 3.0))
+            )
             first = next((date for date in dates[1:] if self.kinks.get(date)), dates[-1])
             near = min(self.settled, max(_WIDTH * math.hypot(reach.deviation(first), reach.least), 1e-4 * width))
             if dates[0] == 0 and (near < 0.5 * width or travel > 2 * width):
-                wanted.append(Crowd(origin, near))
+                wanted.append(Concentration(origin, near))
         if (whole := self.high - self.low) > 8:  # Keep neighbouring nodes within a modest ratio.
-            wanted.append(Crowd(middle, whole, (0.5 if focus is None else 0.25) * whole))
-        return wanted + _thinned([Crowd(x, a, likely(x)) for x, a in self._rough() if self.low <= x <= self.high])
+            wanted.append(Concentration(middle, whole, (0.5 if focus is None else 0.25) * whole))
+        return wanted + _thinned(
+            [Concentration(x, a, likely(x)) for x, a in self._rough() if self.low <= x <= self.high]
+        )
 
-    def narrow(self, dated: Mapping[float, list[Crowd]], running: list[Crowd]) -> list[Crowd]:
+    def narrow(self, dated: Mapping[float, list[Concentration]], running: list[Concentration]) -> list[Concentration]:
         """A crowd for each narrow feature in the stage. Unlike the others, none may be left out."""
         if running and self.frame.rough:
             raise Declined("an `anytime` amount has a narrow step or peak that a moving level crosses; use mc")
         features = list(running)
         for start, end in pairwise(self.reach.problem.dates if dated else ()):
             if self.dates[0] <= start < self.dates[-1]:
-                features += [Crowd(self._placed(x, start, end), width) for x, width, _ in dated.get(end, ())]
+                features += [Concentration(self._placed(x, start, end), width) for x, width, _ in dated.get(end, ())]
         return distinct_features(f for f in features if self.low - 4 * f.width < f.centre < self.high + 4 * f.width)
 
     def _rough(self) -> Iterator[tuple[float, float]]:
@@ -121,9 +125,9 @@ class Crowding:
         return float(np.interp(x, knots, self.frame.knots) + beyond)
 
 
-def _thinned(crowds: list[Crowd]) -> list[Crowd]:
+def _thinned(crowds: list[Concentration]) -> list[Concentration]:
     """The weightiest few, leaving out each that a sharper one nearby already serves."""
-    kept: list[Crowd] = []
+    kept: list[Concentration] = []
     for crowd in sorted(set(crowds), key=lambda c: (c.width, -c.weight, c.centre)):
         if all(abs(crowd.centre - other.centre) > 0.5 * crowd.width for other in kept):
             kept.append(crowd)

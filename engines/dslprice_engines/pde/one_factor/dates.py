@@ -8,7 +8,7 @@ import numpy as np
 
 from dslprice.plugin import Values, amount_of
 from dslprice_engines.pde.common.dated import before_date
-from dslprice_engines.pde.common.regions import Choice, Slice
+from dslprice_engines.pde.common.stopping_regions import Choice, Slice
 from dslprice_engines.pde.one_factor.interpolation import interpolate
 from dslprice_engines.pde.one_factor.problem import LIVE, WAITING, Problem
 

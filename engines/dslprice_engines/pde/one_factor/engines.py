@@ -28,6 +28,7 @@ from dslprice.plugin import (
     known_value,
     variables,
 )
+from dslprice_engines.pde.common.terms import GRID_TERMS
 
 SCHEMES = {"bdf2": None, "implicit": 1.0, "crank-nicolson": 0.5, "explicit": 0.0}
 """Each named time step's θ."""
@@ -42,14 +43,7 @@ _GRID_SETTINGS = (
 
 class _GridEngine(Engine):
     models = (GBM,)
-    # Spelt out, so that a term added later is declined until this engine learns it.
-    terms = frozenset(
-        {
-            *(Term.PAYS_ON_DATES, Term.COSTS_PER_YEAR, Term.COSTS_ON_DATES, Term.STOP_ANYTIME, Term.STOP_ON_DATES),
-            *(Term.ENDS_ANYTIME, Term.ENDS_ON_DATES, Term.STARTS_ANYTIME, Term.STARTS_ON_DATES, Term.MOVING_LEVEL),
-            *(Term.OPTION_VALUE, Term.MARKET_RATES, Term.CURVES, Term.DIVIDENDS, Term.FOREVER),
-        }
-    )
+    terms = GRID_TERMS | {Term.CURVES, Term.DIVIDENDS, Term.FOREVER}
     relaxes: ClassVar[bool]
     most_points: ClassVar[int]
     """The largest n × m that may be pinned."""

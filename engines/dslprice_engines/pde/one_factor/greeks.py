@@ -8,11 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from dslprice.plugin import GBM, ParameterError
 from dslprice_engines.numerics.refinement import Bounded, Order, extrapolate
+from dslprice_engines.pde.common.greeks import GreekExtrapolation
 from dslprice_engines.pde.one_factor.ladder import Ladder
 from dslprice_engines.pde.one_factor.problem import Problem
 from dslprice_engines.pde.one_factor.reach import Reach
@@ -79,8 +81,8 @@ def _price_error(ladder: Ladder, rungs: Sequence[int], spot: float) -> float:
 
 def _limit(estimates: Sequence[Bounded]) -> Bounded:
     """The extrapolated value of estimates that each carry an error of their own, which refining does not show."""
-    value, error = extrapolate([e.value for e in estimates], [2**k for k in range(len(estimates))], _ORDER)
-    return Bounded(value, error + estimates[-1].error)
+    levels = GreekExtrapolation(partial(extrapolate, order=_ORDER), [2**k for k in range(len(estimates))])
+    return levels.limit([e.value for e in estimates], estimates[-1].error)
 
 
 def _local(ladder: Ladder, solution: Solution, spot: float) -> dict[str, Bounded]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from dslprice.plugin import Declined, Values
 from dslprice_engines.numerics.mesh import graded_times
-from dslprice_engines.pde.common.regions import Choice, Slice, crossings, runs
+from dslprice_engines.pde.common.stopping_regions import Choice, Slice, crossings, runs
 from dslprice_engines.pde.one_factor.corners import JUMP_SIDES
 from dslprice_engines.pde.one_factor.dates import value_before
 from dslprice_engines.pde.one_factor.interpolation import interpolate_rows, smooth
@@ -105,7 +105,7 @@ class _Layer:
         values = value_before(march.problem, date, after, self.layer, spots, choices)
         if march.watcher is not None and self.layer == LIVE and choices:
             march.watcher.date(date, spots, choices)
-        found = values, [spot for choice in choices for spot in crossings(spots, choice, 1e-13 * march.scale)]
+        found = values, [spot for choice in choices for spot in crossings(spots, choice, march.scale)]
         if sampled is not None:
             sampled[self.layer] = found
         return found

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Hashable, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -17,12 +16,12 @@ from dslprice.plugin import (
     Estimate,
     MayStop,
     NotFinite,
-    Refinement,
     Request,
     Task,
     known_value,
 )
-from dslprice_engines.numerics.refinement import Bounded, Level, Order, Refined, refine
+from dslprice_engines.numerics.refinement import Bounded, Level, Order, Refined, extrapolate, refine
+from dslprice_engines.pde.common.pinned import on_pinned_grid
 from dslprice_engines.pde.one_factor.crowding import layer_width
 from dslprice_engines.pde.one_factor.engines import SCHEMES
 from dslprice_engines.pde.one_factor.greeks import greeks
@@ -137,18 +136,21 @@ class Pricer:
         problem = self.problem
         refined = self._refine(spot, request.tol)
         if self.is_pinned:
-            solution, (price, error), rows = self._measure_pinned(spot, refined)
+            price, error, _, rows = on_pinned_grid(partial(self._pinned_level, spot), Bounded(*refined[:2]))
+            solution = self.pinned_solution
+            stopped = read(problem, solution.slices, np.array([spot])).stopped
         else:
             solution, rows = self.ladder.solve(len(refined.levels) - 1), refined.rows
-            price, error = _settled(refined, request.tol)
+            stopped = read(problem, solution.slices, np.array([spot])).stopped
+            price, error = _settled(refined, request.tol, stopped)
         if not math.isfinite(price + error):
             raise Declined("the solution overflowed: the amounts grow too fast with the spot")
         details, notes = self._remarks(solution)
-        if (read(problem, solution.slices, np.array([spot])) if self.is_pinned else refined.levels[-1].data).stopped:
+        if stopped:
             notes.append("the holder does best to stop at once")
         extras: dict[str, Any] = {"convergence": rows} if request.convergence else {}
         if request.greeks:
-            found = greeks(self.ladder, range(len(refined.levels))[-4:], spot, refined.levels[-1].unseen)
+            found = greeks(self.ladder, range(len(refined.levels))[-4:], spot, refined.levels[-1].irreducible_error)
             extras["greeks"] = {name: greek.value for name, greek in found.items()}
             extras["greek_errors"] = {name: greek.error for name, greek in found.items()}
         wants_boundary = request.boundary and any(type(clause) is MayStop for clause in problem.contract.clauses)
@@ -164,7 +166,9 @@ class Pricer:
         return Estimate("numerical", price, error, details, tuple(notes), **extras)
 
     def _refine(self, spot: float, tol: float) -> Refined:
-        return refine(partial(self._level, spot), self.ladder.rungs(), tol, self._order())
+        return refine(
+            partial(self._level, spot), self.ladder.rungs(), tol, partial(extrapolate, order=self._order()), LEAST_RUNGS
+        )
 
     def _order(self) -> Order:
         layout = self.ladder.layout
@@ -196,7 +200,7 @@ class Pricer:
         grain = reading.grain + solution.grain if rung + 1 >= LEAST_RUNGS else math.inf
         if self.ladder.layout is not None:
             grain += size * sum(s.share * s.away for s in self.ladder.layout.slivers if s.cells * 2**rung < 2)
-        return Level(price, 2**rung, f"{cells}×{steps}", unseen, reading, grain, self._floor(spot, rung))
+        return Level(price, 2**rung, f"{cells}×{steps}", unseen, grain, self._floor(spot, rung))
 
     def _floor(self, spot: float, rung: int) -> float:
         """With a stopping boundary the steps' error has a part in h²·log h, which extrapolation leaves.
@@ -209,14 +213,9 @@ class Pricer:
         whole, half = (price_at(self.problem, solution.slices, spot) for solution in solutions)
         return _LOG_SHARE * abs(whole - half) * (4 / 3) / 4**rung
 
-    def _measure_pinned(self, spot: float, truth: Refined) -> tuple[Solution, Bounded, tuple[Refinement, ...]]:
-        """A pinned grid's own price. Its error is its distance from the refined price, plus that one's bound."""
-        began = time.perf_counter()
-        solution = self.pinned_solution
-        price = price_at(self.problem, solution.slices, spot)
-        error, (cells, steps) = abs(price - truth.price) + truth.error, solution.size
-        row = Refinement(f"{cells}×{steps}", price, time.perf_counter() - began, cells, error)
-        return solution, Bounded(price, error), (row,)
+    def _pinned_level(self, spot: float) -> Level:
+        cells, steps = self.pinned_solution.size
+        return Level(price_at(self.problem, self.pinned_solution.slices, spot), cells, f"{cells}×{steps}")
 
     def _remarks(self, solution: Solution) -> tuple[dict[str, Any], list[str]]:
         scheme, (cells, steps) = self.scheme, solution.size
@@ -230,10 +229,10 @@ class Pricer:
         return details, [note] * solution.stalled
 
 
-def _settled(refined: Refined, tol: float) -> Bounded:
+def _settled(refined: Refined, tol: float, stopped: bool) -> Bounded:
     """The extrapolated price, unless the finest grid has an exact one: the stop amount, or nothing at all."""
     price, error, finest = refined.price, refined.error, refined.levels[-1]
-    if finest.data.stopped:
+    if stopped:
         return Bounded(finest.price, error + abs(price - finest.price) * (price > finest.price))
     if abs(price) < 1e-150 or -min(error, tol - error) < price < 0:
         return Bounded(0.0, error + abs(price))

@@ -24,6 +24,7 @@ from dslprice.plugin import (
     MayStop,
     NotFinite,
     Number,
+    Rule,
     Starts,
     State,
     Term,
@@ -32,8 +33,8 @@ from dslprice.plugin import (
     evaluate,
     variables,
 )
-from dslprice_engines.common.kinks import Kink, find_breaks, find_kinks, in_time, on_level
-from dslprice_engines.pde.common.features import check_stop_amount
+from dslprice_engines.common.kinks import Kink, find_breaks, in_time, on_level
+from dslprice_engines.pde.common.inherited_kinks import anytime_kinks
 
 if TYPE_CHECKING:
     from dslprice_engines.common.dividend_options import DividendOptions
@@ -48,6 +49,10 @@ _TIMELESS = frozenset({"S", "T"})
 
 def depends_on_time(expr: Expr) -> bool:
     return not variables(expr) <= _TIMELESS
+
+
+def rule_of(clause: Clause) -> Rule:
+    return Rule(0, None, clause.amount, is_right=type(clause) is MayStop and clause.when == "anytime", clause=clause)
 
 
 class Problem:
@@ -167,8 +172,7 @@ class Problem:
         key = (id(clause), (time, span) if id(clause) in self.changing else None)
         if key not in self._kinks:
             state_at = partial(self.state, time=time, before_dividend=before_dividend)
-            self._kinks[key] = find_kinks(clause.amount, state_at, *span)
-            check_stop_amount(clause, self._kinks[key], state_at)
+            self._kinks[key] = anytime_kinks(rule_of(clause), state_at, span)
         return self._kinks[key]
 
     def read_on(self, date: float) -> list[Clause]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dslprice_engines.pde.common.regions import Choice, Slice, stopping_regions
+from dslprice_engines.pde.common.stopping_regions import Choice, Slice, stopping_regions
 from dslprice_engines.pde.one_factor.corners import JUMP_SIDES, inherited_kinks
 from dslprice_engines.pde.one_factor.dates import value_before
 from dslprice_engines.pde.one_factor.interpolation import interpolate
@@ -31,10 +31,10 @@ def read(problem: Problem, slices: list[Slice], spots: Array) -> Reading:
     if 0.0 in problem.events:
         choices: list[Choice] = []
         values = value_before(problem, 0.0, slices, layer, spots, choices)
-        return Reading(values, layer == LIVE and any(c.amount[0] > c.waiting[0] for c in choices), 0.0)
+        return Reading(values, layer == LIVE and any(c.gain[0] > 0 for c in choices), 0.0)
     known, spot = slices[layer], float(spots[0])
     nodes, cell = known.spots, int(known.spots.searchsorted(spot))
-    if known.obstacle is None or not known.loss[max(cell - _POINTS, 0) : cell + _POINTS].any():
+    if known.obstacle is None or not known.multiplier[max(cell - _POINTS, 0) : cell + _POINTS].any():
         return _between(nodes, known.values, spots, 0.0)
 
     # The value's curvature jumps at a boundary, so a stencil must not reach across one.
@@ -42,7 +42,7 @@ def read(problem: Problem, slices: list[Slice], spots: Array) -> Reading:
     excess = known.values - known.obstacle
     corners = [kink for stop in problem.stops for kink in inherited_kinks(problem, stop, 0.0, (0.5 * spot, 2 * spot))]
     for kink in corners:
-        if kink.jump and abs(kink.spot / spot - 1) < 1e-11 and known.loss[np.argmin(np.abs(nodes - spot))] > 0:
+        if kink.jump and abs(kink.spot / spot - 1) < 1e-11 and known.multiplier[np.argmin(np.abs(nodes - spot))] > 0:
             # The spot crosses at once, so the holder can have the better side of the jump.
             below, above = problem.obstacle(kink.spot * JUMP_SIDES, 0.0)
             side = (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dslprice_engines.pde.common.regions import Choice, Slice
+from dslprice_engines.pde.common.stopping_regions import Choice, Slice
 from dslprice_engines.pde.one_factor.stepping import BDF2, EXACT
 
 Array = np.ndarray

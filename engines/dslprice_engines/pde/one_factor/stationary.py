@@ -8,15 +8,15 @@ from functools import partial
 import numpy as np
 
 from dslprice.plugin import Declined
-from dslprice_engines.numerics.mesh import Crowd, Mesh
-from dslprice_engines.pde.common.features import narrow_width, smooth_features
-from dslprice_engines.pde.common.regions import Slice, stopping_regions
+from dslprice_engines.numerics.mesh import Concentration, Mesh
+from dslprice_engines.pde.common.features import FeatureSearch, narrow_width
+from dslprice_engines.pde.common.stopping_regions import Slice, stopping_regions
 from dslprice_engines.pde.one_factor.corners import JUMP_SIDES
 from dslprice_engines.pde.one_factor.crowding import MOST_CROWDS, Focus, spread_of
 from dslprice_engines.pde.one_factor.dates import value_after
 from dslprice_engines.pde.one_factor.interpolation import interpolate
 from dslprice_engines.pde.one_factor.obstacle import DIAGONAL, KNOWN, LEFT, RIGHT, paste, relax, solve_exactly
-from dslprice_engines.pde.one_factor.problem import LIVE, SIDES, WAITING, Problem
+from dslprice_engines.pde.one_factor.problem import LIVE, SIDES, WAITING, Problem, rule_of
 from dslprice_engines.pde.one_factor.reach import Reach
 from dslprice_engines.pde.one_factor.solution import Scheme, Solution
 from dslprice_engines.pde.one_factor.stepping import EXACT, NORMAL, UNBOUNDED, measure
@@ -47,23 +47,28 @@ class Stationary:
         self.jumps = [math.log(kink.spot) for kink in kinks if kink.jump]
         width = min(2 / max(rising, falling, 1e-9), 0.7)
         anchors = [math.log(kink.spot) for kink in kinks]
-        crowds = [*(focus.crowds if focus else ()), *(Crowd(x, width) for x in (reach.centre, *anchors[:MOST_CROWDS]))]
+        crowds = [
+            *(focus.crowds if focus else ()),
+            *(Concentration(x, width) for x in (reach.centre, *anchors[:MOST_CROWDS])),
+        ]
         for clause in problem.running:
-            crowds += smooth_features(clause.amount, partial(problem.state, time=self.time), span, narrow_width(width))
+            crowds += FeatureSearch(span, narrow_width(width)).smooth(
+                rule_of(clause), partial(problem.state, time=self.time)
+            )
         self.bounded, ends = [], []
         for layer in problem.layers:
             levels = [math.log(max(problem.barrier(layer, side, self.time), 1e-300)) for side in (0, 1)]
             bounded = (levels[0] > low, levels[1] < high)
             start = levels[0] if bounded[0] else min(low, levels[1] - 1)
             ends.append((start, max(levels[1] if bounded[1] else max(high, start + 1), start + 1e-9)))
-            crowds += [Crowd(x, width) for x, there in zip(levels, bounded, strict=True) if there]
+            crowds += [Concentration(x, width) for x, there in zip(levels, bounded, strict=True) if there]
             self.bounded.append(bounded)
         if problem.stops:  # The boundary stands still, so the cells at it decide the error: find it first.
             live = self._layers(problem, Scheme(), [_mesh(*pair, crowds, anchors, None).nodes(4) for pair in ends])[0][
                 LIVE
             ]
             edges = [x for region in stopping_regions(live, bool(problem.costs)) for x in (region.low, region.high)]
-            crowds += [Crowd(math.log(x), 0.5 * width, 2.0) for x in edges[:MOST_CROWDS] if 0 < x < math.inf]
+            crowds += [Concentration(math.log(x), 0.5 * width, 2.0) for x in edges[:MOST_CROWDS] if 0 < x < math.inf]
         self.meshes = [_mesh(*pair, crowds, anchors, cells) for pair in ends]
         self.cells = max(mesh.cells for mesh in self.meshes)
 
@@ -140,7 +145,7 @@ class Stationary:
         return system
 
 
-def _mesh(low: float, high: float, crowds: list[Crowd], anchors: list[float], cells: int | None) -> Mesh:
-    crowds = [*crowds, Crowd(low, high - low, 0.3 * (high - low))]
+def _mesh(low: float, high: float, crowds: list[Concentration], anchors: list[float], cells: int | None) -> Mesh:
+    crowds = [*crowds, Concentration(low, high - low, 0.3 * (high - low))]
     count = cells or max(round(4 * spread_of(crowds, low, high)), 24)
     return Mesh(low, high, count, crowds, anchors, exact=cells is not None)

@@ -12,9 +12,10 @@ from collections.abc import Callable
 import numpy as np
 
 from dslprice.plugin import BoundaryPoint, variables
-from dslprice_engines.numerics.mesh import Crowd
-from dslprice_engines.pde.common.exercise_boundary import Boundary, GridBoundary, exercise_boundary
-from dslprice_engines.pde.common.regions import Choice, Slice
+from dslprice_engines.numerics.mesh import Concentration
+from dslprice_engines.pde.common.boundary_record import BoundaryRecord
+from dslprice_engines.pde.common.exercise_boundary import Boundary, exercise_boundary
+from dslprice_engines.pde.common.stopping_regions import Choice, Slice
 from dslprice_engines.pde.one_factor.crowding import Focus
 from dslprice_engines.pde.one_factor.dates import value_before
 from dslprice_engines.pde.one_factor.ladder import WORK_LIMIT, Ladder
@@ -52,8 +53,13 @@ class Survey(Watcher):
         self.spot = math.exp(ladder.reach.centre)
         kinks = (kink for stop in problem.stops for kink in problem.kinks(stop, 0.0, _span(ladder.reach)))
         jumps = [kink.spot for kink in kinks if kink.jump]
-        self.found = GridBoundary(
-            self.spot, RANGE, bool(problem.costs), noise=ladder.scheme.allowance, cell_share=_CELL_SHARE, jumps=jumps
+        self.found = BoundaryRecord(
+            self.spot,
+            RANGE,
+            has_flow=bool(problem.costs),
+            noise=ladder.scheme.allowance,
+            cell_share=_CELL_SHARE,
+            jumps=jumps,
         )
         self.checked = Boundary((), {0.0: math.inf})
         """The boundary with its errors, once it has been compared with the two rungs below."""
@@ -138,14 +144,17 @@ def _refined(reach: Reach, scheme: Scheme, rides: bool, least: int) -> Survey:
     width = min(max(reach.deviation(min(reach.problem.expiry, 1e3)), 1e-4), 0.5)
     problem = reach.problem
     kinks = problem.date_kinks(problem.horizon, _span(reach))[:2] if problem.stops and not rides else []
-    own = [Crowd(reach.centre, 2 * width, 0.25), *(Crowd(math.log(kink.spot), 0.3 * width, 0.2) for kink in kinks)]
+    own = [
+        Concentration(reach.centre, 2 * width, 0.25),
+        *(Concentration(math.log(kink.spot), 0.3 * width, 0.2) for kink in kinks),
+    ]
     latest = Survey(Ladder(reach, Scheme(monotone=True), Focus(own, rides), pace=_PACE), 1, times=8)
     for _ in range(4):  # An edge found in a wide cell can be off by more than the width of the crowd put on it.
         aims = np.log(latest.edges()[:4]).tolist()
-        crowds = [*own, *(Crowd(x, 0.3 * width, 0.7) for x in aims)]
+        crowds = [*own, *(Concentration(x, 0.3 * width, 0.7) for x in aims)]
         for share in () if rides else _LATER:
             spread = width * math.sqrt(1 - share)
-            crowds += [Crowd(math.log(x), spread, 0.15) for x in latest.edges(share)[-2:]]
+            crowds += [Concentration(math.log(x), spread, 0.15) for x in latest.edges(share)[-2:]]
         ladder = Ladder(reach, scheme, Focus(crowds, rides), pace=_PACE)
         latest = Survey(ladder, 1)
         if all(any(abs(math.log(x) - aim) < 0.3 * width for aim in aims) for x in latest.edges()[:4]):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dslprice.plugin import Declined, Ends, Heston, NotFinite, Starts, State, evaluate
-from dslprice_engines.numerics.mesh import Crowd, Mesh
+from dslprice_engines.numerics.mesh import Concentration, Mesh
 from dslprice_engines.pde.two_factor.reach import Reach, deviation, peak_width
 
 Barrier = Ends | Starts
@@ -53,7 +53,7 @@ class Features(NamedTuple):
     """Those of the marks that belong to an `anytime` amount."""
     tied: bool = False
     """The nodes should not move with the forward."""
-    narrow: Sequence[Crowd] = ()
+    narrow: Sequence[Concentration] = ()
     """Narrow features, each of which the coarsest grid must resolve."""
 
 
@@ -61,7 +61,13 @@ class Axes:
     """Lays out axes for one trade. Periods that are alike share a mesh."""
 
     def __init__(
-        self, model: Heston, expiry: float, reach: Reach, final: Sequence[float], focus: Sequence[Crowd], cells: int
+        self,
+        model: Heston,
+        expiry: float,
+        reach: Reach,
+        final: Sequence[float],
+        focus: Sequence[Concentration],
+        cells: int,
     ) -> None:
         """`final` are the marks at expiry, and `focus` further crowds. `cells` pins their number, unless it is 0."""
         self.model, self.expiry, self.reach = model, expiry, reach
@@ -124,7 +130,7 @@ class Axes:
         lasting: Sequence[float],
         later: list[float],
         ends: dict[int, float],
-    ) -> list[Crowd]:
+    ) -> list[Concentration]:
         """Nodes gather where the spot goes, and where the value is rough, as far as the spot is likely to go there."""
         first, last = float(seen.min()), float(seen.max())
 
@@ -136,21 +142,23 @@ class Axes:
         fine = 2 ** (round(2 * math.log2(min(peak_width(self.model, times[0], times[-1]), 1.0))) / 2)
         # Against a drift, whatever holds at all times makes a boundary layer of this width.
         layer = max(min(fine, 2 * self.deviation**2 / (abs(self.carry) * self.expiry + 1e-300)), 1e-3 * fine)
-        crowds = [Crowd(float(seen[0]), 0.7 * self.width), *self.focus]
+        crowds = [Concentration(float(seen[0]), 0.7 * self.width), *self.focus]
         if last - first > (peak := peak_width(self.model, 0.0, self.expiry)):
-            crowds.append(Crowd(0.5 * (first + last), last - first, min((last - first) / peak, 12.0)))
+            crowds.append(Concentration(0.5 * (first + last), last - first, min((last - first) / peak, 12.0)))
         if self.deviation > self.width:  # Differences in the spot converge only once a cell is narrow in the log.
-            crowds.append(Crowd(float(seen[0]), self.deviation, min(self.deviation / self.width - 1, 5.0)))
+            crowds.append(Concentration(float(seen[0]), self.deviation, min(self.deviation / self.width - 1, 5.0)))
         share = min(1.0, 3 / max(len(anchors), 1))
-        crowds += [Crowd(x, 0.5 * (layer if x in lasting else fine), share * likely(x)) for x in anchors]
-        crowds += [Crowd(x, 0.5 * self.width, 0.5 * likely(x) / len(later)) for x in later]
+        crowds += [Concentration(x, 0.5 * (layer if x in lasting else fine), share * likely(x)) for x in anchors]
+        crowds += [Concentration(x, 0.5 * self.width, 0.5 * likely(x) / len(later)) for x in later]
         for direction, x in ends.items():
             # If the variance falls as the spot nears a barrier, paths aim at its corner with v = 0, a singularity.
             aim = max(-direction * self.model.rho, 0.0) ** 4 * (1 - peak / self.deviation)
-            crowds.append(Crowd(x, 0.15 * layer, (0.7 + 4 * aim) * likely(x)))
+            crowds.append(Concentration(x, 0.15 * layer, (0.7 + 4 * aim) * likely(x)))
         return crowds
 
-    def _mesh(self, low: float, high: float, crowds: list[Crowd], anchors: list[float], narrow: list[Crowd]) -> Mesh:
+    def _mesh(
+        self, low: float, high: float, crowds: list[Concentration], anchors: list[float], narrow: list[Concentration]
+    ) -> Mesh:
         key = (low, high, *crowds, *anchors, *narrow)
         if key not in self._meshes:
             wanted = min(max(round(measure(crowds, low, high) / _CELL), _FEWEST_CELLS), _MOST_CELLS)
@@ -159,7 +167,7 @@ class Axes:
         return self._meshes[key]
 
 
-def measure(crowds: Sequence[Crowd], low: float, high: float) -> float:
+def measure(crowds: Sequence[Concentration], low: float, high: float) -> float:
     """The integral of the crowds' density."""
     return sum(w * (math.asinh((high - c) / a) - math.asinh((low - c) / a)) for c, a, w in crowds)
 

@@ -9,7 +9,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from dslprice.plugin import GBM, Contract, Engine, Estimate, Heston, Model, Parameter, Request, Term, known_value
+from dslprice.plugin import GBM, Contract, Engine, Estimate, Heston, Model, Parameter, Request, known_value
+from dslprice_engines.pde.common.terms import GRID_TERMS
 
 _MOST_DATES = 1500
 _MOST_UPDATES = 500_000_000
@@ -20,22 +21,7 @@ class ADI(Engine):
     name = "adi"
     method = "two-factor finite differences, by alternating directions"
     models = (Heston,)
-    terms = frozenset(
-        {
-            Term.PAYS_ON_DATES,
-            Term.COSTS_PER_YEAR,
-            Term.COSTS_ON_DATES,
-            Term.STOP_ANYTIME,
-            Term.STOP_ON_DATES,
-            Term.ENDS_ANYTIME,
-            Term.ENDS_ON_DATES,
-            Term.STARTS_ANYTIME,
-            Term.STARTS_ON_DATES,
-            Term.MOVING_LEVEL,
-            Term.OPTION_VALUE,
-            Term.MARKET_RATES,
-        }
-    )
+    terms = GRID_TERMS
     settings = (
         Parameter("n", "cells in the spot; pins the grid", "count", minimum=8, maximum=10_000),
         Parameter("nv", "cells in the variance; pins the grid", "count", minimum=6, maximum=1000),

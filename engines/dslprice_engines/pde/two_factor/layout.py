@@ -22,6 +22,7 @@ from dslprice.plugin import (
     Ends,
     Heston,
     MayStop,
+    Rule,
     Starts,
     State,
     Term,
@@ -29,16 +30,10 @@ from dslprice.plugin import (
     variables,
 )
 from dslprice_engines.common.heston_options import HestonOptions
-from dslprice_engines.common.kinks import Kink, find_breaks, find_kinks, in_time
-from dslprice_engines.numerics.mesh import Crowd, Mesh, share_steps
-from dslprice_engines.pde.common.features import (
-    check_stop_amount,
-    distinct_features,
-    narrow_width,
-    rounded_strikes,
-    smooth_features,
-    standing_features,
-)
+from dslprice_engines.common.kinks import Kink, find_breaks, in_time
+from dslprice_engines.numerics.mesh import Concentration, Mesh, share_steps
+from dslprice_engines.pde.common.features import FeatureSearch, distinct_features, narrow_width
+from dslprice_engines.pde.common.inherited_kinks import anytime_kinks
 from dslprice_engines.pde.two_factor.axis import NUDGE, Axes, Axis, Barrier, Features, distinct, measure
 from dslprice_engines.pde.two_factor.reach import Reach, deviation, peak_width
 
@@ -48,6 +43,10 @@ _WORK_PER_STEP = 5000
 _WORK_PER_VALUATION = 400_000
 _LEAST_JUMP = 1e-7
 _AROUND = np.array([-1e-6, 0.0, 1e-6])
+
+
+def _rule(clause: Clause) -> Rule:
+    return Rule(0, None, clause.amount, is_right=type(clause) is MayStop and clause.when == "anytime", clause=clause)
 
 
 class Size(NamedTuple):
@@ -81,7 +80,12 @@ class Layout:
     """The periods, their steps, and the nodes in the variance. Given a `focus`, still nodes gather there too."""
 
     def __init__(
-        self, contract: Contract, model: Heston, reach: Reach, pinned: Size | None = None, focus: Sequence[Crowd] = ()
+        self,
+        contract: Contract,
+        model: Heston,
+        reach: Reach,
+        pinned: Size | None = None,
+        focus: Sequence[Concentration] = (),
     ) -> None:
         self.contract, self.model, self.reach, expiry = contract, model, reach, contract.expiry
         self._running: tuple[Clause, ...] = (*contract.anytime(MayStop), *contract.anytime(Costs))
@@ -108,7 +112,7 @@ class Layout:
         shares = sum(math.sqrt((end - start) / expiry) for start, end in pairwise(dates))
         self.steps = share_steps(dates, pinned.m / shares if pinned else self._steps(), least=2)
         least, most = reach.least_variance, reach.most_variance
-        self._crowd = Crowd(least, max(0.3 * (self.sharpness * self.axes.deviation) ** 2 / expiry, 1e-7 * most))
+        self._crowd = Concentration(least, max(0.3 * (self.sharpness * self.axes.deviation) ** 2 / expiry, 1e-7 * most))
         self._variance_span = measure([self._crowd], least, most)
         self._variance_cells = max(round(self._variance_span / _VARIANCE_CELL), _FEWEST_VARIANCE_CELLS)
         self._nested = self._variance_mesh(pinned.nv if pinned else 0)
@@ -196,21 +200,25 @@ class Layout:
         anchors = [v0] if stops and v0 - least > 0.3 * self._crowd.width else []
         return Mesh(least, most, cells or self._variance_cells, [self._crowd], anchors, exact=bool(cells))
 
-    def _dated_features(self, dates: list[float], read: Mapping[float, Sequence[Clause]]) -> dict[float, list[Crowd]]:
+    def _dated_features(
+        self, dates: list[float], read: Mapping[float, Sequence[Clause]]
+    ) -> dict[float, list[Concentration]]:
         """The narrow features on each date: those of the amounts `read` then, and later ones yet to diffuse."""
-        found: dict[float, list[Crowd]] = {}
-        features: list[Crowd] = []
+        found: dict[float, list[Concentration]] = {}
+        features: list[Concentration] = []
         for start, end in reversed(list(pairwise(dates))):
             state_at, left = (
                 partial(self._state, end),
                 peak_width(self.model, end, dates[-1]) if end < dates[-1] else 0.0,
             )
             for clause in read[end]:
-                features += self._from_spot(smooth_features(clause.amount, state_at, self._span, self._widest))
-                features += self._from_spot(rounded_strikes(clause.amount, state_at, left, self._widest))
+                features += self._from_spot(FeatureSearch(self._span, self._widest).smooth(_rule(clause), state_at))
+                features += self._from_spot(
+                    FeatureSearch(self._span, self._widest).rounded_strikes(_rule(clause), state_at, left)
+                )
             found[end] = distinct_features(features)
             spread, drift = peak_width(self.model, start, end), self.axes.carry * (end - start)
-            features = [Crowd(x - drift, math.hypot(width, spread)) for x, width, _ in found[end]]
+            features = [Concentration(x - drift, math.hypot(width, spread)) for x, width, _ in found[end]]
             features = [feature for feature in features if feature.width < self._widest]
         return found
 
@@ -221,10 +229,10 @@ class Layout:
         around = date + NUDGE * expiry * np.array([-1.0, 1.0])
         return [end for end in moving if np.ptp(self.axes.edge([end], around)) > _LEAST_JUMP]
 
-    def _from_spot(self, features: list[Crowd]) -> list[Crowd]:
-        return [Crowd(x - math.log(self.model.S), width) for x, width, _ in features]
+    def _from_spot(self, features: list[Concentration]) -> list[Concentration]:
+        return [Concentration(x - math.log(self.model.S), width) for x, width, _ in features]
 
-    def _period(self, start: float, end: float, clauses: tuple[Clause, ...], narrow: list[Crowd]) -> Period:
+    def _period(self, start: float, end: float, clauses: tuple[Clause, ...], narrow: list[Concentration]) -> Period:
         contract, model, axes = self.contract, self.model, self.axes
         times = self.inside(np.linspace(start, end, 17), start, end)
         ends, starts, stops = contract.anytime(Ends), contract.anytime(Starts), contract.anytime(MayStop)
@@ -247,7 +255,7 @@ class Layout:
         standing = [
             feature
             for clause in self._running
-            for feature in standing_features(clause.amount, self._state, (start, end), self._span, widest)
+            for feature in FeatureSearch(self._span, widest).throughout(_rule(clause), self._state, start, end)
         ]
         live = axes.axis(times, Features(marks, ends, starts, lasting, tied, narrow + self._from_spot(standing)))
         waits = any(type(clause) is Starts for clause in contract.clauses)
@@ -272,9 +280,7 @@ class Layout:
     def _kinks(self, clauses: Sequence[Clause], time: float) -> list[Kink]:
         found, state_at = [], partial(self._state, time)
         for clause in clauses:
-            kinks = find_kinks(clause.amount, state_at, *self._span)
-            check_stop_amount(clause, kinks, state_at)
-            found += kinks
+            found += anytime_kinks(_rule(clause), state_at, self._span)
         return found
 
     def _logs(self, kinks: list[Kink]) -> list[float]:

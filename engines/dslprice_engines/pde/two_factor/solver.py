@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import attrs
 import numpy as np
 
 from dslprice.plugin import Contract, Declined, Estimate, Heston, MayStop, Refinement, Request
-from dslprice_engines.numerics.mesh import Crowd
+from dslprice_engines.numerics.mesh import Concentration
 from dslprice_engines.numerics.refinement import Bounded, Level, Order, extrapolate, refine, richardson
 from dslprice_engines.pde.two_factor.grid import Grid
 from dslprice_engines.pde.two_factor.layout import Layout, Size
@@ -62,7 +62,9 @@ class _Solver:
         self.order = _order(self.layout)
 
     def refined(self) -> Estimate:
-        price, error, levels, rows = refine(self._level, self._ladder(), self.request.tol, self.order)
+        price, error, levels, rows = refine(
+            self._level, self._ladder(), self.request.tol, partial(extrapolate, order=self.order)
+        )
         multiples = [int(level.fineness) for level in levels]
         rows = tuple(attrs.evolve(row, seconds=self.seconds[int(row.fineness)]) for row in rows)
         if self.solved(self.layout, self.model, multiples[-1]).stopped or -error < price < 0 <= levels[-1].price:
@@ -122,7 +124,7 @@ class _Solver:
     def _focused(self, layout: Layout) -> Layout:
         """The layout with more nodes at any stopping boundary that a coarse solution finds near enough to matter."""
         edges = sorted(self.solved(layout, self.model, 2).edges, key=lambda edge: -edge.grain)[:2]
-        focus = [Crowd(edge.x, edge.cell, 1.5) for edge in edges if edge.grain > self.request.tol]
+        focus = [Concentration(edge.x, edge.cell, 1.5) for edge in edges if edge.grain > self.request.tol]
         return Layout(self.contract, self.model, layout.reach, focus=focus) if focus else layout
 
     def _level(self, multiple: int) -> Level:
@@ -133,7 +135,7 @@ class _Solver:
         if self.model.total_variance(self.model.v0, self.contract.expiry) < 0.99 * spread**2:
             unseen += spread * self.model.S  # The grid is wider than the spot's law, and cannot resolve a kink in it.
         grain = reading.doubts["price"] + self._lag(multiple) if multiple >= _ALWAYS[-1] else math.inf
-        return Level(price, multiple, str(self.layout.size(multiple)), unseen, grain=grain)
+        return Level(price, multiple, str(self.layout.size(multiple)), unseen, alignment_error=grain)
 
     def _lag(self, multiple: int) -> float:
         """The splitting of a right to stop leaves an error of first order in time, which `extrapolate` underrates.

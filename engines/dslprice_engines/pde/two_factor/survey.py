@@ -12,11 +12,12 @@ import attrs
 import numpy as np
 
 from dslprice.plugin import Costs, Estimate, Profile
-from dslprice_engines.numerics.mesh import Crowd
+from dslprice_engines.numerics.mesh import Concentration
 from dslprice_engines.numerics.stencils import interpolation
+from dslprice_engines.pde.common.boundary_record import BoundaryRecord
 from dslprice_engines.pde.common.dated import before_date
-from dslprice_engines.pde.common.exercise_boundary import GridBoundary, exercise_boundary
-from dslprice_engines.pde.common.regions import Choice, Slice
+from dslprice_engines.pde.common.exercise_boundary import exercise_boundary
+from dslprice_engines.pde.common.stopping_regions import Choice, Slice
 from dslprice_engines.pde.two_factor.grid import Grid, Watcher
 from dslprice_engines.pde.two_factor.layer import Layer
 from dslprice_engines.pde.two_factor.layout import Layout
@@ -38,9 +39,9 @@ def with_survey(estimate: Estimate, layout: Layout, boundary: bool, profiles: bo
     """The estimate with its boundary, its profiles or both."""
     contract, model, reach, width = layout.contract, layout.model, layout.reach, layout.axes.width
     reach = reach._replace(down=max(reach.down, _RANGE + 1), up=max(reach.up, _RANGE + 1))
-    focus = [Crowd(0.0, 2 * width, 0.5)]
+    focus = [Concentration(0.0, 2 * width, 0.5)]
     first = _Survey(Layout(contract, model, reach, focus=focus), 2, stride=2)
-    focus += [Crowd(math.log(spot / model.S), 0.3 * width) for spot in first.edges()[:4]]
+    focus += [Concentration(math.log(spot / model.S), 0.3 * width) for spot in first.edges()[:4]]
     layout = Layout(contract, model, reach, focus=focus)
     finest = 8 if layout.work(8) <= _WORK_LIMIT else 4
     stride = max(round(layout.size(finest // 2).m / _TIMES), 1)
@@ -64,8 +65,8 @@ class _Survey(Watcher):
         self.variance, self.waits = float(grid.variances[grid.column]), bool(layout.periods[0].waiting)
         self.monotone = any(period.jumps for period in layout.periods)
         has_costs = bool(layout.contract.anytime(Costs))
-        self.found = GridBoundary(
-            layout.model.S, _RANGE, has_costs, noise=_NOISE, cell_share=_CELL_SHARE, jumps=layout.stop_jumps
+        self.found = BoundaryRecord(
+            layout.model.S, _RANGE, has_flow=has_costs, noise=_NOISE, cell_share=_CELL_SHARE, jumps=layout.stop_jumps
         )
         self.profiles: list[Profile] = []
         self._due = [share * layout.contract.expiry for share in _PROFILES]

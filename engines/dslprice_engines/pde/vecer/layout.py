@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from dslprice_engines.numerics.mesh import Crowd, Mesh
+from dslprice_engines.numerics.mesh import Concentration, Mesh
 from dslprice_engines.pde.vecer.account import PERIOD_VARIANCE, Account, Array
 
 _CELL = 0.5
@@ -38,13 +38,13 @@ class Layout:
 
         variance, spread = float(variances.sum()), float(spreads.sum())
         self.width = math.sqrt(spread / (1 + variance))
-        crowds = [Crowd(0.0, 0.7 * self.width)]
+        crowds = [Concentration(0.0, 0.7 * self.width)]
         if variance > PERIOD_VARIANCE:
             crowds += _level_crowds(variances, levels, rises)
         # Near the level Z moves little, and the solution varies over a distance to match.
         near = max(math.sqrt(float(account.spreads(account.start).sum()) / (1 + variance)), 0.02 * self.width)
         if near < 0.7 * self.width:
-            crowds += [Crowd(account.start, near), Crowd(account.start, 2 * self.width, -1.0)]
+            crowds += [Concentration(account.start, near), Concentration(account.start, 2 * self.width, -1.0)]
         size = max(abs(account.top), abs(levels[0]), abs(account.start))
         far = max(min(reach(spread, variance, _DEVIATIONS), _FARTHEST * size), 2 * abs(account.start))
         # Above a level that never falls below the kink, exercise is certain.
@@ -84,10 +84,10 @@ class Layout:
         self.smoothed[-1] &= self.steps[-1] > 1  # Its end is smoothed in any case.
 
 
-def _level_crowds(variances: Array, levels: Array, rises: Array) -> list[Crowd]:
+def _level_crowds(variances: Array, levels: Array, rises: Array) -> list[Concentration]:
     """Extra nodes along the level's path. The equation degenerates there, and a large variance makes that a layer."""
     enough = max(PERIOD_VARIANCE * 0.5, float(variances.sum()) / _MOST_CROWDS)
-    crowds: list[Crowd] = []
+    crowds: list[Concentration] = []
     gathered, previous, first = 0.0, 0.0, 0.0
     periods = zip(variances.tolist(), levels.tolist(), rises.tolist(), strict=True)
     for index, (variance, level, rise) in enumerate(periods):
@@ -100,13 +100,13 @@ def _level_crowds(variances: Array, levels: Array, rises: Array) -> list[Crowd]:
             # A resting level draws the solution's curvature towards itself, as a lognormal's median falls.
             inner = max(travel, gap * max(math.exp(-0.5 * gathered - 1.5 * math.sqrt(gathered)), 1e-7))
             if inner > 1e-11 * abs(centre):
-                crowds += [Crowd(centre, inner, 0.7), Crowd(centre, max(gap, 3 * inner), -0.7)]
+                crowds += [Concentration(centre, inner, 0.7), Concentration(centre, max(gap, 3 * inner), -0.7)]
                 previous = centre
             gathered = 0.0
     return crowds
 
 
-def _mesh(low: float, high: float, crowds: list[Crowd], largest_cell: float) -> Mesh:
+def _mesh(low: float, high: float, crowds: list[Concentration], largest_cell: float) -> Mesh:
     """A mesh with a node on the kink. `low` moves out to a whole number of cells, so that the spacing stays smooth."""
 
     def mark(z: float) -> float:

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from dslprice_engines.pde.common.regions import Choice, Slice, crossings, merged, runs, stopping_regions
+from dslprice_engines.pde.common.stopping_regions import Choice, Slice, crossings, merged, runs, stopping_regions
 
 
 def test_runs_reach_both_ends():
@@ -17,12 +17,12 @@ def test_overlapping_intervals_merge_and_untrusted_ends_open():
 
 def test_a_choice_changes_where_two_lines_cross():
     spots = np.linspace(1.0, 10.0, 10)
-    assert crossings(spots, Choice(8.6 - spots, spots), 1e-13) == pytest.approx([4.3])
+    assert crossings(spots, Choice(8.6 - spots, spots), 1.0) == pytest.approx([4.3])
 
 
 def test_an_edge_is_found_between_nodes_from_the_parabola_beyond_it():
     spots = np.linspace(1.0, 10.0, 10)
     obstacle, excess = 20 - spots, 0.1 * np.maximum(spots - 4.3, 0.0) ** 2
-    known = Slice(0.0, spots, obstacle + excess, obstacle, 1.0 * (excess == 0), (False, False))
-    (region,) = stopping_regions(known, costs=False)
+    solution = Slice(0.0, spots, obstacle + excess, obstacle, 1.0 * (excess == 0), (False, False))
+    (region,) = stopping_regions(solution, has_flow=False)
     assert (region.low, region.high) == pytest.approx((0.0, 4.3))
