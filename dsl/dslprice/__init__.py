@@ -26,7 +26,7 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(("Diagnostic", "InputError"), "language.diagnostics"),
     **dict.fromkeys(("load", "parse", "price"), "api"),
-    "ClusterError": "parallel.dispatch",
+    "ClusterError": "parallel.errors",
     "Estimate": "registry.estimate",
     "Registry": "registry.loading",
     "Report": "reporting.report",
@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from dslprice.api import load, parse, price
     from dslprice.language.diagnostics import Diagnostic, InputError
     from dslprice.language.semantics.trade import Trade
-    from dslprice.parallel.dispatch import ClusterError
+    from dslprice.parallel.errors import ClusterError
     from dslprice.pricing.valuation import Valuation
     from dslprice.registry.estimate import Estimate
     from dslprice.registry.loading import Registry

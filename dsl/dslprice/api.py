@@ -9,18 +9,18 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from dslprice.inputs.bad_rows import BookReading
 from dslprice.inputs.files import refused
-from dslprice.inputs.reading import SUFFIXES, read_input
+from dslprice.inputs.reading import SUFFIXES, book_reader, read_input
 from dslprice.language.diagnostics import InputError
-from dslprice.language.reader import Reading, read, read_engines
-from dslprice.language.semantics.constants import from_python
+from dslprice.language.parsed import ParsedInput
+from dslprice.language.reader import engine_choices, read
 from dslprice.language.semantics.scope import Scope
-from dslprice.language.semantics.trade import EngineChoice, Trade
+from dslprice.language.semantics.trade import Trade
+from dslprice.language.semantics.values import from_python
 from dslprice.parallel.dispatch import value_all
 from dslprice.pricing.options import Options
 from dslprice.registry.loading import Registry, default_registry
-from dslprice.reporting.report import Report
+from dslprice.reporting.report import Report, report_of
 
 
 class Trades(list[Trade]):
@@ -41,10 +41,10 @@ def parse(
     `names` binds names as `let` does: to numbers, dates, lists, or mappings of amounts by time. Dates count from
     `today`, by default the system's date, until the text sets its own.
     """
-    reading = read(text, "<text>", registry or default_registry(), _scope(names, today))
-    if reading.diagnostics:
-        raise InputError(reading.diagnostics)
-    return reading.trades
+    parsed = read(text, "<text>", registry or default_registry(), _scope(names, today))
+    if parsed.diagnostics:
+        raise InputError(parsed.diagnostics)
+    return parsed.trades
 
 
 def load(
@@ -61,11 +61,11 @@ def load(
     `decimal` ("point" or "comma") and `dates` ("dmy" or "mdy") settle what a book's own cells leave open.
     """
     scope = _scope(names, today)
-    reading = read_input(os.fsdecode(path), registry or default_registry(), scope, decimal=decimal, dates=dates)
-    if reading.diagnostics:
-        raise InputError(reading.diagnostics)
-    trades = Trades(reading.trades)
-    trades.notes = tuple(reading.notes)
+    parsed = read_input(os.fsdecode(path), registry or default_registry(), scope, decimal=decimal, dates=dates)
+    if parsed.diagnostics:
+        raise InputError(parsed.diagnostics)
+    trades = Trades(parsed.trades)
+    trades.notes = tuple(parsed.notes)
     return trades
 
 
@@ -104,46 +104,38 @@ def price(
     options = Options(engine_choices(engines, registry), tol, operator.index(seed), greeks, boundary, convergence)
     if isinstance(trades, str):
         if trades.lower().endswith(SUFFIXES) and not {"=", "#", "\n"} & set(trades):
-            raise refused(
-                "<text>", "this is a file's name, but a text is never opened as a file", "give a pathlib.Path"
-            )
-        reading = Reading(parse(trades, names=names, today=today, registry=registry))
+            message = "this is a file's name, but a text is never opened as a file"
+            raise refused("<text>", message, "give a pathlib.Path")
+        parsed = ParsedInput(parse(trades, names=names, today=today, registry=registry))
     elif isinstance(trades, Trade):
-        reading = Reading([trades])
+        parsed = ParsedInput([trades])
     else:
-        reading = _reading(trades, registry, _scope(names, today), decimal, dates)
-        if not reading.trades and any(diagnostic.place.column is None for diagnostic in reading.diagnostics):
-            raise InputError(reading.diagnostics)
-    valuations = value_all(reading.trades, options, registry, operator.index(jobs), scheduler)
-    return Report(
-        tuple(valuations),
-        tuple(reading.diagnostics),
-        tuple(reading.notes),
-        bad_rows=tuple(reading.bad_rows) if isinstance(reading, BookReading) else (),
-        frame_index=getattr(trades, "index", None) if _is_frame(trades) else None,
-    )
+        parsed = _read(trades, registry, _scope(names, today), decimal, dates)
+        if not parsed.trades and any(diagnostic.place.column is None for diagnostic in parsed.diagnostics):
+            raise InputError(parsed.diagnostics)
+    valuations = value_all(parsed.trades, options, registry, operator.index(jobs), scheduler)
+    return report_of(valuations, parsed, getattr(trades, "index", None) if _is_frame(trades) else None)
 
 
 def _is_frame(source: Any) -> bool:
     return hasattr(source, "itertuples")
 
 
-def _reading(source: Any, registry: Registry, scope: Scope, decimal: str | None, dates: str | None) -> Reading:
+def _read(source: Any, registry: Registry, scope: Scope, decimal: str | None, dates: str | None) -> ParsedInput:
+    """The trades of a file, a frame, records or a list of trades."""
     if isinstance(source, os.PathLike):
         return read_input(os.fsdecode(source), registry, scope, decimal=decimal, dates=dates)
-    is_frame = _is_frame(source)
-    if not (is_frame or isinstance(source, Iterable)):
+    if _is_frame(source):
+        return book_reader(registry, scope, decimal, dates).frame(source)
+    if not isinstance(source, Iterable):
         raise TypeError(f"price takes a text, trades, a Path, records or a frame, not {type(source).__name__}")
-    items: list[Any] = [] if is_frame else [source] if isinstance(source, Mapping) else list(source)
-    if not is_frame and all(isinstance(item, Trade) for item in items):
-        return Reading(items, notes=list(source.notes) if isinstance(source, Trades) else [])
+    items: list[Any] = [source] if isinstance(source, Mapping) else list(source)
+    if all(isinstance(item, Trade) for item in items):
+        return ParsedInput(items, notes=list(source.notes) if isinstance(source, Trades) else [])
     if not all(isinstance(item, Mapping) for item in items):
         kinds = ", ".join(sorted({type(item).__name__ for item in items}))
         raise TypeError(f"a list to price holds either trades or records (mappings), not {kinds}")
-    from dslprice.inputs.books.reading import BookReader
-
-    books = BookReader(registry, scope, decimal, dates)
-    return books.frame(source) if is_frame else books.records(items)
+    return book_reader(registry, scope, decimal, dates).records(items)
 
 
 def _scope(names: Mapping[str, Any] | None, today: datetime.date | str | None) -> Scope:
@@ -153,15 +145,3 @@ def _scope(names: Mapping[str, Any] | None, today: datetime.date | str | None) -
     elif today is not None:
         scope.today = datetime.date.fromisoformat(today)
     return scope
-
-
-def engine_choices(
-    engines: str | Iterable[str] | None, registry: Registry, place: str = "engines"
-) -> tuple[EngineChoice, ...]:
-    """Raises `InputError`."""
-    if engines is None:
-        return ()
-    text = engines if isinstance(engines, str) else ", ".join(engines)
-    if text in registry.engines:
-        return (EngineChoice(registry.engines[text].name),)
-    return (EngineChoice(text),) if text in ("auto", "all") else read_engines(text, place, registry)

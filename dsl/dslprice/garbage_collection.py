@@ -6,17 +6,17 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_PATIENT = (100_000, 50, 100)
+_THRESHOLDS = (100_000, 50, 100)
 
 
 @contextmanager
-def relaxed() -> Iterator[None]:
+def rare_collection() -> Iterator[None]:
     """Collect rarely while many small objects are made that all stay alive. Cycles are still freed, only later."""
     thresholds = gc.get_threshold()
-    if not 0 < thresholds[0] < _PATIENT[0]:
+    if not 0 < thresholds[0] < _THRESHOLDS[0]:
         yield
         return
-    gc.set_threshold(*_PATIENT)
+    gc.set_threshold(*_THRESHOLDS)
     try:
         yield
     finally:

@@ -81,6 +81,14 @@ def test_a_boundary_gives_a_row_for_each_time_and_interval(run):
     assert (call["line"], call["t"]) == ("2", "")
 
 
+def test_the_errors_of_a_boundary_follow_the_released_columns(run):
+    rows = rows_of(run("-e", f"american put E=100 {MARKET} using fd", "--boundary", "--convergence", "--format", "csv"))
+    steps = [f"step_{name}" for name in ("engine", "size", "price", "change", "order", "error", "seconds")]
+    assert list(rows[0])[-11:] == ["stop_from", "stop_to", *steps, "stop_from_error", "stop_to_error"]
+    assert (rows[0]["step_engine"], rows[0]["stop_from_error"]) == ("", "0.0")
+    assert (rows[-1]["step_engine"], rows[-1]["stop_from_error"]) == ("fd", "")
+
+
 def test_each_row_of_each_book_gives_a_row_in_its_place(run, tmp_path):
     header, market = "id,words,S,K,r,sigma,T\n", "100,5%,20%,1\n"
     (tmp_path / "a.csv").write_text(f"{header}a,call,x,{market}b,call,100,{market}c,call,1,00,{market}")

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 import dslprice
-from dslprice.api import engine_choices
-from dslprice.cli.plots import for_plotting
+from dslprice.analytics.valuing import value_trades
 from dslprice.cli.plots.canvas import draw
 from dslprice.cli.plots.panels import panels_for
+from dslprice.cli.plots.request import for_plotting
+from dslprice.language.reader import engine_choices
 from dslprice.pricing.options import Options
-from dslprice.pricing.pipeline import value_trades
 from dslprice.registry.loading import default_registry
 
 ON = "on GBM(S=100, r=5%, sigma=20%)"

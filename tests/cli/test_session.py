@@ -8,13 +8,13 @@ from prompt_toolkit.completion import CompleteEvent
 from prompt_toolkit.document import Document
 
 import dslprice
+from dslprice.analytics.valuing import value_trades
+from dslprice.cli.invocation import Invocation
 from dslprice.cli.repl.commands import submit
 from dslprice.cli.repl.completion import LanguageCompleter
 from dslprice.cli.repl.manual import topics
 from dslprice.cli.repl.session import Session
-from dslprice.cli.run import Run
 from dslprice.pricing.options import Options
-from dslprice.pricing.pipeline import value_trades
 from dslprice.registry.loading import default_registry
 
 CALL = "call E=100 on m T=1"
@@ -24,7 +24,7 @@ CALL = "call E=100 on m T=1"
 def session(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     registry = default_registry()
-    run = Run(registry, "interactive", Options(), "table", datetime.date(2027, 1, 4))
+    run = Invocation(registry, "interactive", Options(), "table", datetime.date(2027, 1, 4))
     session = Session(run, lambda trades, options: value_trades(trades, options, registry))
     submit(session, "let m = GBM(S=100, r=5%, sigma=20%); let level = 90")
     return session

@@ -9,8 +9,8 @@ from itertools import pairwise
 from attrs import frozen
 
 from dslprice.language import limits
-from dslprice.language.semantics.placeholders import times_in
 from dslprice.language.semantics.trade import Trade, Unknown
+from dslprice.timeline.times import times_in, times_of_trade
 
 Filler = Callable[[float], Trade | None]
 """The trade with a value in its unknown's place, or `None` if that makes no valid trade."""
@@ -26,7 +26,7 @@ _LARGEST_EXPONENT = 20.0
 _FAR_AMOUNTS = (1e2, 1e4, 1e6, 1e8)
 """Multiples of the largest usual amount."""
 MOST_BREAKS = 100
-"""Each costs four prices."""
+"""The most jumps in the price that a search follows. Each costs four prices."""
 _JUMP_WIDTH = 1e-7
 """The two sides of a break are priced this share away from it: far enough that the two times are not taken for one."""
 _INSET = 0.02
@@ -46,7 +46,7 @@ class SearchRange:
 
 
 def search_range(trade: Trade, unknown: Unknown) -> SearchRange:
-    """Dense where the answer is likely, and wide enough to show what prices can be reached."""
+    """The values to try: dense where the answer is likely, and wide enough to show what prices can be reached."""
     parameter, expiry = unknown.parameter, trade.contract.expiry
     life = expiry if 0 < expiry < math.inf else 1.0
     if unknown.is_time:
@@ -74,7 +74,7 @@ def search_range(trade: Trade, unknown: Unknown) -> SearchRange:
 
 
 def valid_values(values: tuple[float, ...], guess: float, fill: Filler) -> list[float]:
-    """Those that make a trade, with the edges of validity between them. `guess` is known to make one."""
+    """The values that make a trade, with the edges of validity between them. `guess` is known to make one."""
     validity = {value: fill(value) is not None for value in _rising(*values, guess)}
     found = {value for value in values if validity[value]}
     for low, high in pairwise(validity):
@@ -102,7 +102,7 @@ def breaks(values: list[float], fill: Filler) -> list[float]:
     if len(values) < 3:
         return []
     low, high = values[-2:]
-    first, second = (list(_dates(trade)) if (trade := fill(value)) else [] for value in (low, high))
+    first, second = ([*times_of_trade(t.contract, t.model)] if t else [] for t in (fill(low), fill(high)))
     if len(first) != len(second):
         return []
     courses = set(zip(first, second, strict=True))
@@ -130,20 +130,8 @@ def pieces(values: list[float], cuts: list[float]) -> Iterator[list[float]]:
         yield list(_rising(*run, start + _INSET * (run[1] - start), end - _INSET * (end - run[-2])))
 
 
-def _dates(trade: Trade) -> Iterator[float]:
-    """Every time in the contract and the model, in an order that does not depend on their values."""
-    yield trade.contract.expiry
-    for clause in trade.contract.clauses:
-        yield from clause.when if isinstance(clause.when, tuple) else ()
-    for path in trade.contract.paths:
-        yield from (path.start,) if path.times is None else path.times
-    for parameter in trade.model.parameters:
-        if parameter.type in ("amounts", "curve") and isinstance(value := getattr(trade.model, parameter.name), tuple):
-            yield from times_in(value)
-
-
 def _doublings(start: float, end: float) -> tuple[float, ...]:
-    """From `start`, which is left out, as far as `end`."""
+    """Values that double from `start`, which is left out, as far as `end`."""
     count = math.ceil(math.log2(end / start))
     return (*(start * 2**k for k in range(1, count)), end) if count > 0 else ()
 

@@ -4,15 +4,15 @@ import gc
 import sys
 from collections.abc import Sequence
 
-INTERRUPTED = 130
+from dslprice.cli.exit_codes import INTERRUPTED
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """The entry point of `dslprice`. It exits with the command's code."""
-    from dslprice.garbage_collection import relaxed
+    from dslprice.garbage_collection import rare_collection
 
     try:
-        with relaxed():
+        with rare_collection():
             from dslprice.cli.command import command
 
             command(arguments, prog_name="dslprice")

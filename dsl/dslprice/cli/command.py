@@ -11,11 +11,12 @@ from typing import Any
 
 import click
 
-from dslprice.api import engine_choices
-from dslprice.cli import INTERRUPTED, terminal
-from dslprice.cli.results import BAD_INPUT, FORMATS
-from dslprice.cli.run import Run, execute
+from dslprice.cli import terminal
+from dslprice.cli.exit_codes import BAD_INPUT, INTERRUPTED
+from dslprice.cli.invocation import FORMATS, Invocation
+from dslprice.cli.run import execute
 from dslprice.language.diagnostics import InputError, printable
+from dslprice.language.reader import engine_choices
 from dslprice.pricing.options import Options
 from dslprice.registry.loading import Registry, default_registry
 
@@ -79,7 +80,13 @@ def command(context: click.Context, /, **flags: Any) -> None:
             registry = context.obj or default_registry()
         for problem in registry.problems:
             terminal.say(problem, "warning")
-        code = execute(_checked(flags, registry))
+        run = _checked(flags, registry)
+        if run.mode == "interactive":
+            from dslprice.cli.repl.prompt import interact
+
+            code = interact(run)
+        else:
+            code = execute(run)
     except terminal.Failure as failure:
         terminal.say(str(failure), "error")
         code = BAD_INPUT
@@ -89,7 +96,8 @@ def command(context: click.Context, /, **flags: Any) -> None:
     context.exit(code)
 
 
-def _checked(flags: dict[str, Any], registry: Registry) -> Run:
+def _checked(flags: dict[str, Any], registry: Registry) -> Invocation:
+    """The flags as an invocation. Raises click's `UsageError`."""
     mode = _mode(flags)
     if mode not in ("interactive", "list-engines", "version") and not flags["files"] and not flags["texts"]:
         if sys.stdin is None or sys.stdin.isatty():
@@ -104,7 +112,7 @@ def _checked(flags: dict[str, Any], registry: Registry) -> Run:
         said = [printable(f"{d.message}{f'; {d.hint}' if d.hint else ''}") for d in error.diagnostics]
         raise click.BadParameter("\n".join(said), param_hint="'--engines'") from None
     extras = (flags["greeks"], flags["boundary"], flags["convergence"])
-    return Run(
+    return Invocation(
         registry=registry,
         mode=mode,
         options=Options(engines, flags["tol"], flags["seed"], *extras),
@@ -115,6 +123,7 @@ def _checked(flags: dict[str, Any], registry: Registry) -> Run:
 
 
 def _mode(flags: dict[str, Any]) -> str:
+    """What to do: "price", or the one flag that asks for something else."""
     modes = [m for m in ("version", "list-engines", "check", "explain", "interactive") if flags[m.replace("-", "_")]]
     if len(modes) > 1:
         raise click.UsageError(f"--{modes[0]} and --{modes[1]} cannot be used together")
@@ -130,6 +139,7 @@ def _mode(flags: dict[str, Any]) -> str:
 
 
 def _check_targets(flags: dict[str, Any]) -> None:
+    """Refuse an output or a plot that would overwrite an input or the other."""
     output, plot = flags["output"], flags["plot"]
     if output is None and plot is None:
         return

@@ -9,7 +9,7 @@ from typing import Any
 
 from dslprice.language.diagnostics import printable
 from dslprice.language.explanation import as_contract
-from dslprice.language.reader import Reading
+from dslprice.language.parsed import ParsedInput
 from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.options import Options
 from dslprice.pricing.selection import answers
@@ -19,7 +19,8 @@ from dslprice.reporting.json_output import json_chunks, trade_fields
 from dslprice.reporting.summary.naming import title
 
 
-def chunks(reading: Reading, options: Options, registry: Registry, form: str, width: int) -> Iterator[str]:
+def chunks(reading: ParsedInput, options: Options, registry: Registry, form: str, width: int) -> Iterator[str]:
+    """The explanation of every trade, as pieces of text in that format."""
     if form == "table":
         return (printable(line) + "\n" for line in _lines(reading.trades, options, registry, width))
     results = (_fields(trade, options, registry) for trade in reading.trades)
@@ -47,7 +48,8 @@ def _lines(trades: list[Trade], options: Options, registry: Registry, width: int
             remarks.append(f"this is the first of {len(others) + 1:,} sweep points")
         if trade.unknown is not None:
             remarks.append(f"a first guess stands in for {trade.unknown.parameter.name}=?")
-        yield from [""] * bool(index)
+        if index:
+            yield ""
         for remark in remarks:
             yield from _comment("", remark, width)
         yield from (*as_contract(trade).split("\n"), "")
@@ -58,5 +60,6 @@ def _lines(trades: list[Trade], options: Options, registry: Registry, width: int
 
 
 def _comment(head: str, text: str, width: int) -> list[str]:
-    indents = {"initial_indent": f"# {head}", "subsequent_indent": f"# {' ' * len(head)}    "}
-    return textwrap.wrap(printable(text), max(width, len(head) + 30), break_on_hyphens=False, **indents)  # type: ignore[arg-type]
+    first, later = f"# {head}", f"# {' ' * len(head)}    "
+    width = max(width, len(head) + 30)
+    return textwrap.wrap(printable(text), width, initial_indent=first, subsequent_indent=later, break_on_hyphens=False)

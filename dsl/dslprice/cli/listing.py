@@ -5,13 +5,13 @@ from __future__ import annotations
 import json
 import textwrap
 from collections.abc import Iterator
-from importlib import metadata
 from typing import IO, Any
 
 from dslprice.cli import terminal
-from dslprice.pricing.selection import ALL, candidates
+from dslprice.language.semantics.trade import ALL
+from dslprice.pricing.selection import candidates
 from dslprice.registry.engine import Engine
-from dslprice.registry.loading import Registry
+from dslprice.registry.loading import Registry, version_of
 from dslprice.reporting.csv_output import csv_chunks
 from dslprice.reporting.json_output import FORMAT, plain
 from dslprice.reporting.summary.layout import Block, Column, Table
@@ -21,14 +21,7 @@ from dslprice.version import __version__
 def versions(registry: Registry) -> Iterator[str]:
     yield f"dslprice {__version__}\n"
     for package in sorted(set(registry.packages.values()) - {"dslprice"}):
-        yield f"{package} {_version(package) or ''}".rstrip() + "\n"
-
-
-def _version(package: str) -> str | None:
-    try:
-        return __version__ if package == "dslprice" else metadata.version(package)
-    except metadata.PackageNotFoundError:
-        return None
+        yield f"{package} {version_of(package) or ''}".rstrip() + "\n"
 
 
 def engine_chunks(registry: Registry, form: str, stream: IO[Any] | None) -> Iterator[str]:
@@ -50,11 +43,12 @@ def _engines(registry: Registry) -> list[Engine]:
 def _fields(engine: Engine, registry: Registry) -> dict[str, Any]:
     package = registry.package_of(engine)
     settings = [{"name": p.name, "type": p.type, "doc": p.doc, "choices": p.choices} for p in engine.settings]
-    origin = {"package": package, "version": _version(package)}
+    origin = {"package": package, "version": version_of(package)}
     return {"engine": engine.name, "kind": engine.kind, **origin, "method": engine.method, "settings": settings}
 
 
 def engine_table(registry: Registry, width: int) -> Iterator[Block]:
+    """The engines' table, with each method wrapped to the width that the other columns leave."""
     heads = [(engine.name, engine.kind, registry.package_of(engine), engine.method) for engine in _engines(registry)]
     headers = ("engine", "kind", "package", "method")
     used = 2 + sum(max(len(row[at]) for row in (headers, *heads)) + 2 for at in range(3))

@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator
 from typing import IO, Any
 
 from dslprice.cli import terminal
+from dslprice.cli.exit_codes import ALL_PRICED, BAD_INPUT, DOUBTFUL
+from dslprice.language.diagnostics import Place
 from dslprice.pricing.options import Options
 from dslprice.reporting.report import Report
 
-FORMATS = ("table", "json", "csv")
-ALL_PRICED, BAD_INPUT, DOUBTFUL = 0, 1, 3
-
 
 def chunks(report: Report, form: str, stream: IO[Any] | None) -> Iterator[str]:
-    """`stream` is where they will go: `None` for a file."""
+    """The report as pieces of text in that format. `stream` is where they will go: `None` for a file."""
     if form == "json":
-        from dslprice.reporting.json_output import report_chunks
-
-        return report_chunks(report)
+        return report.json_chunks()
     if form == "csv":
         from dslprice.reporting.csv_output import csv_chunks
         from dslprice.reporting.records import Records
@@ -33,15 +29,13 @@ def chunks(report: Report, form: str, stream: IO[Any] | None) -> Iterator[str]:
 
 def say_troubles(report: Report, options: Options) -> None:
     """Engines that failed, once for each cause, and then every error."""
-    first, counts = {}, Counter[tuple[str, str]]()
+    failures: dict[str, list[Place | None]] = {}
     for valuation in report:
         for label in valuation.failed:
-            counts[key := (label, valuation.declined[label])] += 1
-            if key not in first:
-                first[key] = valuation.trade.place
-    for (label, reason), count in counts.items():
-        others = f" and {count - 1:,} more" if count > 1 else ""
-        terminal.say(f"{label} {reason} (on the trade at {first[label, reason]}{others})", "warning")
+            failures.setdefault(f"{label} {valuation.declined[label]}", []).append(valuation.trade.place)
+    for failure, (first, *others) in failures.items():
+        more = f" and {len(others):,} more" if others else ""
+        terminal.say(f"{failure} (on the trade at {first}{more})", "warning")
     refined = [bool(e.convergence) for v in report for e in v.estimates.values()] if options.convergence else []
     if refined and not any(refined):
         terminal.say("no engine that priced has a refinement to show; choose one that has, or all of them")

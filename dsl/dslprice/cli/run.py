@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 import io
 import os
 import signal
@@ -10,51 +9,26 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
-from typing import IO, Any, NamedTuple
+from functools import partial
 
 from dslprice.cli import results, terminal
+from dslprice.cli.exit_codes import ALL_PRICED, BAD_INPUT
+from dslprice.cli.invocation import Invocation
 from dslprice.cli.progress import progress_bar
-from dslprice.inputs.bad_rows import BookReading
 from dslprice.inputs.reading import read_input
-from dslprice.language.reader import Reading, read
+from dslprice.language.parsed import ParsedInput
+from dslprice.language.reader import read
 from dslprice.language.semantics.scope import Scope
 from dslprice.language.semantics.trade import Trade
-from dslprice.parallel.dispatch import ClusterError, value_all
+from dslprice.parallel.dispatch import value_all
+from dslprice.parallel.errors import ClusterError
 from dslprice.pricing.options import Options
 from dslprice.pricing.valuation import Valuation
-from dslprice.registry.loading import Registry
-from dslprice.reporting.report import Report
+from dslprice.reporting.report import report_of
 
 
-class Run(NamedTuple):
-    """The flags, checked."""
-
-    registry: Registry
-    mode: str
-    options: Options
-    form: str
-    today: datetime.date
-    files: tuple[str, ...] = ()
-    texts: tuple[str, ...] = ()
-    output: str | None = None
-    plot: str | None = None
-    decimal: str | None = None
-    dates: str | None = None
-    jobs: int = 1
-    scheduler: str | None = None
-
-    @property
-    def stream(self) -> IO[Any] | None:
-        """Where results go; `None` for a file."""
-        return sys.stdout if self.output is None else None
-
-
-def execute(run: Run) -> int:
-    """The exit code. Raises `Failure`."""
-    if run.mode == "interactive":
-        from dslprice.cli.repl.prompt import interact
-
-        return interact(run)
+def execute(run: Invocation) -> int:
+    """Do what the flags ask, and give the exit code. Raises `Failure`."""
     if run.output is not None:
         from dslprice.cli.saving import check_writable
 
@@ -62,23 +36,23 @@ def execute(run: Run) -> int:
     if run.mode in ("version", "list-engines"):
         from dslprice.cli.listing import engine_chunks, versions
 
-        _write(
-            run, versions(run.registry) if run.mode == "version" else engine_chunks(run.registry, run.form, run.stream)
-        )
-        return results.ALL_PRICED
+        listing = versions(run.registry) if run.mode == "version" else engine_chunks(run.registry, run.form, run.stream)
+        _write(run, listing)
+        return ALL_PRICED
     with redirect_stdout(sys.stderr):  # A plugin's word or model may print too.
-        reading = _read(run)
-    return _price(run, reading) if run.mode == "price" else _examine(run, reading)
+        parsed = _read(run)
+    return _price(run, parsed) if run.mode == "price" else _examine(run, parsed)
 
 
-def _read(run: Run) -> BookReading:
-    """All inputs share one scope, so that a file of definitions can come before a book."""
-    scope, whole = Scope(today=run.today), BookReading()
-    readings = [read_input(path, run.registry, scope, decimal=run.decimal, dates=run.dates) for path in run.files]
+def _read(run: Invocation) -> ParsedInput:
+    """Every file and text. They share one scope, so that a file of definitions can come before a book."""
+    scope = Scope(today=run.today)
+    whole = ParsedInput()
+    inputs = [read_input(path, run.registry, scope, decimal=run.decimal, dates=run.dates) for path in run.files]
     for number, text in enumerate(run.texts, 1):
-        readings.append(read(text, f"<text {number}>" if len(run.texts) > 1 else "<text>", run.registry, scope))
-    for reading in readings:
-        whole.extend(reading)
+        inputs.append(read(text, f"<text {number}>" if len(run.texts) > 1 else "<text>", run.registry, scope))
+    for parsed in inputs:
+        whole.extend(parsed)
     if not whole.trades and not whole.diagnostics and run.mode != "check":
         whole.notes.append("the input holds no trade")
     for note in whole.notes:
@@ -86,42 +60,35 @@ def _read(run: Run) -> BookReading:
     return whole
 
 
-def _examine(run: Run, reading: Reading) -> int:
+def _examine(run: Invocation, parsed: ParsedInput) -> int:
     """`--check` and `--explain`."""
     if run.mode == "explain":
         from dslprice.cli.explaining import chunks
 
-        _write(run, chunks(reading, run.options, run.registry, run.form, terminal.width_of(run.stream)))
+        _write(run, chunks(parsed, run.options, run.registry, run.form, terminal.width_of(run.stream)))
     elif run.form == "json":
-        _write(run, results.chunks(Report((), tuple(reading.diagnostics), tuple(reading.notes)), "json", None))
-    terminal.say_diagnostics(reading.diagnostics)
-    return results.BAD_INPUT if reading.diagnostics else results.ALL_PRICED
+        _write(run, report_of((), parsed).json_chunks())
+    terminal.say_diagnostics(parsed.diagnostics)
+    return BAD_INPUT if parsed.diagnostics else ALL_PRICED
 
 
-def _price(run: Run, reading: BookReading) -> int:
-    def pricer(trades: Sequence[Trade], options: Options) -> list[Valuation]:
-        return _valuations(trades, options, run)
-
+def _price(run: Invocation, parsed: ParsedInput) -> int:
+    """Price, write the results, and draw any plot."""
+    pricer = partial(_valuations, run)
     options = run.options
     if run.plot is not None:
-        from dslprice.cli.plots import for_plotting
+        from dslprice.cli.plots.request import for_plotting
 
-        options = for_plotting(options, reading.trades)
+        options = for_plotting(options, parsed.trades)
     try:
-        valuations = pricer(reading.trades, options) if reading.trades else []
+        valuations = pricer(parsed.trades, options) if parsed.trades else []
     except terminal.Failure:
-        terminal.say_diagnostics(reading.diagnostics)
+        terminal.say_diagnostics(parsed.diagnostics)
         raise
-    report = Report(
-        tuple(valuations), tuple(reading.diagnostics), tuple(reading.notes), bad_rows=tuple(reading.bad_rows)
-    )
+    report = report_of(valuations, parsed)
+    all_failed = report.errors and not any(valuation.estimates for valuation in report)
     try:
-        if (
-            run.output is not None
-            and os.path.isfile(run.output)
-            and report.errors
-            and not any(v.estimates for v in report)
-        ):
+        if all_failed and run.output is not None and os.path.isfile(run.output):
             terminal.say(f"nothing was priced, so {run.output} is left as it was")
         else:
             _write(run, results.chunks(report, run.form, run.stream))
@@ -130,13 +97,14 @@ def _price(run: Run, reading: BookReading) -> int:
     for doubt in results.doubts(report):
         terminal.say(doubt, "warning")
     if run.plot is not None:
-        from dslprice.cli.plots import save_plot
+        from dslprice.cli.plots.request import save_plot
 
         save_plot(run.plot, report.valuations, run.options, run.registry, pricer)
     return results.exit_code(report)
 
 
-def _valuations(trades: Sequence[Trade], options: Options, run: Run) -> list[Valuation]:
+def _valuations(run: Invocation, trades: Sequence[Trade], options: Options) -> list[Valuation]:
+    """Price with a progress bar, the engines' notices and a Ctrl-C that works. Raises `Failure`."""
     # What a plugin prints must not land among the results.
     with (
         terminal.notices(),
@@ -184,7 +152,7 @@ def _interruptible() -> Iterator[Callable[[], None]]:
         stop()
 
 
-def _write(run: Run, chunks: Iterable[str]) -> None:
+def _write(run: Invocation, chunks: Iterable[str]) -> None:
     if run.output is not None:
         from dslprice.cli.saving import save_text
 

@@ -25,7 +25,7 @@ class Failure(Exception):
 
 
 def prepare() -> None:
-    """No character, and no closed stream, may end a run in a traceback."""
+    """Set up the streams so that no character, and no closed stream, can end a run in a traceback."""
     codecs.register_error("dslprice", _spelt_out)
     for name in ("stdout", "stderr"):
         if (stream := getattr(sys, name)) is None:
@@ -35,6 +35,7 @@ def prepare() -> None:
 
 
 def _spelt_out(error: UnicodeError) -> tuple[str, int]:
+    """The codec's error handler: ASCII for what the stream cannot encode."""
     assert isinstance(error, UnicodeEncodeError)
     text = error.object[error.start : error.end].translate(str.maketrans(ASCII))
     return text.encode("ascii", "backslashreplace").decode(), error.end
@@ -85,17 +86,19 @@ def show(chunks: Iterable[str]) -> None:
 
 def say(message: str, level: str = "note") -> None:
     """One line on standard error, which may quote users' or plugins' text."""
-    _tell(f"dslprice: {level}: {printable(message)}", f"{level}:", "bad" if level == "error" else "note")
+    _tell(f"dslprice: {_label(level)} {printable(message)}")
 
 
 def say_diagnostics(diagnostics: Iterable[Diagnostic]) -> None:
     for diagnostic in diagnostics:
-        _tell(str(diagnostic), "error:", "bad")
+        _tell(diagnostic.written(_label("error")))
 
 
-def _tell(text: str, marked: str, style: Style) -> None:
-    if has_colour(sys.stderr):
-        text = text.replace(f" {marked} ", f" {paint(marked, style)} ", 1)
+def _label(level: str) -> str:
+    return paint(f"{level}:", "bad" if level == "error" else "note") if has_colour(sys.stderr) else f"{level}:"
+
+
+def _tell(text: str) -> None:
     try:
         print(text, file=sys.stderr, flush=True)
     except OSError:
@@ -103,7 +106,7 @@ def _tell(text: str, marked: str, style: Style) -> None:
 
 
 def _abandon(stream: IO[Any]) -> None:
-    """What is still in the stream's buffer would fail again, with a traceback, when Python flushes it at exit."""
+    """Point a failed stream at nothing. Its buffer would fail again, with a traceback, when Python exits."""
     with suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:
         os.dup2(nowhere.fileno(), stream.fileno())
 
@@ -113,6 +116,8 @@ def notices(tell: Callable[[str], object] = say) -> Iterator[None]:
     """Pass on what engines tell the `dslprice` logger, such as that they are compiling."""
 
     class Handler(logging.Handler):
+        """Hands each message to `tell`."""
+
         def emit(self, record: logging.LogRecord) -> None:
             tell(record.getMessage())
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Literal, TypeAlias, cast
 
+import attrs
 from attrs import field, frozen
 
-from dslprice.contracts.expressions import Expr, as_number, variables
+from dslprice.contracts.expressions import Expr, as_number, rewritten, variables
 from dslprice.contracts.parameters import MalformedContract, checked_times
 
 When: TypeAlias = Literal["anytime", "expiry"] | tuple[float, ...]
@@ -88,3 +89,21 @@ class Starts:
 
 
 Clause: TypeAlias = Pays | Costs | MayStop | Ends | Starts
+
+
+def level_of(clause: Clause) -> Expr | None:
+    """The barrier that the clause watches, if it has one."""
+    return clause.level if isinstance(clause, Ends | Starts) else None
+
+
+def nodes_of(clause: Clause) -> list[Expr]:
+    """Every node of the clause's amount, and of its level."""
+    level = level_of(clause)
+    return [*clause.amount.walk(), *(level.walk() if level else ())]
+
+
+def rewritten_clause(clause: Clause, replace: Callable[[Expr], Expr]) -> Clause:
+    """The clause with its amount and its level `rewritten`."""
+    if isinstance(clause, Ends | Starts):
+        clause = attrs.evolve(clause, level=rewritten(clause.level, replace))
+    return attrs.evolve(clause, amount=rewritten(clause.amount, replace))

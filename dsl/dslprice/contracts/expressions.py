@@ -90,6 +90,8 @@ def _as_numbers(values: Iterable[Expr | float]) -> tuple[Expr, ...]:
 
 @frozen
 class Number(Expr):
+    """A constant."""
+
     value: float = field(converter=float)
 
 
@@ -106,6 +108,8 @@ class Variable(Expr):
 
 @frozen
 class Negate(Expr):
+    """Unary minus."""
+
     operand: Expr = field(converter=as_number)
 
     @property
@@ -139,6 +143,8 @@ class Binary(Expr):
 
 @frozen
 class If(Expr):
+    """`if condition then … else …`."""
+
     condition: Expr = field(converter=_as_condition)
     then: Expr = field(converter=as_number)
     otherwise: Expr = field(converter=as_number)

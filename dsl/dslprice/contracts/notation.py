@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from typing import assert_never
 
-from dslprice.contracts.clauses import Clause, Costs, Ends, MayStop, Pays, When
+from dslprice.contracts.clauses import Clause, Costs, Ends, MayStop, Pays, Starts, When
 from dslprice.contracts.expressions import (
     COMPARISONS,
     ZERO,
@@ -41,7 +42,10 @@ def even_dates(count: int, start: float, expiry: float) -> tuple[float, ...]:
 
 
 def write_expr(expr: Expr, expiry: float = math.inf, binding: int = _IF) -> str:
-    """`binding` is how tightly the surrounding text binds; `expiry` lets even schedules be written as a count."""
+    """The expression as text, in brackets if it binds less tightly than `binding`, that of the text around it.
+
+    `expiry` lets even schedules be written as a count.
+    """
     own = _ATOM
     match expr:
         case Number(value):
@@ -52,8 +56,9 @@ def write_expr(expr: Expr, expiry: float = math.inf, binding: int = _IF) -> str:
             text, own = "-" + write_expr(operand, expiry, _POWER), _SIGN
         case Binary(operator, left, right):
             own = _BINDING[operator]
-            first = write_expr(left, expiry, own + (own in (_POWER, _COMPARE)))
-            second = write_expr(right, expiry, own + (own != _POWER))
+            # Powers group from the right, comparisons not at all, and the rest from the left.
+            first = write_expr(left, expiry, own + 1 if own in (_POWER, _COMPARE) else own)
+            second = write_expr(right, expiry, own if own == _POWER else own + 1)
             text = f"{first}^{second}" if own == _POWER else f"{first} {operator} {second}"
         case If():
             condition, then, otherwise = (write_expr(child, expiry, _OR) for child in expr.children)
@@ -70,17 +75,26 @@ def write_expr(expr: Expr, expiry: float = math.inf, binding: int = _IF) -> str:
 
 
 def write_clause(clause: Clause, expiry: float = math.inf) -> str:
+    """The clause as a line of a `contract`."""
     amount, when = write_expr(clause.amount, expiry), _write_when(clause.when, expiry)
-    if isinstance(clause, Pays):
-        return f"pays {amount} {when}"
-    if isinstance(clause, Costs):
-        return f"costs {amount} {'per year' if clause.when == 'anytime' else when}"
-    if isinstance(clause, MayStop):
-        return f"may stop for {amount} {when}"
-    trigger = f"when S {'>=' if clause.direction > 0 else '<='} {write_expr(clause.level, expiry, _SUM)} {when}"
-    if isinstance(clause, Ends):
-        return f"ends with {amount} {trigger}"
-    return f"starts {trigger}" + ("" if clause.amount == ZERO else f" else {amount}")
+    match clause:
+        case Pays():
+            return f"pays {amount} {when}"
+        case Costs():
+            return f"costs {amount} {'per year' if clause.when == 'anytime' else when}"
+        case MayStop():
+            return f"may stop for {amount} {when}"
+        case Ends():
+            return f"ends with {amount} {_write_trigger(clause, expiry)} {when}"
+        case Starts():
+            otherwise = "" if clause.amount == ZERO else f" else {amount}"
+            return f"starts {_write_trigger(clause, expiry)} {when}{otherwise}"
+        case _:
+            assert_never(clause)
+
+
+def _write_trigger(clause: Ends | Starts, expiry: float) -> str:
+    return f"when S {'>=' if clause.direction > 0 else '<='} {write_expr(clause.level, expiry, _SUM)}"
 
 
 def _write_when(when: When, expiry: float) -> str:
@@ -90,9 +104,8 @@ def _write_when(when: When, expiry: float) -> str:
 
 
 def _write_times(times: tuple[float, ...], expiry: float) -> str:
-    return (
-        f"{len(times)} dates" if len(times) > 1 and times == even_dates(len(times), 0.0, expiry) else write_list(times)
-    )
+    is_even = len(times) > 1 and times == even_dates(len(times), 0.0, expiry)
+    return f"{len(times)} dates" if is_even else write_list(times)
 
 
 def _write_path(path: Path, expiry: float) -> str:

@@ -3,16 +3,24 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from dslprice.contracts import shapes
 from dslprice.contracts.clauses import Clause, Costs, Ends, MayStop, Pays, Starts
 from dslprice.contracts.expressions import ZERO, Binary, Expr, Function, If, Negate, Number, Path, S, Variable
 
-Linear = tuple[float, float, float, Path | None]
-"""(a, b, c, path) stands for a·S + b + c·path."""
+
+class _Linear(NamedTuple):
+    """The expression a·S + b + c·path."""
+
+    a: float = 0.0
+    b: float = 0.0
+    c: float = 0.0
+    path: Path | None = None
 
 
 def shape_of(clauses: tuple[Clause, ...], expiry: float) -> shapes.Shape | None:
+    """The textbook product that these clauses are, if any."""
     if not clauses or expiry <= 0:
         return None
     payoffs = [c for c in clauses if type(c) is Pays and c.when == "expiry"]
@@ -35,8 +43,11 @@ def shape_of(clauses: tuple[Clause, ...], expiry: float) -> shapes.Shape | None:
 
 
 def _with_rights(option: shapes.European, payoff: Expr, clauses: list[Clause]) -> shapes.Shape | None:
+    """The American, Bermudan or installment option that further clauses make of a European one."""
     side, strike, expiry = option.side, option.strike, option.expiry
-    exercise, walk_away, rate = [], False, 0.0
+    exercise = []
+    walk_away = False
+    rate = 0.0
     for clause in clauses:
         if type(clause) is MayStop and (clause.amount is payoff or _payoff(clause.amount, expiry) == option):
             exercise.append(clause.when)
@@ -60,6 +71,7 @@ def _with_rights(option: shapes.European, payoff: Expr, clauses: list[Clause]) -
 
 
 def _barrier(option: shapes.European | shapes.Digital, clauses: list[Clause]) -> shapes.Barrier | None:
+    """The barrier option that the clauses make, if they are one or two flat, continuous barriers of one kind."""
     first = clauses[0]
     levels: dict[int, float] = {}
     for c in clauses:
@@ -91,7 +103,7 @@ def _payoff(amount: Expr, expiry: float) -> shapes.Shape | None:
     if abs(c) != 1:
         return None
     side = int(c)
-    if path.kind in ("average", "geometric_average"):
+    if path.is_average:
         kind = shapes.Asian if path.kind == "average" else shapes.GeometricAsian
         return kind(side, -c * b + 0.0, expiry, path, -c * a + 0.0) if floored else None
     if path.times is not None or path.start or (path.kind == "maximum") != (side > 0):
@@ -108,22 +120,25 @@ def _digital(amount: If, expiry: float) -> shapes.Digital | None:
     return None
 
 
-def _linear(expr: Expr) -> Linear | None:
+def _linear(expr: Expr) -> _Linear | None:
+    """The expression as a linear form in the spot and one path statistic, if it is one."""
     if type(expr) is Number:
-        return 0.0, expr.value, 0.0, None
+        return _Linear(b=expr.value)
     if type(expr) is Variable:
-        return (1.0, 0.0, 0.0, None) if expr.name == "S" else None
+        return _Linear(a=1.0) if expr.name == "S" else None
     if type(expr) is Path:
-        return 0.0, 0.0, 1.0, expr
+        return _Linear(c=1.0, path=expr)
     if type(expr) is Negate:
         return _scaled(_linear(expr.operand), -1.0)
     if type(expr) is not Binary or (left := _linear(expr.left)) is None or (right := _linear(expr.right)) is None:
         return None
     if expr.operator in ("+", "-"):
-        if left[3] and right[3] and left[3] != right[3]:
+        if left.path and right.path and left.path != right.path:
             return None
         sign = 1.0 if expr.operator == "+" else -1.0
-        return left[0] + sign * right[0], left[1] + sign * right[1], left[2] + sign * right[2], left[3] or right[3]
+        return _Linear(
+            left.a + sign * right.a, left.b + sign * right.b, left.c + sign * right.c, left.path or right.path
+        )
     if expr.operator == "*" and type(expr.left) is Number:
         return _scaled(right, expr.left.value)
     if expr.operator == "*" and type(expr.right) is Number:
@@ -133,5 +148,5 @@ def _linear(expr: Expr) -> Linear | None:
     return None
 
 
-def _scaled(form: Linear | None, factor: float) -> Linear | None:
-    return None if form is None else (form[0] * factor, form[1] * factor, form[2] * factor, form[3])
+def _scaled(form: _Linear | None, factor: float) -> _Linear | None:
+    return None if form is None else _Linear(form.a * factor, form.b * factor, form.c * factor, form.path)

@@ -15,6 +15,8 @@ from dslprice.contracts.expressions import Path
 
 
 class Shape:
+    """A textbook product."""
+
     __slots__ = ()
     plural: ClassVar[str]
     """What to call such contracts when an engine declines another."""
@@ -22,6 +24,8 @@ class Shape:
 
 @frozen
 class European(Shape):
+    """Pays max(side·(S − strike), 0) at expiry."""
+
     plural = "European calls and puts"
     side: int
     strike: float
@@ -41,6 +45,8 @@ class Digital(Shape):
 
 @frozen
 class American(Shape):
+    """A call or put that may be exercised at any time up to expiry."""
+
     plural = "American calls and puts"
     side: int
     strike: float
@@ -49,6 +55,8 @@ class American(Shape):
 
 @frozen
 class Perpetual(Shape):
+    """An American option with no expiry."""
+
     plural = "perpetual calls and puts"
     side: int
     strike: float
@@ -78,6 +86,8 @@ class Installment(Shape):
 
 @frozen
 class AmericanInstallment(Shape):
+    """An `Installment` that may also be exercised at any time."""
+
     plural = "American continuous installments"
     side: int
     strike: float

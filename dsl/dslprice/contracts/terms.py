@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from enum import Enum
 
-from dslprice.contracts.clauses import Clause, Costs, Ends, MayStop, Pays, Starts
+from dslprice.contracts.clauses import Clause, Costs, Ends, MayStop, Pays, Starts, level_of, nodes_of
 from dslprice.contracts.expressions import OptionValue, Path, Variable, variables
 
 
 class Term(Enum):
-    """Each value completes the sentence "the trade has …". A payment at expiry is understood by every engine."""
+    """A feature of a trade that an engine must understand. Each value completes the sentence "the trade has …".
+
+    A payment at expiry is understood by every engine, and is no term.
+    """
 
     PAYS_ON_DATES = "payments before expiry"
     COSTS_PER_YEAR = "a running cost"
@@ -43,20 +46,19 @@ _ANYTIME_OR_DATED = {
 
 
 def terms_of(clauses: tuple[Clause, ...], expiry: float) -> frozenset[Term]:
+    """The terms that a contract with these clauses holds."""
     found = {Term.FOREVER} if expiry == math.inf else set()
     for clause in clauses:
         if not (type(clause) is Pays and clause.when == "expiry"):
-            found.add(_ANYTIME_OR_DATED[type(clause)][clause.when != "anytime"])
-        nodes = list(clause.amount.walk())
-        if isinstance(clause, Ends | Starts):
-            nodes += clause.level.walk()
-            if variables(clause.level) - {"T"}:
-                found.add(Term.MOVING_LEVEL)
-        for node in nodes:
+            anytime, dated = _ANYTIME_OR_DATED[type(clause)]
+            found.add(anytime if clause.when == "anytime" else dated)
+        if (level := level_of(clause)) is not None and variables(level) - {"T"}:
+            found.add(Term.MOVING_LEVEL)
+        for node in nodes_of(clause):
             if type(node) is Variable and node.name in ("r", "D", "sigma"):
                 found.add(Term.MARKET_RATES)
             elif type(node) is OptionValue:
                 found.add(Term.OPTION_VALUE)
             elif type(node) is Path:
-                found.add(Term.EXTREME if node.kind in ("maximum", "minimum") else Term.AVERAGE)
+                found.add(Term.AVERAGE if node.is_average else Term.EXTREME)
     return frozenset(found)

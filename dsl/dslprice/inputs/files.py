@@ -44,6 +44,7 @@ def refused(file: str, message: str, hint: str | None = None, line: int | None =
 
 
 def read_bytes(path: str) -> bytes:
+    """The bytes of a file or of standard input, within the limit on size."""
     file = name_of(path)
     try:
         if path == STANDARD_INPUT:
@@ -88,7 +89,7 @@ def decode(data: bytes, file: str) -> tuple[str, list[str]]:
 
 
 def _as_windows(data: bytes, declared_utf8: bool) -> str:
-    """The Windows code pages agree on all that a price depends on: ASCII, dashes and the non-breaking space."""
+    """The bytes as Windows-1252. All Windows code pages agree on what a price depends on: ASCII, dashes and spaces."""
     mixed = data.decode("utf-8", "surrogateescape")
     wide = len(mixed) - len(mixed.encode("ascii", "ignore"))
     strays = len(data) - len(mixed.encode("utf-8", "ignore"))
@@ -99,7 +100,7 @@ def _as_windows(data: bytes, declared_utf8: bool) -> str:
 
 
 def _bounded(stream: BinaryIO, file: str) -> bytes:
-    """Reads in pieces, since a pipe or a device does not tell its size."""
+    """A stream's bytes up to the limit, read in pieces, since a pipe or a device does not tell its size."""
     pieces, size = [], 0
     while piece := stream.read(1 << 20):
         pieces.append(piece)

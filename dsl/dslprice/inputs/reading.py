@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import os
 import re
+from functools import partial
 from typing import TYPE_CHECKING
 
 from dslprice.inputs.files import ZIP_MARK, decode, name_of, read_bytes
 from dslprice.language.diagnostics import InputError
-from dslprice.language.reader import Reading, read
+from dslprice.language.parsed import ParsedInput
+from dslprice.language.reader import read
 from dslprice.language.semantics.scope import Scope
 from dslprice.registry.loading import Registry
 
@@ -22,25 +24,21 @@ _SAMPLE = 4096
 
 def read_input(
     path: str, registry: Registry, scope: Scope, *, decimal: str | None = None, dates: str | None = None
-) -> Reading:
+) -> ParsedInput:
     """The trades, mistakes and notes of a file, or of standard input for "-". Nothing in a file raises from here.
 
     `decimal` ("point" or "comma") and `dates` ("dmy" or "mdy") settle what a book's own cells leave open.
     """
-
-    def books() -> BookReader:
-        from dslprice.inputs.books.reading import BookReader
-
-        return BookReader(registry, scope, decimal, dates)
-
-    file, suffix = name_of(path), os.path.splitext(path)[1].lower()
+    books = partial(book_reader, registry, scope, decimal, dates)
+    file = name_of(path)
+    suffix = os.path.splitext(path)[1].lower()
     try:
         data = read_bytes(path)
         if data.startswith(ZIP_MARK) and (suffix in _BOOKS or b"xl/workbook.xml" in data):
             return books().workbook(data, file)
         text, notes = decode(data, file)
     except InputError as error:
-        return Reading(diagnostics=list(error.diagnostics))
+        return ParsedInput(diagnostics=list(error.diagnostics))
     # Standard input has no suffix, and a spreadsheet saves a book with tabs as .txt.
     if suffix in _BOOKS or (suffix != ".opt" and _may_hold_header(text) and books().is_book(text)):
         reading = books().text(text, file)
@@ -50,7 +48,14 @@ def read_input(
     return reading
 
 
+def book_reader(registry: Registry, scope: Scope, decimal: str | None, dates: str | None) -> BookReader:
+    """A reader of books, whose code is loaded only now."""
+    from dslprice.inputs.books.reading import BookReader
+
+    return BookReader(registry, scope, decimal, dates)
+
+
 def _may_hold_header(text: str) -> bool:
-    """A first look, which spares most contract files the loading of the books' code."""
+    """Whether some early line could be a book's header. Most contract files are so spared the books' code."""
     lines = text.lstrip()[:_SAMPLE].splitlines()
     return any("=" not in line and len(re.findall("[,;\t|]", line.partition("# ")[0])) >= 2 for line in lines)

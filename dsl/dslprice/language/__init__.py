@@ -1,1 +1,1 @@
-"""Read text, parse it, check it, and print it again."""
+"""The language: `reader` takes a text through `syntax` and `semantics` to trades, and reports each mistake."""

@@ -6,6 +6,10 @@ from collections.abc import Iterable
 
 from attrs import frozen
 
+_SHOWN = 74
+_SHOWN_BEFORE = 50
+"""How many characters of a long line are shown: in all, and before the place."""
+
 
 @frozen
 class Place:
@@ -25,24 +29,20 @@ class Place:
 
 @frozen
 class Diagnostic:
+    """One mistake in an input: its place and its cause."""
+
     place: Place
     message: str
     hint: str | None = None
     """The mend, where there is one."""
 
     def __str__(self) -> str:
-        """The place, the cause, the line underlined and the mend, safe to write to a terminal."""
-        lines = [f"{self.place}: error: {self.message}"]
-        if self.place.text is not None and self.place.column is not None:
-            text, at = self.place.text.replace("\t", " "), self.place.column - 1
-            first = max(0, at - 50) if len(text) > 74 else 0
-            before = ("…" if first else "") + printable(text[first:at])
-            rest = text[at : first + 74]
-            lines.append(f"  {before}{printable(rest)}{'…' if len(text) > first + 74 else ''}")
-            lines.append(f"  {' ' * len(before)}{'^' * max(1, len(printable(rest[: self.place.width])))}")
-        if self.hint:
-            lines.append(f"  {self.hint}")
-        return "\n".join(map(printable, lines))
+        return self.written()
+
+    def written(self, label: str = "error:") -> str:
+        """The place, the cause, the line underlined and the mend, safe to write to a terminal. `label` is trusted."""
+        lines = [f"{printable(str(self.place))}: {label} {printable(self.message)}", *_underlined(self.place)]
+        return "\n  ".join([*lines, printable(self.hint)] if self.hint else lines)
 
 
 class InputError(ValueError):
@@ -78,3 +78,16 @@ def suggestion(name: str, candidates: Iterable[str], plural: str | None = None) 
     if meant := nearest(name, candidates):
         return f"did you mean '{meant}'?"
     return f"the {plural} are {', '.join(candidates)}" if plural and candidates else None
+
+
+def _underlined(place: Place) -> list[str]:
+    """The place's line, cut to a window that fits a terminal, and carets beneath the place."""
+    if place.text is None or place.column is None:
+        return []
+    text = place.text.replace("\t", " ")
+    at = place.column - 1
+    first = max(0, at - _SHOWN_BEFORE) if len(text) > _SHOWN else 0
+    before = ("…" if first else "") + printable(text[first:at])
+    rest = text[at : first + _SHOWN]
+    carets = "^" * max(1, len(printable(rest[: place.width])))
+    return [before + printable(rest) + ("…" if len(text) > first + _SHOWN else ""), " " * len(before) + carets]

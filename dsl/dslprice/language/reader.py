@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import datetime
 import re
+from collections.abc import Iterable
 from typing import Any
-
-from attrs import define, field
 
 from dslprice.language import limits
 from dslprice.language.diagnostics import Diagnostic, InputError
+from dslprice.language.parsed import ParsedInput
 from dslprice.language.semantics.checking import Checker
 from dslprice.language.semantics.constants import FUNCTIONS, value_of
 from dslprice.language.semantics.scope import Binding, Broken, Scope
@@ -23,15 +23,7 @@ from dslprice.registry.loading import Registry
 _DEFINES = re.compile(r"(let|contract)\s+([\w-]+)|today(?![\w-]|\s*:)", re.IGNORECASE)
 
 
-@define
-class Reading:
-    trades: list[Trade] = field(factory=list)
-    diagnostics: list[Diagnostic] = field(factory=list)
-    notes: list[str] = field(factory=list)
-    """Remarks on the input as a whole."""
-
-
-def read(text: str, file: str, registry: Registry, scope: Scope | None = None) -> Reading:
+def read(text: str, file: str, registry: Registry, scope: Scope | None = None) -> ParsedInput:
     """The trades and mistakes in a text. Its definitions go into `scope`, for whatever is read next.
 
     Sweeps are built only once the whole text is known to be within the limits. If it is not, it gives no trade.
@@ -43,7 +35,7 @@ def read(text: str, file: str, registry: Registry, scope: Scope | None = None) -
     except _TooLarge as error:
         trades = []
         reader.report([Mistake(error.node, f"{error.excess}, so none of it is priced", "split the file")])
-    return Reading(trades, sorted(reader.diagnostics, key=lambda d: (d.place.line or 0, d.place.column or 0)))
+    return ParsedInput(trades, sorted(reader.diagnostics, key=lambda d: (d.place.line or 0, d.place.column or 0)))
 
 
 class _TooLarge(Exception):
@@ -67,6 +59,7 @@ class _Reader:
         self._dates = 0
 
     def check_statements(self) -> None:
+        """The first pass: parse and check each statement, and let definitions take effect."""
         checker, scope = self.checker, self.checker.scope
         scope.searches = 0
         for offset, statement, mistake in self.source.statements():
@@ -83,6 +76,7 @@ class _Reader:
             self.report(checker.mistakes)
 
     def build_trades(self) -> list[Trade]:
+        """The second pass: build the sweeps that are within the limits."""
         trades: list[Trade] = []
         mistakes: list[Mistake] = []
         for found in [found for found in self._found if isinstance(found, Trade) or self._admits(found)]:
@@ -150,6 +144,18 @@ def read_engines(text: str, file: str, registry: Registry) -> tuple[EngineChoice
     return choices
 
 
+def engine_choices(
+    engines: str | Iterable[str] | None, registry: Registry, place: str = "engines"
+) -> tuple[EngineChoice, ...]:
+    """The engines that a flag or an argument names: "auto", "all", or names with settings. Raises `InputError`."""
+    if engines is None:
+        return ()
+    text = engines if isinstance(engines, str) else ", ".join(engines)
+    if text in registry.engines:
+        return (EngineChoice(registry.engines[text].name),)
+    return (EngineChoice(text),) if text in ("auto", "all") else read_engines(text, place, registry)
+
+
 def read_value(text: str, scope: Scope) -> Any:
     """One value, as it follows `name=`, ready for `convert`. Raises `Mistake`."""
     if len(text) > limits.STATEMENT_CHARACTERS:
@@ -175,6 +181,7 @@ def _defined_by(statement: str) -> Binding | None:
 
 
 def _mark_broken(statement: str, scope: Scope, line: int | None) -> None:
+    """Make what a failed statement would have defined unusable, so that no earlier value stands in for it."""
     match None if scope.keeps_earlier else _defined_by(statement):
         case "today", _:
             scope.today = Broken(line)

@@ -15,10 +15,11 @@ from typing import Any
 from dslprice.language.semantics.trade import Trade
 from dslprice.optional import install_command
 from dslprice.parallel import messages
-from dslprice.parallel.dispatch import ClusterError
+from dslprice.parallel.errors import ClusterError
 from dslprice.parallel.partition import Batch
 from dslprice.pricing.options import Options
 from dslprice.pricing.valuation import Valuation
+from dslprice.prose import named_error
 from dslprice.registry.loading import Registry
 from dslprice.version import __version__
 
@@ -35,11 +36,11 @@ def on_cluster(
 ) -> Iterator[tuple[Batch, list[Valuation]]]:
     """Each batch once, with its valuations, in any order. Raises `ClusterError`."""
     with _connected(scheduler) as client:
-        run = _Run(client, trades, options, messages.offers_of(registry))
+        submission = _Submission(client, trades, options, messages.offers_of(registry))
         try:
-            yield from run.results(batches)
+            yield from submission.results(batches)
         finally:
-            run.cancel()
+            submission.cancel()
 
 
 @contextmanager
@@ -73,7 +74,7 @@ def _connected(scheduler: Any) -> Iterator[Any]:
 
 
 def _greet(address: str) -> None:
-    """A `Client` would wait for ever on a port that is open but silent, since its handshake has no time limit."""
+    """Check that a scheduler answers. A `Client` would wait for ever on a port that is open but silent."""
     from distributed import Security
     from distributed.comm import connect
 
@@ -92,7 +93,7 @@ def _greet(address: str) -> None:
 
 @contextmanager
 def _unlogged() -> Iterator[None]:
-    """Dask's client logs tracebacks for the failures that become a `ClusterError` here."""
+    """Silence Dask's client, which logs tracebacks for the failures that become a `ClusterError` here."""
     loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client")]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
@@ -113,22 +114,27 @@ def _task() -> Callable[[str, bytes], bytes | str]:
 
     def dslprice_batch(version: str, order: bytes) -> bytes | str:
         try:
-            import dslprice
+            import dslprice.version
         except ImportError as error:
             return f"cannot import dslprice ({error})"
         if (found := getattr(dslprice, "__version__", "unknown")) != version:
             return f"has version {found} of dslprice, not {version}"
-        from dslprice.parallel.messages import Unfit, fulfil
-
+        try:
+            from dslprice.parallel.errors import UnfitWorker
+            from dslprice.parallel.messages import fulfil
+        except ImportError as error:
+            return f"has another build of dslprice ({error})"
         try:
             return fulfil(order)
-        except Unfit as error:
+        except UnfitWorker as error:
             return str(error)
 
     return dslprice_batch
 
 
-class _Run:
+class _Submission:
+    """The batches of one run on their way through a cluster, a few for each of its threads at a time."""
+
     def __init__(
         self, client: Any, trades: Sequence[Trade], options: Options, offers: tuple[messages.Offer, ...]
     ) -> None:
@@ -138,7 +144,8 @@ class _Run:
         self.finished: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     def results(self, batches: Sequence[Batch]) -> Iterator[tuple[Batch, list[Valuation]]]:
-        waiting, threads, counted = deque(batches), self._threads(), time.monotonic()
+        waiting = deque(batches)
+        threads, counted = self._threads(), time.monotonic()
         self._check_workers()
         while waiting or self.sent:
             if time.monotonic() - counted > _POLL_SECONDS:
@@ -150,11 +157,11 @@ class _Run:
             except queue.Empty:
                 continue
             if (answer := self._answer(key)) is not None:
-                batch = self.sent.pop(key)[1]
-                yield batch, messages.unpack(answer, self.trades[batch.start : batch.stop])
+                _, batch = self.sent.pop(key)
+                yield batch, messages.unpack(answer, batch.of(self.trades))
 
     def cancel(self) -> None:
-        """Releasing a future cancels it, with no wait for a scheduler that may be gone."""
+        """Cancel the batches under way by releasing their futures, with no wait for a scheduler that may be gone."""
         for future, _ in self.sent.values():
             future.release()
 
@@ -178,9 +185,9 @@ class _Run:
 
     def _send(self, batch: Batch) -> None:
         try:
-            order = messages.pack(self.trades[batch.start : batch.stop], self.options, self.offers)
+            order = messages.pack(batch.of(self.trades), self.options, self.offers)
         except Exception as error:
-            raise ClusterError(f"these trades cannot be sent to a cluster ({type(error).__name__}: {error})") from None
+            raise ClusterError(f"these trades cannot be sent to a cluster ({named_error(error)})") from None
         future = self._ask(self.client.submit, self.task, __version__, order, pure=False)
         self.sent[future.key] = future, batch
         future.add_done_callback(lambda done: self.finished.put(done.key))
@@ -206,6 +213,7 @@ class _Run:
         return answer
 
     def _ask(self, call: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+        """A call to the client, with any failure as a `ClusterError`."""
         try:
             return call(*arguments, **keywords)
         except Exception as error:
@@ -214,7 +222,7 @@ class _Run:
     def _lost(self, error: Exception) -> ClusterError:
         if self.client.status != "running" or isinstance(error, OSError | CancelledError):
             return ClusterError("the connection to the Dask scheduler was lost, or the work was cancelled there")
-        return ClusterError(f"the Dask cluster failed ({type(error).__name__}: {error})")
+        return ClusterError(f"the Dask cluster failed ({named_error(error)})")
 
 
 def _unfit(worker: str, answer: str) -> ClusterError:

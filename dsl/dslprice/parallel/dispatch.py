@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from dslprice.garbage_collection import relaxed
+from dslprice.analytics.valuing import value_trades
+from dslprice.garbage_collection import rare_collection
 from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.options import Options
-from dslprice.pricing.pipeline import value_trades
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.loading import Registry
 
@@ -19,10 +19,7 @@ if TYPE_CHECKING:
     from dslprice.parallel.partition import Batch
 
 _MANY = 5_000
-
-
-class ClusterError(RuntimeError):
-    """The cluster cannot do the work. The message says why, and what to do."""
+"""From so many trades up, garbage collection costs a noticeable share of the time."""
 
 
 def value_all(
@@ -45,7 +42,7 @@ def value_all(
     done: dict[int, list[Valuation]] = {}
     count = 0
     with (
-        relaxed() if len(trades) > _MANY else nullcontext(),
+        rare_collection() if len(trades) > _MANY else nullcontext(),
         closing(_results(trades, options, registry, jobs, scheduler)) as results,
     ):
         for batch, valuations in results:
@@ -59,10 +56,11 @@ def value_all(
 def _results(
     trades: Sequence[Trade], options: Options, registry: Registry, jobs: int, scheduler: Any
 ) -> Generator[tuple[Batch, list[Valuation]], None, None]:
-    from dslprice.parallel.partition import cut
+    """Each batch with its valuations, in any order: from the cluster, the worker pool or this process."""
+    from dslprice.parallel.partition import partition
 
     options = attrs.evolve(options, threads=1)
-    batches = cut(trades, options, registry)
+    batches = partition(trades, options, registry)
     if scheduler is not None:
         from dslprice.parallel.cluster import on_cluster
 
@@ -74,4 +72,4 @@ def _results(
     else:
         options = attrs.evolve(options, threads=jobs)
         for batch in batches:
-            yield batch, value_trades(trades[batch.start : batch.stop], options, registry)
+            yield batch, value_trades(batch.of(trades), options, registry)

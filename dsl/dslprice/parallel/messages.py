@@ -5,36 +5,41 @@ from __future__ import annotations
 import pickle
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import NamedTuple
 
 import attrs
 
-import dslprice.version
+from dslprice.analytics.valuing import value_trades
 from dslprice.language.semantics.trade import Trade
+from dslprice.parallel.errors import UnfitWorker
 from dslprice.pricing.options import Options
-from dslprice.pricing.pipeline import value_trades
 from dslprice.pricing.valuation import Valuation
-from dslprice.registry.loading import Registry, default_registry
-
-Offer = tuple[str, str, str, str | None]
-"""An engine, a word or a model: its kind, its name, its package and that package's version."""
+from dslprice.registry.loading import Registry, default_registry, version_of
 
 
-class Unfit(Exception):
-    """This worker cannot give the digits that its caller would. The message completes "the worker …"."""
+class Offer(NamedTuple):
+    """An engine, a word or a model that the caller has, and that a worker must have too."""
+
+    kind: str
+    name: str
+    package: str
+    version: str | None
 
 
 def offers_of(registry: Registry) -> tuple[Offer, ...]:
-    return tuple((kind, name, package, _version(package)) for (kind, name), package in registry.packages.items())
+    return tuple(Offer(kind, name, package, version_of(package)) for (kind, name), package in registry.packages.items())
 
 
 def pack(trades: Sequence[Trade], options: Options, offers: tuple[Offer, ...]) -> bytes:
-    """The offers come first and apart, so that a missing plugin is named before its model fails to unpickle."""
+    """A batch as an order for a worker.
+
+    The offers come first and apart, so that a missing plugin is named before its model fails to unpickle.
+    """
     return pickle.dumps((offers, pickle.dumps((list(trades), options), 5)), 5)
 
 
 def fulfil(order: bytes) -> bytes:
-    """Price a packed batch, in the worker. Raises `Unfit`."""
+    """Price a packed batch, in the worker. Raises `UnfitWorker`."""
     offers, batch = pickle.loads(order)
     registry = registry_with(offers)
     trades, options = pickle.loads(batch)
@@ -48,6 +53,7 @@ def fulfil(order: bytes) -> bytes:
 
 
 def unpack(answer: bytes, trades: Sequence[Trade]) -> list[Valuation]:
+    """The valuations in a worker's answer to the order for these trades."""
     pairs = zip(pickle.loads(answer), trades, strict=True)
     return [Valuation(solved or trade, *rest) for (solved, *rest), trade in pairs]
 
@@ -58,24 +64,10 @@ def registry_with(offers: tuple[Offer, ...]) -> Registry:
     installed, registry = default_registry(), Registry()
     for kind, name, package, version in offers:
         if installed.packages.get((kind, name)) != package:
-            problem = next((f" ({problem})" for problem in installed.problems if package in problem), "")
-            raise Unfit(f"lacks the {kind} '{name}' of the plugin {package}{problem}")
-        if _version(package) != version:
-            raise Unfit(f"has version {_version(package)} of {package}, not {version}")
-        _table(registry, kind)[name] = _table(installed, kind)[name]
+            problem = f" ({installed.first_problems[package]})" if package in installed.first_problems else ""
+            raise UnfitWorker(f"lacks the {kind} '{name}' of the plugin {package}{problem}")
+        if version_of(package) != version:
+            raise UnfitWorker(f"has version {version_of(package)} of {package}, not {version}")
+        getattr(registry, f"{kind}s")[name] = getattr(installed, f"{kind}s")[name]
         registry.packages[kind, name] = package
     return registry
-
-
-def _table(registry: Registry, kind: str) -> dict[str, Any]:
-    return getattr(registry, f"{kind}s")
-
-
-@cache
-def _version(package: str) -> str | None:
-    from importlib import metadata
-
-    try:
-        return dslprice.version.__version__ if package == "dslprice" else metadata.version(package)
-    except (metadata.PackageNotFoundError, ValueError):
-        return None

@@ -1,4 +1,4 @@
-"""Cut trades into batches. The cuts depend on the trades alone, since an engine may share a solve within a batch."""
+"""Partition trades into batches, by the trades alone, since an engine may share a solve within a batch."""
 
 from __future__ import annotations
 
@@ -8,12 +8,13 @@ from typing import Any
 
 from attrs import frozen
 
-from dslprice.language.semantics.trade import Trade
+from dslprice.language.semantics.trade import AUTO, Trade
 from dslprice.pricing.options import Options
 from dslprice.pricing.running import refusal_of
-from dslprice.pricing.selection import AUTO, candidates
+from dslprice.pricing.selection import candidates
 from dslprice.registry.engine import Engine
 from dslprice.registry.loading import Registry
+from dslprice.registry.matching import takes_batches
 from dslprice.timeline.today import as_of_today
 
 BATCH_COST = 0.4
@@ -31,6 +32,8 @@ _SAMPLES = 4
 
 @frozen
 class Batch:
+    """A run of neighbouring trades that are priced together, by their positions."""
+
     start: int
     stop: int
     cost: float
@@ -39,17 +42,21 @@ class Batch:
     def __len__(self) -> int:
         return self.stop - self.start
 
+    def of(self, trades: Sequence[Trade]) -> Sequence[Trade]:
+        return trades[self.start : self.stop]
+
     @property
     def is_light(self) -> bool:
         """Whether sending it away would take longer than pricing it."""
         return self.cost < SENDING_COST * len(self)
 
 
-def cut(trades: Sequence[Trade], options: Options, registry: Registry) -> list[Batch]:
-    """Runs of neighbouring trades. Trades that differ only in the spot stay together where an engine takes batches."""
+def partition(trades: Sequence[Trade], options: Options, registry: Registry) -> list[Batch]:
+    """The batches. Trades that differ only in the spot stay together where an engine takes batches."""
     batches: list[Batch] = []
     samples: dict[tuple[Any, ...], list[tuple[float, bool]]] = {}
-    start, total = 0, 0.0
+    start = 0
+    total = 0.0
     for index, trade in enumerate(trades):
         kind = (trade.words, type(trade.contract.shape), type(trade.model), trade.model.terms(), trade.engines)
         if len(known := samples.setdefault(kind, [])) < _SAMPLES:
@@ -60,7 +67,8 @@ def cut(trades: Sequence[Trade], options: Options, registry: Registry) -> list[B
             is_full = not _differ_in_spot(trade, trades[index - 1])
         if is_full or index - start >= MOST_TRADES:
             batches.append(Batch(start, index, total))
-            start, total = index, 0.0
+            start = index
+            total = 0.0
         total += cost if trade.unknown is None else cost * _PRICES_FOR_AN_UNKNOWN
     return [*batches, Batch(start, len(trades), total)] if trades else []
 
@@ -68,21 +76,23 @@ def cut(trades: Sequence[Trade], options: Options, registry: Registry) -> list[B
 def _nominal_cost(trade: Trade, options: Options, registry: Registry) -> tuple[float, bool]:
     """The cost of the engines that take the trade, and whether any of them takes batches."""
     contract, model, _ = as_of_today(trade.contract, trade.model)
-    choices = options.engines or trade.engines or AUTO
-    total, shares = 0.0, False
+    choices = options.engines_for(trade)
+    total = 0.0
+    shares = False
     for candidate in candidates(choices, registry):
         engine = candidate.engine
         if refusal_of(engine, candidate.task(contract, model, options)) is None:
-            takes_batches = type(engine).price_many is not Engine.price_many
             # An engine that states no cost would otherwise never see two trades at once.
-            total += BATCH_COST / _FEWEST_SHARING if takes_batches and engine.cost is Engine.cost else engine.cost
-            shares |= takes_batches
+            is_unstated = takes_batches(engine) and engine.cost is Engine.cost
+            total += BATCH_COST / _FEWEST_SHARING if is_unstated else engine.cost
+            shares |= takes_batches(engine)
             if choices == AUTO:
                 break
     return total, shares
 
 
 def _differ_in_spot(one: Trade, other: Trade) -> bool:
+    """Whether two trades differ in the spot, and in nothing else."""
     if one.arguments != other.arguments or one.words != other.words or type(one.model) is not type(other.model):
         return False
     names = (parameter.name for parameter in one.model.parameters if parameter.name != "S")

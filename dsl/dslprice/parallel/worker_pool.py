@@ -21,17 +21,19 @@ import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import IO, cast
+from typing import IO, NamedTuple, cast
 
 import attrs
 
+from dslprice.analytics.valuing import value_trades
 from dslprice.language.semantics.trade import Trade
 from dslprice.parallel import messages
+from dslprice.parallel.errors import UnfitWorker
 from dslprice.parallel.partition import Batch
 from dslprice.parallel.pipes import connect_to_caller, send
 from dslprice.pricing.options import Options
-from dslprice.pricing.pipeline import value_trades
 from dslprice.pricing.valuation import Valuation
+from dslprice.prose import named_error
 from dslprice.registry.loading import Registry
 
 # The worker ignores Ctrl-C, which its caller handles, and looks for modules where its caller does.
@@ -44,7 +46,12 @@ _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 _QUICK = 0.25
 """Seconds. A batch as quick as this is priced again here, sooner than wait for a worker that is still loading."""
 
-Done = tuple[Batch, list[Valuation]]
+
+class Done(NamedTuple):
+    """A batch that has been priced."""
+
+    batch: Batch
+    valuations: list[Valuation]
 
 
 def on_cores(
@@ -56,7 +63,7 @@ def on_cores(
         pool.start()
         for batch in batches:
             if batch.is_light:
-                yield batch, value_trades(trades[batch.start : batch.stop], options, registry)
+                yield Done(batch, value_trades(batch.of(trades), options, registry))
         yield from pool.work()
     finally:
         pool.stop()
@@ -65,6 +72,8 @@ def on_cores(
 
 
 class _WorkerPool:
+    """The worker processes of one run, and the queue of batches from which they and the caller take."""
+
     def __init__(
         self, trades: Sequence[Trade], batches: list[Batch], options: Options, registry: Registry, jobs: int
     ) -> None:
@@ -93,16 +102,16 @@ class _WorkerPool:
 
     def work(self) -> Iterator[Done]:
         """The caller's share, and all that the workers deliver."""
-        pace = math.inf  # Real seconds for each nominal one, in the last batch here.
+        slowness = math.inf  # Real seconds for each nominal one, in the last batch here.
         while self.unfinished:
-            if self.delivered.empty() and (batch := self._take() or self._take_back(pace)):
+            if self.delivered.empty() and (batch := self._take() or self._take_back(slowness)):
                 started = time.perf_counter()
-                done: Done | None = batch, value_trades(self._of(batch), self._options(), self.registry)
-                pace = (time.perf_counter() - started) / batch.cost
+                done: Done | None = Done(batch, value_trades(batch.of(self.trades), self._options(), self.registry))
+                slowness = (time.perf_counter() - started) / batch.cost
             else:
                 done = self.delivered.get()
-            if done is not None and done[0] in self.unfinished:
-                self.unfinished.remove(done[0])
+            if done is not None and done.batch in self.unfinished:
+                self.unfinished.remove(done.batch)
                 yield done
 
     def stop(self) -> None:
@@ -119,15 +128,13 @@ class _WorkerPool:
             return self.waiting.popleft()
         return None
 
-    def _take_back(self, pace: float) -> Batch | None:
+    def _take_back(self, slowness: float) -> Batch | None:
+        """The last batch that a worker holds, if pricing it again here would be quick."""
         batch = max(self.unfinished, key=lambda batch: batch.start)
-        return batch if pace * batch.cost < _QUICK else None
-
-    def _of(self, batch: Batch) -> Sequence[Trade]:
-        return self.trades[batch.start : batch.stop]
+        return batch if slowness * batch.cost < _QUICK else None
 
     def _options(self) -> Options:
-        """The last batch, and any that no worker can help with, may spread its paths over the idle cores."""
+        """The options for a batch. The last, and any that no worker can help with, may use the idle cores."""
         alone = not self.waiting or len(self.failures) >= self.size - 1
         return attrs.evolve(self.options, threads=self.jobs if alone else self.jobs // self.size)
 
@@ -140,7 +147,7 @@ class _WorkerPool:
             if (batch := self._take()) is None:
                 return None
             held.append(batch)
-            return messages.pack(self._of(batch), self._options(), offers)
+            return messages.pack(batch.of(self.trades), self._options(), offers)
 
         try:
             offers = messages.offers_of(self.registry)
@@ -154,23 +161,24 @@ class _WorkerPool:
                 answer = _receive(answers)
                 if order := order or next_order():
                     send(order, orders)
-                self.delivered.put((held[0], messages.unpack(answer, self._of(held[0]))))
+                self.delivered.put(Done(held[0], messages.unpack(answer, held[0].of(self.trades))))
                 held.popleft()
         except Exception as error:
             if not self._stopping:
-                self.failures.append("ended early" if isinstance(error, EOFError | OSError) else _said(error))
+                self.failures.append("ended early" if isinstance(error, EOFError | OSError) else _failure(error))
             self.waiting.extend(held)
             self.delivered.put(None)
 
 
-def _said(error: Exception) -> str:
-    return str(error) if isinstance(error, messages.Unfit) else f"failed ({type(error).__name__}: {error})"
+def _failure(error: Exception) -> str:
+    """What went wrong, as the end of the sentence "a worker process …"."""
+    return str(error) if isinstance(error, UnfitWorker) else f"failed ({named_error(error)})"
 
 
 def _receive(answers: IO[bytes]) -> bytes:
     answer = pickle.load(answers)
     if isinstance(answer, str):
-        raise messages.Unfit(answer)
+        raise UnfitWorker(answer)
     return answer
 
 
@@ -182,5 +190,5 @@ def serve() -> None:
             try:
                 answer: bytes | str = messages.fulfil(order)
             except Exception as error:
-                answer = _said(error)
+                answer = _failure(error)
             send(answer, answers)

@@ -13,11 +13,13 @@ MARGIN = 2
 
 
 def best_of(estimates: Sequence[Estimate]) -> Estimate | None:
+    """The estimate with the smallest two-sided bound; else the highest lower bound; else the first approximation."""
     priced = [estimate for estimate in estimates if estimate.price is not None]
     return priced[0] if len(priced) == 1 else min(priced, key=_rank, default=None)
 
 
 def _rank(estimate: Estimate) -> tuple[int, float]:
+    """The sort key of `best_of`."""
     if estimate.price is None or estimate.error is None:
         return 2, 0.0
     return (0, estimate.error) if estimate.kind in TWO_SIDED else (1, estimate.error - estimate.price)
@@ -34,7 +36,10 @@ def compare(estimates: Sequence[Estimate]) -> tuple[Verdict, list[str]]:
 
 
 def _disagreements(first: Estimate, second: Estimate) -> Iterator[str]:
-    """`first` is two-sided. If `second` is a lower bound only a price above counts, and its Greeks bound nothing."""
+    """A note for the price, and for each Greek, on which two estimates disagree.
+
+    `first` is two-sided. If `second` is a lower bound only a price above counts, and its Greeks bound nothing.
+    """
     gaps = [("price", (second.price or 0.0) - (first.price or 0.0), (first.error or 0.0) + (second.error or 0.0))]
     if second.kind in TWO_SIDED and first.greeks and second.greeks and first.greek_errors and second.greek_errors:
         for name in GREEKS:

@@ -1,58 +1,70 @@
-"""Greeks by bumping, for whichever of them an engine does not give itself. So a plugin's engine needs no code."""
+"""Greeks by bumping, for whichever of them an engine does not give itself. So a plugin's engine needs no code.
+
+Each is a five-point finite difference: centred where the trade can move both ways, and else one-sided.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from time import perf_counter
+from typing import NamedTuple
 
 import attrs
 
-from dslprice.contracts.clauses import MayStop
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.parameters import ParameterError
-from dslprice.models.gbm import GBM
+from dslprice.contracts.terms import Term
+from dslprice.models.abilities import HasBlackVolatility, has_ability
 from dslprice.models.model import Model
+from dslprice.pricing import error_budget as budget
 from dslprice.pricing.running import refusal_of, run
-from dslprice.pricing.time_shift import aged, first_date
-from dslprice.registry.engine import Engine, Task
+from dslprice.pricing.time_shift import shifted_in_time
+from dslprice.registry.engine import Engine, Request, Task
 from dslprice.registry.estimate import GREEKS, Estimate
-from dslprice.timeline.today import as_of_today
+from dslprice.timeline.times import schedules_of, times_of_trade
+from dslprice.timeline.today import barrier_reached
 
-Move = Callable[[float], tuple[Contract, Model] | None]
-"""The trade moved by so much; `None` if it cannot move that far."""
-
-# Each stencil is listed so that leaving off its last two points leaves a cruder one, against which it is judged.
+# Stencils count steps. Leaving off the last two points of one leaves a cruder one, against which it is judged.
 _ONE_SIDED = ((0, 1, 2, 3, 4), (0, -1, -2, -3, -4))
 _STENCILS = ((0, -1, 1, -2, 2), *_ONE_SIDED)
-_LEAST_SPREAD = 1e-3
-"""Below this the steps may straddle a payoff's kink or jump, which no volatility has smoothed."""
-_EXACT_STEP = 1e-4
-"""Exact prices show a kink over this share of the usual step, so their Greeks stand until that close to it."""
+
+
+class _Bump(NamedTuple):
+    """One input of the price, and how to move it."""
+
+    greeks: tuple[str, ...]
+    """The names of the first derivative and, if it is wanted, the second."""
+    move: Callable[[float], tuple[Contract, Model] | None]
+    """The trade moved by so much; `None` if it cannot move that far."""
+    step: float
 
 
 def with_greeks(estimate: Estimate, engine: Engine, task: Task) -> Estimate:
     """The estimate with all the Greeks that can be had. The rest are left out, and a note names them."""
-    greeks, errors = dict(estimate.greeks or {}), dict(estimate.greek_errors or {})
     started = perf_counter()
-    may_kink = bool(task[0].anytime(MayStop)) or _spread(task[0], task[1]) < _LEAST_SPREAD
-    moves = _moves(task, estimate)
-    for names, move, step in moves:
-        if all(name in greeks for name in names):
-            continue
-        points = _prices(estimate, engine, task, move, step)
-        for order, name in enumerate(names, 1):
-            if points and name not in greeks:
-                greeks[name], errors[name] = _derivative(points, order, may_kink)
+    contract, model, request = task
+    greeks = dict(estimate.greeks or {})
+    errors = dict(estimate.greek_errors or {})
     notes = tuple(estimate.notes)
-    if "delta" in errors and _uses_todays_spot(task[0]) and (kink := _kink(estimate, engine, task, *moves[0][1:])):
+    volatility = model.volatility_level()
+    deviation = (budget.ASSUMED_VOLATILITY if volatility is None else volatility) * math.sqrt(_life(contract))
+    may_kink = Term.STOP_ANYTIME in contract.terms or deviation < budget.LEAST_DEVIATION
+    spot_bump, *other_bumps = _bumps(contract, model, estimate.error or 0.0)
+    for bump in (spot_bump, *other_bumps):
+        wanted = {order: name for order, name in enumerate(bump.greeks, 1) if name not in greeks}
+        if wanted and (points := _prices(estimate, engine, request, bump, _STENCILS)):
+            for order, name in wanted.items():
+                greeks[name], errors[name] = _derivative(points, order, may_kink)
+    if "delta" in errors and _uses_todays_spot(contract) and (kink := _kink(estimate, engine, request, spot_bump)):
         greeks["delta"], errors["delta"] = kink
         greeks.pop("gamma", None)
         errors.pop("gamma", None)
         notes += ("the price has a kink or a jump at or beside this spot: delta spans the slopes on its two sides",)
     if missing := [name for name in GREEKS if name not in greeks]:
         notes += (f"gives no {', '.join(missing)} for this trade",)
-    if unsure := [name for name in _unresolved(estimate, *task[:2]) if name in errors]:
+    if unsure := [name for name in _unresolved(estimate, contract, model) if name in errors]:
         errors = {name: error for name, error in errors.items() if name not in unsure}
         notes += (f"the volatility is too small for it to bound {', '.join(unsure)}",)
     return attrs.evolve(
@@ -64,18 +76,22 @@ def with_greeks(estimate: Estimate, engine: Engine, task: Task) -> Estimate:
     )
 
 
+def _life(contract: Contract) -> float:
+    return min(contract.expiry, budget.LONGEST_LIFE)
+
+
 def _uses_todays_spot(contract: Contract) -> bool:
     """Whether a clause applies, or a fixing is taken, today. No volatility smooths the kinks and jumps of those."""
-    schedules = [*(clause.when for clause in contract.clauses), *(path.times for path in contract.paths)]
-    return any(isinstance(times, tuple) and times[:1] == (0.0,) for times in schedules)
+    return any(schedule[0] == 0 for schedule in schedules_of(contract))
 
 
-def _kink(base: Estimate, engine: Engine, task: Task, move: Move, step: float) -> tuple[float, float] | None:
-    """If the one-sided deltas differ by more than their errors: their mean, and an error that covers both."""
+def _kink(base: Estimate, engine: Engine, request: Request, bump: _Bump) -> tuple[float, float] | None:
+    """Delta where the one-sided deltas differ by more than their errors: their mean, and an error for both."""
     if base.kind == "approximation":
         return None
-    step *= _EXACT_STEP if base.kind == "exact" else 1.0
-    sides = [_prices(base, engine, task, move, step, [stencil]) for stencil in _ONE_SIDED]
+    if base.kind == "exact":
+        bump = bump._replace(step=bump.step * budget.EXACT_KINK_STEP)
+    sides = [_prices(base, engine, request, bump, [stencil]) for stencil in _ONE_SIDED]
     if not all(sides):
         return None
     (up, up_error), (down, down_error) = (_derivative(points, 1, may_kink=False) for points in sides)
@@ -86,79 +102,74 @@ def _kink(base: Estimate, engine: Engine, task: Task, move: Move, step: float) -
 
 def _unresolved(estimate: Estimate, contract: Contract, model: Model) -> list[str]:
     """The Greeks whose errors cannot be trusted, as the price may bend within one step of whatever measured them."""
-    if type(model) is not GBM or estimate.kind in ("exact", "approximation"):
+    if estimate.kind in ("exact", "approximation") or not has_ability(model, HasBlackVolatility):
         return []
-    variance = model.variance(0.0, min(contract.expiry, 10.0))
-    if variance >= (_LEAST_SPREAD / 10) ** 2:
+    variance = model.variance(0.0, _life(contract))
+    if variance >= budget.UNRESOLVED_DEVIATION**2:
         return []
     own = (estimate.greeks or {}) if variance and estimate.kind == "numerical" else {}
     return [name for name in GREEKS if name not in own]
 
 
-def _spread(contract: Contract, model: Model) -> float:
-    """About how far the log of the spot strays."""
+def _bumps(contract: Contract, model: Model, price_error: float) -> Iterator[_Bump]:
+    """The bump of the spot, then those of the rate, the volatility and the time, where the trade has them."""
     volatility = model.volatility_level()
-    return (0.2 if volatility is None else volatility) * math.sqrt(min(contract.expiry, 10.0))
-
-
-def _moves(task: Task, estimate: Estimate) -> list[tuple[tuple[str, ...], Move, float]]:
-    """Steps are a share of the scale on which the price bends, and grow with the price's own error."""
-    contract, model, _ = task
-    volatility = model.volatility_level()
-    life = min(contract.expiry, 10.0)
-    spread = min(max((volatility or 0.2) * math.sqrt(life), _LEAST_SPREAD), 0.5)
-    share = min(max(0.5 * ((estimate.error or 0.0) / (model.S * spread)) ** 0.25, 4e-3), 0.15)
+    life = _life(contract)
+    deviation = (volatility or budget.ASSUMED_VOLATILITY) * math.sqrt(life)
+    deviation = min(max(deviation, budget.LEAST_DEVIATION), budget.GREATEST_DEVIATION)
+    share = budget.STEP_FACTOR * (price_error / (model.S * deviation)) ** budget.STEP_EXPONENT
+    share = min(max(share, budget.LEAST_SHARE), budget.GREATEST_SHARE)
 
     def spot(step: float) -> tuple[Contract, Model] | None:
         moved = model.shifted("S", step)
-        return None if as_of_today(contract, moved)[2] else (contract, moved)  # Across a barrier it is another trade.
+        return None if barrier_reached(contract, moved) else (contract, moved)  # Across a barrier it is another trade.
 
     def vol(step: float) -> tuple[Contract, Model] | None:
         return (contract, model.with_volatility_shift(step)) if (volatility or 0.0) + step > 0 else None
 
     def time(step: float) -> tuple[Contract, Model] | None:
-        return aged(contract, model, step) if step > 0 else None
+        return shifted_in_time(contract, model, step) if step > 0 else None
 
-    moves: list[tuple[tuple[str, ...], Move, float]] = [
-        (("delta", "gamma"), spot, share * spread * model.S),
-        (("rho",), lambda step: (contract, model.shifted("r", step)), share * min(spread / max(life, 1e-3), 0.05)),
-    ]
+    yield _Bump(("delta", "gamma"), spot, share * deviation * model.S)
+    rate_scale = min(deviation / max(life, budget.SHORTEST_LIFE), budget.GREATEST_RATE_SCALE)
+    yield _Bump(("rho",), lambda step: (contract, model.shifted("r", step)), share * rate_scale)
     if volatility is not None:
-        moves.append((("vega",), vol, share * max(volatility, 0.01)))
-    if (room := min(first_date(contract, model), 10.0)) > 0:
-        moves.append((("theta",), time, min(share * life / 2, room / 5)))
-    return moves
+        yield _Bump(("vega",), vol, share * max(volatility, budget.LEAST_VOLATILITY_SCALE))
+    first_date = min(budget.LONGEST_LIFE, *times_of_trade(contract, model))
+    if first_date > 0:
+        yield _Bump(("theta",), time, min(share * life / 2, first_date / budget.STEPS_TO_FIRST_DATE))
 
 
 def _prices(
-    base: Estimate, engine: Engine, task: Task, move: Move, step: float, stencils: Sequence[tuple[int, ...]] = _STENCILS
+    base: Estimate, engine: Engine, request: Request, bump: _Bump, stencils: Sequence[tuple[int, ...]]
 ) -> dict[float, Estimate]:
     """Estimates by offset on the first stencil that the trade and the engine allow; empty if there is none."""
-    request = attrs.evolve(task[2], greeks=False, boundary=False, convergence=False, profiles=False)
-    known: dict[int, Estimate | None] = {0: base}
+    request = attrs.evolve(request, greeks=False, boundary=False, convergence=False, profiles=False)
 
-    def at(count: int) -> Estimate | None:
-        if count not in known:
-            try:
-                moved = move(count * step)
-            except ParameterError:
-                moved = None
-            refused = moved is None or refusal_of(engine, (*moved, request))
-            outcome = None if moved is None or refused else run(engine, base.engine, (*moved, request))
-            known[count] = outcome if isinstance(outcome, Estimate) and outcome.price is not None else None
-        return known[count]
+    @cache
+    def at(steps: int) -> Estimate | None:
+        if steps == 0:
+            return base
+        try:
+            moved = bump.move(steps * bump.step)
+        except ParameterError:
+            return None
+        if moved is None:
+            return None
+        outcome = refusal_of(engine, (*moved, request)) or run(engine, base.engine, (*moved, request))
+        return outcome if isinstance(outcome, Estimate) and outcome.price is not None else None
 
     for stencil in stencils:
-        if all(at(count) for count in stencil):
-            return {count * step: estimate for count in stencil if (estimate := known[count])}
+        if all(map(at, stencil)):
+            return {steps * bump.step: estimate for steps in stencil if (estimate := at(steps))}
     return {}
 
 
 def _derivative(points: dict[float, Estimate], order: int, may_kink: bool) -> tuple[float, float]:
     """The derivative at 0, and its error: the gap to cruder stencils, plus what the prices' own errors can do.
 
-    Gamma jumps at a stopping boundary, where centred stencils all agree on the mean of its two sides. So if one, or a
-    bare kink of the payoff, may be near, the one-sided stencils are heard too.
+    Gamma jumps at an exercise boundary, where centred stencils all agree on the mean of its two sides. So if one, or a
+    bare kink of the payoff, may be near, it is compared with the one-sided stencils too.
     """
 
     def on(offsets: list[float]) -> float:
@@ -168,12 +179,13 @@ def _derivative(points: dict[float, Estimate], order: int, may_kink: bool) -> tu
     offsets, rising = list(points), sorted(points)
     cruder = [rising[first : first + 3] for first in range(3)] if may_kink else [offsets[:-2]]
     value = on(offsets)
+    truncation = max(abs(value - on(stencil)) for stencil in cruder)
     noise = sum(abs(w) * (points[x].error or 0.0) for w, x in zip(_weights(offsets, order), offsets, strict=True))
-    return value, max(abs(value - on(stencil)) for stencil in cruder) + noise
+    return value, truncation + noise
 
 
 def _weights(offsets: list[float], order: int) -> list[float]:
-    """The derivatives at 0 of the Lagrange polynomials on these points."""
+    """The finite-difference weights on these points: the derivatives at 0 of their Lagrange polynomials."""
     weights = []
     for own in offsets:
         coefficients = [1.0]

@@ -1,4 +1,4 @@
-"""Value a batch of trades in this process. Each engine receives all of its trades at once."""
+"""Price trades in this process: select engines, run each on all of its trades at once, bump, and compare."""
 
 from __future__ import annotations
 
@@ -6,12 +6,13 @@ from collections.abc import Sequence
 
 import attrs
 
-from dslprice.language.semantics.trade import EngineChoice, Trade
+from dslprice.language.semantics.trade import AUTO, EngineChoice, Trade
 from dslprice.pricing.comparison import best_of, compare
 from dslprice.pricing.options import Options
 from dslprice.pricing.running import Refusal, refusal_of, run_many
-from dslprice.pricing.selection import AUTO, Candidate, auto_is_content, auto_skips, candidates, may_stop
+from dslprice.pricing.selection import Candidate, auto_is_done, auto_skips, candidates
 from dslprice.pricing.valuation import Valuation
+from dslprice.prose import named_error
 from dslprice.registry.engine import Task
 from dslprice.registry.estimate import TWO_SIDED, Estimate
 from dslprice.registry.loading import Registry
@@ -20,29 +21,23 @@ from dslprice.timeline.today import as_of_today
 _MOST_REASONS = 4
 
 
-def value_trades(trades: Sequence[Trade], options: Options, registry: Registry) -> list[Valuation]:
+def price_trades(trades: Sequence[Trade], options: Options, registry: Registry) -> list[Valuation]:
     """One valuation for each trade, in order. Nothing that a trade or an engine does raises from here."""
-    valuations: dict[int, Valuation] = {}
-    groups: dict[tuple[EngineChoice, ...], dict[int, _Case]] = {}
-    for index, trade in enumerate(trades):
-        if trade.unknown is None:
-            groups.setdefault(() if options.engines else trade.engines, {})[index] = _Case(trade)
-        else:
-            from dslprice.analytics.implied import solve
-
-            valuations[index] = solve(trade, options, registry, value_trades)
-    for choices, group in groups.items():
-        choices = options.engines or choices or AUTO
-        auto, waiting = choices == AUTO, list(group.values())
+    cases = [_Case(trade) for trade in trades]
+    groups: dict[tuple[EngineChoice, ...], list[_Case]] = {}
+    for case in cases:
+        groups.setdefault(options.engines_for(case.trade), []).append(case)
+    for choices, waiting in groups.items():
+        auto = choices == AUTO
         for candidate in candidates(choices, registry):
             _offer(candidate, waiting, options, auto, registry)
             if auto and not (waiting := [case for case in waiting if not case.done]):
                 break
-        valuations.update((index, case.valuation(options, auto)) for index, case in group.items())
-    return [valuations[index] for index in range(len(trades))]
+    return [case.valuation(options) for case in cases]
 
 
 def _offer(candidate: Candidate, cases: list[_Case], options: Options, auto: bool, registry: Registry) -> None:
+    """Run one engine on the cases that it accepts, and record each outcome in its case."""
     engine, label = candidate.engine, candidate.label
     accepted: list[_Case] = []
     tasks: list[Task] = []
@@ -61,21 +56,23 @@ def _offer(candidate: Candidate, cases: list[_Case], options: Options, auto: boo
         if options.greeks and outcome.price is not None:
             outcome = _with_greeks(outcome, candidate, task)
         case.found.append(outcome)
-        case.done = auto and auto_is_content(case.found, task)
+        case.done = auto and auto_is_done(case.found, task)
 
 
 def _with_greeks(estimate: Estimate, candidate: Candidate, task: Task) -> Estimate:
-    """Bumping calls on the model, which may be a plugin's. If that raises, the price still stands."""
+    """The estimate with bumped Greeks. If the model, perhaps a plugin's, raises on a bump, the price still stands."""
     from dslprice.pricing.greeks import with_greeks
 
+    _, model, _ = task
     try:
         return with_greeks(estimate, candidate.engine, task)
     except Exception as error:
-        note = f"gives no Greeks, as moving the model {task[1].name} failed: {type(error).__name__}: {error}"
+        note = f"gives no Greeks, as moving the model {model.name} failed: {named_error(error)}"
         return attrs.evolve(estimate, notes=(*estimate.notes, note))
 
 
 def _attributed(refusal: Refusal, candidate: Candidate, registry: Registry) -> Refusal:
+    """The refusal with the engine's package named, if the engine failed."""
     if refusal.blame != "engine":
         return refusal
     return Refusal(f"failed (package {registry.package_of(candidate.engine)}): {refusal.reason}", "engine")
@@ -93,8 +90,10 @@ class _Case:
         self.refusals: dict[str, Refusal] = {}
         self.done = False
 
-    def valuation(self, options: Options, auto: bool) -> Valuation:
+    def valuation(self, options: Options) -> Valuation:
+        """The estimates compared, with the notes and refusals that the user should see."""
         trade, found = self.trade, self.found
+        auto = options.engines_for(trade) == AUTO
         notes = trade.notes + self.notes
         if trade.today is not None:
             notes += (f"dates are counted from today, {trade.today}",)
@@ -115,16 +114,13 @@ class _Case:
         if auto and best is not None:
             notes += tuple(f"auto fell back on {best.engine}, as {label} {declined[label]}" for label in failed)
         notes += (*disagreements, *_remarks(best))
-        if options.boundary and not may_stop(self.contract):
+        if options.boundary and not self.contract.has_right_to_stop:
             notes += ("this contract has no right to stop, so it has no boundary",)
         elif options.boundary and all(estimate.boundary is None for estimate in found):
             notes += ("none of these engines gives a boundary for this trade",)
-        missed = options.tol is not None and best is not None and not _meets(best, options.tol)
-        return Valuation(trade, {e.engine: e for e in found}, best, verdict, notes, declined, failed, missed)
-
-
-def _meets(estimate: Estimate, tol: float) -> bool:
-    return estimate.kind in TWO_SIDED and (estimate.error or 0.0) <= tol
+        missed = options.tol is not None and best is not None and not best.meets(options.tol)
+        estimates = {estimate.engine: estimate for estimate in found}
+        return Valuation(trade, estimates, best, verdict, notes, declined=declined, failed=failed, missed_tol=missed)
 
 
 def _remarks(best: Estimate | None) -> tuple[str, ...]:
@@ -139,7 +135,7 @@ def _remarks(best: Estimate | None) -> tuple[str, ...]:
 
 
 def _nobody_prices(refusals: dict[str, Refusal]) -> str:
-    """Among many reasons, those of engines made for other products or models are only noise."""
+    """The problem of a trade that every engine refused. Of many reasons, those out of scope are left out."""
     many = len(refusals) > _MOST_REASONS
     reasons = [f"{label}: {why.reason}" for label, why in refusals.items() if not (many and why.out_of_scope)]
     if many:

@@ -9,9 +9,10 @@ from typing import Any, Literal
 
 from attrs import fields, frozen
 
+from dslprice.prose import named_error
 from dslprice.registry.engine import Declined, Engine, Task
 from dslprice.registry.estimate import TWO_SIDED, BoundaryPoint, Estimate, Profile, Refinement
-from dslprice.registry.matching import reason_to_decline, takes_model
+from dslprice.registry.matching import is_made_for, reason_to_decline, takes_batches
 from dslprice.timeline.evaluation import NotFinite
 
 
@@ -27,40 +28,33 @@ class Refusal:
 
 
 def refusal_of(engine: Engine, task: Task) -> Refusal | None:
-    """The engine's answer before any work."""
+    """Why the engine declines the task before any work; `None` if it accepts."""
+    contract, model, request = task
     try:
-        reason = reason_to_decline(engine, *task)
-        return None if reason is None else Refusal(str(reason), out_of_scope=not _is_made_for(engine, task))
+        reason = reason_to_decline(engine, contract, model, request)
+        return None if reason is None else Refusal(str(reason), out_of_scope=not is_made_for(engine, contract, model))
     except (Exception, SystemExit) as error:
         return _raised(error)
-
-
-def _is_made_for(engine: Engine, task: Task) -> bool:
-    """Whether the engine lists the contract's shape, if it lists any, and the model or one of its abilities."""
-    contract, model, _ = task
-    if engine.shapes is not None and type(contract.shape) not in engine.shapes:
-        return False
-    return takes_model(engine, model)
 
 
 def run(engine: Engine, label: str, task: Task) -> Estimate | Refusal:
     """Price a trade that the engine has accepted."""
     started = perf_counter()
     try:
-        return _checked(engine.price(*task), label, perf_counter() - started, task[2].tol)
+        return _checked(engine.price(*task), label, perf_counter() - started, task)
     except (Exception, SystemExit) as error:
         return _raised(error)
 
 
 def run_many(engine: Engine, label: str, tasks: Sequence[Task]) -> list[Estimate | Refusal]:
     """Price accepted trades as a batch. If the batch fails they go one by one, so that only the culprit is lost."""
-    if len(tasks) > 1 and type(engine).price_many is not Engine.price_many:
+    if len(tasks) > 1 and takes_batches(engine):
         started = perf_counter()
         try:
             estimates = list(engine.price_many(tasks))
             seconds = (perf_counter() - started) / max(1, sum(estimate is not None for estimate in estimates))
             return [
-                run(engine, label, task) if estimate is None else _checked(estimate, label, seconds, task[2].tol)
+                run(engine, label, task) if estimate is None else _checked(estimate, label, seconds, task)
                 for task, estimate in zip(tasks, estimates, strict=True)
             ]
         except (Exception, SystemExit):
@@ -69,12 +63,15 @@ def run_many(engine: Engine, label: str, tasks: Sequence[Task]) -> list[Estimate
 
 
 def _raised(error: BaseException) -> Refusal:
+    """An exception as a refusal, with who is to blame."""
     if isinstance(error, Declined | NotFinite):
         return Refusal(str(error), "contract" if isinstance(error, NotFinite) else "nobody")
-    return Refusal(f"{type(error).__name__}: {error}", "engine")
+    return Refusal(named_error(error), "engine")
 
 
-def _checked(estimate: Any, label: str, seconds: float, tol: float) -> Estimate | Refusal:
+def _checked(estimate: Any, label: str, seconds: float, task: Task) -> Estimate | Refusal:
+    """What an engine returned as a plain, labelled estimate of finite floats; or the engine's failure."""
+    *_, request = task
     if not isinstance(estimate, Estimate):
         return Refusal(f"it returned {type(estimate).__name__}, not an Estimate", "engine")
     kind, price, error, notes = estimate.kind, estimate.price, estimate.error, estimate.notes
@@ -89,8 +86,8 @@ def _checked(estimate: Any, label: str, seconds: float, tol: float) -> Estimate 
         return Refusal(f"it returned the unknown kind {kind!r}", "engine")
     elif error is None or not 0 <= (error := float(error)) < math.inf:
         return Refusal(f"it returned the error {error}, which is not a bound", "engine")
-    elif error > tol and kind != "lower-bound":
-        notes = (*notes, f"did not reach the tolerance of {tol:.2g}")
+    elif error > request.tol and kind != "lower-bound":
+        notes = (*notes, f"did not reach the tolerance of {request.tol:.2g}")
     greeks, errors = estimate.greeks, estimate.greek_errors
     if greeks is not None:
         greeks = {name: float(value) + 0.0 for name, value in greeks.items() if math.isfinite(value)}
@@ -108,6 +105,7 @@ def _checked(estimate: Any, label: str, seconds: float, tol: float) -> Estimate 
 
 
 def _is_well_formed(estimate: Estimate) -> bool:
+    """Whether the details, notes, boundary, convergence and profiles have the types that reports expect."""
     parts = (estimate.notes, estimate.boundary or (), estimate.convergence, estimate.profiles)
     typed = isinstance(estimate.details, dict) and all(
         isinstance(part, tuple | list) and all(isinstance(item, kind) for item in part)
@@ -117,7 +115,7 @@ def _is_well_formed(estimate: Estimate) -> bool:
 
 
 def _holds_numbers(point: BoundaryPoint) -> bool:
-    """A NaN would be written as `null`, which means that the interval has no upper end."""
+    """Whether a boundary point is free of NaN, which JSON would write as `null`: an interval with no upper end."""
     try:
         edges = [edge for low, high in point.stop for edge in (low, math.inf if high is None else high)]
         pairs = () if point.errors is None else zip(point.stop, point.errors, strict=True)

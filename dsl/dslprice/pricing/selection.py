@@ -7,41 +7,40 @@ from typing import Any
 
 from attrs import frozen
 
-from dslprice.contracts.clauses import MayStop
 from dslprice.contracts.contract import Contract
-from dslprice.language.semantics.trade import EngineChoice, Trade
+from dslprice.language.semantics.trade import ALL, AUTO, EngineChoice, Trade
 from dslprice.models.model import Model
 from dslprice.pricing.options import Options
 from dslprice.pricing.running import Refusal, refusal_of
 from dslprice.registry.engine import Engine, Request, Task
-from dslprice.registry.estimate import TWO_SIDED, Estimate
+from dslprice.registry.estimate import Estimate
 from dslprice.registry.loading import Registry
 from dslprice.timeline.today import as_of_today
 
-AUTO = (EngineChoice("auto"),)
-ALL = (EngineChoice("all"),)
 _MOST_AUTO_ESTIMATES = 2
 
 
 @frozen
 class Candidate:
+    """An engine as it was asked for: with its settings, and the label under which its estimate is shown."""
+
     engine: Engine
     label: str
     settings: Mapping[str, Any]
 
     def task(self, contract: Contract, model: Model, options: Options) -> Task:
         tol = options.tol or self.engine.tolerance * model.S
-        extras = (options.greeks, options.boundary, options.convergence, options.profiles)
-        return contract, model, Request(tol, self.settings, options.seed, *extras, options.threads)
+        wishes = (options.greeks, options.boundary, options.convergence, options.profiles)
+        return contract, model, Request(tol, self.settings, options.seed, *wishes, jobs=options.threads)
 
 
 def candidates(choices: tuple[EngineChoice, ...], registry: Registry) -> list[Candidate]:
     """The engines asked for. For `auto`: those that give a bound, the fastest first."""
     if choices == ALL:
-        return [Candidate(engine, engine.name, {}) for engine in sorted(registry.engines.values(), key=_listing)]
-    if choices in (AUTO, ()):
+        return [Candidate(engine, engine.name, {}) for engine in sorted(registry.engines.values(), key=_preference)]
+    if choices == AUTO:
         bounding = [engine for engine in registry.engines.values() if engine.kind != "approximation"]
-        return [Candidate(engine, engine.name, {}) for engine in sorted(bounding, key=_listing)]
+        return [Candidate(engine, engine.name, {}) for engine in sorted(bounding, key=_preference)]
     names = [choice.name for choice in choices]
     return [
         Candidate(registry.engines[c.name.lower()], c.name if names.count(c.name) == 1 else str(c), dict(c.settings))
@@ -49,12 +48,13 @@ def candidates(choices: tuple[EngineChoice, ...], registry: Registry) -> list[Ca
     ]
 
 
-def _listing(engine: Engine) -> tuple[int, float]:
+def _preference(engine: Engine) -> tuple[int, float]:
+    """The sort key that puts two-sided bounds first and approximations last, and the cheaper first among equals."""
     return {"approximation": 2, "lower-bound": 1}.get(engine.kind, 0), engine.cost
 
 
 def auto_skips(candidate: Candidate, contract: Contract, model: Model, found: list[Estimate]) -> bool:
-    """`auto` has no use for an approximation, nor for sampling once it has any other answer."""
+    """Whether `auto` passes over the engine: an approximation, or sampling once there is any other answer."""
     try:
         kind = candidate.engine.kind_for(contract, model)
     except Exception:  # The engine's own `price` will show what is wrong with it.
@@ -62,21 +62,17 @@ def auto_skips(candidate: Candidate, contract: Contract, model: Model, found: li
     return kind == "approximation" or (bool(found) and kind in ("statistical", "lower-bound"))
 
 
-def auto_is_content(found: list[Estimate], task: Task) -> bool:
+def auto_is_done(found: list[Estimate], task: Task) -> bool:
     """Whether `auto` stops here, or tries one more engine for the tolerance or for the boundary."""
-    last, (contract, _, request) = found[-1], task
-    lacks_boundary = request.boundary and last.boundary is None and may_stop(contract)
-    met = last.kind in TWO_SIDED and (last.error or 0.0) <= request.tol
-    return (met and not lacks_boundary) or len(found) >= _MOST_AUTO_ESTIMATES
-
-
-def may_stop(contract: Contract) -> bool:
-    return any(type(clause) is MayStop for clause in contract.clauses)
+    contract, _, request = task
+    last = found[-1]
+    lacks_boundary = request.boundary and last.boundary is None and contract.has_right_to_stop
+    return (last.meets(request.tol) and not lacks_boundary) or len(found) >= _MOST_AUTO_ESTIMATES
 
 
 def answers(trade: Trade, options: Options, registry: Registry) -> Iterator[tuple[str, Refusal | None]]:
     """Each engine's refusal or, as `None`, its yes, without pricing: the engines named, or else all of them."""
     contract, model, _ = as_of_today(trade.contract, trade.model)
-    choices = options.engines or trade.engines
-    for candidate in candidates(ALL if choices in (AUTO, ()) else choices, registry):
+    choices = options.engines_for(trade)
+    for candidate in candidates(ALL if choices == AUTO else choices, registry):
         yield candidate.label, refusal_of(candidate.engine, candidate.task(contract, model, options))

@@ -15,6 +15,8 @@ Verdict = Literal["agree", "disagree", "unchecked"]
 
 @frozen
 class Valuation:
+    """One trade's result: every engine's estimate, the best of them, and whether they agree."""
+
     trade: Trade
     """If it had an unknown, the answer stands in its place."""
     estimates: dict[str, Estimate] = field(factory=dict)
@@ -49,12 +51,12 @@ class Valuation:
 
     @property
     def greeks(self) -> dict[str, float] | None:
-        """The best estimate's."""
+        """The Greeks of the best estimate."""
         return None if self.best is None else self.best.greeks
 
     @property
     def boundary(self) -> tuple[BoundaryPoint, ...] | None:
-        """From the estimate with the smallest bound that has one."""
+        """The exercise boundary of the estimate with the smallest bound that has one."""
         having = [estimate for estimate in self.estimates.values() if estimate.boundary is not None]
         return min(having, key=lambda e: float("inf") if e.error is None else e.error).boundary if having else None
 

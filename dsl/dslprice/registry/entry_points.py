@@ -18,8 +18,8 @@ _WELL_FORMED = re.compile(r"\[.*\]|[^=]+=\s*[\w.]+\s*(:\s*[\w.]+\s*)?(\[.*\])?")
 _read_strictly = vars(Distribution)["entry_points"].fget
 
 
-def find_plugins(group: str) -> tuple[list[tuple[str, EntryPoint]], list[str]]:
-    """The group's entry points, each after its package's name; and a remark on each malformed file."""
+def find_plugins(group: str) -> tuple[list[tuple[str, EntryPoint]], dict[str, str]]:
+    """The group's entry points, each after its package's name; and, by package, a remark on each malformed file."""
     try:
         points = entry_points(group=group)
     except Exception:
@@ -28,9 +28,9 @@ def find_plugins(group: str) -> tuple[list[tuple[str, EntryPoint]], list[str]]:
     names = {dist: _name(dist) for dist in {point.dist for point in points} if dist is not None}
     found = [(names[point.dist] if point.dist else point.name, point) for point in points]
     if vars(Distribution)["entry_points"].fget is _read_strictly:
-        return found, []
+        return found, {}
     malformed = sorted({_name(dist) for dist in distributions() if _is_malformed(dist)})
-    return found, [f"package {name} has a malformed {_FILE}, whose bad lines are skipped" for name in malformed]
+    return found, {name: f"package {name} has a malformed {_FILE}, whose bad lines are skipped" for name in malformed}
 
 
 def _name(dist: Distribution) -> str:

@@ -77,3 +77,7 @@ class Estimate:
     engine: str = ""
     """Filled in by the caller, as is `seconds`."""
     seconds: float = 0.0
+
+    def meets(self, tol: float) -> bool:
+        """Whether it has a two-sided bound within the tolerance."""
+        return self.kind in TWO_SIDED and (self.error or 0.0) <= tol

@@ -13,9 +13,11 @@ import pluggy
 
 from dslprice.contracts.parameters import Parameter
 from dslprice.models.model import Model
+from dslprice.prose import named_error
 from dslprice.registry import hooks
 from dslprice.registry.engine import Engine
 from dslprice.registry.word import Word
+from dslprice.version import __version__
 
 _NAME = re.compile(r"[A-Za-z_]\w*(-[A-Za-z_]\w*)*")
 _HOOKS = ", ".join(hooks.NAMES)
@@ -46,6 +48,8 @@ class Registry:
         """The package behind each ("engine" | "word" | "model", lower-case name)."""
         self.problems: list[str] = []
         """What went wrong in loading, for standard error."""
+        self.first_problems: dict[str, str] = {}
+        """The first of each package's `problems`."""
         self._manager = pluggy.PluginManager("dslprice")
         self._manager.add_hookspecs(hooks)
 
@@ -55,13 +59,14 @@ class Registry:
         from dslprice.registry.entry_points import find_plugins
 
         registry = cls()
-        named, registry.problems = find_plugins("dslprice")
+        named, registry.first_problems = find_plugins("dslprice")
+        registry.problems += registry.first_problems.values()
         # pluggy's own loader would stop at the first plugin that fails to import.
         for package, point in sorted(named, key=lambda pair: (pair[0] != "dslprice", pair[0])):
             try:
                 plugin = point.load()
             except (Exception, SystemExit) as error:
-                registry.problems.append(f"plugin {package} failed to load {point.value}: {_said(error)}")
+                registry._report(package, f"failed to load {point.value}: {named_error(error)}")
             else:
                 registry.register(plugin, package)
         return registry
@@ -71,9 +76,10 @@ class Registry:
         try:
             self._manager.register(plugin)
         except Exception as error:
-            self.problems.append(f"plugin {package} was refused: {_said(error)}")
+            self._report(package, f"was refused: {named_error(error)}")
             return
-        self.problems += (f"plugin {package} {mistake}" for mistake in self._hook_mistakes(plugin))
+        for mistake in self._hook_mistakes(plugin):
+            self._report(package, mistake)
         for engine in self._offered(plugin, package, "dslprice_engines", Engine):
             self._add("engine", self.engines, engine, package)
         for word in self._offered(plugin, package, "dslprice_words", Word):
@@ -83,6 +89,10 @@ class Registry:
 
     def package_of(self, engine: Engine) -> str:
         return self.packages["engine", engine.name.lower()]
+
+    def _report(self, package: str, problem: str) -> None:
+        self.problems.append(f"plugin {package} {problem}")
+        self.first_problems.setdefault(package, self.problems[-1])
 
     def _hook_mistakes(self, plugin: object) -> list[str]:
         """What pluggy would pass over in silence: a hook that is misspelt or unmarked, or none at all."""
@@ -112,29 +122,30 @@ class Registry:
             try:
                 items = list(implementation.function() or ())
             except (Exception, SystemExit) as error:
-                self.problems.append(f"plugin {package} failed in {hook}: {_said(error)}")
+                self._report(package, f"failed in {hook}: {named_error(error)}")
                 continue
             for item in items:
                 if (isinstance(item, type) and issubclass(item, base)) if base is Model else isinstance(item, base):
                     yield item
                 else:
                     wanted = "a subclass" if base is Model else "an instance"
-                    self.problems.append(f"plugin {package} gave {item!r} to {hook}, not {wanted} of {base.__name__}")
+                    self._report(package, f"gave {item!r} to {hook}, not {wanted} of {base.__name__}")
 
     def _add(self, kind: str, table: dict[str, Any], item: Any, package: str, aliases: tuple[str, ...] = ()) -> None:
+        """Enter an engine, a word or a model under its names, unless one is taken or it is ill-formed."""
         names = [str(name).lower() for name in (getattr(item, "name", ""), *aliases)]
         for name in names:
             if not _NAME.fullmatch(name) or name in _RESERVED:
-                self.problems.append(f"plugin {package} is ignored for the {kind} '{name}': that cannot be a name")
+                self._report(package, f"is ignored for the {kind} '{name}': that cannot be a name")
                 return
             if name in table:
                 owner = self.packages[kind, name]
-                self.problems.append(f"plugin {package} is ignored for the {kind} '{name}': {owner} has that name")
+                self._report(package, f"is ignored for the {kind} '{name}': {owner} has that name")
                 return
         for attribute, (wanted, holds) in _STATEMENTS[kind].items():
             if not holds(getattr(item, attribute, None)):
                 cause = f"its {attribute} must be {wanted}"
-                self.problems.append(f"plugin {package} is ignored for the {kind} '{names[0]}': {cause}")
+                self._report(package, f"is ignored for the {kind} '{names[0]}': {cause}")
                 return
         for name in names:
             table[name] = item
@@ -147,13 +158,20 @@ def default_registry() -> Registry:
     return Registry.installed()
 
 
+@cache
+def version_of(package: str) -> str | None:
+    """A plugin package's version; `None` if it is not installed as a package."""
+    from importlib import metadata
+
+    try:
+        return __version__ if package == "dslprice" else metadata.version(package)
+    except (metadata.PackageNotFoundError, ValueError):
+        return None
+
+
 def _hook_hint(name: str) -> str:
     from difflib import get_close_matches
 
     by_ending = {hook.removeprefix("dslprice_"): hook for hook in hooks.NAMES}  # The prefix would make all alike.
     meant = get_close_matches(name.lower().rpartition("_")[2], by_ending, n=1)
     return f"did you mean '{by_ending[meant[0]]}'?" if meant else f"the hooks are {_HOOKS}"
-
-
-def _said(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}"

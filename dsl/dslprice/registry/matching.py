@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 from dslprice.contracts.contract import Contract
 from dslprice.models.abilities import Ability, has_ability
 from dslprice.models.model import Model
+from dslprice.prose import listed
 from dslprice.registry.engine import Engine, Request
 
 
@@ -19,14 +18,19 @@ def reason_to_decline(engine: Engine, contract: Contract, model: Model, request:
     return f"{reason}; use {other}" if other else reason
 
 
-def listed(items: Iterable[str], conjunction: str = "and") -> str:
-    """Items in prose: "a, b and c"."""
-    *first, last = items
-    return f"{', '.join(first)} {conjunction} {last}" if first else last
+def is_made_for(engine: Engine, contract: Contract, model: Model) -> bool:
+    """Whether the engine lists the contract's shape, if it lists any, and the model or one of its abilities."""
+    return (engine.shapes is None or type(contract.shape) in engine.shapes) and _takes_model(engine, model)
+
+
+def takes_batches(engine: Engine) -> bool:
+    """Whether the engine has its own `price_many`."""
+    return type(engine).price_many is not Engine.price_many
 
 
 def _not_understood(engine: Engine, contract: Contract, model: Model) -> str | None:
-    if not takes_model(engine, model):
+    """The model, shape or terms of the trade that the engine does not state, as a reason; `None` if there are none."""
+    if not _takes_model(engine, model):
         names = [getattr(wanted, "name", None) or getattr(wanted, "plural", "") for wanted in engine.models]
         return f"prices under {listed(names or ['no model'])} only, not {model.name}"
     terms = model.terms()
@@ -41,7 +45,7 @@ def _not_understood(engine: Engine, contract: Contract, model: Model) -> str | N
     return f"cannot price {listed(sorted(term.value for term in terms - engine.terms), 'or')}"
 
 
-def takes_model(engine: Engine, model: Model) -> bool:
+def _takes_model(engine: Engine, model: Model) -> bool:
     """Whether the engine names the model's exact class, or an ability that the model has."""
     if type(model) in engine.models:
         return True

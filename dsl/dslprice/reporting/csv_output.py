@@ -23,7 +23,7 @@ _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def csv_chunks(fields: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[str]:
-    """The csv module would look at every character of every row, though most cells repeat from row to row."""
+    """The header and the rows as lines. The csv module would look at every character, though most cells repeat."""
     text = lru_cache(maxsize=256)(_text_cell)
     for row in chain([fields], rows):
         line = ",".join(["" if cell is None else text(cell) if isinstance(cell, str) else str(cell) for cell in row])
@@ -32,6 +32,7 @@ def csv_chunks(fields: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator
 
 
 def _text_cell(cell: str) -> str:
+    """Text as a cell that no spreadsheet takes for a formula, whichever separator it splits on."""
     if cell.isalnum():
         return cell
     if not cell.isprintable():

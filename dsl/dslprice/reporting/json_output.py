@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from dslprice.language.diagnostics import Diagnostic
 from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.valuation import Valuation
-from dslprice.registry.estimate import BoundaryPoint, Estimate, Refinement
-
-if TYPE_CHECKING:
-    from dslprice.reporting.report import Report
+from dslprice.registry.estimate import Estimate
+from dslprice.reporting.convergence import convergence_table
 
 FORMAT = 1
 
@@ -23,7 +21,7 @@ def json_chunks(results: Iterable[dict[str, Any]], errors: Iterable[Diagnostic],
 
     encode = json.JSONEncoder(allow_nan=False).encode
     yield f'{{"format": {FORMAT}'
-    for key, items in (("results", results), ("errors", map(error_fields, errors)), ("notes", notes)):
+    for key, items in (("results", results), ("errors", map(_error_fields, errors)), ("notes", notes)):
         yield f',\n "{key}": ['
         for index, item in enumerate(items):
             yield f"{',' if index else ''}\n  {encode(item)}"
@@ -31,11 +29,8 @@ def json_chunks(results: Iterable[dict[str, Any]], errors: Iterable[Diagnostic],
     yield "}\n"
 
 
-def report_chunks(report: Report) -> Iterator[str]:
-    return json_chunks(map(result_fields, report), report.errors, report.notes)
-
-
 def trade_fields(trade: Trade) -> dict[str, Any]:
+    """The fields that say which trade a result is for."""
     place = trade.place
     fields = {"name": trade.name, "file": place and place.file, "line": place and place.line, "contract": str(trade)}
     extras = {"today": trade.today, "sweep": dict(trade.sweep), "columns": dict(trade.columns)}
@@ -43,6 +38,7 @@ def trade_fields(trade: Trade) -> dict[str, Any]:
 
 
 def result_fields(valuation: Valuation) -> dict[str, Any]:
+    """One entry of `results`."""
     best = valuation.best
     fields = trade_fields(valuation.trade) | {
         "price": valuation.price,
@@ -76,57 +72,11 @@ def _estimate_fields(estimate: Estimate) -> dict[str, Any]:
         if any(point.errors is not None for point in estimate.boundary):
             fields["boundary_errors"] = [plain(point.errors) for point in estimate.boundary]
     if estimate.convergence:
-        fields["convergence"] = plain(convergence_rows(estimate))
+        fields["convergence"] = [plain(step._asdict()) for step in convergence_table(estimate)]
     return fields
 
 
-def interval_rows(point: BoundaryPoint) -> list[list[float | None]]:
-    """Each stopping interval's ends and then their errors, `None` where there is no bound. Never empty."""
-    errors = plain(point.errors) or [(None, None)] * len(point.stop)
-    return [[*ends, *pair] for ends, pair in zip(point.stop, errors, strict=True)] or [[None] * 4]
-
-
-def convergence_rows(estimate: Estimate) -> list[dict[str, Any]]:
-    """Each step with its change from the one before, and the order at which the changes shrink."""
-    steps, rows = estimate.convergence, []
-    for index, step in enumerate(steps):
-        change = step.price - steps[index - 1].price if index else None
-        if estimate.kind in ("statistical", "lower-bound"):
-            order = _order_of_errors(steps[index - 1], step) if index else None
-        else:
-            order = observed_order(*steps[index - 2 : index + 1]) if index >= 2 else None
-        figures = {"price": step.price, "change": change, "order": order, "error": step.error}
-        rows.append({"size": step.size, **figures, "seconds": step.seconds})
-    return rows
-
-
-def _order_of_errors(coarse: Refinement, fine: Refinement) -> float | None:
-    """The changes of a sampled price are noise, but its error shrinks steadily."""
-    if not (coarse.error and fine.error and 0 < coarse.fineness < fine.fineness):
-        return None
-    return math.log(coarse.error / fine.error) / math.log(fine.fineness / coarse.fineness)
-
-
-def observed_order(coarse: Refinement, middle: Refinement, fine: Refinement) -> float | None:
-    """The p for which price = limit + C / fineness^p fits all three steps; `None` if their changes do not shrink."""
-    first, second = abs(middle.price - coarse.price), abs(fine.price - middle.price)
-    if not 0 < coarse.fineness < middle.fineness < fine.fineness or second <= 1e-15 * abs(fine.price):
-        return None
-    before, after = math.log(middle.fineness / coarse.fineness), math.log(fine.fineness / middle.fineness)
-
-    def ratio(order: float) -> float:
-        return math.expm1(min(order * before, 700)) / -math.expm1(-order * after)
-
-    low, high = 1e-3, 64.0
-    if not ratio(low) < first / second < ratio(high):
-        return None
-    for _ in range(50):
-        order = (low + high) / 2
-        low, high = (order, high) if ratio(order) < first / second else (low, order)
-    return low
-
-
-def error_fields(error: Diagnostic) -> dict[str, Any]:
+def _error_fields(error: Diagnostic) -> dict[str, Any]:
     place = error.place
     return {
         "file": place.file,

@@ -5,17 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from dslprice.inputs.bad_rows import BadRow
+from dslprice.language.parsed import BadRow
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.estimate import GREEKS
-from dslprice.reporting.json_output import convergence_rows, interval_rows
+from dslprice.reporting.convergence import Step, convergence_table
+from dslprice.reporting.json_output import plain
 
 _PLACE = ("name", "file", "line")
 _PRICE = ("price", "error", "engine", "kind", "verdict")
 _LAST = ("contract", "notes", "problem")
 _GREEKS = (*GREEKS, *(f"{name}_error" for name in GREEKS))
-_BOUNDARY = ("boundary_engine", "t", "stop_from", "stop_to", "stop_from_error", "stop_to_error")
-_STEPS = ("step_engine", "step_size", "step_price", "step_change", "step_order", "step_error", "step_seconds")
+_BOUNDARY = ("boundary_engine", "t", "stop_from", "stop_to")
+_BOUNDARY_ERRORS = ("stop_from_error", "stop_to_error")
+_STEPS = ("step_engine", *(f"step_{name}" for name in Step._fields))
 
 
 class Records:
@@ -35,18 +37,20 @@ class Records:
         self._greeks = any(estimate.greeks is not None for estimate in estimates)
         compared = any(len(valuation.estimates) > 1 for valuation in valuations)
         self._engines = list(dict.fromkeys(estimate.engine for estimate in estimates)) if compared else []
-        self._boundary = through_time and any(estimate.boundary for estimate in estimates)
-        self._steps = through_time and any(estimate.convergence for estimate in estimates)
+        boundary = through_time and any(estimate.boundary for estimate in estimates)
+        steps = through_time and any(estimate.convergence for estimate in estimates)
+        # Columns that were added after a release come last, so that the others keep their positions.
+        groups = ((_BOUNDARY, boundary), (_STEPS, steps), (_BOUNDARY_ERRORS, boundary))
+        self._timed = [name for names, is_present in groups if is_present for name in names]
         own = [
             *(f"solved_{name}" for name in self._solved),
-            *["solved_error"] * bool(self._solved),
+            *(["solved_error"] if self._solved else []),
             *_PRICE,
-            *_GREEKS * self._greeks,
+            *(_GREEKS if self._greeks else []),
             *(f"{label}_{field}" for label in self._engines for field in ("price", "error", "kind")),
-            *["today"] * self._dated,
+            *(["today"] if self._dated else []),
             *_LAST,
-            *_BOUNDARY * self._boundary,
-            *_STEPS * self._steps,
+            *self._timed,
         ]
         self.fields = [*_PLACE, *_distinct([*self._passed, *self._swept], {*_PLACE, *own}), *own]
 
@@ -55,9 +59,10 @@ class Records:
         for result in self._results:
             if isinstance(result, BadRow):
                 yield self._bad_row(result)
-            elif self._boundary or self._steps:
+            elif self._timed:
                 row = self._row(result)
-                yield from (row + tail for tail in self._tails(result))
+                for cells in list(_through_time(result)) or [{}]:
+                    yield [*row, *map(cells.get, self._timed)]
             else:
                 yield self._row(result)
 
@@ -90,17 +95,22 @@ class Records:
         row += (str(trade), "; ".join(valuation.notes), valuation.problem)
         return row
 
-    def _tails(self, valuation: Valuation) -> list[list[Any]]:
-        no_boundary, no_step = [None] * len(_BOUNDARY) * self._boundary, [None] * len(_STEPS) * self._steps
-        tails: list[list[Any]] = []
-        for label, estimate in valuation.estimates.items():
-            for point in estimate.boundary or ():
-                tails += ([label, point.t, *region, *no_step] for region in interval_rows(point))
-            tails += ([*no_boundary, label, *step.values()] for step in convergence_rows(estimate))
-        return tails or [no_boundary + no_step]
+
+def _through_time(valuation: Valuation) -> Iterator[dict[str, Any]]:
+    """The cells, by field, for each stopping interval and each refinement step of each engine."""
+    for label, estimate in valuation.estimates.items():
+        for point in estimate.boundary or ():
+            if not point.stop:
+                yield {"boundary_engine": label, "t": point.t}
+            errors = plain(point.errors) or [(None, None)] * len(point.stop)
+            for ends, end_errors in zip(point.stop, errors, strict=True):
+                yield dict(zip(_BOUNDARY + _BOUNDARY_ERRORS, (label, point.t, *ends, *end_errors), strict=True))
+        for step in convergence_table(estimate):
+            yield dict(zip(_STEPS, (label, *step), strict=True))
 
 
 def _in_order(valuations: Sequence[Valuation], bad_rows: Sequence[BadRow]) -> Iterator[Valuation | BadRow]:
+    """The valuations with each bad row in its place among them."""
     start = 0
     for bad in bad_rows:
         yield from valuations[start : bad.position]
@@ -110,7 +120,7 @@ def _in_order(valuations: Sequence[Valuation], bad_rows: Sequence[BadRow]) -> It
 
 
 def _distinct(names: list[str], taken: set[str]) -> Iterator[str]:
-    """A column of the input gives way to a field of ours: `notes` becomes `input_notes`."""
+    """The input's column names, each changed until it is none of those taken: `notes` becomes `input_notes`."""
     taken = set(taken)
     for name in map(str, names):
         while name in taken:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
 from attrs import field, frozen
 
-from dslprice.inputs.bad_rows import BadRow
 from dslprice.language.diagnostics import Diagnostic
+from dslprice.language.parsed import BadRow, ParsedInput
 from dslprice.optional import install_command
 from dslprice.pricing.valuation import Valuation
+from dslprice.prose import counted
 
 if TYPE_CHECKING:
     import pandas
@@ -75,15 +76,19 @@ class Report(Sequence[Valuation]):
 
     def to_json(self) -> str:
         """The document that `--format json` writes."""
-        from dslprice.reporting.json_output import report_chunks
+        return "".join(self.json_chunks())
 
-        return "".join(report_chunks(self))
+    def json_chunks(self) -> Iterator[str]:
+        """The JSON document in pieces, so that a large one need never be held whole."""
+        from dslprice.reporting.json_output import json_chunks, result_fields
+
+        return json_chunks(map(result_fields, self), self.errors, self.notes)
 
     def __repr__(self) -> str:
         prices = [f"{v.price:.7g}" if v.price is not None else "None" for v in self.valuations[:5]]
         shown = ", ".join([*prices, "..."] if len(self) > 5 else prices)
-        errors = f", {count:,} error{'s' * (count != 1)}" if (count := len(self.errors)) else ""
-        return f"<Report of {len(self):,} trade{'s' * (len(self) != 1)}{errors}{': ' * bool(shown)}{shown}>"
+        errors = f", {counted(len(self.errors), 'error')}" if self.errors else ""
+        return f"<Report of {counted(len(self), 'trade')}{errors}{f': {shown}' if shown else ''}>"
 
     def __str__(self) -> str:
         from dslprice.reporting.summary.layout import as_text
@@ -96,6 +101,7 @@ class Report(Sequence[Valuation]):
         return as_html(self._blocks(_MOST_SHOWN))
 
     def _blocks(self, most: int | None) -> Iterator[Block]:
+        """The tables, notes and errors, with at most so many trades and errors."""
         from dslprice.reporting.summary.layout import Line
         from dslprice.reporting.summary.sections import summary
 
@@ -108,3 +114,9 @@ class Report(Sequence[Valuation]):
             yield Line(f"{error.place}: error: {error.message}{f'; {error.hint}' if error.hint else ''}", "bad")
         if most is not None and len(errors) > most:
             yield Line(f"and {len(errors) - most:,} more errors", "bad")
+
+
+def report_of(valuations: Iterable[Valuation], parsed: ParsedInput, frame_index: pandas.Index | None = None) -> Report:
+    """The valuations of an input's trades, with its mistakes, notes and bad rows."""
+    errors, notes = tuple(parsed.diagnostics), tuple(parsed.notes)
+    return Report(tuple(valuations), errors, notes, bad_rows=tuple(parsed.bad_rows), frame_index=frame_index)

@@ -18,8 +18,9 @@ from dslprice.pricing.running import Refusal, refusal_of, run, run_many
 from dslprice.registry.engine import Engine, Request, Task
 from dslprice.registry.estimate import TWO_SIDED, BoundaryPoint, Estimate
 from dslprice.registry.loading import Registry, default_registry
+from dslprice.registry.matching import takes_batches
 from dslprice.testing.known import KNOWN_PRICES, KnownPrice
-from dslprice.testing.unknown_inputs import Disguised, unknowns
+from dslprice.testing.unknown_inputs import Disguised, unknown_inputs
 from dslprice.timeline.today import as_of_today
 
 _GREEK_UNCERTAINTY = 1e-3
@@ -70,10 +71,10 @@ def check_engine(
         engine = registry.engines[engine.lower()]
     if not isinstance(engine, Engine):
         raise TypeError(f"check_engine takes an instance of Engine or an engine's name, not {engine!r}")
-    trial = _Trial(engine, dict(settings or {}), tolerances, slack)
+    examination = _Examination(engine, dict(settings or {}), tolerances, slack)
     for case in _cases(known, registry):
-        trial.offer(case)
-    result = trial.result()
+        examination.offer(case)
+    result = examination.result()
     if result.faults:
         raise NotConforming(result)
     return result
@@ -81,6 +82,8 @@ def check_engine(
 
 @attrs.frozen
 class _Case:
+    """A known price, with its trade as engines receive it."""
+
     label: str
     known: KnownPrice
     contract: Contract
@@ -102,7 +105,9 @@ def _cases(known: Iterable[KnownPrice], registry: Registry) -> Iterator[_Case]:
             yield _Case(label, row, contract, Disguised(model.S, *model.constants()))
 
 
-class _Trial:
+class _Examination:
+    """One engine's run through the known prices, with the faults found so far."""
+
     def __init__(self, engine: Engine, settings: dict[str, Any], tolerances: Sequence[float | None], slack: float):
         self.engine, self.settings, self.tolerances, self.slack = engine, settings, tolerances, slack
         self.name = getattr(engine, "name", type(engine).__name__)
@@ -113,12 +118,13 @@ class _Trial:
         """Bounds that the true error passed by less than the margin at which engines disagree."""
 
     def offer(self, case: _Case) -> None:
+        """Price one case at each tolerance, and judge the estimates."""
         last = None
         for share in self.tolerances:
             tol = (share or self.engine.tolerance) * case.model.S
-            task = (case.contract, case.model, Request(tol, self.settings, greeks=bool(case.known.greeks)))
-            if self.engine.kind == "approximation":  # Some give nothing but a boundary.
-                task = (*task[:2], attrs.evolve(task[2], boundary=True))
+            boundary = self.engine.kind == "approximation"  # Some give nothing else.
+            request = Request(tol, self.settings, greeks=bool(case.known.greeks), boundary=boundary)
+            task = (case.contract, case.model, request)
             if (estimate := self._estimate(case, task)) is not None:
                 self._judge(case, estimate)
                 last = (case, task, estimate)
@@ -150,6 +156,7 @@ class _Trial:
         return None
 
     def _judge(self, case: _Case, estimate: Estimate) -> None:
+        """Hold an estimate to the known price and Greeks."""
         known, promised = case.known, self.engine.kind_for(case.contract, case.model)
         if promised in TWO_SIDED and estimate.kind not in TWO_SIDED:
             self.faults.append(f"{case.label}: its kind is {estimate.kind}, where it promised {promised}")
@@ -164,14 +171,15 @@ class _Trial:
             self.faults.append(f"{said}: too far even for its kind, {estimate.kind}")
         elif estimate.error is not None:
             excess = (abs(gap) if estimate.kind in TWO_SIDED else gap) - known.uncertainty
-            self._hold(known.contract, excess, estimate.error, f"{said}: off by {gap:.2g}, outside its bound")
+            self._check_bound(known.contract, excess, estimate.error, f"{said}: off by {gap:.2g}, outside its bound")
         for name, error in (estimate.greek_errors or {}).items():
             if estimate.kind in TWO_SIDED and estimate.greeks and (true := known.greeks.get(name)) is not None:
                 excess = abs(estimate.greeks[name] - true) - _GREEK_UNCERTAINTY * abs(true)
                 said = f"{case.label}: gives a {name} of {estimate.greeks[name]:.6g}, not {true:.6g}, outside its bound"
-                self._hold(known.contract, excess, error, said)
+                self._check_bound(known.contract, excess, error, said)
 
-    def _hold(self, trade: str, excess: float, error: float, said: str) -> None:
+    def _check_bound(self, trade: str, excess: float, error: float, said: str) -> None:
+        """Record a true error, less the known value's uncertainty, that passes the engine's bound."""
         if excess > MARGIN * error:
             self.faults.append(f"{said} of {error:.2g}")
         elif excess > error:
@@ -183,9 +191,11 @@ class _Trial:
         again = self._estimate(case, task)
         if again is None or (again.price, again.error) != (first.price, first.error):
             self.faults.append(f"{case.label}: the same request gave {first.price} and then {again and again.price}")
-        if type(self.engine).price_many is Engine.price_many:
+        if not takes_batches(self.engine):
             return
-        tasks = [(*task[:2], attrs.evolve(task[2], greeks=False)) for _, task, _ in self.priced]
+        tasks = [
+            (case.contract, case.model, attrs.evolve(request, greeks=False)) for case, (*_, request), _ in self.priced
+        ]
         for (case, _, _), outcome in zip(self.priced, run_many(self.engine, self.name, tasks), strict=True):
             batched = attrs.evolve(case, label=f"{case.label} (in a batch)")
             if isinstance(outcome, Refusal):
@@ -194,15 +204,17 @@ class _Trial:
                 self._judge(batched, outcome)
 
     def _offer_unknowns(self) -> None:
+        """Check that the engine declines models and terms that it cannot know."""
         by_model = {type(case.model): (case, task) for case, task, _ in reversed(self.priced)}
         for case, (contract, model, request) in by_model.values():
-            for what, *changed in unknowns(contract, model):
+            for what, *changed in unknown_inputs(contract, model):
                 refusal = refusal_of(self.engine, (*changed, request))  # type: ignore[arg-type]
                 if refusal is None or refusal.blame != "nobody":
                     self.faults.append(f"{case.label}: does not decline {what}")
 
 
 def _is_boundary(points: tuple[BoundaryPoint, ...]) -> bool:
+    """Whether the times rise from 0, and the intervals of the spot at each rise too."""
     if not points or points[0].t != 0 or not all(a.t < b.t for a, b in pairwise(points)):
         return False
     edges = [[0.0, *(math.inf if x is None else x for span in point.stop for x in span)] for point in points]

@@ -43,26 +43,30 @@ class Disguised(Model, HasCharacteristic, HasReturns):
 
 @attrs.frozen
 class _Opaque(Model):
+    """A model with no ability."""
+
     name = "Opaque"
     parameters = (SPOT, RATE, YIELD)
 
 
 class _Later(Enum):
+    """Stands for `Term` as a later release may extend it."""
+
     TERM = "a term of a later release"
 
 
-def unknowns(contract: Contract, model: Model) -> Iterator[tuple[str, Contract, Model]]:
+def unknown_inputs(contract: Contract, model: Model) -> Iterator[tuple[str, Contract, Model]]:
     """A trade that an engine accepts, changed in each way that it cannot have understood."""
     yield "a model that says nothing of its dynamics", contract, _Opaque(model.S, model.r, model.D)
 
     members: dict[str, Any] = {"__slots__": (), "terms": lambda self: model.terms() | {_Later.TERM}}
-    yield "a model with a term of a later release", contract, type("Later", (type(model),), members)(**_fields(model))
+    yield (
+        "a model with a term of a later release",
+        contract,
+        type("Later", (type(model),), members)(**attrs.asdict(model, recurse=False)),
+    )
 
     later = Contract(contract.expiry, (*contract.clauses, Costs(Number(0.01 * model.S))))
     object.__setattr__(later, "terms", later.terms | {_Later.TERM})
     object.__setattr__(later, "shape", None)
     yield "a contract with a term of a later release", later, model
-
-
-def _fields(model: Model) -> dict[str, Any]:
-    return attrs.asdict(model, recurse=False)

@@ -17,6 +17,7 @@ from dslprice.models.model import Model
 from dslprice.timeline.evaluation import State, evaluate
 from dslprice.timeline.interpreters import AtState, across_date, roll_back
 from dslprice.timeline.lowering import timeline_of
+from dslprice.timeline.rules import Trigger
 from dslprice.timeline.times import with_settled_times
 
 
@@ -44,6 +45,13 @@ def as_of_today(contract: Contract, model: Model) -> tuple[Contract, Model, tupl
     return contract, model, tuple(notes)
 
 
+def barrier_reached(contract: Contract, model: Model) -> bool:
+    """Whether today's spot is at or past a continuous barrier, so that `as_of_today` would change the contract."""
+    timeline = timeline_of(contract)
+    barriers = timeline.regimes[timeline.initial].barriers
+    return any(rule.trigger and _is_hit(rule.trigger, model, contract.expiry) for rule in barriers)
+
+
 def known_value(contract: Contract, model: Model) -> float | None:
     """The price of a contract whose every clause applies today (it expires now, or has ended); otherwise `None`."""
     if contract.expiry > 0 and (
@@ -68,13 +76,19 @@ def path_today(path: Path, spot: float) -> float:
         return spot if path.so_far is None else path.so_far
     if not path.is_average:
         return max(spot, path.so_far) if path.kind == "maximum" else min(spot, path.so_far)
-    share = path.weights[0] / (path.weights[0] + path.weight) if path.weights else float(not path.weight)
-    if path.kind == "average":
-        return share * spot + (1 - share) * path.so_far
-    return float(spot**share * path.so_far ** (1 - share))
+    if not path.weights:  # An instant has no weight in a continuous average.
+        return path.so_far if path.weight else spot
+    return average_with(path, spot, path.weights[0])
 
 
-def _is_hit(clause: Ends | Starts, model: Model, expiry: float) -> bool:
-    level = clause.level
+def average_with(path: Path, spot: float, weight: float) -> float:
+    """An average's value so far, once the spot has been observed with this further weight."""
+    share = weight / (weight + path.weight)
+    past = path.so_far or spot
+    return share * spot + (1 - share) * past if path.kind == "average" else float(spot**share * past ** (1 - share))
+
+
+def _is_hit(barrier: Ends | Starts | Trigger, model: Model, expiry: float) -> bool:
+    level = barrier.level
     today = level.value if type(level) is Number else evaluate(level, State(model, expiry, model.S, 0.0))
-    return bool(clause.direction * (model.S - today) >= 0)
+    return bool(barrier.direction * (model.S - today) >= 0)

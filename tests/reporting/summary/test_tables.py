@@ -7,7 +7,7 @@ import pytest
 import dslprice
 from dslprice import Report, Valuation
 from dslprice.plugin import BoundaryPoint, Estimate, Refinement
-from dslprice.reporting.json_output import observed_order
+from dslprice.reporting.convergence import observed_order
 from dslprice.reporting.summary.layout import Column, Table, as_text
 from dslprice.reporting.summary.stopping import regions_at
 

@@ -35,6 +35,8 @@ _STYLE: Any = {
 
 
 class Panel(NamedTuple):
+    """One picture of the figure: its title, and the function that draws it."""
+
     title: str
     paint: Callable[[SubFigure], None]
     tall: bool = False

@@ -7,7 +7,8 @@ from functools import partial
 from itertools import islice
 
 from dslprice.cli import terminal
-from dslprice.cli.plots import MOST_PANELS, Pricer, profiles, refinement, regions, sweeps
+from dslprice.cli.invocation import MOST_PANELS, Pricer
+from dslprice.cli.plots import profiles, refinement, regions, sweeps
 from dslprice.cli.plots.canvas import Panel
 from dslprice.pricing.options import Options
 from dslprice.pricing.valuation import Valuation

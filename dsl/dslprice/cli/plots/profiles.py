@@ -10,7 +10,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import SubFigure
 
-from dslprice.cli.plots import Pricer
+from dslprice.cli.invocation import Pricer
 from dslprice.cli.plots.canvas import legend
 from dslprice.language.semantics.trade import EngineChoice, Trade
 from dslprice.pricing.options import Options
@@ -25,7 +25,7 @@ _VISIBLE = 1e-3
 
 
 def profiles_of(valuation: Valuation, options: Options, registry: Registry, pricer: Pricer) -> tuple[Profile, ...]:
-    """From the engines that priced the trade; or else from a grid; or else today's, by pricing it at other spots."""
+    """The value against the spot: from the engines that priced; else from a grid; else by pricing at other spots."""
     having = [estimate for estimate in valuation.estimates.values() if estimate.profiles]
     if having:
         return min(having, key=lambda e: (e.error is None, len(e.profiles) < 2, e.error or 0.0)).profiles
@@ -45,15 +45,17 @@ def profiles_of(valuation: Valuation, options: Options, registry: Registry, pric
 def _window(trade: Trade) -> tuple[float, float]:
     """The spots that are likely by expiry, and the strike."""
     spread = (trade.model.volatility_level() or 0.2) * math.sqrt(min(trade.contract.expiry, 10.0))
-    reach = math.exp(2.5 * min(max(spread, 0.02), 0.35))
+    factor = math.exp(2.5 * min(max(spread, 0.02), 0.35))
     strike = dict(trade.arguments).get("E")
     marks = [trade.model.S, *([strike] if isinstance(strike, float) and strike > 0 else [])]
-    return min(marks) / reach, max(marks) * reach
+    return min(marks) / factor, max(marks) * factor
 
 
 def against_spot(valuation: Valuation, profiles: Sequence[Profile], place: SubFigure) -> None:
+    """Draw the profiles and, below them, each one's excess over its stop amount."""
     stops = any(profile.stop for profile in profiles)
-    above, *below = place.subplots(1 + stops, sharex=True, squeeze=False, height_ratios=[2, 1][: 1 + stops]).flat
+    heights = [2, 1] if stops else [2]
+    above, *below = place.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights).flat
     low, high = _window(valuation.trade)
     colours = matplotlib.colormaps["viridis"](np.linspace(0.05, 0.8, len(profiles)))
     for profile, colour in zip(profiles, colours, strict=True):

@@ -11,7 +11,7 @@ from dslprice.pricing.valuation import Valuation
 
 
 def error_against_time(valuation: Valuation, place: SubFigure) -> None:
-    """The error of a step is its distance from the best price, which says nothing below that price's own bound."""
+    """Draw each step's distance from the best price, which says nothing below that price's own bound."""
     axes, best = place.subplots(), valuation.price or 0.0
     floor = max(valuation.error or 0.0, 1e-16 * abs(best), 1e-300)
     refined = [estimate for estimate in valuation.estimates.values() if estimate.convergence]

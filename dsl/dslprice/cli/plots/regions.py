@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
 from dslprice.cli.plots.canvas import legend, literal
+from dslprice.contracts.terms import Term
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.estimate import BoundaryPoint
 from dslprice.reporting.summary import naming, stopping
@@ -27,19 +28,11 @@ def shaded(valuation: Valuation, place: SubFigure) -> None:
     axes, trade = place.subplots(), valuation.trade
     perpetual = trade.contract.expiry == math.inf
     tracks = {label: _in_time(b, perpetual) for label, b in stopping.boundaries(valuation).items()}
-    continuous = stopping.stops_anytime(trade.contract)
+    continuous = Term.STOP_ANYTIME in trade.contract.terms
     low, high = _limits(list(tracks.values()), trade.model.S)
     for index, (label, track) in enumerate(tracks.items()):
-        style = "-" if not index else "--"
-        name = literal(label) if len(tracks) > 1 else None
-        _edges(
-            axes,
-            track,
-            name,
-            color=f"C{index}",
-            linestyle=style if continuous else "",
-            marker="" if continuous else "_",
-        )
+        style = {"linestyle": "--" if index else "-"} if continuous else {"linestyle": "", "marker": "_"}
+        _edges(axes, track, literal(label) if len(tracks) > 1 else None, color=f"C{index}", **style)
     _shade(axes, next(iter(tracks.values())), high, continuous)
     axes.plot(0, trade.model.S, "o", color="crimson", markersize=5, clip_on=False, zorder=5, label="today's spot")
     axes.set(ylim=(low, high), ylabel="spot", xlabel="any time" if perpetual else "t, in years from today")
@@ -51,20 +44,22 @@ def shaded(valuation: Valuation, place: SubFigure) -> None:
 
 
 def overlaid(valuations: Sequence[Valuation], one_sweep: bool, place: SubFigure) -> None:
-    """Against the time left, so that trades of any expiry line up, and a perpetual one is their limit."""
+    """Several boundaries against the time left, so that any expiries line up, and a perpetual one is their limit."""
     axes = place.subplots()
     longest = max((v.trade.contract.expiry for v in valuations if v.trade.contract.expiry < math.inf), default=1.0)
     tracks = []
     for index, valuation in enumerate(valuations):
         trade, boundary = valuation.trade, valuation.boundary or ()
-        perpetual, continuous = trade.contract.expiry == math.inf, stopping.stops_anytime(trade.contract)
+        perpetual = trade.contract.expiry == math.inf
+        continuous = Term.STOP_ANYTIME in trade.contract.terms
         left = [(trade.contract.expiry - point.t, point.stop) for point in boundary]
         tracks.append([(0.0, boundary[0].stop), (longest, boundary[0].stop)] if perpetual else left)
         label = literal(naming.point(trade) if one_sweep else trade.name or naming.brief(trade))
         style = ":" if perpetual else "-" if continuous else ""
         _edges(axes, tracks[-1], label, color=f"C{index}", linestyle=style, marker="" if continuous else "o")
         if continuous and not perpetual and len(valuations) <= 4:
-            _shade(axes, tracks[-1], 1e3 * _limits(tracks[-1:], trade.model.S)[1], True, f"C{index}", None, 0.08)
+            _, top = _limits(tracks[-1:], trade.model.S)
+            _shade(axes, tracks[-1], 1e3 * top, continuous, colour=f"C{index}", label=None, alpha=0.08)
     axes.set(ylim=_limits(tracks, valuations[0].trade.model.S), xlabel="time left, in years", ylabel="spot")
     axes.set_xlim(0, longest or None)
     legend(axes)
@@ -72,7 +67,8 @@ def overlaid(valuations: Sequence[Valuation], one_sweep: bool, place: SubFigure)
 
 def along_sweep(valuations: Sequence[Valuation], place: SubFigure) -> None:
     """Today's regions against the swept parameter."""
-    axes, tracks = place.subplots(), dict[str, list[tuple[float, stopping.Regions]]]()
+    axes = place.subplots()
+    tracks: dict[str, list[tuple[float, stopping.Regions]]] = {}
     for valuation in sorted(valuations, key=lambda valuation: valuation.trade.sweep):
         for label, boundary in stopping.boundaries(valuation).items():
             today = stopping.regions_at(boundary, 0.0, valuation.trade.contract)
@@ -80,7 +76,7 @@ def along_sweep(valuations: Sequence[Valuation], place: SubFigure) -> None:
     low, high = _limits(list(tracks.values()), valuations[0].trade.model.S)
     for index, (label, track) in enumerate(tracks.items()):
         _edges(axes, track, literal(label), color=f"C{index}", linestyle="--" if index else "-")
-    _shade(axes, next(iter(tracks.values())), high, True, label="the holder stops today")
+    _shade(axes, next(iter(tracks.values())), high, continuous=True, label="the holder stops today")
     axes.set(ylim=(low, high), xlabel=literal(valuations[0].trade.sweep[0][0]), ylabel="spot")
     axes.margins(x=0)
     legend(axes)
@@ -91,6 +87,7 @@ def _in_time(boundary: Sequence[BoundaryPoint], perpetual: bool) -> Track:
 
 
 def _limits(tracks: Sequence[Track], spot: float) -> tuple[float, float]:
+    """The range of spots to show."""
     levels = sorted(edge for track in tracks for _, regions in track for edge in stopping.edges(regions)) or [spot]
     usual = max(levels[len(levels) // 2], spot)
     low, high = min(levels[0], spot), max(min(levels[-1], _FAR * usual), spot)
@@ -116,6 +113,7 @@ def _shade(
     label: str | None = "the holder stops",
     alpha: float = 0.22,
 ) -> None:
+    """Fill the stopping regions, up to `top` where they have no upper end. On dates they are bars."""
     axes.fill_between([], [], color=colour, alpha=alpha, linewidth=0, label=label)
     for run in _runs(track) if continuous else ([point] for point in track):
         for region in zip(*(regions for _, regions in run), strict=True):

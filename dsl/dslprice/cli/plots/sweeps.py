@@ -46,7 +46,7 @@ def _curve(axes: Axes, points: Sequence[Valuation], name: str, **style: Any) -> 
 def along(points: Sequence[Valuation], name: str, place: SubFigure) -> None:
     """The best price and, if there are several engines, each one's gap from it below."""
     compared = any(len(point.estimates) > 1 for point in points)
-    above, *below = place.subplots(1 + compared, sharex=True, squeeze=False).flat
+    above, *below = place.subplots(2 if compared else 1, sharex=True, squeeze=False).flat
     _curve(above, points, name, color="black" if compared else "C0")
     (above, *below)[-1].set_xlabel(literal(name))
     if compared:
@@ -54,6 +54,7 @@ def along(points: Sequence[Valuation], name: str, place: SubFigure) -> None:
 
 
 def _gaps(axes: Axes, points: Sequence[Valuation], name: str) -> None:
+    """Each engine's price less the best one, with its bound as a band."""
     sizes = []
     labels = dict.fromkeys(label for point in points for label, e in point.estimates.items() if e.price is not None)
     for index, label in enumerate(labels):
@@ -107,6 +108,7 @@ def families(points: Sequence[Valuation], names: list[str], place: SubFigure) ->
 
 
 def surface(points: Sequence[Valuation], names: list[str], place: SubFigure) -> None:
+    """The price over two sweeps."""
     first, second = names
     heights = {(_at(point, first), _at(point, second)): _height(point) for point in points}
     xs, ys = (sorted({key[axis] for key in heights}) for axis in (0, 1))

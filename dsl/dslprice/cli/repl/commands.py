@@ -11,16 +11,17 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from dslprice.api import engine_choices
 from dslprice.cli import terminal
+from dslprice.cli.invocation import FORMATS
 from dslprice.cli.repl import manual
 from dslprice.cli.repl.session import Session, written
 from dslprice.cli.repl.transcript import as_file
-from dslprice.cli.results import FORMATS
 from dslprice.cli.terminal import Failure
 from dslprice.language.diagnostics import InputError, suggestion
-from dslprice.language.reader import Reading
+from dslprice.language.parsed import ParsedInput
+from dslprice.language.reader import engine_choices
 from dslprice.language.syntax.source import is_unfinished
+from dslprice.prose import counted
 from dslprice.reporting.summary.layout import Column, Line, Table
 
 _MOST_REPRICED = 50
@@ -30,6 +31,8 @@ _WITHOUT_COLON = ("help", "?", "quit", "exit", "quit()", "exit()")
 
 
 class Command(NamedTuple):
+    """A command of the prompt: its arguments and meaning for `:help`, and what it does with the rest of its line."""
+
     usage: str
     doc: str
     act: Callable[[Session, str], None]
@@ -53,7 +56,7 @@ def submit(session: Session, text: str) -> None:
 
 
 def _parts(text: str) -> list[str]:
-    """Pasted lines may mix commands with statements."""
+    """The input cut into commands and runs of statements, which pasted lines may mix."""
     first, _, rest = text.strip().partition(" ")
     if first.lower() in _WITHOUT_COLON and (not rest or (first.lower() in ("help", "?") and "=" not in rest)):
         return [f":{first.removesuffix('()')} {rest}"]
@@ -138,6 +141,7 @@ def _seed(session: Session, text: str) -> None:
 
 
 def _extra(name: str, session: Session, text: str) -> None:
+    """`:greeks`, `:boundary` and `:convergence`: switch the option, or use it for one trade."""
     on: dict[str, Any] = {name: True}
     if text.lower() not in ("", "on", "off"):
         if len(text.split()) == 1:
@@ -158,7 +162,7 @@ def _format(session: Session, text: str) -> None:
 
 
 def _again(session: Session, _: str) -> None:
-    session.price(session.trades_in(""), session.options)
+    session.price(ParsedInput(session.trades_in("")), session.options)
 
 
 def _explain(session: Session, text: str) -> None:
@@ -166,11 +170,11 @@ def _explain(session: Session, text: str) -> None:
 
     if trades := session.trades_in(text):
         width = terminal.width_of(sys.stdout)
-        terminal.show(chunks(Reading(trades), session.options, session.registry, session.form, width))
+        terminal.show(chunks(ParsedInput(trades), session.options, session.registry, session.form, width))
 
 
 def _plot(session: Session, text: str) -> None:
-    from dslprice.cli.plots import check_plot, for_plotting, save_plot
+    from dslprice.cli.plots.request import check_plot, for_plotting, save_plot
 
     trades, path = session.trades_in(""), _path(text, ":plot needs a file, as in :plot value.png")
     check_plot(path)
@@ -193,7 +197,7 @@ def _save(session: Session, text: str, overwrite: bool = False) -> None:
     today = session.run.today if session.scope.dates_read else None
     save_text(path, as_file(session.statements, session.options, today))
     session.saved.add(real)
-    session.show([Line(f"wrote {len(session.statements):,} statement{'s' * (len(session.statements) != 1)} to {path}")])
+    session.show([Line(f"wrote {counted(len(session.statements), 'statement')} to {path}")])
 
 
 def _path(text: str, missing: str) -> str:

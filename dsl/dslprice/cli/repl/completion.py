@@ -8,16 +8,17 @@ from collections.abc import Iterable, Iterator
 from prompt_toolkit.completion import CompleteEvent, Completer, Completion, PathCompleter
 from prompt_toolkit.document import Document
 
+from dslprice.cli.invocation import FORMATS
 from dslprice.cli.repl import manual
 from dslprice.cli.repl.commands import COMMANDS
 from dslprice.cli.repl.session import Session
-from dslprice.cli.results import FORMATS
+from dslprice.contracts.expressions import VARIABLES
 from dslprice.contracts.parameters import Parameter
 from dslprice.language.diagnostics import printable
-from dslprice.language.semantics.checking import NamedModel
 from dslprice.language.semantics.constants import FUNCTIONS
-from dslprice.language.semantics.trade_builder import EXPIRY, PRICE
-from dslprice.language.semantics.translation import PATHS, VARIABLES
+from dslprice.language.semantics.lookup import EXPIRY, PRICE
+from dslprice.language.semantics.scope import NamedModel
+from dslprice.language.semantics.translation import PATHS
 from dslprice.language.syntax.source import Source
 from dslprice.models.model import SPOT
 
@@ -31,6 +32,8 @@ _TAKE_TRADES = ("greeks", "boundary", "convergence", "explain")
 
 
 class LanguageCompleter(Completer):
+    """Completes from the text before the cursor, which is unfinished, and so is matched by patterns and not parsed."""
+
     def __init__(self, session: Session) -> None:
         self.session = session
 
@@ -137,7 +140,7 @@ def _bare(names: Iterable[str]) -> list[Offer]:
 
 
 def _in_value(text: str) -> bool:
-    """After `=`, an operator or the start of a list, with at most the beginning of a name since."""
+    """Whether the text ends in a value: after `=`, an operator or `[`, with at most the start of a name since."""
     return re.search(r"(?:[=+*/^]\s*|=[^\s,]*-|\s-\s*|\[[^\]]*?)\w*$", text[-200:]) is not None
 
 

@@ -8,8 +8,8 @@ from dslprice.cli.repl.session import Session, written
 from dslprice.cli.terminal import Failure
 from dslprice.contracts.parameters import Parameter
 from dslprice.language.diagnostics import suggestion
-from dslprice.language.semantics.trade_builder import EXPIRY, PRICE, by_spelling
-from dslprice.registry.matching import listed
+from dslprice.language.semantics.lookup import EXPIRY, PRICE, by_spelling
+from dslprice.prose import listed
 from dslprice.reporting.summary.layout import Block, Line
 
 INTRODUCTION = (
@@ -76,6 +76,7 @@ def topics(session: Session) -> list[str]:
 
 
 def _sections(topic: str, session: Session) -> Iterator[list[Line]]:
+    """Every meaning that the topic has, as a keyword, word, model, engine, name or parameter."""
     registry, scope, name = session.registry, session.scope, topic.lower()
     words = {word.name: word for word in registry.words.values()}
     if name == "words":

@@ -10,18 +10,20 @@ from contextlib import suppress
 from prompt_toolkit.history import FileHistory, History, InMemoryHistory
 
 from dslprice.cli import terminal
+from dslprice.cli.invocation import Invocation
 from dslprice.cli.repl.commands import submit
 from dslprice.cli.repl.editor import CONTINUATION, PROMPT, editor
 from dslprice.cli.repl.session import Session
 from dslprice.cli.repl.worker import Worker
-from dslprice.cli.run import Run
 from dslprice.folders import user_folder
 from dslprice.language.syntax.source import is_unfinished
+from dslprice.prose import named_error
 from dslprice.reporting.summary.layout import Line
 from dslprice.version import __version__
 
 
-def interact(run: Run) -> int:
+def interact(run: Invocation) -> int:
+    """Run the prompt until the user leaves, and give the exit code."""
     worker = Worker(run.jobs, run.scheduler)
     session, history = Session(run, worker.price), _history()
     session.show([Line(f"dslprice {__version__}. Type a trade, or :help. Ctrl-D leaves.", "quiet")])
@@ -48,11 +50,11 @@ def _submit(session: Session, text: str) -> None:
     except EOFError:
         raise
     except Exception as error:  # Not even a fault of ours or of a plugin may cost the session.
-        terminal.say(f"{type(error).__name__}: {error}; the session is kept", "error")
+        terminal.say(f"{named_error(error)}; the session is kept", "error")
 
 
 def _history() -> History:
-    """Kept between runs, for the user's eyes only; for this run alone if it cannot be written."""
+    """The history of inputs: kept between runs, for the user's eyes only; in memory if it cannot be written."""
     if (folder := user_folder("XDG_STATE_HOME", "~/.local/state")) is None:
         return InMemoryHistory()
     path = os.path.join(folder, "history")
@@ -64,13 +66,15 @@ def _history() -> History:
 
 
 class _Forgiving(FileHistory):
+    """A history whose failure to be written loses no input."""
+
     def store_string(self, string: str) -> None:
         with suppress(OSError, UnicodeError):
             super().store_string(string)
 
 
 def _plain(history: History) -> Callable[[], str]:
-    """For a terminal that cannot move its cursor. Its own line editing is all there is."""
+    """The function that reads one whole input on a terminal that cannot move its cursor."""
 
     def line(prompt: str) -> str:
         terminal.show([prompt])

@@ -7,23 +7,23 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import attrs
+
 from dslprice.cli import results, terminal
-from dslprice.cli.plots import Pricer
+from dslprice.cli.invocation import Invocation, Pricer
 from dslprice.cli.repl.transcript import good_statements
-from dslprice.cli.run import Run
 from dslprice.contracts.notation import write_number
-from dslprice.inputs.bad_rows import BadRow, BookReading
 from dslprice.inputs.files import decode, read_bytes
 from dslprice.inputs.reading import read_input
 from dslprice.language.diagnostics import Diagnostic, InputError
-from dslprice.language.reader import Reading, read, read_value
-from dslprice.language.semantics.checking import NamedModel
-from dslprice.language.semantics.constants import write_value
-from dslprice.language.semantics.scope import Binding, Scope
+from dslprice.language.parsed import ParsedInput
+from dslprice.language.reader import read, read_value
+from dslprice.language.semantics.scope import Binding, NamedModel, Scope
 from dslprice.language.semantics.trade import Trade
+from dslprice.language.semantics.values import write_value
 from dslprice.language.syntax.tree import Mistake
 from dslprice.pricing.options import Options
-from dslprice.reporting.report import Report
+from dslprice.reporting.report import Report, report_of
 from dslprice.reporting.summary.layout import Block, Line
 
 FILE = "<prompt>"
@@ -32,13 +32,15 @@ FILE = "<prompt>"
 class _Input(NamedTuple):
     """An input that had trades: how to read it again, and what was defined before and after it."""
 
-    read_in: Callable[[Scope], Reading]
+    read_in: Callable[[Scope], ParsedInput]
     before: dict[Binding, Any]
     after: dict[Binding, Any]
 
 
 class Session:
-    def __init__(self, run: Run, pricer: Pricer) -> None:
+    """The state of the prompt: its settings, what has been defined, and the statements that worked."""
+
+    def __init__(self, run: Invocation, pricer: Pricer) -> None:
         self.run, self.pricer = run, pricer
         self.registry, self.options, self.form = run.registry, run.options, run.form
         self.saved: set[str] = set()
@@ -63,68 +65,63 @@ class Session:
         """Read without pricing. With no text, the last trades, with whatever has been defined anew since."""
         if not text:
             return self._last_trades()
-        reading = self._read(partial(read, text, FILE, self.registry))
-        terminal.say_diagnostics(reading.diagnostics)
-        self.statements += good_statements(text, reading.diagnostics)
-        return reading.trades
+        parsed = self._read(partial(read, text, FILE, self.registry))
+        terminal.say_diagnostics(parsed.diagnostics)
+        self.statements += good_statements(text, parsed.diagnostics)
+        return parsed.trades
 
-    def _read(self, read_in: Callable[[Scope], Reading]) -> Reading:
+    def _read(self, read_in: Callable[[Scope], ParsedInput]) -> ParsedInput:
         before = self.scope.bindings()
-        reading = read_in(self.scope)
-        if reading.trades:
-            self.last = reading.trades
+        parsed = read_in(self.scope)
+        if parsed.trades:
+            self.last = parsed.trades
             self._last_input = _Input(read_in, before, self.scope.bindings())
-        return reading
+        return parsed
 
     def _last_trades(self) -> list[Trade]:
-        """The last input is read again where it stood, but later definitions replace even those that it made."""
+        """The last input's trades, read again where it stood. Later definitions replace even those that it made."""
         if (last := self._last_input) is None:
             raise terminal.Failure("there is no trade yet: type one first")
         newer = {key: value for key, value in self.scope.bindings().items() if value is not last.after.get(key)}
         if not newer:
             return self.last
-        reading = last.read_in(Scope.of(last.before | newer, pinned=frozenset(newer)))
-        if not reading.trades:
-            raise InputError(reading.diagnostics)
-        terminal.say_diagnostics(reading.diagnostics)
-        return reading.trades
+        parsed = last.read_in(Scope.of(last.before | newer, pinned=frozenset(newer)))
+        if not parsed.trades:
+            raise InputError(parsed.diagnostics)
+        terminal.say_diagnostics(parsed.diagnostics)
+        return parsed.trades
 
     def load(self, path: str) -> None:
+        """Read and price a contract file or a book."""
         before = (dict(self.scope.names), dict(self.scope.definitions))
-        reading = self._read(partial(read_input, path, self.registry, decimal=self.run.decimal, dates=self.run.dates))
-        for note in reading.notes:
+        parsed = self._read(partial(read_input, path, self.registry, decimal=self.run.decimal, dates=self.run.dates))
+        for note in parsed.notes:
             terminal.say(note)
-        is_book = any(trade.place is None or trade.place.text is None for trade in reading.trades)
+        is_book = any(trade.place is None or trade.place.text is None for trade in parsed.trades)
         unchanged = before == (self.scope.names, self.scope.definitions)
-        if is_book or (reading.diagnostics and not reading.trades and unchanged):
-            bad_rows = reading.bad_rows if isinstance(reading, BookReading) else []
-            report = self.price(reading.trades, self.options, reading.diagnostics, bad_rows)
-            priced = (trade for trade, valuation in zip(reading.trades, report, strict=True) if not valuation.problem)
+        if is_book or (parsed.diagnostics and not parsed.trades and unchanged):
+            report = self.price(parsed, self.options)
+            priced = (trade for trade, valuation in zip(parsed.trades, report, strict=True) if not valuation.problem)
             self.statements += map(str, priced)
             return
         try:
-            self._take(reading, decode(read_bytes(path), path)[0], self.options)
+            self._take(parsed, decode(read_bytes(path), path)[0], self.options)
         except InputError as error:
             terminal.say_diagnostics(error.diagnostics)
 
-    def _take(self, reading: Reading, text: str, options: Options) -> None:
-        """The definitions are in force already, so they are recorded even if the pricing is stopped."""
-        errors = [Diagnostic(trade.place, "") for trade in reading.trades if trade.place] + reading.diagnostics
+    def _take(self, parsed: ParsedInput, text: str, options: Options) -> None:
+        """Price a text, and record its good statements: the definitions even if the pricing is stopped."""
+        errors = [Diagnostic(trade.place, "") for trade in parsed.trades if trade.place] + parsed.diagnostics
         try:
-            errors = list(self.price(reading.trades, options, reading.diagnostics).errors)
+            errors = list(self.price(parsed, options).errors)
         finally:
             self.statements += good_statements(text, errors)
 
-    def price(
-        self,
-        trades: list[Trade],
-        options: Options,
-        mistakes: Sequence[Diagnostic] = (),
-        bad_rows: Sequence[BadRow] = (),
-    ) -> Report:
-        valuations = tuple(self.pricer(trades, options) if trades else ())
-        report = Report(valuations, tuple(mistakes), bad_rows=tuple(bad_rows))
-        if trades:
+    def price(self, parsed: ParsedInput, options: Options) -> Report:
+        """Price the trades, and show the results and the mistakes."""
+        valuations = self.pricer(parsed.trades, options) if parsed.trades else ()
+        report = report_of(valuations, attrs.evolve(parsed, notes=[]))  # The notes were shown as it was read.
+        if parsed.trades:
             terminal.show(results.chunks(report, self.form, sys.stdout))
         results.say_troubles(report, options)
         return report
@@ -133,6 +130,7 @@ class Session:
         terminal.show(terminal.lines_for(blocks, sys.stdout))
 
     def _value(self, text: str) -> str | None:
+        """The value to show, if the text is only a name or a sum."""
         if text.strip() in self.scope.names:
             return written(self.scope.names[text.strip()])
         try:

@@ -22,7 +22,7 @@ def good_statements(text: str, errors: Iterable[Diagnostic]) -> list[str]:
 
 
 def as_file(statements: Iterable[str], options: Options, today: datetime.date | None) -> Iterator[str]:
-    """`today` is the day from which the session began to count dates, if it counted any."""
+    """The lines of a contract file. `today` is the day from which the session began to count dates, if it did."""
     flags = [f"--engines '{', '.join(map(str, options.engines))}'"] if options.engines else []
     flags += [f"--{name} {value}" for name in ("tol", "seed") if (value := getattr(options, name))]
     flags += [f"--{name}" for name in ("greeks", "boundary", "convergence") if getattr(options, name)]

@@ -18,7 +18,8 @@ from typing import Any
 from dslprice.cli import terminal
 from dslprice.cli.progress import progress_bar
 from dslprice.language.semantics.trade import Trade
-from dslprice.parallel.dispatch import ClusterError, value_all
+from dslprice.parallel.dispatch import value_all
+from dslprice.parallel.errors import ClusterError
 from dslprice.parallel.pipes import connect_to_caller, send
 from dslprice.pricing.options import Options
 from dslprice.pricing.valuation import Valuation
@@ -26,12 +27,14 @@ from dslprice.registry.loading import default_registry
 
 
 class Worker:
+    """The prompt's handle on its pricing process."""
+
     def __init__(self, jobs: int = 1, scheduler: str | None = None) -> None:
-        self._spread = (jobs, scheduler)
+        self._where = (jobs, scheduler)
         self._process: subprocess.Popen[bytes] | None = None
 
     def start(self) -> subprocess.Popen[bytes]:
-        """In a session of its own, which the terminal's Ctrl-C does not reach and which holds all its children."""
+        """The process, started if need be: in its own session, out of the terminal's Ctrl-C, with all its children."""
         if self._process is None or self._process.poll() is not None:
             self.stop()
             command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
@@ -49,10 +52,10 @@ class Worker:
             process.kill()
 
     def price(self, trades: Sequence[Trade], options: Options) -> list[Valuation]:
-        """Raises `Failure`."""
+        """The valuations, from the process. Raises `Failure`."""
         try:
             with progress_bar(len(trades)) as advance:
-                kind, content = self._ask((trades, options, *self._spread), advance)
+                kind, content = self._ask((trades, options, *self._where), advance)
         except (EOFError, OSError, pickle.UnpicklingError):
             self.stop()
             raise terminal.Failure("the pricing process ended without an answer; the session is kept") from None
@@ -64,6 +67,7 @@ class Worker:
         return content
 
     def _ask(self, request: tuple[Any, ...], advance: Callable[[int], None]) -> tuple[str, Any]:
+        """Send a request, pass on progress and notices, and give the kind and content of the last reply."""
         process = self.start()
         assert process.stdin is not None and process.stdout is not None
         send(pickle.dumps(request), process.stdin)

@@ -19,9 +19,9 @@ from dslprice.inputs.books.table import Table, is_formula, quoted, tidy
 from dslprice.language import limits
 from dslprice.language.diagnostics import suggestion
 from dslprice.language.reader import read_value
-from dslprice.language.semantics.constants import from_python
 from dslprice.language.semantics.conversion import convert, is_sweep
 from dslprice.language.semantics.scope import Scope
+from dslprice.language.semantics.values import from_python
 from dslprice.language.syntax.tree import Mistake
 
 _NO_VALUE = {"-", "--", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "<na>"}
@@ -61,6 +61,7 @@ class Cells:
         return self.fitted(self._value(cell, kind), parameter)
 
     def fitted(self, value: Any, parameter: Parameter) -> Any:
+        """A value in its parameter's type, or a list of them for a sweep. Raises `ParameterError`."""
         if value is None or value is ...:
             return value
         if not is_sweep(value, parameter):
@@ -70,6 +71,7 @@ class Cells:
         return [convert(point, parameter, self._scope) for point in value]
 
     def date(self, cell: Any) -> datetime.date | None:
+        """The date in a cell that gives today; `None` if it is empty. Raises `ParameterError`."""
         value = self._value(cell, "time")
         if value is not None and not isinstance(value, datetime.date):
             raise ParameterError(f"today takes a date, not {quoted(cell)}", None, "write YYYY-MM-DD")
@@ -115,13 +117,14 @@ class Cells:
 
 
 def refuse_formula(text: str) -> None:
-    """Raises `ParameterError`."""
+    """Raise `ParameterError` if the cell is a formula that the spreadsheet never calculated."""
     if is_formula(text):
         hint = "open the workbook in a spreadsheet and save it, which calculates it; or give the value"
         raise ParameterError(f"{quoted(text)} is a spreadsheet's formula with no value", None, hint)
 
 
 def _typed(cell: Any) -> Any:
+    """The language's value for a cell that is not text."""
     if cell is ...:
         return cell
     if isinstance(cell, bytes | bytearray):  # They would pass for a list of numbers.

@@ -15,8 +15,9 @@ from dslprice.inputs.books.columns import Columns
 from dslprice.inputs.books.plans import BadCell
 from dslprice.inputs.books.table import Table, is_blank, tidy
 from dslprice.inputs.files import refused
-from dslprice.language.semantics.scope import DAYS_A_YEAR, Scope
-from dslprice.language.semantics.trade_builder import EXPIRY, by_spelling
+from dslprice.language.semantics.lookup import EXPIRY, by_spelling
+from dslprice.language.semantics.scope import Scope
+from dslprice.language.semantics.values import DAYS_A_YEAR
 
 _TODAY_ABOVE = re.compile(r"(?:# ?)?(?:today|valuation date) ?(?::|=(?![a-z]))? ?(=[a-z].*|.*\d.*)", re.IGNORECASE)
 _YEAR = datetime.timedelta(days=DAYS_A_YEAR)
@@ -35,11 +36,10 @@ class RowScope(Scope):
         return cls(**asdict(scope, recurse=False))
 
     def set_term(self, now: datetime.datetime, expiry: datetime.datetime) -> None:
-        """Raises `ParameterError`."""
+        """Count the row's expiry from this moment. Raises `ParameterError`."""
         if (now.tzinfo is None) != (expiry.tzinfo is None):
-            raise ParameterError(
-                "only one of today and the expiry has a time zone", "T", "give both a zone, or neither"
-            )
+            hint = "give both a zone, or neither"
+            raise ParameterError("only one of today and the expiry has a time zone", "T", hint)
         if _elapsed(now, expiry) < datetime.timedelta(0):
             raise ParameterError(f"the trade has expired: {expiry} is before today, {now}", "T")
         self.term = now, expiry
@@ -55,7 +55,7 @@ class Clock:
     """Sets a scope's today for each row: from its own cell, else from above the header, else as it was."""
 
     def __init__(self, table: Table, columns: Columns, cells: Cells, scope: RowScope) -> None:
-        """Raises `InputError`."""
+        """Raises `InputError` if the date above the header is wrong."""
         self._cells = cells
         self._scope = scope
         self._today_column = columns.fields.get("today")
@@ -67,7 +67,7 @@ class Clock:
         scope.today = self._today
 
     def set_for(self, row: Sequence[Any]) -> None:
-        """Raises `BadCell`."""
+        """Set the scope's today, and its time of day, for this row. Raises `BadCell`."""
         scope, now, index = self._scope, self._now, self._today_column
         scope.term = None
         try:
@@ -110,5 +110,5 @@ def _notes_on_rows_above(table: Table, taken: int | None, today: str) -> list[st
 
 
 def _elapsed(start: datetime.datetime, end: datetime.datetime) -> datetime.timedelta:
-    """Within one time zone, Python's own subtraction would miss a change to summer time."""
+    """The time between two moments. Within one zone, Python's own subtraction would miss a change to summer time."""
     return end - start if start.tzinfo is None else end.astimezone(datetime.UTC) - start.astimezone(datetime.UTC)

@@ -23,7 +23,7 @@ from dslprice.inputs.books.table import Table, is_blank, is_formula, quoted, tid
 from dslprice.inputs.files import refused
 from dslprice.language.diagnostics import Diagnostic, InputError, Place
 from dslprice.models.model import SPOT
-from dslprice.registry.matching import listed
+from dslprice.prose import listed
 
 _SAMPLE_ROWS = 1_000
 _SAMPLE_TEXTS = 20
@@ -33,7 +33,7 @@ _LIKE_NUMBER = re.compile(r"[$€£¥]? ?[0-9][0-9.,' ]*[$€£¥]?")
 
 @define
 class Columns:
-    """Positions, from 0."""
+    """The role of each column of a book. Columns are known by their positions, from 0."""
 
     headings: list[str]
     words: list[int] = field(factory=list)
@@ -57,9 +57,10 @@ class Columns:
 
 
 def find_columns(table: Table, vocabulary: Vocabulary) -> Columns:
-    """Raises `InputError`."""
+    """Each column's role, told from its heading and, where that is not enough, its cells. Raises `InputError`."""
     number, header = table.header
-    columns, rest = Columns([tidy(heading) for heading in header]), []
+    columns = Columns([tidy(heading) for heading in header])
+    rest = []
     for index, key in enumerate(map(key_of, header)):
         if key in columns.fields:
             place = Place(table.file, number or None, index + 1)
@@ -90,7 +91,7 @@ def _given(columns: Columns, vocabulary: Vocabulary) -> set[str]:
 
 
 def _read_styles(table: Table, columns: Columns, candidates: list[int]) -> None:
-    """`style` and `exercise` are used for other things too, so a cell must show that they hold exercise styles."""
+    """Find the columns of exercise styles. `style` and `exercise` name other things too, so a cell must show it."""
     stands_alone = key_of(columns.headings[columns.words[0]]) == "words"
     for index in candidates:
         heading = squeezed(columns.headings[index])
@@ -102,7 +103,7 @@ def _read_styles(table: Table, columns: Columns, candidates: list[int]) -> None:
 
 
 def _read_desk_names(table: Table, columns: Columns, candidates: list[int], vocabulary: Vocabulary) -> None:
-    """A desk's heading yields to a column under the parameter's own name or alias."""
+    """Read headings such as "Underlying price" as parameters, unless a column has the parameter's own name."""
     given = _given(columns, vocabulary)
     for index in candidates:
         heading = columns.headings[index]
@@ -115,6 +116,7 @@ def _read_desk_names(table: Table, columns: Columns, candidates: list[int], voca
 
 
 def _remark_on_unread(table: Table, columns: Columns, vocabulary: Vocabulary) -> None:
+    """Note the columns that only pass through, and those of them that may have been meant for pricing."""
     used = _given(columns, vocabulary) | {key_of(heading) for heading in columns.headings}
     remarks = []
     for heading, index in columns.others.items():
@@ -132,7 +134,7 @@ def _holds_numbers(table: Table, index: int) -> bool:
 
 
 def _has_unknown(table: Table) -> bool:
-    """Without a `?` to solve for, a column `price` is the user's own."""
+    """Whether any cell holds a `?`. Without one, a column `price` is the user's own."""
     return any(_is_unknown(cell) for _, cells in table.rows for cell in cells)
 
 
@@ -144,7 +146,7 @@ def _is_unknown(cell: Any) -> bool:
 
 
 def _words_columns(table: Table, rest: list[int], vocabulary: Vocabulary) -> list[int]:
-    """`words` if it is there. Other names, such as `type`, are used for many things, so their cells must show it."""
+    """The columns of the trades' words: `words`, or else any, such as `type`, whose cells hold some."""
     number, header = table.header
     if own := [index for index in rest if key_of(header[index]) == "words"]:
         return own
@@ -158,12 +160,13 @@ def _words_columns(table: Table, rest: list[int], vocabulary: Vocabulary) -> lis
 
 
 def _texts(table: Table, index: int, rows: int | None = None) -> list[str]:
+    """The distinct texts of a column, in lower case."""
     cells: list[Any] = [cells[index] for _, cells in table.rows[:rows]]
     return [text for cell in dict.fromkeys(c for c in cells if isinstance(c, str)) if (text := key_of(cell))]
 
 
 def _holds_words(texts: list[str], vocabulary: Vocabulary, exactly: bool = False) -> bool:
-    """A misspelt word counts unless `exactly`: passing its column through would price another contract."""
+    """Whether a text is words of the language. A misspelt one counts unless `exactly`: ignoring it would misprice."""
     if any(vocabulary.words.issuperset(text.split()) for text in texts):
         return True
     spelt = (text.replace(" ", "-") for text in texts[:_SAMPLE_TEXTS])

@@ -36,6 +36,8 @@ _SETTLE = "give --dates dmy or --dates mdy (in Python, dates=…), or write YYYY
 
 
 class Dates:
+    """Reads the dates of one book."""
+
     def __init__(self, cells: Callable[[], Iterable[str]], order: str | None) -> None:
         """`cells` gives the book's texts. It is called only if some date needs the others to decide it."""
         self._cells = cells
@@ -86,6 +88,7 @@ class Dates:
             raise ParameterError(f"there is no date {quoted(match[0])}{order}", None, "write YYYY-MM-DD") from None
 
     def _order(self, match: re.Match[str], first: int, second: int) -> str:
+        """The order of day and month in this date: as given, as it shows itself, or as the book's other dates show."""
         if self._given:
             return self._given
         if first == second or max(first, second) > 12 or min(first, second) == 0:

@@ -58,7 +58,7 @@ def has_header(text: str, vocabulary: Vocabulary) -> bool:
 
 
 def delimited_table(text: str, file: str, vocabulary: Vocabulary) -> Table:
-    """Rows are numbered by the line on which they begin. Raises `InputError`."""
+    """The text as a table, with rows numbered by the line on which they begin. Raises `InputError`."""
     text, most_lines = _with_line_feeds(text), 2 * limits.TRADES
     if text.count("\n") > most_lines and any(islice(_FILLED_LINE.finditer(text), most_lines, None)):
         raise too_long(file)

@@ -9,8 +9,8 @@ from typing import Any
 from dslprice.inputs.books.table import Row, tidy
 from dslprice.inputs.files import refused
 from dslprice.language.diagnostics import InputError, nearest
+from dslprice.language.semantics.lookup import EXPIRY, PRICE, by_spelling
 from dslprice.language.semantics.scope import Broken, Scope
-from dslprice.language.semantics.trade_builder import EXPIRY, PRICE, by_spelling
 from dslprice.models.model import SPOT
 from dslprice.registry.loading import Registry
 
@@ -48,7 +48,7 @@ def key_of(heading: Any) -> str:
 
 
 def squeezed(heading: Any) -> str:
-    """So that "Option type", "option_type" and "OptionType" are one name."""
+    """A heading's letters and digits in lower case, so that "Option type" and "option_type" are one name."""
     return re.sub(r"[\W_]", "", key_of(heading))
 
 
@@ -102,7 +102,7 @@ class Vocabulary:
 
 
 def _starts_alike(key: str, name: str) -> bool:
-    """Without this, `trader` would be taken for a slip of `rate`."""
+    """Whether two names begin alike or are anagrams. Without this, `trader` would be taken for a slip of `rate`."""
     return key[:2] == name[:2].lower() or sorted(key) == sorted(name.lower())
 
 

@@ -41,6 +41,8 @@ _SETTLE = "give --decimal point or --decimal comma (in Python, decimal=…)"
 
 
 class Numbers:
+    """Reads the numbers of one book."""
+
     def __init__(self, cells: Callable[[], Iterable[str]], decimal: str | None, expects_points: bool) -> None:
         """`cells` gives the book's texts. It is called only if some cell needs the others to decide it."""
         self._cells = cells
@@ -97,6 +99,7 @@ class Numbers:
         return _TIGHT_COMMA.sub(".", text).replace(";", ",")
 
     def _settled(self, text: str, digits: str, readings: dict[str, str]) -> str:
+        """The reading of ambiguous digits that the book's other cells support. Raises `ParameterError`."""
         if self._usual_mark and (len(self._marks) == 1 or self._usual_mark in digits):
             return readings[self._usual_mark]
         cause = "the book has both decimal marks" if self._marks else "no other cell shows the decimal mark"

@@ -12,12 +12,11 @@ from dslprice.inputs.books.cells import refuse_formula
 from dslprice.inputs.books.columns import Columns
 from dslprice.inputs.books.header import style_of
 from dslprice.inputs.books.table import is_blank, quoted, tidy
-from dslprice.language.semantics.checking import NamedModel
-from dslprice.language.semantics.scope import Broken, Scope
-from dslprice.language.semantics.trade_builder import PRICE, STRIKE_NAMES, TradeBuilder, find_model, find_word
+from dslprice.language.semantics.lookup import PRICE, STRIKE_NAMES, find_model, find_word
+from dslprice.language.semantics.scope import Broken, NamedModel, Scope
+from dslprice.language.semantics.trade_builder import TradeBuilder
 from dslprice.models.model import SPOT, Model
 from dslprice.registry.loading import Registry
-from dslprice.registry.word import Word
 
 DEFAULT_MODEL = "GBM"
 
@@ -32,10 +31,12 @@ class BadCell(Exception):
 
 @frozen
 class Plan:
-    form: TradeBuilder
+    """How to read the rows of one kind: their trade builder, and the parameter that each column fills."""
+
+    builder: TradeBuilder
     slots: tuple[tuple[int, Parameter, bool], ...]
     """A column, its parameter, and whether that is the model's."""
-    strays: tuple[tuple[int, BadCell], ...]
+    inapplicable: tuple[tuple[int, BadCell], ...]
     """The parameters' columns that this kind of trade does not take, with the mistake if they are filled."""
     preset: tuple[tuple[Parameter, Any], ...]
     """The values of a model that `let` has named."""
@@ -60,12 +61,12 @@ class Plan:
         if (name := error.parameter) is None:
             return None if any(given.get(key) for key in (SPOT.name, *STRIKE_NAMES)) else SPOT.name
         if name not in given:
-            return name if self.form.on_trade(name) or self.form.in_model(name) else None
+            return name if self.builder.on_trade(name) or self.builder.in_model(name) else None
         return PRICE.name if given[name] is ... and PRICE.name not in given else None
 
 
 def make_plan(cells: Sequence[Any], columns: Columns, registry: Registry, scope: Scope) -> Plan:
-    """Raises `BadCell`."""
+    """The plan for rows with this row's words and model. Raises `BadCell`."""
     for index in (*columns.words, *columns.styles, *columns.present("model")):
         try:
             refuse_formula(tidy(cells[index]))
@@ -73,32 +74,34 @@ def make_plan(cells: Sequence[Any], columns: Columns, registry: Registry, scope:
             raise BadCell(index, error.message, error.hint) from None
     model, preset = _model(cells, columns, registry, scope)
     texts = {index: _words_in(cells[index], index in columns.styles) for index in columns.words}
-    form, unused_styles = _form(texts, model, registry, scope), []
+    builder = _builder(texts, model, registry, scope)
+    unused_styles = []
     for index in columns.styles:
         if index not in texts and not is_blank(cells[index]):
             styled = {index: _words_in(cells[index], is_style=True)} | texts
             try:
-                form, texts = _form(styled, model, registry, scope), styled
+                builder, texts = _builder(styled, model, registry, scope), styled
             except BadCell:
                 unused_styles.append(index)
-    slots, strays = [], []
+    slots, inapplicable = [], []
     for index, heading in columns.parameters.items():
-        own, market = form.on_trade(heading), form.in_model(heading)
+        own, market = builder.on_trade(heading), builder.in_model(heading)
         if own and market and own.name != "S":
-            message = f"{heading} may belong to {form.names[0]} or to {model.name}"
-            strays.append((index, BadCell(index, message, "give the contract's parameter another name")))
+            message = f"{heading} may belong to {builder.names[0]} or to {model.name}"
+            inapplicable.append((index, BadCell(index, message, "give the contract's parameter another name")))
         elif parameter := market or own:
             slots.append((index, parameter, market is not None))
         else:
-            message = f"'{' '.join(form.names)}' on {model.name} takes no parameter {heading}"
+            message = f"'{' '.join(builder.names)}' on {model.name} takes no parameter {heading}"
             hint = "leave the cell empty, or rename the column if it means something else"
-            strays.append((index, BadCell(index, message, hint)))
-    return Plan(form, tuple(slots), tuple(strays), preset, tuple(unused_styles))
+            inapplicable.append((index, BadCell(index, message, hint)))
+    return Plan(builder, tuple(slots), tuple(inapplicable), preset, tuple(unused_styles))
 
 
 def _model(
     cells: Sequence[Any], columns: Columns, registry: Registry, scope: Scope
 ) -> tuple[type[Model], tuple[tuple[Parameter, Any], ...]]:
+    """The row's model, and its values if `let` has named it."""
     index = columns.fields.get("model")
     name = "" if index is None else tidy(cells[index])
     named = scope.names.get(name)
@@ -117,8 +120,8 @@ def _words_in(cell: Any, is_style: bool) -> str:
     return (is_style and style_of(cell)) or tidy(cell)
 
 
-def _form(texts: Mapping[int, str], model: type[Model], registry: Registry, scope: Scope) -> TradeBuilder:
-    """The form of the words in these columns."""
+def _builder(texts: Mapping[int, str], model: type[Model], registry: Registry, scope: Scope) -> TradeBuilder:
+    """The trade builder for the words in these columns."""
     first = next(iter(texts))
     words: list[Any] = []
     column_of: dict[str | None, int] = {}
@@ -130,7 +133,7 @@ def _form(texts: Mapping[int, str], model: type[Model], registry: Registry, scop
             for name in text.split():
                 word = find_word(name, registry, scope)
                 if column_of.setdefault(word.name, index) == index:  # Two columns may both say "put".
-                    words.append(word if isinstance(word, Word) else word.as_of(scope))
+                    words.append(word)
         except ParameterError as error:
             raise BadCell(index, error.message, error.hint) from None
     if not words:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from dslprice.garbage_collection import relaxed
+from dslprice.garbage_collection import rare_collection
 from dslprice.inputs.books.cells import Spelling
 from dslprice.inputs.books.delimited import delimited_table, has_header
 from dslprice.inputs.books.header import Vocabulary
@@ -13,13 +13,16 @@ from dslprice.inputs.books.records import frame_table, records_table
 from dslprice.inputs.books.rows import read_table
 from dslprice.inputs.books.table import Table
 from dslprice.language.diagnostics import InputError
-from dslprice.language.reader import Reading
+from dslprice.language.parsed import ParsedInput
 from dslprice.language.semantics.scope import Scope
 from dslprice.registry.loading import Registry
 
 
 class BookReader:
-    """`decimal` is "point" or "comma" and `dates` is "dmy" or "mdy", for a book whose cells do not show them."""
+    """Reads books in one scope.
+
+    `decimal` is "point" or "comma" and `dates` is "dmy" or "mdy", for a book whose cells do not show them.
+    """
 
     def __init__(self, registry: Registry, scope: Scope, decimal: str | None = None, dates: str | None = None) -> None:
         self._registry, self._scope, self._spelling = registry, scope, Spelling(decimal, dates)
@@ -28,23 +31,23 @@ class BookReader:
     def is_book(self, text: str) -> bool:
         return has_header(text, self._vocabulary)
 
-    def text(self, text: str, file: str) -> Reading:
+    def text(self, text: str, file: str) -> ParsedInput:
         return self._read(lambda: delimited_table(text, file, self._vocabulary))
 
-    def workbook(self, data: bytes, file: str) -> Reading:
+    def workbook(self, data: bytes, file: str) -> ParsedInput:
         from dslprice.inputs.books.workbook import workbook_table
 
         return self._read(lambda: workbook_table(data, file, self._vocabulary))
 
-    def records(self, records: Sequence[Mapping[Any, Any]]) -> Reading:
+    def records(self, records: Sequence[Mapping[Any, Any]]) -> ParsedInput:
         return self._read(lambda: records_table(records))
 
-    def frame(self, frame: Any) -> Reading:
+    def frame(self, frame: Any) -> ParsedInput:
         return self._read(lambda: frame_table(frame))
 
-    def _read(self, table: Callable[[], Table]) -> Reading:
+    def _read(self, table: Callable[[], Table]) -> ParsedInput:
         try:
-            with relaxed():
+            with rare_collection():
                 return read_table(table(), self._vocabulary, self._registry, self._scope, self._spelling)
         except InputError as error:
-            return Reading(diagnostics=list(error.diagnostics))
+            return ParsedInput(diagnostics=list(error.diagnostics))

@@ -17,7 +17,7 @@ def records_table(records: Sequence[Mapping[Any, Any]]) -> Table:
 
 
 def frame_table(frame: Any) -> Table:
-    """A named index counts as a column."""
+    """The frame as a table. A named index counts as a column."""
     if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
         frame = frame.reset_index(level=named)
     check_size("<frame>", len(frame.columns), [len(frame.columns)] * len(frame))

@@ -6,12 +6,11 @@ import math
 from collections.abc import Sequence
 from itertools import product
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
 from dslprice.contracts.parameters import ParameterError
-from dslprice.inputs.bad_rows import BadRow, BookReading
 from dslprice.inputs.books.cautions import WATCHED, Cautions, caution_on
 from dslprice.inputs.books.cells import Cells, Spelling
 from dslprice.inputs.books.clock import Clock, RowScope
@@ -21,39 +20,48 @@ from dslprice.inputs.books.plans import BadCell, Plan, make_plan
 from dslprice.inputs.books.table import Table, is_blank, quoted, tidy
 from dslprice.language import limits
 from dslprice.language.diagnostics import Diagnostic, InputError, Place
+from dslprice.language.parsed import BadRow, ParsedInput
 from dslprice.language.reader import read_engines
+from dslprice.language.semantics.lookup import EXPIRY
 from dslprice.language.semantics.scope import Scope
 from dslprice.language.semantics.trade import EngineChoice, Trade
-from dslprice.language.semantics.trade_builder import EXPIRY, TradeBuilder
+from dslprice.language.semantics.trade_builder import TradeBuilder
 from dslprice.models.model import SPOT
 from dslprice.registry.loading import Registry
+from dslprice.timeline.times import count_dates
 
-Values = tuple[dict[str, Any], dict[str, Any]]
-"""The trade's own values and the model's, by first name. A list stands for a sweep."""
+
+class _Values(NamedTuple):
+    """A row's values, by first name: the contract's and the model's. A list stands for a sweep."""
+
+    own: dict[str, Any]
+    market: dict[str, Any]
 
 
 def read_table(
     table: Table, vocabulary: Vocabulary, registry: Registry, scope: Scope, spelling: Spelling
-) -> BookReading:
-    """Raises `InputError` if no row can be read."""
+) -> ParsedInput:
+    """The trades and bad rows of a table. Raises `InputError` if no row can be read."""
     return _Rows(table, find_columns(table, vocabulary), registry, scope, spelling).read()
 
 
 class _Rows:
+    """The reader of one table's rows."""
+
     def __init__(self, table: Table, columns: Columns, registry: Registry, scope: Scope, spelling: Spelling) -> None:
         self.table, self.columns, self.registry = table, columns, registry
         self.scope = RowScope.within(scope)
         self.cells = Cells(table, [*columns.parameters, *columns.present("today")], self.scope, spelling)
-        self.reading = BookReading(notes=table.notes + columns.notes)
+        self.reading = ParsedInput(notes=table.notes + columns.notes)
         self.clock = Clock(table, columns, self.cells, self.scope)
         self.reading.notes += self.clock.notes
         self._kind = columns.words + columns.styles + columns.present("model")
         self._plans: dict[tuple[Any, ...], Plan | BadCell] = {}
         self._engines: dict[str, tuple[EngineChoice, ...]] = {"": ()}
         self._cautions = Cautions()
-        self._spotless = 0
+        self._rows_without_spot = 0
 
-    def read(self) -> BookReading:
+    def read(self) -> ParsedInput:
         reading, file = self.reading, self.table.file
         rows: list[tuple[int, Sequence[Any] | Diagnostic]] = [*self.table.rows]
         rows += ((diagnostic.place.line or 0, diagnostic) for diagnostic in self.table.diagnostics)
@@ -65,8 +73,8 @@ class _Rows:
                 self._read_row(number, row)
         if not (reading.trades or reading.diagnostics):
             reading.notes.append(f"{file}: the book has no rows under its header")
-        if self._spotless:
-            which = "1 row is" if self._spotless == 1 else f"{self._spotless:,} rows are"
+        if self._rows_without_spot:
+            which = "1 row is" if self._rows_without_spot == 1 else f"{self._rows_without_spot:,} rows are"
             reading.warnings.append(f"{file}: the book has no spot, so {which} priced at the money; add a column S")
         reading.warnings += self._cautions.lines(file)
         reading.notes += reading.warnings
@@ -95,8 +103,9 @@ class _Rows:
         """The row's trades: one, or one for each point of its sweeps. If it has a mistake it makes none."""
         scope = self.scope
         self.clock.set_for(cells)
-        plan, dates_read = self._plan(cells), scope.dates_read
-        values: Values = ({}, {})
+        plan = self._plan(cells)
+        dates_read = scope.dates_read
+        values = _Values({}, {})
         cautions: dict[int, str] = {}
         try:
             values = self._values(plan, cells, mistakes, cautions)
@@ -105,18 +114,18 @@ class _Rows:
                 fields["engines"] = self._using(tidy(cells[index]), index)
             if mistakes:
                 return []
-            if is_spotless := SPOT.name not in values[0] and SPOT.name not in values[1]:
+            if lacks_spot := SPOT.name not in values.own and SPOT.name not in values.market:
                 self._refuse_lost_spot(plan, cells)
-            if scope.dates_read > dates_read or (plan.form.definition and plan.form.definition.today):
+            if scope.dates_read > dates_read or (plan.builder.definition and plan.builder.definition.today):
                 fields["today"] = scope.today
-            if list in map(type, values[0].values()) or list in map(type, values[1].values()):
-                trades = _swept(plan.form, values, fields, limits.TRADES - len(self.reading.trades))
+            if list in map(type, values.own.values()) or list in map(type, values.market.values()):
+                trades = _swept(plan.builder, values, fields, limits.TRADES - len(self.reading.trades))
             else:
-                trades = [plan.form.trade(*values, **fields)]
+                trades = [plan.builder.trade(*values, **fields)]
         except ParameterError as error:
-            raise plan.blame(error, cells, values[0] | values[1]) from None
-        if is_spotless:
-            self._spotless += 1
+            raise plan.blame(error, cells, values.own | values.market) from None
+        if lacks_spot:
+            self._rows_without_spot += 1
         for index in plan.unused_styles:
             cautions[index] = f"priced without the style {quoted(cells[index])}, which does not go with the row's words"
         self._cautions.add(number, cautions)
@@ -134,6 +143,7 @@ class _Rows:
             raise BadCell(index, "the book has no column S, and this one may be the spot", hint)
 
     def _plan(self, cells: Sequence[Any]) -> Plan:
+        """The plan for the row's kind, made once. Raises `BadCell`."""
         key = (self.scope.today, self.scope.term, *[str(cells[index]) for index in self._kind])
         if (plan := self._plans.get(key)) is None:
             try:
@@ -145,13 +155,13 @@ class _Rows:
             raise BadCell(*plan.args)
         return plan
 
-    def _values(self, plan: Plan, cells: Sequence[Any], mistakes: list[BadCell], cautions: dict[int, str]) -> Values:
+    def _values(self, plan: Plan, cells: Sequence[Any], mistakes: list[BadCell], cautions: dict[int, str]) -> _Values:
         """The row's values. What is wrong with a cell goes to `mistakes`, and what is odd to `cautions`."""
-        values: Values = ({}, {})
+        values = _Values({}, {})
         value_for = self.cells.value_for
-        for index, stray in plan.strays:
+        for index, mistake in plan.inapplicable:
             if not is_blank(cells[index]):
-                mistakes.append(stray)
+                mistakes.append(mistake)
         for index, parameter, in_model in plan.slots:
             try:
                 value = value_for(cells[index], parameter)
@@ -159,17 +169,18 @@ class _Rows:
                 mistakes.append(BadCell(index, error.message, error.hint))
                 continue
             if value is not None:
-                if parameter.name in values[in_model]:
+                holder = values.market if in_model else values.own
+                if parameter.name in holder:
                     first = next(i for i, p, _ in plan.slots if p is parameter and not is_blank(cells[i]))
                     message = f"{parameter.name} is repeated: the column {self.columns.headings[first]} means the same"
                     mistakes.append(BadCell(index, message, "fill in only one of them"))
-                values[in_model][parameter.name] = value
+                holder[parameter.name] = value
                 is_watched = parameter.name in WATCHED and (in_model or parameter is EXPIRY)
                 if is_watched and (caution := caution_on(parameter, cells[index], value)):
                     cautions[index] = caution
         for parameter, value in plan.preset:
-            if parameter.name not in values[True]:  # A filled cell wins over the named model.
-                values[True][parameter.name] = self.cells.fitted(value, parameter)
+            if parameter.name not in values.market:  # A filled cell wins over the named model.
+                values.market[parameter.name] = self.cells.fitted(value, parameter)
         return values
 
     def _labels(self, number: int, cells: Sequence[Any]) -> dict[str, Any]:
@@ -183,6 +194,7 @@ class _Rows:
         return fields
 
     def _using(self, text: str, index: int) -> tuple[EngineChoice, ...]:
+        """The engines that a cell of the column `using` names. Raises `BadCell`."""
         if text not in self._engines:
             try:
                 self._engines[text] = read_engines(text.replace(";", ","), self.table.file, self.registry)
@@ -210,9 +222,11 @@ def _problem(diagnostic: Diagnostic) -> str:
     return f"{diagnostic.message} ({diagnostic.hint})" if diagnostic.hint else diagnostic.message
 
 
-def _swept(form: TradeBuilder, values: Values, fields: dict[str, Any], room: int) -> list[Trade]:
+def _swept(builder: TradeBuilder, values: _Values, fields: dict[str, Any], room: int) -> list[Trade]:
+    """A trade for each combination of the row's sweeps. The book has `room` for so many more."""
     sweeps = [(holder, name, value) for holder in values for name, value in holder.items() if type(value) is list]
-    points, culprit = math.prod(len(choices) for _, _, choices in sweeps), sweeps[-1][1]
+    points = math.prod(len(choices) for _, _, choices in sweeps)
+    _, culprit, _ = sweeps[-1]
     if points > min(limits.SWEEP_POINTS, room):
         limit = f"{limits.SWEEP_POINTS:,}" if points > limits.SWEEP_POINTS else f"{limits.TRADES:,} trades a book"
         raise ParameterError(f"this row's sweeps make {points:,} trades, past the limit of {limit}", culprit)
@@ -220,15 +234,10 @@ def _swept(form: TradeBuilder, values: Values, fields: dict[str, Any], room: int
     for point in product(*(choices for _, _, choices in sweeps)):
         for (holder, name, _), value in zip(sweeps, point, strict=True):
             holder[name] = value
-        trades.append(form.trade(*values, sweep=tuple((name, holder[name]) for holder, name, _ in sweeps), **fields))
-        if len(trades) == 1 and _dates_in(trades[0]) * points > limits.SWEPT_DATES:
+        trades.append(builder.trade(*values, sweep=tuple((name, holder[name]) for holder, name, _ in sweeps), **fields))
+        if len(trades) == 1 and count_dates(trades[0].contract) * points > limits.SWEPT_DATES:
             raise ParameterError(f"this row's sweeps hold more dates than the limit of {limits.SWEPT_DATES:,}", culprit)
     return trades
-
-
-def _dates_in(trade: Trade) -> int:
-    schedules = [clause.when for clause in trade.contract.clauses] + [path.times for path in trade.contract.paths]
-    return sum(len(times) for times in schedules if isinstance(times, tuple))
 
 
 def _passed(cell: Any) -> str | int | float:

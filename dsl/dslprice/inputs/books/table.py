@@ -26,6 +26,8 @@ _PLAIN = {
 
 @define
 class Table:
+    """A book as a header and rows of cells, none of which has been interpreted yet."""
+
     file: str
     header: Row
     rows: list[Row]
@@ -77,4 +79,4 @@ def is_formula(cell: Any) -> bool:
 def quoted(cell: Any) -> str:
     """A cell, short enough for a message."""
     text = tidy(cell)
-    return f"'{text[:40]}{'…' * (len(text) > 40)}'"
+    return f"'{text[:40]}{'…' if len(text) > 40 else ''}'"

@@ -14,7 +14,7 @@ from dslprice.inputs.files import refused
 from dslprice.language import limits
 from dslprice.language.diagnostics import InputError
 from dslprice.optional import install_command
-from dslprice.registry.matching import listed
+from dslprice.prose import listed
 
 _SHEET_ROWS = 1 << 20
 

@@ -28,6 +28,8 @@ _NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad\s*=\s*["'](?:1|true)["']""")
 
 @define
 class Sheet:
+    """A worksheet: its name, and where the archive holds it."""
+
     title: str
     path: str
     merged: list[tuple[int, int, int, int]] = field(factory=list)
@@ -35,6 +37,8 @@ class Sheet:
 
 
 class Workbook:
+    """An open workbook, with what all of its sheets share: the strings, the styles and the epoch of dates."""
+
     def __init__(self, data: bytes) -> None:
         reader = ExcelReader(io.BytesIO(data), read_only=True, keep_links=False)
         reader.read_manifest()
@@ -73,7 +77,7 @@ class Workbook:
                         yield number, cells
 
     def _may_lack_value(self, cell: dict[str, Any]) -> bool:
-        """A formula whose result is the empty text keeps the type of text."""
+        """Whether the cell may be a formula that was never calculated. One that gives empty text is of type text."""
         return cell["data_type"] == "n" and (cell["value"] is None or (self._has_placeholders and cell["value"] == 0))
 
     @staticmethod

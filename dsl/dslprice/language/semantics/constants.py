@@ -1,7 +1,4 @@
-"""Evaluate constant syntax: numbers with units, dates, names, arithmetic, lists and ranges.
-
-A value is a float, `Years`, a date, a bool, a str, `...` for the unknown, or a tuple of scalars or of pairs.
-"""
+"""Evaluate constant syntax: numbers with units, dates, names, arithmetic, lists and ranges."""
 
 from __future__ import annotations
 
@@ -9,24 +6,18 @@ import datetime
 import math
 import operator
 import re
-from collections.abc import Callable, Mapping
-from numbers import Real
+from collections.abc import Callable
 from types import EllipsisType
 from typing import Any
 
 from dslprice.contracts.expressions import COMPARISONS
-from dslprice.contracts.notation import write_number
 from dslprice.contracts.parameters import ParameterError, time_resolution
 from dslprice.language import limits
 from dslprice.language.diagnostics import suggestion
-from dslprice.language.semantics.scope import DAYS_A_YEAR, Broken, Scope
+from dslprice.language.semantics.scope import Broken, Scope
+from dslprice.language.semantics.values import DAYS_A_YEAR, Years, described
 from dslprice.language.syntax.tree import Atom, Call, Mistake, Node, Operation
 from dslprice.models.black import normal_cdf
-
-
-class Years(float):
-    """A time that was written with a unit or as a date."""
-
 
 FUNCTIONS: dict[str, Callable[..., float]] = {
     "max": max,
@@ -58,7 +49,7 @@ _TIME_UNITS = {"y": (1, 1), "m": (1, 12), "w": (7, DAYS_A_YEAR), "d": (1, DAYS_A
 
 
 def value_of(node: Node, scope: Scope) -> Any:
-    """Raises `Mistake`."""
+    """The value of a constant expression. Raises `Mistake`."""
     if type(node) is Atom:
         return _atom(node, scope)
     if type(node) is Call:
@@ -93,42 +84,14 @@ def function_arguments(call: Call, others: tuple[str, ...] = ()) -> tuple[Node, 
     """The arguments of a function, after checking its name and their number."""
     name, items = call.name.text.lower(), call.items or ()
     if name not in FUNCTIONS and name not in others:
-        known = [*(function.replace("n", "N") if function == "n" else function for function in FUNCTIONS), *others]
+        known = [*("N" if function == "n" else function for function in FUNCTIONS), *others]
         raise Mistake(call.name, f"unknown function '{call.name.text}'", suggestion(name, known, "functions"))
-    if len(items) < 2 if name in ("max", "min") else len(items) != 1:
-        raise Mistake(call, f"{call.name.text} takes {'two or more values' if name in ('max', 'min') else 'one value'}")
+    if name in ("max", "min"):
+        if len(items) < 2:
+            raise Mistake(call, f"{call.name.text} takes two or more values")
+    elif len(items) != 1:
+        raise Mistake(call, f"{call.name.text} takes one value")
     return items
-
-
-def from_python(value: Any) -> Any:
-    """The language's value for a Python one: a number, a date, a span, a sequence, or amounts by time."""
-    if isinstance(value, datetime.date):
-        return value.date() if isinstance(value, datetime.datetime) else value
-    if isinstance(value, datetime.timedelta):
-        return Years(value / datetime.timedelta(days=DAYS_A_YEAR))
-    if isinstance(value, bool | str):
-        return value
-    if isinstance(value, Real):
-        if not math.isfinite(value):
-            raise ValueError(f"{value} is not a finite number")
-        return float(value)
-    if isinstance(value, Mapping):
-        return tuple((from_python(time), from_python(amount)) for time, amount in value.items())
-    if hasattr(value, "__iter__"):
-        return tuple(map(from_python, value))
-    raise TypeError(f"{type(value).__name__} is not a number, a date, a list or a mapping")
-
-
-def write_value(value: Any) -> str:
-    """A value as text that reads back to it."""
-    if isinstance(value, tuple):
-        parts = (": ".join(map(write_value, item)) if isinstance(item, tuple) else write_value(item) for item in value)
-        return f"[{', '.join(parts)}]"
-    if value is ...:
-        return "?"
-    if isinstance(value, bool | datetime.date):
-        return str(value).lower()
-    return write_number(value) + ("y" if isinstance(value, Years) and value < math.inf else "")
 
 
 def _atom(atom: Atom, scope: Scope) -> Any:
@@ -173,6 +136,7 @@ def _date(atom: Atom) -> datetime.date:
 
 
 def scalar_of(node: Node, scope: Scope) -> float:
+    """The value of a constant that must be one number. A date gives the years to it. Raises `Mistake`."""
     value = value_of(node, scope)
     if isinstance(value, datetime.date):
         try:
@@ -191,15 +155,8 @@ def _truth(node: Node, scope: Scope) -> bool:
     return value
 
 
-def described(value: Any) -> str:
-    """What kind of thing a value is, for a message."""
-    kinds = {bool: "a comparison", Years: "a time", float: "a number", str: "text", datetime.date: "a date"}
-    if isinstance(value, tuple):
-        return "amounts by time" if value and isinstance(value[0], tuple) else "a list"
-    return "'?'" if value is ... else kinds.get(type(value), "a model")
-
-
 def _calculate(node: Node, name: str, function: Callable[..., Any], operands: list[float]) -> Any:
+    """An operator or function applied to numbers. The result is a time if an operand is, where that has a meaning."""
     timed = [isinstance(operand, Years) for operand in operands]
     keeps_unit = name in ("+", "-", "neg", "max", "min", "abs") or name in COMPARISONS
     if any(timed) and not (keeps_unit or (name == "*" and not all(timed)) or (name == "/" and not timed[1])):
@@ -219,7 +176,7 @@ def _calculate(node: Node, name: str, function: Callable[..., Any], operands: li
 
 
 def _entry(node: Node, scope: Scope) -> float | datetime.date | EllipsisType:
-    """A list keeps its dates, so that they are counted from the `today` in force where the list is used."""
+    """One entry of a list. A date stays one, to be counted from the `today` in force where the list is used."""
     if type(node) is Atom and isinstance(value := value_of(node, scope), datetime.date | float | EllipsisType):
         return value
     return scalar_of(node, scope)
@@ -239,6 +196,7 @@ def _list(node: Operation, scope: Scope) -> tuple[Any, ...]:
 
 
 def _range(node: Operation, scope: Scope) -> tuple[float, ...]:
+    """The points of `first..last step size`."""
     first, last, step = ends = [scalar_of(part, scope) for part in node.operands]
     if step == 0 or (last - first) / step < 0:
         raise Mistake(node.operands[2], f"a step of {step:.6g} never leads from {first:.6g} to {last:.6g}")

@@ -9,16 +9,18 @@ from typing import Any
 
 from dslprice.contracts.parameters import Parameter, ParameterError, time_resolution
 from dslprice.language import limits
-from dslprice.language.semantics.constants import Years, described
 from dslprice.language.semantics.placeholders import holds_unknown
 from dslprice.language.semantics.scope import Scope
+from dslprice.language.semantics.values import Years, described
 
+NUMBER_TYPES = ("number", "time", "curve")
+"""The types of parameter that one float can fill."""
 DIVIDENDS = "dividends"
 """The one list that may reach into the past, since a calendar of dividends outlives any trade."""
 
 
 def is_sweep(value: Any, parameter: Parameter) -> bool:
-    """A list is a sweep wherever one number belongs."""
+    """Whether the value is a sweep: a list, where one number belongs."""
     return (
         type(value) is tuple
         and parameter.type in ("number", "time", "count", "curve")
@@ -65,6 +67,7 @@ def convert(value: Any, parameter: Parameter, scope: Scope) -> Any:
 
 
 def time_of(value: Any, name: str, scope: Scope) -> float:
+    """A time or a date as years from today, within the limits."""
     if isinstance(value, datetime.date):
         value = scope.years_to(value, name)
     if not isinstance(value, float):
@@ -93,6 +96,7 @@ def _listed_time(item: Any, name: str, scope: Scope) -> Any:
 
 
 def check_rising(times: list[float], name: str) -> None:
+    """Raise `ParameterError` unless the times rise by more than rounding."""
     for earlier, later in pairwise(times):
         if later == earlier or abs(later - earlier) <= time_resolution(min(earlier, later)):
             raise ParameterError(f"the time {later:.6g} is repeated in {name}", name, "give each time once")
@@ -102,6 +106,7 @@ def check_rising(times: list[float], name: str) -> None:
 
 
 def count_of_dates(value: Any, name: str) -> int:
+    """The number of equal steps in a schedule that is given as a count."""
     if type(value) is not float or value < 0 or not value.is_integer():
         hint = "write one date as a list, such as [6m]"
         raise ParameterError(f"{name} takes a whole number of equal steps, or a list of times", name, hint)
@@ -132,18 +137,14 @@ def _count(value: Any, parameter: Parameter) -> int:
 
 
 def _flag(value: Any, name: str) -> bool:
-    spellings = {True: True, False: False, "on": True, "off": False, "true": True, "false": False}
-    flag = (
-        spellings.get(value.lower() if isinstance(value, str) else value)
-        if isinstance(value, str | float | bool)
-        else None
-    )
-    if flag is None:
+    spelling = value.lower() if isinstance(value, str) else value
+    if spelling not in (True, "on", "true", False, "off", "false"):
         raise ParameterError(f"{name} takes true or false", name)
-    return flag
+    return spelling in (True, "on", "true")
 
 
 def _amounts(value: Any, parameter: Parameter, scope: Scope) -> tuple[tuple[float, Any], ...]:
+    """The (time, amount) pairs of dividends, weights or a curve."""
     name = parameter.name
     if type(value) is not tuple or not all(type(item) is tuple and len(item) == 2 for item in value):
         raise ParameterError(f"{name} takes amounts by time, not {described(value)}", name, "write [3m: 2, 6m: 2]")

@@ -1,23 +1,23 @@
-"""A user's `contract`: checked once when it is defined, and turned into clauses for each trade."""
+"""Check a user's `contract` once, when it is defined, and infer the types of its parameters."""
 
 from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, Literal
 
 import attrs
-from attrs import field, frozen
 
-from dslprice.contracts.expressions import COMPARISONS
+from dslprice.contracts.expressions import COMPARISONS, VARIABLES
 from dslprice.contracts.parameters import Parameter, ParameterError, ParameterType
 from dslprice.language.diagnostics import Place, suggestion
-from dslprice.language.semantics.constants import Years, described, function_arguments, value_of, write_value
+from dslprice.language.semantics.constants import function_arguments, value_of
 from dslprice.language.semantics.conversion import convert_known
-from dslprice.language.semantics.scope import Scope
-from dslprice.language.semantics.trade_builder import STRIKE_NAMES
-from dslprice.language.semantics.translation import PATHS, VARIABLES, is_path, translate_clauses
+from dslprice.language.semantics.lookup import STRIKE_NAMES
+from dslprice.language.semantics.scope import Definition, Scope
+from dslprice.language.semantics.translation import PATHS, is_path
+from dslprice.language.semantics.values import Years, described
 from dslprice.language.syntax.tree import (
     Argument,
     Atom,
@@ -30,59 +30,14 @@ from dslprice.language.syntax.tree import (
     Operation,
 )
 from dslprice.registry.loading import Registry
-from dslprice.registry.word import Draft, Stage, Word
 
+_Dependence = Literal["anything", "level", "constant"]
+"""What an expression may depend on: the spot and time, time alone (as a barrier's level may), or neither."""
 _RESERVED = {"s", "t", "expiry", "price", "forever", "true", "false", "if", "from", *PATHS}
 
 
-@frozen
-class Definition:
-    """Two definitions are equal when their canonical texts are."""
-
-    text: str
-    names: tuple[tuple[str, Any], ...]
-    """The `let` names that the clauses use, with their values at the definition."""
-    name: str = field(eq=False)
-    parameters: tuple[Parameter, ...] = field(eq=False)
-    clauses: tuple[ClauseNode, ...] = field(eq=False, repr=False)
-    place: Place = field(eq=False, repr=False)
-    has_dates: bool = field(eq=False)
-    today: datetime.date | None = None
-    """Set for each trade, if the definition has dates."""
-
-    def __str__(self) -> str:
-        lines = [f"today {self.today}"] if self.today else []
-        return "; ".join([*lines, *(f"let {name} = {write_value(value)}" for name, value in self.names), self.text])
-
-    def as_of(self, scope: Scope) -> Definition:
-        """The definition with its dates counted from the scope's today."""
-        if not self.has_dates:
-            return self
-        scope.years_to(datetime.date.max)  # This fails if `today` had a mistake, and marks the date as used.
-        return attrs.evolve(self, today=scope.today)  # type: ignore[arg-type]
-
-    def as_word(self) -> Word:
-        scope = self._scope({})
-        parameters = tuple(
-            p if p.required else attrs.evolve(p, default=convert_known(p.default, p, scope)) for p in self.parameters
-        )
-        return Word(self.name, self.text, Stage.SIDE, self._reduce, parameters)
-
-    def _scope(self, values: Mapping[str, Any]) -> Scope:
-        return Scope({**dict(self.names), **values}, today=self.today or datetime.date.min)
-
-    def _reduce(self, draft: Draft, values: Mapping[str, Any]) -> None:
-        known = {name: float(value) if type(value) is int else value for name, value in values.items()}
-        try:
-            draft.clauses += translate_clauses(self.clauses, self._scope(known), draft)
-        except Mistake as mistake:
-            number = next(n for n, clause in enumerate(self.clauses, 1) if mistake.node.start < clause.end)
-            where = f"in clause {number} ('{self.clauses[number - 1].kind} …') of {self.name}, defined at {self.place}"
-            raise ParameterError(f"{mistake.message}, {where}", self.name, mistake.hint) from None
-
-
 def define(node: DefinitionNode, text: str, place: Place, scope: Scope, registry: Registry) -> Definition:
-    """Check a definition. Raises `Mistake` or `Mistakes`."""
+    """The checked definition. Raises `Mistake` or `Mistakes`."""
     name = node.name.text
     if name.lower() in registry.words or name.lower() in ("let", "today", "contract", "on", "using"):
         raise Mistake(node.name, f"'{name}' is already a word of the language", "give the contract another name")
@@ -124,12 +79,12 @@ class _Checker:
         self.has_dates = False
 
     def parameter(self, node: Atom | Argument) -> Parameter:
+        """A parameter with the narrowest type that its uses need, and its default. Call it after the clauses."""
         key = node.key if isinstance(node, Argument) else node
         uses = self.uses[key.text]
         order: tuple[ParameterType, ...] = ("count", "time", "number", "dates", "weights")
         kind: ParameterType = next((kind for kind in order if kind in uses), "number")
-        is_strike = key.text.lower() in map(str.lower, STRIKE_NAMES)
-        only_strike = is_strike and sum(name.lower() in map(str.lower, STRIKE_NAMES) for name in self.uses) == 1
+        only_strike = [name for name in self.uses if name.lower() in map(str.lower, STRIKE_NAMES)] == [key.text]
         parameter = Parameter(key.text, type=kind, aliases=STRIKE_NAMES if only_strike else (), required=True)
         if not isinstance(node, Argument):
             return parameter
@@ -153,6 +108,7 @@ class _Checker:
             self.schedule(clause.when, "dates")
 
     def schedule(self, node: Node, kind: ParameterType) -> None:
+        """Check the dates of a clause, or the fixings of a path statistic."""
         if isinstance(node, Atom) and node.text in self.uses:
             self.uses[node.text].add(kind)
         elif isinstance(node, Atom) and isinstance(self.scope.names.get(node.text), tuple):
@@ -170,41 +126,43 @@ class _Checker:
         else:
             self.number(node, "time", "constant")
 
-    def number(self, node: Node, kind: ParameterType = "number", allowed: str = "anything") -> None:
-        """`allowed` is "anything", "level" (time but not the spot) or "constant"."""
+    def number(self, node: Node, kind: ParameterType = "number", allowed: _Dependence = "anything") -> None:
+        """Check an expression whose value is a number of that kind, and that depends only on what is `allowed`."""
         if is_path(node) or (isinstance(node, Call) and node.name.text.lower() in ("call", "put")):
-            self._random(node, allowed)
+            self._statistic_or_option(node, allowed)
         elif isinstance(node, Atom):
             self._atom(node, kind, allowed)
         elif isinstance(node, Call):
             items = function_arguments(node, ("call", "put", *PATHS))
-            self._alike(items, kind if node.name.text.lower() in ("max", "min", "abs") else "number", allowed)
+            self._operands(items, kind if node.name.text.lower() in ("max", "min", "abs") else "number", allowed)
         elif not isinstance(node, Operation) or node.operator in ("list", "range", "pair", "dates", "from"):
             raise Mistake(node, "a number is expected here")
         elif node.operator in COMPARISONS or node.operator in ("and", "or"):
             raise Mistake(node, "a comparison stands where a number belongs", "write: if … then 1 else 0")
         elif node.operator == "if":
             self._condition(node.operands[0], allowed)
-            self._alike(node.operands[1:], kind, allowed)
+            self._operands(node.operands[1:], kind, allowed)
         else:
-            self._alike(node.operands, "number" if node.operator == "^" else kind, allowed, node.operator in "+-")
+            self._operands(node.operands, "number" if node.operator == "^" else kind, allowed, node.operator in "+-")
 
-    def _alike(self, nodes: tuple[Node, ...], kind: ParameterType, allowed: str, summed: bool = True) -> None:
-        """What is added to or compared with a time is a time, and may have a unit."""
+    def _operands(
+        self, nodes: tuple[Node, ...], kind: ParameterType, allowed: _Dependence, summed: bool = True
+    ) -> None:
+        """Check operands of one kind. What is added to or compared with a time is a time, and may have a unit."""
         timed = summed and any(map(_is_time, nodes))
         for node in nodes:
             self.number(node, "time" if timed else kind, allowed)
 
-    def _condition(self, node: Node, allowed: str) -> None:
+    def _condition(self, node: Node, allowed: _Dependence) -> None:
         if isinstance(node, Operation) and node.operator in ("and", "or"):
             for operand in node.operands:
                 self._condition(operand, allowed)
         elif isinstance(node, Operation) and node.operator in COMPARISONS:
-            self._alike(node.operands, "number", allowed)
+            self._operands(node.operands, "number", allowed)
         else:
             raise Mistake(node, "a number stands where a comparison belongs", "compare it, as in S > E")
 
-    def _atom(self, atom: Atom, kind: ParameterType, allowed: str) -> None:
+    def _atom(self, atom: Atom, kind: ParameterType, allowed: _Dependence) -> None:
         if atom.kind == "name" and atom.text in self.uses:
             self.uses[atom.text].add(kind)
         elif atom.kind == "name" and atom.text in VARIABLES:
@@ -220,7 +178,8 @@ class _Checker:
                 raise Mistake(atom, f"a number is expected here, not {described(value)}")
             self._capture(atom)
 
-    def _random(self, node: Node, allowed: str) -> None:
+    def _statistic_or_option(self, node: Node, allowed: _Dependence) -> None:
+        """Check a path statistic or an option's value: the terms that depend on the spot."""
         if allowed != "anything":
             raise _not_allowed(node, allowed)
         if not isinstance(node, Call):
@@ -260,7 +219,7 @@ def _holds_date(value: Any) -> bool:
     return any(map(_holds_date, value)) if isinstance(value, tuple) else isinstance(value, datetime.date)
 
 
-def _not_allowed(node: Node, allowed: str) -> Mistake:
+def _not_allowed(node: Node, allowed: _Dependence) -> Mistake:
     if allowed == "level":
         return Mistake(node, "a level may depend on time, but not on the spot or its path")
     return Mistake(node, "only a value that is known today can stand here")

@@ -32,8 +32,3 @@ def replaced(value: Any, position: Position, item: Any) -> Any:
         return item
     index = position[0]
     return (*value[:index], replaced(value[index], position[1:], item), *value[index + 1 :])
-
-
-def times_in(entries: tuple[Any, ...]) -> list[Any]:
-    """The times of a schedule, or of amounts by time."""
-    return [entry[TIME] if type(entry) is tuple else entry for entry in entries]

@@ -5,16 +5,16 @@ from __future__ import annotations
 import datetime
 from collections.abc import Mapping
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import attrs
 from attrs import define, field, frozen
 
-from dslprice.contracts.parameters import ParameterError
-
-if TYPE_CHECKING:
-    from dslprice.language.semantics.definition_checking import Definition
-
-DAYS_A_YEAR = 365
+from dslprice.contracts.parameters import Parameter, ParameterError
+from dslprice.language.diagnostics import Place
+from dslprice.language.semantics.values import DAYS_A_YEAR, write_value
+from dslprice.language.syntax.tree import ClauseNode
+from dslprice.models.model import Model
 
 Binding = tuple[str, str]
 """What a statement defines, as its keyword and a name: ("let", "x"), ("contract", "capped") or ("today", "")."""
@@ -42,8 +42,44 @@ class Broken:
         return f"{name} cannot be used: its definition on line {self.line} has a mistake"
 
 
+@frozen
+class NamedModel:
+    """What `let name = GBM(…)` holds: the model, and its values as written."""
+
+    model: type[Model]
+    values: tuple[tuple[Parameter, Any], ...]
+
+
+@frozen
+class Definition:
+    """A user's `contract`, checked but not yet given values. Two are equal when their canonical texts are."""
+
+    text: str
+    names: tuple[tuple[str, Any], ...]
+    """The `let` names that the clauses use, with their values at the definition."""
+    name: str = field(eq=False)
+    parameters: tuple[Parameter, ...] = field(eq=False)
+    clauses: tuple[ClauseNode, ...] = field(eq=False, repr=False)
+    place: Place = field(eq=False, repr=False)
+    has_dates: bool = field(eq=False)
+    today: datetime.date | None = None
+    """Set for each trade, if the definition has dates."""
+
+    def __str__(self) -> str:
+        lines = [f"today {self.today}"] if self.today else []
+        return "; ".join([*lines, *(f"let {name} = {write_value(value)}" for name, value in self.names), self.text])
+
+    def as_of(self, scope: Scope) -> Definition:
+        """The definition with its dates counted from the scope's today."""
+        if not self.has_dates:
+            return self
+        return attrs.evolve(self, today=scope.use_today())
+
+
 @define
 class Scope:
+    """The names, contracts and date that are in force at one point of an input."""
+
     names: dict[str, Any] = field(factory=dict)
     definitions: dict[str, Definition | Broken] = field(factory=dict)
     """By lower-case name."""
@@ -68,10 +104,14 @@ class Scope:
 
     def signed_years_to(self, date: datetime.date, parameter: str | None = None) -> float:
         """Act/365 from today; negative for a past date."""
+        return (date - self.use_today(parameter)).days / DAYS_A_YEAR
+
+    def use_today(self, parameter: str | None = None) -> datetime.date:
+        """Today's date, which now counts as read. Raises `ParameterError` if its statement had a mistake."""
         if isinstance(self.today, Broken):
             raise ParameterError(self.today.message("today"), parameter)
         self.dates_read += 1
-        return (date - self.today).days / DAYS_A_YEAR
+        return self.today
 
     def candidates(self, defined: dict[str, Any]) -> list[str]:
         """The names among which to seek the one that an unknown name misspells, at a cost linear in the text."""

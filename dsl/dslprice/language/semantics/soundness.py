@@ -4,24 +4,32 @@ from __future__ import annotations
 
 import math
 
-from dslprice.contracts.clauses import Ends, Starts
+from dslprice.contracts.clauses import level_of, nodes_of
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.expressions import OptionValue, Path, Variable
 from dslprice.contracts.notation import write_clause
 from dslprice.contracts.parameters import ParameterError
-from dslprice.models.gbm import GBM
+from dslprice.contracts.terms import Term
+from dslprice.models.abilities import HasBlackVolatility, has_ability
 from dslprice.models.model import Model
 from dslprice.timeline.evaluation import NotFinite, State, amount_of, evaluate
+from dslprice.timeline.lowering import timeline_of
+
+_HIDING_SPOTS = {Term.STARTS_ANYTIME, Term.STARTS_ON_DATES, Term.ENDS_ON_DATES}
+"""Barriers that hide whole ranges of the spot from the other clauses, in a way that depends on the path."""
 
 
 def check_contract(contract: Contract, model: Model, probe: bool) -> None:
-    """Raises `ParameterError`. With `probe`, amounts are tried at many spots and times, and must be finite."""
+    """Raise `ParameterError` if a clause reads what the trade lacks: a Black volatility, or an expiry.
+
+    With `probe`, amounts and levels are also tried at many spots and times, and must be finite.
+    """
     forever = contract.expiry == math.inf
     if forever and not contract.clauses:
         raise ParameterError("with no expiry this trade never pays", "T", "give a finite T, or add 'american'")
     for clause in contract.clauses:
-        nodes = [*clause.amount.walk(), *(clause.level.walk() if isinstance(clause, Ends | Starts) else ())]
-        if type(model) is not GBM and Variable("sigma") in nodes:
+        nodes = nodes_of(clause)
+        if Variable("sigma") in nodes and not has_ability(model, HasBlackVolatility):
             message = f"this contract uses sigma, the Black volatility, and {model.name} has none"
             raise ParameterError(message, None, "price it under GBM, or use call(K) and put(K) in a contract")
         needs_expiry = any(isinstance(n, OptionValue) or n in (Variable("tau"), Variable("T")) for n in nodes)
@@ -32,14 +40,14 @@ def check_contract(contract: Contract, model: Model, probe: bool) -> None:
 
 
 def _probe(contract: Contract, model: Model) -> None:
-    """Engines check every amount that they meet too; this finds most faults before any of them runs."""
+    """Evaluate each clause at spots that it can meet. Engines check amounts too; this finds most faults sooner."""
     import numpy as np
 
     spots = model.S * np.append([1.0, 0.0], np.geomspace(0.05, 20, 120))[:, None]
-    dividends = model.dividends if type(model) is GBM else ()
-    ruin = min((time for time, cash in dividends if cash), default=math.inf)  # From then on the spot can be 0.
-    if any(isinstance(c, Starts) or (isinstance(c, Ends) and c.when != "anytime") for c in contract.clauses):
-        spots = spots[:0]  # Such clauses hide whole ranges of the spot from the others, so only levels are tried.
+    if contract.terms & _HIDING_SPOTS:
+        spots = spots[:0]  # Only the levels are tried.
+    ruin = min((time for time, cash in model.cash_dividends() if cash), default=math.inf)  # The spot can then be 0.
+    triggers = [rule.trigger for rule in timeline_of(contract).barriers if rule.trigger]
     for clause in contract.clauses:
         if isinstance(clause.when, tuple):
             times = np.array(clause.when[:: max(1, len(clause.when) // 8)])
@@ -48,15 +56,14 @@ def _probe(contract: Contract, model: Model) -> None:
         else:
             times = min(contract.expiry, 100.0) * np.array([0.01, 0.25, 0.5, 0.75, 0.99])
         state = State(model, contract.expiry, spots, times)
-        reached = ((times > 0) | (spots == model.S)) & ((spots > 0) | (times >= ruin))
-        for barrier in contract.anytime(Ends):
-            reached = reached & (barrier.direction * (spots - evaluate(barrier.level, state)) < 0)
-        if isinstance(clause, Ends | Starts):
-            level = evaluate(clause.level, state)
-            if not np.isfinite(level).all():
+        if (level := level_of(clause)) is not None:
+            if not np.isfinite(evaluate(level, state)).all():
                 raise ParameterError(f"the level in '{write_clause(clause, contract.expiry)}' is not a finite number")
         elif not any(isinstance(node, OptionValue | Path) for node in clause.amount.walk()):
+            reachable = ((times > 0) | (spots == model.S)) & ((spots > 0) | (times >= ruin))
+            for trigger in triggers:
+                reachable = reachable & (trigger.direction * (spots - evaluate(trigger.level, state)) < 0)
             try:
-                amount_of(clause, state, reached)
+                amount_of(clause, state, reachable)
             except NotFinite as error:
                 raise ParameterError(str(error)) from None

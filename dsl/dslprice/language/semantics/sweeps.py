@@ -10,12 +10,13 @@ from typing import Any
 from attrs import field, frozen
 
 from dslprice.contracts.parameters import Parameter, ParameterError
+from dslprice.language.semantics.conversion import NUMBER_TYPES
 from dslprice.language.semantics.trade import Trade
 from dslprice.language.semantics.trade_builder import TradeBuilder
 from dslprice.language.syntax.tree import Mistake, Node, TradeNode
+from dslprice.timeline.times import count_dates
 
 MISTAKES_A_SWEEP = 3
-_SCALARS = ("number", "time", "curve")
 
 
 @frozen
@@ -34,7 +35,7 @@ class Sweep:
     """Every combination of a statement's values. A trade that sweeps nothing is one point."""
 
     node: TradeNode
-    form: TradeBuilder
+    builder: TradeBuilder
     given: list[Given]
     fields: dict[str, Any]
     """Further fields of each `Trade`."""
@@ -52,10 +53,9 @@ class Sweep:
 
     def dates_in(self, trade: Trade) -> int:
         """How many dates the clauses and path statistics of one point hold."""
-        if self.form.definition is None and all(given.parameter.type in _SCALARS for given in self.given):
+        if self.builder.definition is None and all(given.parameter.type in NUMBER_TYPES for given in self.given):
             return 0  # No schedule was given. This spares most trades a walk through their clauses.
-        dates = sum(len(clause.when) for clause in trade.contract.clauses if isinstance(clause.when, tuple))
-        return dates + sum(len(path.times or ()) for path in trade.contract.paths)
+        return count_dates(trade.contract)
 
     def trades(self, mistakes: list[Mistake]) -> Iterator[Trade]:
         """The trade at each point. One that fails goes to `mistakes`, and leaves the others standing."""
@@ -72,7 +72,7 @@ class Sweep:
                 if given.swept:
                     swept.append((given.parameter.name, value))
             try:
-                yield self.form.trade(own, market, sweep=tuple(swept), **self.fields)
+                yield self.builder.trade(own, market, sweep=tuple(swept), **self.fields)
             except ParameterError as error:
                 if len(reported) < MISTAKES_A_SWEEP and error.message not in reported:
                     reported.add(error.message)
@@ -80,13 +80,13 @@ class Sweep:
 
     def _culprit(self, error: ParameterError) -> Node:
         """The argument that the error names; failing that its word, the model, or all the words."""
-        node, form = self.node, self.form
+        node, builder = self.node, self.builder
         for given in self.given:
             if given.parameter.name == error.parameter:
                 return given.node
-        for atom, name in zip(node.words, form.names, strict=True):
+        for atom, name in zip(node.words, builder.names, strict=True):
             if name == error.parameter:
                 return atom
-        if error.parameter and form.in_model(error.parameter) and not form.on_trade(error.parameter):
+        if error.parameter and builder.in_model(error.parameter) and not builder.on_trade(error.parameter):
             return node.model
         return Node(node.words[0].start, node.words[-1].end)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+from collections.abc import Iterable
 from typing import Any
 
 from attrs import field, frozen
@@ -11,8 +12,9 @@ from dslprice.contracts.contract import Contract
 from dslprice.contracts.notation import write_number
 from dslprice.contracts.parameters import Parameter
 from dslprice.language.diagnostics import Place
-from dslprice.language.semantics.constants import write_value
 from dslprice.language.semantics.placeholders import AMOUNT, Position, item_at, replaced
+from dslprice.language.semantics.scope import Definition
+from dslprice.language.semantics.values import write_value
 from dslprice.models.model import Model
 
 Arguments = tuple[tuple[str, Any], ...]
@@ -29,6 +31,10 @@ class EngineChoice:
         return f"{self.name}({', '.join(_written(self.settings))})" if self.settings else self.name
 
 
+AUTO = (EngineChoice("auto"),)
+ALL = (EngineChoice("all"),)
+
+
 @frozen
 class Unknown:
     """The parameter written as `?`, and the price that it must give. The trade holds a first guess in its place."""
@@ -41,6 +47,7 @@ class Unknown:
 
     @property
     def is_time(self) -> bool:
+        """Whether it stands for a time, and not for an amount, a rate or a volatility."""
         return self.position[1:] != (AMOUNT,) if self.position else self.parameter.type == "time"
 
     def written_in(self, trade: Trade) -> Any:
@@ -65,7 +72,7 @@ class Trade:
     engines: tuple[EngineChoice, ...] = ()
     """From `using`."""
     unknown: Unknown | None = None
-    definition: Any = field(default=None, repr=False)
+    definition: Definition | None = field(default=None, repr=False)
     """The user's `contract` that the one word names, if any."""
     place: Place | None = field(default=None, eq=False, repr=False)
     notes: tuple[str, ...] = field(default=(), eq=False, repr=False)
@@ -82,23 +89,25 @@ class Trade:
         using = f" using {', '.join(map(str, self.engines))}" if self.engines else ""
         return f"{definition}{name}{self.describe()}{using}"
 
+    @property
+    def market(self) -> dict[str, Any]:
+        """The model's parameters, by first name."""
+        return {parameter.name: getattr(self.model, parameter.name) for parameter in self.model.parameters}
+
     def describe(self) -> str:
         """The canonical form without the name, the definition and the engines."""
-        own = list(self.arguments)
-        market = [(p.name, value) for p in self.model.parameters if (value := getattr(self.model, p.name)) != ()]
-        if self.unknown is not None:
-            holder = market if self.unknown.in_model else own
-            name, position = self.unknown.parameter.name, self.unknown.position
-            holder[:] = [(key, replaced(value, position, ...) if key == name else value) for key, value in holder]
-            own.append(("price", self.unknown.price))
-        before = _written(tuple(pair for pair in own if pair[0] != "T"))
-        after = _written(tuple(pair for pair in own if pair[0] == "T"))
-        return " ".join(
-            [*self.words, *before, "on", f"{self.model.name}({', '.join(_written(tuple(market)))})", *after]
-        )
+        own = dict(self.arguments)
+        market = {name: value for name, value in self.market.items() if value != ()}
+        if (unknown := self.unknown) is not None:
+            holder = market if unknown.in_model else own
+            holder[unknown.parameter.name] = replaced(unknown.written_in(self), unknown.position, ...)
+            own["price"] = unknown.price
+        expiry = _written([("T", own.pop("T"))]) if "T" in own else []
+        model = f"{self.model.name}({', '.join(_written(market.items()))})"
+        return " ".join([*self.words, *_written(own.items()), "on", model, *expiry])
 
 
-def _written(arguments: Arguments) -> list[str]:
+def _written(arguments: Iterable[tuple[str, Any]]) -> list[str]:
     return [f"{name}={write_number(value) if type(value) is float else _value(value)}" for name, value in arguments]
 
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, cast
+import datetime
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, cast, get_args
 
 import attrs
 
 from dslprice.contracts.clauses import Clause, Costs, Ends, MayStop, Pays, Starts, When
 from dslprice.contracts.expressions import (
+    VARIABLES,
     ZERO,
     Binary,
     Expr,
@@ -24,23 +26,44 @@ from dslprice.contracts.expressions import (
 from dslprice.contracts.parameters import Parameter, ParameterError, ParameterType
 from dslprice.language.semantics.constants import scalar_of, value_of
 from dslprice.language.semantics.conversion import convert_known, count_of_dates, time_of
-from dslprice.language.semantics.scope import Scope
+from dslprice.language.semantics.scope import Definition, Scope
 from dslprice.language.syntax.tree import Argument, Atom, Call, ClauseNode, Mistake, Node, Operation
-from dslprice.registry.word import Draft
+from dslprice.registry.word import Draft, Stage, Word
 
-VARIABLES = ("S", "t", "tau", "T", "r", "D", "sigma")
-PATHS = ("average", "geometric_average", "maximum", "minimum")
+PATHS = get_args(PathKind)
 _PLAIN_CLAUSES: dict[str, type[Pays | Costs | MayStop]] = {"pays": Pays, "costs": Costs, "may stop": MayStop}
 
 
 def is_path(node: Node) -> bool:
+    """Whether the node is a statistic of the path, with or without brackets."""
     if isinstance(node, Call):
         return node.name.text.lower() in PATHS
     return isinstance(node, Atom) and node.kind == "name" and node.text.lower() in PATHS
 
 
-def translate_clauses(nodes: Sequence[ClauseNode], scope: Scope, draft: Draft) -> list[Clause]:
-    """`scope` holds the parameters and `T`. Raises `Mistake`."""
+def word_of(definition: Definition) -> Word:
+    """A user's contract as one more word of the language."""
+    names = dict(definition.names)
+    today = definition.today or datetime.date.min
+
+    def reduce(draft: Draft, values: Mapping[str, Any]) -> None:
+        numbers = {name: float(value) if type(value) is int else value for name, value in values.items()}
+        try:
+            draft.clauses += _clauses(definition.clauses, Scope(names | numbers, today=today), draft)
+        except Mistake as mistake:
+            number, clause = next((n, c) for n, c in enumerate(definition.clauses, 1) if mistake.node.start < c.end)
+            where = f"in clause {number} ('{clause.kind} …') of {definition.name}, defined at {definition.place}"
+            raise ParameterError(f"{mistake.message}, {where}", definition.name, mistake.hint) from None
+
+    scope = Scope(names, today=today)
+    parameters = tuple(
+        p if p.required else attrs.evolve(p, default=convert_known(p.default, p, scope)) for p in definition.parameters
+    )
+    return Word(definition.name, definition.text, Stage.SIDE, reduce, parameters)
+
+
+def _clauses(nodes: Sequence[ClauseNode], scope: Scope, draft: Draft) -> list[Clause]:
+    """The clauses that the syntax means. `scope` holds the parameters and `T`. Raises `Mistake`."""
     translator = _Translator(scope, draft)
     clauses = [translator.clause(node) for node in nodes]
     otherwise = {c.amount: node for c, node in zip(clauses, nodes, strict=True) if type(c) is Starts and node.amount}
@@ -51,8 +74,9 @@ def translate_clauses(nodes: Sequence[ClauseNode], scope: Scope, draft: Draft) -
     return [attrs.evolve(clause, amount=amount) if type(clause) is Starts else clause for clause in clauses]
 
 
-@attrs.frozen
-class _Translator:
+class _Translator(NamedTuple):
+    """Turns syntax into clauses and expressions, with every constant part folded to a number."""
+
     scope: Scope
     draft: Draft
 
@@ -115,20 +139,23 @@ class _Translator:
     def _path(self, node: Node) -> Path:
         name, items = (node.name, node.items or ()) if isinstance(node, Call) else (cast(Atom, node), ())
         path = Path(cast(PathKind, name.text.lower()))
-        is_average = "average" in path.kind
         for item in items:
             if isinstance(item, Argument):
                 path = attrs.evolve(path, **{item.key.text.lower(): float(scalar_of(item.value, self.scope))})  # type: ignore[arg-type]
             elif isinstance(item, Operation) and item.operator == "from":
                 path = attrs.evolve(path, start=self._start(item))
             else:
-                times, weights = self._schedule(item, "weights" if is_average else "dates")
-                path = attrs.evolve(path, times=times, weights=weights if is_average else ())
+                times, weights = self._schedule(item, "weights" if path.is_average else "dates")
+                path = attrs.evolve(path, times=times, weights=weights if path.is_average else ())
         if path.so_far is not None and path.so_far <= 0:
             raise Mistake(node, "so_far must be above 0")
-        if is_average and ((path.so_far is None) != (path.weight == 0) or path.weight < 0):
+        if path.is_average and ((path.so_far is None) != (path.weight == 0) or path.weight < 0):
             raise Mistake(node, "an average under way needs both so_far and a weight above 0")
-        if path.times is not None and path.so_far is None and not (sum(path.weights) if is_average else path.times):
+        if (
+            path.times is not None
+            and path.so_far is None
+            and not (sum(path.weights) if path.is_average else path.times)
+        ):
             raise Mistake(node, f"this {path.kind} observes nothing")
         return path
 
@@ -143,6 +170,7 @@ class _Translator:
 
 
 def _is_constant(node: Node) -> bool:
+    """Whether the expression's value is known today."""
     if is_path(node):
         return False
     if isinstance(node, Atom):

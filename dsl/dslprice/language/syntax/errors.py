@@ -8,7 +8,7 @@ from lark import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
 from dslprice.language.diagnostics import nearest
 from dslprice.language.syntax.tree import Mistake, Node
-from dslprice.registry.matching import listed
+from dslprice.prose import listed
 
 _EXAMPLE = "a trade reads like: call E=100 on GBM(S=100, r=5%, sigma=20%) T=1"
 _CLAUSES = {
@@ -32,27 +32,12 @@ _TERMINALS = {
     "RBRACE": "'}'",
     "$END": "the end of the line",
 }
-_KEYWORDS = [
-    "on",
-    "using",
-    "step",
-    "pays",
-    "costs",
-    "per",
-    "year",
-    "may",
-    "stop",
-    "for",
-    "ends",
-    "with",
-    "starts",
-    "when",
-    "anytime",
-    "at",
-    "expiry",
-    "then",
-    "else",
-]
+_KEYWORDS = (
+    *("on", "using", "step"),  # In a trade.
+    *("pays", "costs", "per", "year", "may", "stop", "for", "ends", "with", "starts"),  # What a clause does.
+    *("when", "anytime", "at", "expiry"),  # When it does so.
+    *("then", "else"),
+)
 _TOKEN = re.compile(r"[^\W\d][\w-]*|[0-9.]+|\S")
 
 
@@ -63,6 +48,7 @@ def decimal_comma(node: Node, text: str) -> Mistake:
 
 
 def explain(error: UnexpectedInput, text: str, offset: int) -> Mistake:
+    """The mistake behind a parser's error in the statement `text`, which begins at `offset` in its source."""
     at_end = isinstance(error, UnexpectedToken) and error.token.type == "$END"
     at = len(text.rstrip()) if at_end or error.pos_in_stream is None else error.pos_in_stream
     token = found[0] if not at_end and (found := _TOKEN.match(text, at)) else ""
@@ -85,6 +71,7 @@ def _expected(error: UnexpectedInput) -> set[str]:
 
 
 def _known_mistake(text: str, before: str, token: str, after: str, expected: set[str]) -> tuple[str, str] | None:
+    """The cause and the mend, if the text around the failing token shows a common mistake."""
     first = text.split(maxsplit=1)[0].lower() if text.strip() else ""
     is_word = token[:1].isalpha()
     if first in _CLAUSES:
@@ -125,6 +112,7 @@ def _known_mistake(text: str, before: str, token: str, after: str, expected: set
 
 
 def _general(before: str, token: str, expected: set[str]) -> tuple[str, str | None]:
+    """What was found and what was expected, and a hint, for any other mistake."""
     if "NUMBER" in expected:
         expected = expected & {"NUMBER", "EXPIRY"}
     elif "PLUS" in expected and expected & {"CLOSE", "COMMA", "CLOSE_LIST", "$END", "ON", "AT", "WHEN", "THEN", "ELSE"}:

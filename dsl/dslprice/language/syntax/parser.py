@@ -55,7 +55,7 @@ def _parser() -> Lark:
 
 
 def _cache_file() -> str | bool:
-    """Building the tables takes longer than all the rest of a formula's run, so they are kept in the user's cache.
+    """Where the parser's tables are kept, since building them takes longer than all the rest of a formula's run.
 
     lark's default is a pickle in the shared temporary folder, where another user could plant one.
     """
@@ -80,6 +80,7 @@ def _node(part: Node | Token) -> Node:
 
 
 def _depth(parts: tuple[Node, ...], span: Node) -> int:
+    """The nesting of a node with these parts. Raises `Mistake` past the limit."""
     depth = 1 + max([0, *(getattr(p.value if type(p) is Argument else p, "depth", 0) for p in parts)])
     if depth > limits.NESTING:
         raise too_deep(span)
@@ -104,7 +105,7 @@ def _unquoted(token: Token) -> str:
 
 @v_args(inline=True)
 class _Builder(Transformer[Token, Any]):
-    """One method for each rule of the grammar; lark calls them as it parses."""
+    """Builds the syntax tree, with one method for each rule of the grammar; lark calls them as it parses."""
 
     def trade(
         self,
@@ -119,9 +120,8 @@ class _Builder(Transformer[Token, Any]):
     ) -> TradeNode:
         name = None if label is None else _unquoted(label) if label.type == "STRING" else label.value
         start = (words[0] if label is None else _atom(label)).start
-        return TradeNode(
-            start, (engines or after or (model,))[-1].end, name, words, before + after, model, engines or ()
-        )
+        end = (engines or after or (model,))[-1].end
+        return TradeNode(start, end, name, words, before + after, model, engines or ())
 
     def words(self, *tokens: Token) -> tuple[Atom, ...]:
         return tuple(map(_atom, tokens))

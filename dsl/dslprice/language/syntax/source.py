@@ -30,13 +30,15 @@ _CLOSER = {"(": ")", "[": "]", "{": "}"}
 
 
 class _Line(NamedTuple):
+    """A line of the text, with the offset at which it starts."""
+
     number: int
     start: int
     text: str
 
 
 class Source:
-    """`text` is what was written; `plain` has the same offsets, without comments, colours or look-alikes."""
+    """An input's text. `plain` has the same offsets as `text`, without comments, colours or look-alikes."""
 
     def __init__(self, text: str, file: str) -> None:
         self.file = file
@@ -87,6 +89,7 @@ class Source:
         return unclosed | set(stack)
 
     def _statement(self, start: int, unclosed: set[int]) -> tuple[str, int, Mistake | None]:
+        """The statement at `start`, with a `;` after each clause; where it ends; and any mistake in its brackets."""
         text, end, mistake = self.plain, len(self.plain), None
         stack: list[str] = []
         clause_ends, continued_to = [], 0

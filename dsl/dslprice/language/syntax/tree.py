@@ -7,6 +7,8 @@ from attrs import frozen
 
 @frozen
 class Node:
+    """A span of the source text."""
+
     start: int
     end: int
 
@@ -34,6 +36,8 @@ class Operation(Node):
 
 @frozen
 class Argument(Node):
+    """`key=value`."""
+
     key: Atom
     value: Node
 
@@ -49,7 +53,7 @@ class Call(Node):
 
 @frozen
 class ClauseNode(Node):
-    """`kind` is "pays", "costs", "may stop", "ends" or "starts"; `when` is a schedule, or a keyword."""
+    """A clause. `kind` is "pays", "costs", "may stop", "ends" or "starts"; `when` is a schedule, or a keyword."""
 
     kind: str
     amount: Node | None
@@ -59,6 +63,8 @@ class ClauseNode(Node):
 
 @frozen
 class TradeNode(Node):
+    """`name: words arguments on model arguments using engines`."""
+
     name: str | None
     words: tuple[Atom, ...]
     arguments: tuple[Argument, ...]
@@ -68,17 +74,23 @@ class TradeNode(Node):
 
 @frozen
 class LetNode(Node):
+    """`let name = value`."""
+
     name: Atom
     value: Node
 
 
 @frozen
 class TodayNode(Node):
+    """`today date`."""
+
     value: Node
 
 
 @frozen
 class DefinitionNode(Node):
+    """`contract name(parameters) { clauses }`."""
+
     name: Atom
     parameters: tuple[Atom | Argument, ...]
     clauses: tuple[ClauseNode, ...]

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.valuation import Valuation
+from dslprice.prose import counted
 from dslprice.registry.estimate import GREEKS, Estimate
 from dslprice.reporting.summary import figures, naming, stopping
 from dslprice.reporting.summary.layout import Block, Column, Line, Table
@@ -31,28 +32,34 @@ def book(valuations: Sequence[Valuation]) -> Iterator[Block]:
     place = trades[0].place
     unit = "line" if place is not None and place.text is not None else "row"
     numbers = [str((trade.place and trade.place.line) or index) for index, trade in enumerate(trades, 1)]
-    keys, passed = [Column(unit, numbers, "right")], _passed(trades)
+    keys = [Column(unit, numbers, "right")]
+    passed = _passed(trades)
     if any(trade.name for trade in trades):
         keys.append(Column("name", [trade.name or "" for trade in trades], shrinks=True))
     elif passed:  # Most often the first is the trade's id.
         keys.append(passed.pop(0))
     described = Column("trade", [naming.brief(trade) for trade in trades], shrinks=True)
-    yield Line(f"{f'{place.file}: ' if place else ''}{figures.counted(len(trades), 'trade')}", "title")
+    count = counted(len(trades), "trade")
+    yield Line(f"{place.file}: {count}" if place else count, "title")
     labels = [f"{unit} {number} {naming.point(t)}".rstrip() for number, t in zip(numbers, trades, strict=True)]
     yield from _body(valuations, keys, [described], passed, labels)
 
 
 def _passed(trades: Sequence[Trade]) -> list[Column]:
+    """The columns of a book that pass through unread."""
     rows = [dict(trade.columns) for trade in trades]
     headers = dict.fromkeys(header for row in rows for header in row)
-    return [
-        Column(str(h), ["" if (c := row.get(h)) is None else str(c) for row in rows], shrinks=True) for h in headers
-    ]
+    return [Column(str(header), [_text(row.get(header)) for row in rows], shrinks=True) for header in headers]
+
+
+def _text(cell: object) -> str:
+    return "" if cell is None else str(cell)
 
 
 def _body(
     valuations: Sequence[Valuation], keys: list[Column], before: list[Column], after: list[Column], labels: list[str]
 ) -> Iterator[Block]:
+    """The table, with its notes and verdict. `before` and `after` stand around the results; `labels` name the rows."""
     notes = _notes(valuations, labels)
     yield from (Line(note, "note") for note, where in notes.items() if len(where) == len(valuations))
     engines = list(dict.fromkeys(label for valuation in valuations for label in valuation.estimates))
@@ -66,11 +73,11 @@ def _body(
         yield Line("under each engine: its price less the best price", "quiet", 1)
     if any(len(valuation.estimates) > 1 for valuation in valuations):
         yield _verdicts(valuations)
+    separator = "; " if any(len(valuation.trade.sweep) > 1 for valuation in valuations) else ", "
     for note, where in notes.items():
         if len(where) < len(valuations):
             more = f" and {len(where) - _MOST_PLACES:,} more" if len(where) > _MOST_PLACES else ""
-            named = ("; " if "," in where[0] else ", ").join(where[:_MOST_PLACES])
-            yield Line(f"{named}{more}: {note}", "note", 1)
+            yield Line(f"{separator.join(where[:_MOST_PLACES])}{more}: {note}", "note", 1)
     never = {label: why for v in valuations if v.estimates for label, why in v.declined.items() if label not in engines}
     yield from declines(never, list(dict.fromkeys(label for valuation in valuations for label in valuation.failed)))
 
@@ -103,7 +110,7 @@ def _prices(valuations: Sequence[Valuation]) -> list[Column]:
 
 
 def _price_cells(best: Estimate) -> tuple[str, str]:
-    """A formula's fifteen digits would crowd the table: it gives ten, and "exact" says that all of them hold."""
+    """The price and its error. A formula's fifteen digits would crowd the table: it gives ten, marked "exact"."""
     price = best.price or 0.0
     if best.kind == "exact" and (best.error or 0.0) <= abs(price) * 10 ** -(_EXACT_DIGITS + 1):
         return figures.supported(price, best.error, _EXACT_DIGITS), "exact"
@@ -111,13 +118,12 @@ def _price_cells(best: Estimate) -> tuple[str, str]:
 
 
 def _gaps(valuations: Sequence[Valuation], engines: list[str]) -> list[Column]:
+    """A column for each engine that is not always the best: its price less the best one."""
     columns = []
     for label in engines:
         pairs = [(valuation.estimates.get(label), valuation.best) for valuation in valuations]
-        cells = [
-            "" if not e or not best else "best" if e is best else gap_cell(e.price, best.price) for e, best in pairs
-        ]
-        if set(cells) - {"", "best"}:
+        cells = [gap_cell(estimate, best) for estimate, best in pairs]
+        if any(cell and estimate is not best for cell, (estimate, best) in zip(cells, pairs, strict=True)):
             columns.append(Column(label, cells, "right"))
     if any(valuation.verdict == "disagree" for valuation in valuations):
         columns.append(Column("verdict", [valuation.verdict for valuation in valuations]))
@@ -125,26 +131,27 @@ def _gaps(valuations: Sequence[Valuation], engines: list[str]) -> list[Column]:
 
 
 def _greeks(valuations: Sequence[Valuation]) -> list[Column]:
-    found = [(v.best.greeks or {}, v.best.greek_errors or {}) if v.best else ({}, {}) for v in valuations]
-    return [
-        Column(
-            name,
-            [figures.supported(g[name], errors.get(name), _GREEK_DIGITS) if name in g else "" for g, errors in found],
-            "point",
-        )
-        for name in GREEKS
-        if any(name in greeks for greeks, _ in found)
-    ]
+    if not any(valuation.greeks for valuation in valuations):
+        return []
+    columns = [Column(name, [_greek_cell(v.best, name) for v in valuations], "point") for name in GREEKS]
+    return [column for column in columns if any(column.cells)]
+
+
+def _greek_cell(best: Estimate | None, name: str) -> str:
+    if best is None or not best.greeks or name not in best.greeks:
+        return ""
+    return figures.supported(best.greeks[name], (best.greek_errors or {}).get(name), _GREEK_DIGITS)
 
 
 def _stops(valuations: Sequence[Valuation]) -> list[Column]:
     """Where the holder stops today. JSON and CSV have the later times."""
     cells: dict[str, list[str]] = {}
     for row, valuation in enumerate(valuations):
-        by_engine = stopping.boundaries(valuation) if valuation.boundary else {}
+        if not valuation.boundary:
+            continue
         contract = valuation.trade.contract
-        best = stopping.regions_at(valuation.boundary, 0.0, contract) if valuation.boundary else None
-        for index, (label, boundary) in enumerate(by_engine.items()):
+        best = stopping.regions_at(valuation.boundary, 0.0, contract)
+        for index, (label, boundary) in enumerate(stopping.boundaries(valuation).items()):
             if label not in cells:
                 cells[label] = [""] * len(valuations)
             cells[label][row] = stopping.described(boundary, 0.0, contract, best if index else None)
@@ -153,7 +160,7 @@ def _stops(valuations: Sequence[Valuation]) -> list[Column]:
 
 def _verdicts(valuations: Sequence[Valuation]) -> Line:
     counts = Counter(valuation.verdict for valuation in valuations if valuation.estimates)
-    total = figures.counted(counts.total(), "trade")
+    total = counted(counts.total(), "trade")
     if counts["disagree"]:
         return Line(f"the engines disagree on {counts['disagree']:,} of {total}", "bad", 1)
     if not counts["agree"]:

@@ -15,8 +15,9 @@ def supported(value: float, error: float | None, most: int = MOST_DIGITS) -> str
         return "not finite"
     if not error or not math.isfinite(error) or abs(value) > 1e305:
         return f"{value + 0.0:.{most if error == 0 else min(most, UNBOUNDED_DIGITS)}g}"
-    size = math.floor(math.log10(abs(value))) if value else -400
-    last = max(_rounded_up(error)[1], size - most + 1)
+    _, last = _rounded_up(error)  # Places are powers of ten.
+    size = math.floor(math.log10(abs(value))) if value else last
+    last = max(last, size - most + 1)
     if not (rounded := round(value, -last)):
         return f"{0:.{-last}f}" if -9 < last < 0 else "0"
     if size < -5 or size >= 15 or last > 3:
@@ -25,7 +26,7 @@ def supported(value: float, error: float | None, most: int = MOST_DIGITS) -> str
 
 
 def bound(error: float | None) -> str:
-    """To one digit, rounded up, so that what is shown is still a bound."""
+    """An error to one digit, rounded up, so that what is shown is still a bound."""
     if error is None or not math.isfinite(error):
         return "no bound"
     if error == 0:
@@ -35,6 +36,7 @@ def bound(error: float | None) -> str:
 
 
 def _rounded_up(error: float) -> tuple[int, int]:
+    """The digit and the power of ten of the error, rounded up to one digit."""
     mantissa, exponent = f"{error:.9e}".split("e")
     digit = math.ceil(float(mantissa))
     return (1, int(exponent) + 1) if digit == 10 else (digit, int(exponent))
@@ -48,8 +50,5 @@ def duration(seconds: float) -> str:
     if seconds >= 0.9995:
         return f"{seconds:.1f} s"
     milliseconds = seconds * 1e3
-    return f"{milliseconds:.{0 if milliseconds >= 10 else 1 if milliseconds >= 1 else 2}f} ms"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    decimals = 0 if milliseconds >= 10 else 1 if milliseconds >= 1 else 2
+    return f"{milliseconds:.{decimals}f} ms"

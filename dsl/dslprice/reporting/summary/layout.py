@@ -19,6 +19,8 @@ _LEAST_SHRUNK = 16
 
 
 class Line(NamedTuple):
+    """A line of text, which is wrapped if it is too long."""
+
     text: str = ""
     style: Style | None = None
     indent: int = 0
@@ -27,6 +29,8 @@ class Line(NamedTuple):
 
 
 class Column(NamedTuple):
+    """A column of a table. "point" aligns numbers on their decimal points."""
+
     header: str
     cells: Sequence[str]
     align: Literal["left", "right", "point"] = "left"
@@ -35,7 +39,7 @@ class Column(NamedTuple):
 
 
 class Table(NamedTuple):
-    """Where the columns do not fit side by side, further tables follow, each beginning with the `keys` again."""
+    """Columns side by side. Where they do not fit, further tables follow, each beginning with the `keys` again."""
 
     keys: Sequence[Column]
     bands: Sequence[Sequence[Column]]
@@ -57,7 +61,8 @@ def as_text(
                 yield paint(line, block.style) if block.style else line
             continue
         for index, (header, *rows) in enumerate(_parts(block, width, clean)):
-            yield from [""] * bool(index)
+            if index:
+                yield ""
             yield paint(header, "quiet")
             yield from rows
 
@@ -85,6 +90,7 @@ class _Sized(NamedTuple):
 
 
 def _parts(table: Table, width: int, clean: Callable[[str], str]) -> Iterator[list[str]]:
+    """The lines of each of the tables into which the width splits this one."""
     keys = [_sized(column, clean) for column in table.keys]
     part: list[_Sized] = []
     for columns in table.bands:
@@ -114,18 +120,21 @@ def _on_point(cells: list[str]) -> list[str]:
 
 
 def _span(columns: Sequence[_Sized], shrunk: bool = False, gap: str = _NARROW_GAP) -> int:
+    """The width of the columns side by side."""
     return len(_INDENT) + sum(c.least if shrunk else c.width for c in columns) + len(gap) * (len(columns) - 1)
 
 
 def _rows(columns: list[_Sized], width: int, ellipsis: str) -> list[str]:
+    """The columns as lines, with the widest of those that may shrink cut until they fit."""
     gap = _GAP if _span(columns, gap=_GAP) <= width else _NARROW_GAP
     widths = [column.width for column in columns]
     excess = _span(columns, gap=gap) - width
     while excess > 0 and (able := [at for at, column in enumerate(columns) if widths[at] > column.least]):
         widest = max(able, key=widths.__getitem__)
         cut = max(1, min(excess, widths[widest] - width))
-        widths[widest] -= min(cut, widths[widest] - columns[widest].least)
-        excess = _span(columns, gap=gap) - width - sum(c.width - w for c, w in zip(columns, widths, strict=True))
+        cut = min(cut, widths[widest] - columns[widest].least)
+        widths[widest] -= cut
+        excess -= cut
     padded = [
         [_fitted(text, room, column.right, ellipsis) for text in column.texts]
         for column, room in zip(columns, widths, strict=True)
@@ -134,6 +143,7 @@ def _rows(columns: list[_Sized], width: int, ellipsis: str) -> list[str]:
 
 
 def _fitted(text: str, room: int, right: bool, ellipsis: str) -> str:
+    """The text padded, or cut short, to fill the room."""
     if (used := _width(text)) > room:
         text = text[: room - len(ellipsis)]
         while _width(text) > room - len(ellipsis):
@@ -144,7 +154,7 @@ def _fitted(text: str, room: int, right: bool, ellipsis: str) -> str:
 
 
 def _width(text: str) -> int:
-    """In a terminal's cells: two for an East Asian character, none for an accent."""
+    """The width in a terminal's cells: two for an East Asian character, none for an accent."""
     if text.isascii() or max(text) < "\u0300":
         return len(text)
     from unicodedata import combining, east_asian_width

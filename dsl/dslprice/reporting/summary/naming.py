@@ -22,14 +22,14 @@ def title(trade: Trade, varying: Iterable[str] = ()) -> str:
 
 
 def sweep_title(trades: Sequence[Trade]) -> str:
-    """Besides what is swept, an unknown varies, and so does a spot that follows the strike."""
-    first = parameters(trades[0])
-    varying = {name for trade in trades[1:] for name, value in parameters(trade).items() if value != first.get(name)}
+    """The title of a sweep. Besides what is swept, an unknown varies, and so does a spot that follows the strike."""
+    first = _parameters(trades[0])
+    varying = {name for trade in trades[1:] for name, value in _parameters(trade).items() if value != first.get(name)}
     return title(trades[0], varying | dict(trades[0].sweep).keys())
 
 
-def parameters(trade: Trade) -> dict[str, Any]:
-    return {p.name: getattr(trade.model, p.name) for p in trade.model.parameters} | dict(trade.arguments)
+def _parameters(trade: Trade) -> dict[str, Any]:
+    return trade.market | dict(trade.arguments)
 
 
 def brief(trade: Trade) -> str:

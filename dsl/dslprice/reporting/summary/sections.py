@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
+from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.valuation import Valuation
 from dslprice.reporting.summary import compact
 from dslprice.reporting.summary.layout import Block, Line
@@ -15,6 +16,7 @@ MOST_IN_FULL = 20
 
 
 def summary(valuations: Sequence[Valuation]) -> Iterator[Block]:
+    """The valuations as lines and tables: a few trades in full, and a sweep or a book as one table."""
     for index, section in enumerate(_sections(valuations)):
         if index:
             yield Line()
@@ -25,13 +27,16 @@ def statements(valuations: Iterable[Valuation]) -> list[list[Valuation]]:
     """The points of each sweep together, and every other trade alone."""
     groups: list[list[Valuation]] = []
     for valuation in valuations:
-        trade, last = valuation.trade, groups[-1][-1].trade if groups else None
-        same = last and trade.sweep and (last.place, last.words, last.name) == (trade.place, trade.words, trade.name)
-        if same and last and dict(last.sweep).keys() == dict(trade.sweep).keys():
+        if groups and valuation.trade.sweep and _statement(valuation.trade) == _statement(groups[-1][-1].trade):
             groups[-1].append(valuation)
         else:
             groups.append([valuation])
     return groups
+
+
+def _statement(trade: Trade) -> object:
+    """What the points of one sweep have in common."""
+    return trade.place, trade.words, trade.name, dict(trade.sweep).keys()
 
 
 def _sections(valuations: Sequence[Valuation]) -> Iterator[Iterable[Block]]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.estimate import GREEKS, TWO_SIDED, Estimate
-from dslprice.reporting.json_output import convergence_rows
+from dslprice.reporting.convergence import Step, convergence_table
 from dslprice.reporting.summary import figures, stopping
 from dslprice.reporting.summary.layout import Block, Column, Line, Table
 from dslprice.reporting.summary.naming import title
@@ -44,7 +44,7 @@ def single(valuation: Valuation) -> Iterator[Block]:
 
 
 def declines(declined: dict[str, str], failed: Sequence[str]) -> Iterator[Line]:
-    """A few engines' reasons are worth reading. A dozen would bury the prices."""
+    """The engines that failed or declined. A few reasons are worth reading, but a dozen would bury the prices."""
     reasons = {label: reason for label, reason in declined.items() if label not in failed}
     if failed:
         yield Line(f"failed: {', '.join(failed)}", "bad", 1)
@@ -55,6 +55,7 @@ def declines(declined: dict[str, str], failed: Sequence[str]) -> Iterator[Line]:
 
 
 def error_cell(estimate: Estimate) -> str:
+    """The bound, or what kind of answer has none."""
     if estimate.price is None:
         return "boundary only"
     if estimate.kind == "lower-bound":
@@ -68,13 +69,16 @@ def _prices(estimates: list[Estimate], best: Estimate | None) -> Table:
         Column("error", [error_cell(estimate) for estimate in estimates]),
     ]
     if len(estimates) > 1 and best is not None:
-        columns.append(Column("vs best", ["best" if e is best else gap_cell(e.price, best.price) for e in estimates]))
+        columns.append(Column("vs best", [gap_cell(estimate, best) for estimate in estimates]))
     columns.append(Column("time", [figures.duration(estimate.seconds) for estimate in estimates], "right"))
     return Table([Column("engine", [estimate.engine for estimate in estimates], shrinks=True)], [columns])
 
 
-def gap_cell(value: float | None, best: float | None) -> str:
-    return "" if value is None or best is None else figures.gap(value - best)
+def gap_cell(estimate: Estimate | None, best: Estimate | None) -> str:
+    """An engine's price less the best one."""
+    if estimate is None or best is None or estimate.price is None or best.price is None:
+        return ""
+    return "best" if estimate is best else figures.gap(estimate.price - best.price)
 
 
 def _verdict(valuation: Valuation) -> Line:
@@ -86,7 +90,7 @@ def _verdict(valuation: Valuation) -> Line:
 
 
 def _greeks(estimates: list[Estimate], best: Estimate | None) -> Table:
-    """Each Greek is set against that of the engine with the best price, which is the one that a report gives."""
+    """The table of Greeks, each set against that of the engine with the best price, which is the one a report gives."""
     rows = []
     for name in GREEKS:
         having = [(e, e.greeks[name]) for e in estimates if e.greeks and name in e.greeks]
@@ -95,29 +99,29 @@ def _greeks(estimates: list[Estimate], best: Estimate | None) -> Table:
             error = (estimate.greek_errors or {}).get(name)
             # The Greeks of a lower bound are those of its stopping rule: their errors are sampling noise alone.
             said = figures.bound(error) + (" (noise only)" if estimate.kind == "lower-bound" and error else "")
-            versus = "best" if estimate is best else gap_cell(value, reference)
+            gap = "" if reference is None else figures.gap(value - reference)
+            versus = "best" if estimate is best else gap
             rows.append(("" if index else name, estimate.engine, figures.supported(value, error), said, versus))
     names, engines, values, errors, gaps = zip(*rows, strict=True)
     columns = [Column("value", values, "point"), Column("error", errors)]
     if len(set(engines)) == 1:
         return Table([Column("greek", names)], [columns])
-    return Table(
-        [Column("greek", names), Column("engine", engines, shrinks=True)], [[*columns, Column("vs best", gaps)]]
-    )
+    keys = [Column("greek", names), Column("engine", engines, shrinks=True)]
+    return Table(keys, [[*columns, Column("vs best", gaps)]])
 
 
 def _convergence(estimate: Estimate) -> Table:
-    """Every step is shown to the digits of the final price, so that they can be seen to settle."""
-    rows = convergence_rows(estimate)
+    """The table of an engine's refinement. Each step has the digits of the final price, to show them settling."""
+    steps = convergence_table(estimate)
     if estimate.price is not None:  # It is often extrapolated, and so better than the last step.
-        final = {"price": estimate.price, "change": estimate.price - rows[-1]["price"], "error": estimate.error}
-        rows.append({"size": "result", **final, "order": None, "seconds": estimate.seconds})
+        change = estimate.price - steps[-1].price
+        steps.append(Step("result", estimate.price, change, None, estimate.error, estimate.seconds))
+    errors = Column("error", ["" if step.error is None else figures.bound(step.error) for step in steps])
     columns = [
-        Column("price", [figures.supported(row["price"], estimate.error) for row in rows], "point"),
-        Column("change", ["" if row["change"] is None else figures.gap(row["change"]) for row in rows]),
-        Column("order", ["" if row["order"] is None else f"{row['order']:.2f}" for row in rows], "right"),
-        Column("error", ["" if row["error"] is None else figures.bound(row["error"]) for row in rows]),
-        Column("time", [figures.duration(row["seconds"]) for row in rows], "right"),
+        Column("price", [figures.supported(step.price, estimate.error) for step in steps], "point"),
+        Column("change", ["" if step.change is None else figures.gap(step.change) for step in steps]),
+        Column("order", ["" if step.order is None else f"{step.order:.2f}" for step in steps], "right"),
+        *([errors] if any(errors.cells) else []),
+        Column("time", [figures.duration(step.seconds) for step in steps], "right"),
     ]
-    sizes = Column("size", [str(row["size"]) for row in rows], "right")
-    return Table([sizes], [[column for column in columns if column.header != "error" or any(column.cells)]])
+    return Table([Column("size", [str(step.size) for step in steps], "right")], [columns])

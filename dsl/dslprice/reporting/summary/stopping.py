@@ -7,8 +7,8 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
 
-from dslprice.contracts.clauses import MayStop
 from dslprice.contracts.contract import Contract
+from dslprice.contracts.terms import Term
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.estimate import BoundaryPoint
 from dslprice.reporting.summary import figures
@@ -25,18 +25,14 @@ _PLAIN_DIGITS = 5
 
 
 def boundaries(valuation: Valuation) -> dict[str, tuple[BoundaryPoint, ...]]:
-    """By engine, the valuation's own boundary first."""
+    """Each engine's exercise boundary, the valuation's own first."""
     own = valuation.boundary
     having = [(label, e.boundary) for label, e in valuation.estimates.items() if e.boundary]
     return dict(sorted(having, key=lambda pair: pair[1] is not own))
 
 
-def stops_anytime(contract: Contract) -> bool:
-    return any(type(clause) is MayStop and clause.when == "anytime" for clause in contract.clauses)
-
-
 def through_time(valuation: Valuation) -> Table:
-    """At a dozen of the best engine's own times. The others' boundaries are interpolated to those."""
+    """The table of stopping regions at a dozen of the best engine's times, with the others' interpolated to those."""
     contract, by_engine = valuation.trade.contract, boundaries(valuation)
     shown = _thinned(next(iter(by_engine.values())))
     columns = [
@@ -48,7 +44,7 @@ def through_time(valuation: Valuation) -> Table:
 
 
 def _thinned(boundary: Sequence[BoundaryPoint]) -> list[BoundaryPoint]:
-    """A region may be open for one instant, as before a dividend, so each time at which one opens or closes is kept."""
+    """The points to show. They include each opening or closing of a region, as for an instant before a dividend."""
     if len(boundary) <= len(_SHARES):
         return list(boundary)
     nearest = (min(boundary, key=lambda point: abs(point.t - share * boundary[-1].t)) for share in _SHARES)
@@ -58,7 +54,7 @@ def _thinned(boundary: Sequence[BoundaryPoint]) -> list[BoundaryPoint]:
 
 
 def _time(t: float, expiry: float) -> str:
-    """With digits enough to tell it from expiry."""
+    """A time, with digits enough to tell it from expiry."""
     digits = 3 + (math.floor(math.log10(expiry / (expiry - t))) if 0 < t < expiry else 1)
     return f"{t:.{min(digits, 9)}g}"
 
@@ -73,11 +69,14 @@ def _around(boundary: Sequence[BoundaryPoint], t: float) -> Sequence[BoundaryPoi
 
 
 def regions_at(boundary: Sequence[BoundaryPoint], t: float, contract: Contract) -> Regions | None:
-    """`None` where the boundary does not tell: past its end, between dates, or where a region opens or closes."""
+    """The stopping regions at time t, interpolated.
+
+    `None` where the boundary does not tell: past its end, between dates, or where a region opens or closes.
+    """
     around = _around(boundary, t)
     if len(around) == 1:
         return around[0].stop
-    if not around or not stops_anytime(contract):
+    if not around or Term.STOP_ANYTIME not in contract.terms:
         return None
     before, after = around
     if pattern(before.stop) != pattern(after.stop):
@@ -97,6 +96,7 @@ def pattern(regions: Regions) -> tuple[tuple[bool, bool], ...]:
 
 
 def edges(regions: Regions) -> list[float]:
+    """The spots at which the regions end, leaving out 0 and infinity."""
     return [edge for region in regions for edge in region if edge]
 
 
@@ -120,7 +120,7 @@ def described(boundary: Sequence[BoundaryPoint], t: float, contract: Contract, b
 
 
 def _region(low: float, high: float | None, error: float | None, bounded: bool) -> str:
-    """`error` is the larger of its two ends', and is shown if the region is `bounded`."""
+    """One region in words. `error` is the larger of its two ends', and is shown if the region is `bounded`."""
 
     def edge(spot: float) -> str:
         if error is None:

@@ -1,0 +1,45 @@
+"""What reading an input gives, whether it is a text or a book."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+from attrs import define, field, frozen
+
+from dslprice.language.diagnostics import Diagnostic, Place
+from dslprice.language.semantics.trade import Trade
+
+
+@frozen
+class BadRow:
+    """A row of a book that made no trade."""
+
+    position: int
+    """How many trades come before it."""
+    place: Place
+    problem: str
+    name: str | None = None
+    columns: tuple[tuple[str, Any], ...] = ()
+    """The cells that pass through, as on a trade."""
+
+
+@define
+class ParsedInput:
+    """The trades of an input, with its mistakes and the remarks on it as a whole."""
+
+    trades: list[Trade] = field(factory=list)
+    diagnostics: list[Diagnostic] = field(factory=list)
+    notes: list[str] = field(factory=list)
+    warnings: list[str] = field(factory=list)
+    """Those of the `notes` that put a price in doubt."""
+    bad_rows: list[BadRow] = field(factory=list)
+    """Kept so that a book's results can be laid out row for row."""
+
+    def extend(self, other: ParsedInput) -> None:
+        """Append a further input."""
+        self.bad_rows += (attrs.evolve(row, position=len(self.trades) + row.position) for row in other.bad_rows)
+        self.trades += other.trades
+        self.diagnostics += other.diagnostics
+        self.notes += other.notes
+        self.warnings += other.warnings
