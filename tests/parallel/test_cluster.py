@@ -75,6 +75,16 @@ def test_a_worker_without_dslprice_is_named(client):
         client.run(lambda: sys.modules.update(dslprice=sys.modules.pop("hidden")))
 
 
+def test_a_worker_with_this_version_but_other_modules_is_named(client):
+    module = "dslprice.parallel.messages"
+    client.run(lambda: sys.modules.update({module: None}))
+    try:
+        with pytest.raises(dslprice.ClusterError, match="has another build of dslprice"):
+            dslprice.price(CALL, scheduler=client)
+    finally:
+        client.run(lambda: sys.modules.pop(module))
+
+
 def test_a_plugin_that_the_workers_lack_is_named(client):
     class Mine(dslprice.plugin.Engine):
         name = "mine"

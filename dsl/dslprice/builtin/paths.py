@@ -35,7 +35,9 @@ def _weight_so_far(values: Mapping[str, Any]) -> float:
 
 def _asian(draft: Draft, values: Mapping[str, Any]) -> None:
     kind: Any = "geometric_average" if "geometric" in draft.words else "average"
-    start, weight, fixings = values["start"], _weight_so_far(values), values["fixings"]
+    start = values["start"]
+    weight = _weight_so_far(values)
+    fixings = values["fixings"]
     so_far = values["average"] if weight else None
     if start and start >= draft.expiry:
         raise ParameterError(f"start, {start:.6g}, must be before expiry, T={draft.expiry:.6g}", "start")

@@ -71,7 +71,8 @@ def _shout(draft: Draft, values: Mapping[str, Any]) -> None:
     if others := sorted(draft.words - _SHOUT_WORDS):
         question = f"does '{others[0]}' apply to the option received on a shout?"
         raise ParameterError(f"'shout' with '{others[0]}' has no plain meaning: {question}", others[0], WRITE_IT_OUT)
-    payoff, strike = _payoff(draft, "shout"), Number(values["E"])
+    payoff = _payoff(draft, "shout")
+    strike = Number(values["E"])
     r, dividend, sigma = Variable("r"), Variable("D"), Variable("sigma")
     if "deferred" in draft.words:
         amount = apply("exp", -r * TAU) * (S - strike if draft.side > 0 else strike - S) + OptionValue(draft.side, S)
@@ -80,17 +81,19 @@ def _shout(draft: Draft, values: Mapping[str, Any]) -> None:
     elif draft.side < 0:
         raise ParameterError("'modified shout' is defined for calls only", "modified", WRITE_IT_OUT)
     else:
-        moneyness, spread = apply("log", S / strike) + (r - dividend) * TAU, sigma * apply("sqrt", TAU)
-        d1, d2 = moneyness / spread + spread / 2, moneyness / spread - spread / 2
+        moneyness = apply("log", S / strike) + (r - dividend) * TAU
+        deviation = sigma * apply("sqrt", TAU)
+        d1, d2 = moneyness / deviation + deviation / 2, moneyness / deviation - deviation / 2
         carry, discount = apply("exp", -dividend * TAU), apply("exp", -r * TAU)
         random = carry * apply("N", d1) - discount * apply("N", d2)
         certain = If(Binary(">", moneyness, ZERO), carry - discount, ZERO)  # The limit, where d₁ would be 0/0.
-        amount = maximum(S - strike, ZERO) + S * If(Binary(">", spread, ZERO), random, certain)
+        amount = maximum(S - strike, ZERO) + S * If(Binary(">", deviation, ZERO), random, certain)
     draft.clauses.append(MayStop(amount))
 
 
 def _installment(draft: Draft, values: Mapping[str, Any]) -> None:
-    rate, payments = values["L"], values["payments"]
+    rate = values["L"]
+    payments = values["payments"]
     if rate is not None and payments is not None:
         raise ParameterError("an installment takes L or payments, not both", "payments", "leave one out")
     if rate is None and payments is None:

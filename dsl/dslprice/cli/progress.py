@@ -10,22 +10,24 @@ from time import monotonic
 
 from dslprice.cli.terminal import is_capable
 
-PATIENCE = 1.0
+DELAY = 1.0
 
 
 @contextmanager
 def progress_bar(total: int) -> Iterator[Callable[[int], None]]:
     """Gives the function to call with the count of trades done."""
-    done, finished = [0], threading.Event()
+    done = 0
+    finished = threading.Event()
 
     def advance(count: int) -> None:
-        done[0] = count
+        nonlocal done
+        done = count
 
     if not is_capable(sys.stderr):
         yield advance
         return
     # A thread draws it, since one slow trade reports nothing until it is done.
-    drawer = threading.Thread(target=_draw, args=(total, done, finished, monotonic()), daemon=True)
+    drawer = threading.Thread(target=_draw, args=(total, lambda: done, finished, monotonic()), daemon=True)
     drawer.start()
     try:
         yield advance
@@ -34,8 +36,9 @@ def progress_bar(total: int) -> Iterator[Callable[[int], None]]:
         drawer.join()
 
 
-def _draw(total: int, done: list[int], finished: threading.Event, started: float) -> None:
-    if finished.wait(PATIENCE):
+def _draw(total: int, done: Callable[[], int], finished: threading.Event, started: float) -> None:
+    """Wait, and then redraw the bar until the work is finished."""
+    if finished.wait(DELAY):
         return
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
@@ -44,6 +47,6 @@ def _draw(total: int, done: list[int], finished: threading.Event, started: float
     columns = (TextColumn("pricing"), BarColumn(), TextColumn("{task.fields[spent]:.0f} s"), *counts)
     console = Console(stderr=True, markup=False, highlight=False, emoji=False)
     with Progress(*columns, console=console, transient=True, auto_refresh=False, redirect_stdout=False) as bar:
-        task = bar.add_task("", total=total if total > 1 else None, spent=PATIENCE)
+        task = bar.add_task("", total=total if total > 1 else None, spent=DELAY)
         while not finished.wait(0.1):
-            bar.update(task, completed=done[0], spent=monotonic() - started, refresh=True)
+            bar.update(task, completed=done(), spent=monotonic() - started, refresh=True)

@@ -121,7 +121,8 @@ def notices(tell: Callable[[str], object] = say) -> Iterator[None]:
         def emit(self, record: logging.LogRecord) -> None:
             tell(record.getMessage())
 
-    logger, handler = logging.getLogger("dslprice"), Handler()
+    logger = logging.getLogger("dslprice")
+    handler = Handler()
     level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)

@@ -76,7 +76,8 @@ def write_expr(expr: Expr, expiry: float = math.inf, binding: int = _IF) -> str:
 
 def write_clause(clause: Clause, expiry: float = math.inf) -> str:
     """The clause as a line of a `contract`."""
-    amount, when = write_expr(clause.amount, expiry), _write_when(clause.when, expiry)
+    amount = write_expr(clause.amount, expiry)
+    when = _write_when(clause.when, expiry)
     match clause:
         case Pays():
             return f"pays {amount} {when}"

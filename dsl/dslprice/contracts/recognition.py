@@ -19,6 +19,9 @@ class _Linear(NamedTuple):
     path: Path | None = None
 
 
+_SPOT = _Linear(a=1.0)
+
+
 def shape_of(clauses: tuple[Clause, ...], expiry: float) -> shapes.Shape | None:
     """The textbook product that these clauses are, if any."""
     if not clauses or expiry <= 0:
@@ -125,7 +128,7 @@ def _linear(expr: Expr) -> _Linear | None:
     if type(expr) is Number:
         return _Linear(b=expr.value)
     if type(expr) is Variable:
-        return _Linear(a=1.0) if expr.name == "S" else None
+        return _SPOT if expr.name == "S" else None
     if type(expr) is Path:
         return _Linear(c=1.0, path=expr)
     if type(expr) is Negate:

@@ -101,7 +101,8 @@ def _as_windows(data: bytes, declared_utf8: bool) -> str:
 
 def _bounded(stream: BinaryIO, file: str) -> bytes:
     """A stream's bytes up to the limit, read in pieces, since a pipe or a device does not tell its size."""
-    pieces, size = [], 0
+    pieces = []
+    size = 0
     while piece := stream.read(1 << 20):
         pieces.append(piece)
         size += len(piece)

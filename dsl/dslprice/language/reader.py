@@ -88,6 +88,7 @@ class _Reader:
         self.diagnostics += map(self.source.diagnose, dict.fromkeys(mistakes))
 
     def _take(self, node: Any, text: str) -> None:
+        """Let one parsed statement take effect. Raises `Mistake` or `Mistakes`."""
         checker, scope = self.checker, self.checker.scope
         if isinstance(node, TradeNode):
             self._take_trade(checker.sweep(node, self.source.place(node)))
@@ -134,7 +135,8 @@ class _Reader:
 
 def read_engines(text: str, file: str, registry: Registry) -> tuple[EngineChoice, ...]:
     """Engines as they follow `using`. Raises `InputError`."""
-    source, checker = Source(text, file), Checker(registry, Scope())
+    source = Source(text, file)
+    checker = Checker(registry, Scope())
     try:
         choices = checker.engines(parse_statement(source.plain, start="engines"))
     except Mistake as mistake:

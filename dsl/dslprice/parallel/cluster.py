@@ -138,18 +138,22 @@ class _Submission:
     def __init__(
         self, client: Any, trades: Sequence[Trade], options: Options, offers: tuple[messages.Offer, ...]
     ) -> None:
-        self.client, self.trades, self.options, self.offers = client, trades, options, offers
+        self.client = client
+        self.trades = trades
+        self.options = options
+        self.offers = offers
         self.task = _task()
         self.sent: dict[str, tuple[Any, Batch]] = {}
         self.finished: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     def results(self, batches: Sequence[Batch]) -> Iterator[tuple[Batch, list[Valuation]]]:
+        """Each batch with its valuations, as the workers finish them."""
         waiting = deque(batches)
-        threads, counted = self._threads(), time.monotonic()
+        threads, counted_at = self._threads(), time.monotonic()
         self._check_workers()
         while waiting or self.sent:
-            if time.monotonic() - counted > _POLL_SECONDS:
-                threads, counted = self._threads(), time.monotonic()
+            if time.monotonic() - counted_at > _POLL_SECONDS:
+                threads, counted_at = self._threads(), time.monotonic()
             while waiting and len(self.sent) < _AHEAD * threads:
                 self._send(waiting.popleft())
             try:

@@ -61,7 +61,8 @@ def unpack(answer: bytes, trades: Sequence[Trade]) -> list[Valuation]:
 @cache
 def registry_with(offers: tuple[Offer, ...]) -> Registry:
     """The installed plugins' share that the caller has too, in its order, so that `auto` and `all` choose alike."""
-    installed, registry = default_registry(), Registry()
+    installed = default_registry()
+    registry = Registry()
     for kind, name, package, version in offers:
         if installed.packages.get((kind, name)) != package:
             problem = f" ({installed.first_problems[package]})" if package in installed.first_problems else ""

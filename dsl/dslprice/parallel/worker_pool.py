@@ -77,7 +77,10 @@ class _WorkerPool:
     def __init__(
         self, trades: Sequence[Trade], batches: list[Batch], options: Options, registry: Registry, jobs: int
     ) -> None:
-        self.trades, self.options, self.registry, self.jobs = trades, options, registry, jobs
+        self.trades = trades
+        self.options = options
+        self.registry = registry
+        self.jobs = jobs
         self.size = max(1, min(jobs, len(batches)))
         self.waiting = deque(batches)
         self.unfinished = set(batches)

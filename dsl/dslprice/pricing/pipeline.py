@@ -26,14 +26,18 @@ def price_trades(trades: Sequence[Trade], options: Options, registry: Registry) 
     cases = [_Case(trade) for trade in trades]
     groups: dict[tuple[EngineChoice, ...], list[_Case]] = {}
     for case in cases:
-        groups.setdefault(options.engines_for(case.trade), []).append(case)
-    for choices, waiting in groups.items():
+        groups.setdefault(() if options.engines else case.trade.engines, []).append(case)
+    valuations: dict[_Case, Valuation] = {}
+    for group in groups.values():
+        choices = options.engines_for(group[0].trade)
         auto = choices == AUTO
+        waiting = group
         for candidate in candidates(choices, registry):
             _offer(candidate, waiting, options, auto, registry)
             if auto and not (waiting := [case for case in waiting if not case.done]):
                 break
-    return [case.valuation(options) for case in cases]
+        valuations.update((case, case.valuation(options, auto)) for case in group)
+    return [valuations[case] for case in cases]
 
 
 def _offer(candidate: Candidate, cases: list[_Case], options: Options, auto: bool, registry: Registry) -> None:
@@ -90,10 +94,9 @@ class _Case:
         self.refusals: dict[str, Refusal] = {}
         self.done = False
 
-    def valuation(self, options: Options) -> Valuation:
+    def valuation(self, options: Options, auto: bool) -> Valuation:
         """The estimates compared, with the notes and refusals that the user should see."""
         trade, found = self.trade, self.found
-        auto = options.engines_for(trade) == AUTO
         notes = trade.notes + self.notes
         if trade.today is not None:
             notes += (f"dates are counted from today, {trade.today}",)

@@ -49,6 +49,7 @@ def observed_order(coarse: Refinement, middle: Refinement, fine: Refinement) -> 
     before, after = math.log(middle.fineness / coarse.fineness), math.log(fine.fineness / middle.fineness)
 
     def ratio(order: float) -> float:
+        """The first change over the second, at this order. It rises with the order, so bisection finds that."""
         return math.expm1(min(order * before, 700)) / -math.expm1(-order * after)
 
     low, high = 1e-3, 64.0

@@ -118,5 +118,6 @@ class Report(Sequence[Valuation]):
 
 def report_of(valuations: Iterable[Valuation], parsed: ParsedInput, frame_index: pandas.Index | None = None) -> Report:
     """The valuations of an input's trades, with its mistakes, notes and bad rows."""
-    errors, notes = tuple(parsed.diagnostics), tuple(parsed.notes)
+    errors = tuple(parsed.diagnostics)
+    notes = tuple(parsed.notes)
     return Report(tuple(valuations), errors, notes, bad_rows=tuple(parsed.bad_rows), frame_index=frame_index)

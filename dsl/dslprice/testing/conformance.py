@@ -109,7 +109,10 @@ class _Examination:
     """One engine's run through the known prices, with the faults found so far."""
 
     def __init__(self, engine: Engine, settings: dict[str, Any], tolerances: Sequence[float | None], slack: float):
-        self.engine, self.settings, self.tolerances, self.slack = engine, settings, tolerances, slack
+        self.engine = engine
+        self.settings = settings
+        self.tolerances = tolerances
+        self.slack = slack
         self.name = getattr(engine, "name", type(engine).__name__)
         self.priced: list[tuple[_Case, Task, Estimate]] = []
         self.declined: dict[str, str] = {}
@@ -157,7 +160,8 @@ class _Examination:
 
     def _judge(self, case: _Case, estimate: Estimate) -> None:
         """Hold an estimate to the known price and Greeks."""
-        known, promised = case.known, self.engine.kind_for(case.contract, case.model)
+        known = case.known
+        promised = self.engine.kind_for(case.contract, case.model)
         if promised in TWO_SIDED and estimate.kind not in TWO_SIDED:
             self.faults.append(f"{case.label}: its kind is {estimate.kind}, where it promised {promised}")
         if estimate.boundary is not None and not _is_boundary(estimate.boundary):

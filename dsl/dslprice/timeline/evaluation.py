@@ -98,6 +98,7 @@ def finite_amount(amount: Expr, clause: Clause, state: State, where: Mask) -> Va
 
 @cache
 def _operations() -> dict[str, Callable[..., Any]]:
+    """numpy's function for each operator and function of the language."""
     import numpy as np
 
     return {
@@ -168,6 +169,7 @@ def _sides_meet_now(comparison: Binary, state: State) -> Mask:
 
 
 def _variable(name: str, state: State) -> Values:
+    """A variable's value. `r`, `D` and `sigma` are the zero rates and the Black volatility from now to expiry."""
     if name == "S":
         return state.spot
     if name == "t":

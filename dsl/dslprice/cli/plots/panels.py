@@ -52,6 +52,7 @@ def _refinements(valuations: list[Valuation]) -> Iterator[Panel]:
 
 
 def _prices(valuations: list[Valuation], options: Options, registry: Registry, pricer: Pricer) -> Iterator[Panel]:
+    """Pictures of prices: against the spot for one trade, and along the parameters of a sweep."""
     groups = statements(valuations)
     swept = [sweeps.varying(points) for points in groups]
     if 1 < len(groups) <= MOST_CURVES and len(swept[0]) == 1 and all(names == swept[0] for names in swept):

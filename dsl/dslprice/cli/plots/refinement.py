@@ -12,11 +12,13 @@ from dslprice.pricing.valuation import Valuation
 
 def error_against_time(valuation: Valuation, place: SubFigure) -> None:
     """Draw each step's distance from the best price, which says nothing below that price's own bound."""
-    axes, best = place.subplots(), valuation.price or 0.0
+    axes = place.subplots()
+    best = valuation.price or 0.0
     floor = max(valuation.error or 0.0, 1e-16 * abs(best), 1e-300)
     refined = [estimate for estimate in valuation.estimates.values() if estimate.convergence]
     for index, estimate in enumerate(refined):
-        steps, colour = estimate.convergence, f"C{index}"
+        steps = estimate.convergence
+        colour = f"C{index}"
         times = list(accumulate(max(step.seconds, 1e-7) for step in steps))
         gaps = [max(abs(step.price - best), floor) for step in steps]
         axes.plot(times, gaps, "o-", color=colour, label=literal(estimate.engine))

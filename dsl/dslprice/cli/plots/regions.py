@@ -25,7 +25,8 @@ _FAR = 5.0
 
 def shaded(valuation: Valuation, place: SubFigure) -> None:
     """The best engine's regions, with the other engines' edges over them."""
-    axes, trade = place.subplots(), valuation.trade
+    axes = place.subplots()
+    trade = valuation.trade
     perpetual = trade.contract.expiry == math.inf
     tracks = {label: _in_time(b, perpetual) for label, b in stopping.boundaries(valuation).items()}
     continuous = Term.STOP_ANYTIME in trade.contract.terms
@@ -49,7 +50,8 @@ def overlaid(valuations: Sequence[Valuation], one_sweep: bool, place: SubFigure)
     longest = max((v.trade.contract.expiry for v in valuations if v.trade.contract.expiry < math.inf), default=1.0)
     tracks = []
     for index, valuation in enumerate(valuations):
-        trade, boundary = valuation.trade, valuation.boundary or ()
+        trade = valuation.trade
+        boundary = valuation.boundary or ()
         perpetual = trade.contract.expiry == math.inf
         continuous = Term.STOP_ANYTIME in trade.contract.terms
         left = [(trade.contract.expiry - point.t, point.stop) for point in boundary]

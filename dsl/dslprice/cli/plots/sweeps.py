@@ -62,7 +62,8 @@ def _gaps(axes: Axes, points: Sequence[Valuation], name: str) -> None:
         xs = [_at(point, name) for point, _ in having]
         gaps = np.array([(e.price or 0.0) - (point.price or 0.0) for point, e in having])
         errors = np.array([e.error or 0.0 if e.kind in TWO_SIDED else 0.0 for _, e in having])
-        colour, style = f"C{index}", "-" if any(errors) else "--"
+        colour = f"C{index}"
+        style = "-" if any(errors) else "--"
         axes.plot(xs, gaps, style, color=colour, marker="o" if len(xs) <= _MOST_MARKED else "", label=literal(label))
         axes.fill_between(xs, gaps - errors, gaps + errors, color=colour, alpha=0.15, linewidth=0)
         sizes.append(float(np.abs(gaps).max()))
@@ -97,7 +98,8 @@ def overlaid(groups: Sequence[Sequence[Valuation]], name: str, place: SubFigure)
 
 def families(points: Sequence[Valuation], names: list[str], place: SubFigure) -> None:
     """Past two sweeps: along the longest, a line for each combination of the others."""
-    axes, name = place.subplots(), max(names, key=lambda name: len({_at(point, name) for point in points}))
+    axes = place.subplots()
+    name = max(names, key=lambda name: len({_at(point, name) for point in points}))
     lines: dict[str, list[Valuation]] = {}
     for point in points:
         lines.setdefault(", ".join(f"{n}={_at(point, n):.6g}" for n in names if n != name), []).append(point)

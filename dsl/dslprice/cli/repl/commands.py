@@ -176,7 +176,8 @@ def _explain(session: Session, text: str) -> None:
 def _plot(session: Session, text: str) -> None:
     from dslprice.cli.plots.request import check_plot, for_plotting, save_plot
 
-    trades, path = session.trades_in(""), _path(text, ":plot needs a file, as in :plot value.png")
+    trades = session.trades_in("")
+    path = _path(text, ":plot needs a file, as in :plot value.png")
     check_plot(path)
     options = for_plotting(session.options, trades)
     save_plot(path, session.pricer(trades, options), options, session.registry, session.pricer)

@@ -64,6 +64,7 @@ class LanguageCompleter(Completer):
         return _bare({"help": manual.topics(self.session), "format": FORMATS, "tol": ["auto"]}.get(name, ()))
 
     def _statement(self, before: str) -> Iterable[Offer]:
+        """What may follow this beginning of a statement."""
         before = Source(before, "").plain.rpartition("}")[2]
         if "{" in before:
             return self._clause(before)
@@ -88,6 +89,7 @@ class LanguageCompleter(Completer):
         return self._trade(text, "on" in keywords)
 
     def _trade(self, text: str, has_model: bool) -> Iterator[Offer]:
+        """The further words, parameters and keyword that this beginning of a trade can take."""
         registry, definitions = self.session.registry, self.session.scope.definitions
         written = [name.lower() for name in re.findall(rf"(?<![\w=-]){_NAME}(?![\w-]|\s*=)", text)]
         owners = [owner for name in written if (owner := registry.words.get(name) or definitions.get(name))]

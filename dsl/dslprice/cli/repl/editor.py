@@ -68,7 +68,8 @@ def editor(session: Session, history: History) -> Callable[[], str]:
 
 
 def _keys() -> KeyBindings:
-    keys, editing = KeyBindings(), has_focus("DEFAULT_BUFFER")
+    keys = KeyBindings()
+    editing = has_focus("DEFAULT_BUFFER")
 
     @keys.add("enter", filter=editing)
     def enter(event: KeyPressEvent) -> None:

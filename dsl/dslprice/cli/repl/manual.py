@@ -77,7 +77,9 @@ def topics(session: Session) -> list[str]:
 
 def _sections(topic: str, session: Session) -> Iterator[list[Line]]:
     """Every meaning that the topic has, as a keyword, word, model, engine, name or parameter."""
-    registry, scope, name = session.registry, session.scope, topic.lower()
+    registry = session.registry
+    scope = session.scope
+    name = topic.lower()
     words = {word.name: word for word in registry.words.values()}
     if name == "words":
         yield [_entry(word.name, word.doc) for word in words.values()]

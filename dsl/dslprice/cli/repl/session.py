@@ -41,8 +41,11 @@ class Session:
     """The state of the prompt: its settings, what has been defined, and the statements that worked."""
 
     def __init__(self, run: Invocation, pricer: Pricer) -> None:
-        self.run, self.pricer = run, pricer
-        self.registry, self.options, self.form = run.registry, run.options, run.form
+        self.run = run
+        self.pricer = pricer
+        self.registry = run.registry
+        self.options = run.options
+        self.form = run.form
         self.saved: set[str] = set()
         """The files that this session wrote, and so may write again."""
         self.reset()

@@ -96,6 +96,7 @@ class Cells:
         return value
 
     def _text(self, text: str, kind: ParameterType, scope: Scope) -> Any:
+        """The value of a tidy text: a date, a number as people spell it, or else a constant of the language."""
         if not text:
             return None
         refuse_formula(text)

@@ -63,7 +63,7 @@ def find_columns(table: Table, vocabulary: Vocabulary) -> Columns:
     rest = []
     for index, key in enumerate(map(key_of, header)):
         if key in columns.fields:
-            place = Place(table.file, number or None, index + 1)
+            place = Place(table.file, number, index + 1)
             raise InputError([Diagnostic(place, f"there are two columns '{key}'", "rename one of them")])
         if key in FIELDS:
             columns.fields[key] = index
@@ -155,7 +155,7 @@ def _words_columns(table: Table, rest: list[int], vocabulary: Vocabulary) -> lis
     found = found or [i for i in rest if _holds_words(_texts(table, i, _SAMPLE_ROWS), vocabulary, exactly=True)][:1]
     if not (found or named):
         hint = "add a column 'words', with cells such as 'american put'"
-        raise refused(table.file, "no column of this book holds the trades' words", hint, number or None)
+        raise refused(table.file, "no column of this book holds the trades' words", hint, number)
     return found or [min(named, key=lambda index: WORDS_NAMES.index(squeezed(header[index])))]
 
 
@@ -175,7 +175,8 @@ def _holds_words(texts: list[str], vocabulary: Vocabulary, exactly: bool = False
 
 def _doubt(table: Table, index: int, vocabulary: Vocabulary, used: set[str]) -> str:
     """Why an unread column may have been meant for pricing, if it may."""
-    heading, texts = squeezed(table.header[1][index]), _texts(table, index, _SAMPLE_ROWS)
+    heading = squeezed(table.header.cells[index])
+    texts = _texts(table, index, _SAMPLE_ROWS)
     if _holds_words(texts, vocabulary, exactly=True):
         return " (it holds words of the language: do they belong with the row's words?)"
     holds_styles = (
@@ -183,5 +184,5 @@ def _doubt(table: Table, index: int, vocabulary: Vocabulary, used: set[str]) -> 
     )
     if holds_styles or heading in STYLE_NAMES or "american" in heading:
         return " (if it is the exercise style, call it 'style' and write american or european)"
-    meant = [name for name in vocabulary.meant(tidy(table.header[1][index])) if name not in used]
+    meant = [name for name in vocabulary.meant(tidy(table.header.cells[index])) if name not in used]
     return f" (did you mean {listed(map(quoted, meant), 'or')}?)" if meant else ""

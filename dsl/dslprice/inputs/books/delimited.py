@@ -10,7 +10,7 @@ from contextlib import suppress
 from itertools import islice
 
 from dslprice.inputs.books.header import Vocabulary, no_header
-from dslprice.inputs.books.table import Row, Table, check_size, is_blank, too_long, too_wide
+from dslprice.inputs.books.table import Header, Row, Table, check_size, is_blank, too_long, too_wide
 from dslprice.language import limits
 from dslprice.language.diagnostics import Diagnostic, InputError, Place
 
@@ -59,7 +59,8 @@ def has_header(text: str, vocabulary: Vocabulary) -> bool:
 
 def delimited_table(text: str, file: str, vocabulary: Vocabulary) -> Table:
     """The text as a table, with rows numbered by the line on which they begin. Raises `InputError`."""
-    text, most_lines = _with_line_feeds(text), 2 * limits.TRADES
+    text = _with_line_feeds(text)
+    most_lines = 2 * limits.TRADES
     if text.count("\n") > most_lines and any(islice(_FILLED_LINE.finditer(text), most_lines, None)):
         raise too_long(file)
     score, position, separator = _layout(text, vocabulary)
@@ -67,11 +68,12 @@ def delimited_table(text: str, file: str, vocabulary: Vocabulary) -> Table:
         raise too_wide(file) if _begins_too_wide(text) else no_header(file)
     diagnostics: list[Diagnostic] = []
     rows = _records(text, separator, file, diagnostics)
-    above, header = list(islice(rows, position)), next(rows, None)
+    above = list(islice(rows, position))
+    header = next(rows, None)
     if header is None or vocabulary.score(header[1]) < 2:  # Only its beginning had been seen, and the rest is faulty.
         raise InputError(diagnostics) if diagnostics else no_header(file)
     diagnostics.clear()  # What stands above the header is not read.
-    table = Table(file, header, [], above, separator == ",", diagnostics)
+    table = Table(file, Header(*header), [], above, expects_points=separator == ",", diagnostics=diagnostics)
     _add_rows(table, rows, separator)
     return table
 
@@ -87,7 +89,9 @@ def _begins_too_wide(text: str) -> bool:
 
 def _layout(text: str, vocabulary: Vocabulary) -> tuple[int, int, str]:
     """The best header's score, its position among the filled rows, and the separator."""
-    lines, filled, room = _Lines(text), [], _HEAD_CHARACTERS
+    lines = _Lines(text)
+    filled = []
+    room = _HEAD_CHARACTERS
     while room and lines.skip_blanks():
         filled.append(next(lines)[:room])
         room -= len(filled[-1])
@@ -99,7 +103,8 @@ def _layout(text: str, vocabulary: Vocabulary) -> tuple[int, int, str]:
 
 def _records(text: str, separator: str, file: str, problems: list[Diagnostic]) -> Iterator[Row]:
     """The filled rows. After a quote that never closes, reading resumes on the next line, so no row is swallowed."""
-    lines, patience = _Lines(text), _REREADINGS * len(text)
+    lines = _Lines(text)
+    allowance = _REREADINGS * len(text)
     if lines.skip_blanks() and _DECLARED.fullmatch(text[lines.offset : lines.offset + _HEAD_CHARACTERS].split("\n")[0]):
         next(lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -112,7 +117,7 @@ def _records(text: str, separator: str, file: str, problems: list[Diagnostic]) -
                 if "".join(cells).strip():
                     yield number, cells
                 continue
-        patience -= lines.offset - start
+        allowance -= lines.offset - start
         lines.offset = start
         lines.number = number
         if len(next(lines)) > csv.field_size_limit():
@@ -120,7 +125,7 @@ def _records(text: str, separator: str, file: str, problems: list[Diagnostic]) -
         else:
             message, hint = "a quote in this row is never closed", 'close it; inside a cell, write a quote as ""'
         problems.append(Diagnostic(Place(file, number), message, hint))
-        if patience < 0:
+        if allowance < 0:
             problems.append(Diagnostic(Place(file, number + 1), "too many quotes fail to match, so reading stops here"))
             return
 
@@ -141,9 +146,10 @@ def _add_rows(table: Table, records: Iterable[Row], separator: str) -> None:
     width = max(index for index, heading in enumerate(header, 1) if not is_blank(heading))
     if width > limits.COLUMNS:
         raise too_wide(table.file, number)
-    table.header = number, header[:width]
+    table.header = Header(number, header[:width])
     rows: list[Row] = []
-    lengths, overflowing = [], set()
+    lengths = []
+    overflowing = set()
     for number, cells in records:
         lengths.append(len(cells))
         if len(cells) > width and not is_blank("".join(cells[width:])):

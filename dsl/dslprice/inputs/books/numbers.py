@@ -82,7 +82,8 @@ class Numbers:
 
     def respell(self, text: str) -> str:
         """A list or a formula in the language's own spelling, where a comma only separates. Raises `ParameterError`."""
-        tight, grouped = _TIGHT_COMMA.search(text), {match[1] for match in _LOOKS_GROUPED.finditer(text)}
+        tight = _TIGHT_COMMA.search(text)
+        grouped = {match[1] for match in _LOOKS_GROUPED.finditer(text)}
         if not (tight or grouped):
             return text.replace(";", ",")
         spaced = ", " in text or ";" in text

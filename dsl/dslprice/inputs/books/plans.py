@@ -83,7 +83,8 @@ def make_plan(cells: Sequence[Any], columns: Columns, registry: Registry, scope:
                 builder, texts = _builder(styled, model, registry, scope), styled
             except BadCell:
                 unused_styles.append(index)
-    slots, inapplicable = [], []
+    slots = []
+    inapplicable = []
     for index, heading in columns.parameters.items():
         own, market = builder.on_trade(heading), builder.in_model(heading)
         if own and market and own.name != "S":

@@ -25,7 +25,9 @@ class BookReader:
     """
 
     def __init__(self, registry: Registry, scope: Scope, decimal: str | None = None, dates: str | None = None) -> None:
-        self._registry, self._scope, self._spelling = registry, scope, Spelling(decimal, dates)
+        self._registry = registry
+        self._scope = scope
+        self._spelling = Spelling(decimal, dates)
         self._vocabulary = Vocabulary(registry, scope)
 
     def is_book(self, text: str) -> bool:

@@ -6,14 +6,14 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from dslprice.inputs.books.table import Table, check_size
+from dslprice.inputs.books.table import Header, Table, check_size
 
 
 def records_table(records: Sequence[Mapping[Any, Any]]) -> Table:
     keys = list(dict.fromkeys(key for record in records for key in record))
     check_size("<records>", len(keys), [len(record) for record in records])
     rows = [[_cell(record.get(key)) for key in keys] for record in records]
-    return Table("<records>", (0, [str(key) for key in keys]), list(enumerate(rows, 1)), keeps_blank_rows=True)
+    return Table("<records>", Header(None, list(map(str, keys))), list(enumerate(rows, 1)), keeps_blank_rows=True)
 
 
 def frame_table(frame: Any) -> Table:
@@ -22,7 +22,8 @@ def frame_table(frame: Any) -> Table:
         frame = frame.reset_index(level=named)
     check_size("<frame>", len(frame.columns), [len(frame.columns)] * len(frame))
     rows = [[_cell(value) for value in row] for row in frame.itertuples(index=False, name=None)]
-    return Table("<frame>", (0, [str(name) for name in frame.columns]), list(enumerate(rows, 1)), keeps_blank_rows=True)
+    header = Header(None, list(map(str, frame.columns)))
+    return Table("<frame>", header, list(enumerate(rows, 1)), keeps_blank_rows=True)
 
 
 def _cell(value: Any) -> Any:

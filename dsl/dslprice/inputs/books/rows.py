@@ -49,12 +49,14 @@ class _Rows:
     """The reader of one table's rows."""
 
     def __init__(self, table: Table, columns: Columns, registry: Registry, scope: Scope, spelling: Spelling) -> None:
-        self.table, self.columns, self.registry = table, columns, registry
+        self.table = table
+        self.columns = columns
+        self.registry = registry
         self.scope = RowScope.within(scope)
         self.cells = Cells(table, [*columns.parameters, *columns.present("today")], self.scope, spelling)
-        self.reading = ParsedInput(notes=table.notes + columns.notes)
+        self.parsed = ParsedInput(notes=table.notes + columns.notes)
         self.clock = Clock(table, columns, self.cells, self.scope)
-        self.reading.notes += self.clock.notes
+        self.parsed.notes += self.clock.notes
         self._kind = columns.words + columns.styles + columns.present("model")
         self._plans: dict[tuple[Any, ...], Plan | BadCell] = {}
         self._engines: dict[str, tuple[EngineChoice, ...]] = {"": ()}
@@ -62,42 +64,44 @@ class _Rows:
         self._rows_without_spot = 0
 
     def read(self) -> ParsedInput:
-        reading, file = self.reading, self.table.file
+        """Every row in order, with the notes and warnings on the book as a whole."""
+        parsed, file = self.parsed, self.table.file
         rows: list[tuple[int, Sequence[Any] | Diagnostic]] = [*self.table.rows]
         rows += ((diagnostic.place.line or 0, diagnostic) for diagnostic in self.table.diagnostics)
         for number, row in sorted(rows, key=itemgetter(0)):
             if isinstance(row, Diagnostic):
-                reading.diagnostics.append(row)
-                reading.bad_rows.append(BadRow(len(reading.trades), row.place, _problem(row)))
+                parsed.diagnostics.append(row)
+                parsed.bad_rows.append(BadRow(len(parsed.trades), row.place, _problem(row)))
             else:
                 self._read_row(number, row)
-        if not (reading.trades or reading.diagnostics):
-            reading.notes.append(f"{file}: the book has no rows under its header")
+        if not (parsed.trades or parsed.diagnostics):
+            parsed.notes.append(f"{file}: the book has no rows under its header")
         if self._rows_without_spot:
             which = "1 row is" if self._rows_without_spot == 1 else f"{self._rows_without_spot:,} rows are"
-            reading.warnings.append(f"{file}: the book has no spot, so {which} priced at the money; add a column S")
-        reading.warnings += self._cautions.lines(file)
-        reading.notes += reading.warnings
-        return reading
+            parsed.warnings.append(f"{file}: the book has no spot, so {which} priced at the money; add a column S")
+        parsed.warnings += self._cautions.lines(file)
+        parsed.notes += parsed.warnings
+        return parsed
 
     def _read_row(self, number: int, cells: Sequence[Any]) -> None:
-        reading = self.reading
+        """Add the row's trades, or else its mistakes and a bad row. A blank row or a comment adds nothing."""
+        parsed = self.parsed
         mistakes: list[BadCell] = []
         try:
-            reading.trades += self._trades(number, cells, mistakes)
+            parsed.trades += self._trades(number, cells, mistakes)
         except BadCell as bad:
             mistakes.append(bad)
         if not mistakes:
             return
         if not self._is_filler(cells):
             diagnostics = sorted((self._diagnostic(number, bad) for bad in mistakes), key=lambda d: d.place.column or 0)
-            reading.diagnostics += diagnostics
+            parsed.diagnostics += diagnostics
             problem = "; ".join(map(_problem, diagnostics))
         elif self.table.keeps_blank_rows:
             problem = "this row holds no trade"
         else:
             return
-        reading.bad_rows.append(BadRow(len(reading.trades), problem=problem, **self._labels(number, cells)))
+        parsed.bad_rows.append(BadRow(len(parsed.trades), problem=problem, **self._labels(number, cells)))
 
     def _trades(self, number: int, cells: Sequence[Any], mistakes: list[BadCell]) -> list[Trade]:
         """The row's trades: one, or one for each point of its sweeps. If it has a mistake it makes none."""
@@ -119,7 +123,7 @@ class _Rows:
             if scope.dates_read > dates_read or (plan.builder.definition and plan.builder.definition.today):
                 fields["today"] = scope.today
             if list in map(type, values.own.values()) or list in map(type, values.market.values()):
-                trades = _swept(plan.builder, values, fields, limits.TRADES - len(self.reading.trades))
+                trades = _swept(plan.builder, values, fields, limits.TRADES - len(self.parsed.trades))
             else:
                 trades = [plan.builder.trade(*values, **fields)]
         except ParameterError as error:
@@ -207,7 +211,8 @@ class _Rows:
         filled = [tidy(cell) for cell in cells if not is_blank(cell)]
         if not filled or (len(filled) == 1 and filled[0].startswith(("# ", "```"))):
             return True
-        return all(key_of(cell) == key_of(heading) for cell, heading in zip(cells, self.table.header[1], strict=True))
+        headings = self.table.header.cells
+        return all(key_of(cell) == key_of(heading) for cell, heading in zip(cells, headings, strict=True))
 
     def _diagnostic(self, number: int, bad: BadCell) -> Diagnostic:
         if bad.index is None:

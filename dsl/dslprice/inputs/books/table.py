@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from attrs import define, field
 
@@ -24,12 +24,19 @@ _PLAIN = {
 }
 
 
+class Header(NamedTuple):
+    """The row that names the columns. Records and frames have one with no number."""
+
+    number: int | None
+    cells: Sequence[Any]
+
+
 @define
 class Table:
     """A book as a header and rows of cells, none of which has been interpreted yet."""
 
     file: str
-    header: Row
+    header: Header
     rows: list[Row]
     """Each is as long as the header. An empty cell is ""; any other is text, or a value that had its own type."""
     above: list[Row] = field(factory=list)

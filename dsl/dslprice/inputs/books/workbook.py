@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any
 
 from dslprice.inputs.books.header import HEADER_ROWS, Vocabulary, no_header
-from dslprice.inputs.books.table import Row, Table, check_size, too_wide
+from dslprice.inputs.books.table import Header, Row, Table, check_size, too_wide
 from dslprice.inputs.files import refused
 from dslprice.language import limits
 from dslprice.language.diagnostics import InputError
@@ -38,6 +38,7 @@ def workbook_table(data: bytes, file: str, vocabulary: Vocabulary) -> Table:
 
 
 def _table(data: bytes, file: str, vocabulary: Vocabulary) -> Table:
+    """As `workbook_table`, but a damaged workbook may raise anything."""
     from dslprice.inputs.books.xlsx import Workbook
 
     archive = zipfile.ZipFile(io.BytesIO(data))
@@ -45,7 +46,8 @@ def _table(data: bytes, file: str, vocabulary: Vocabulary) -> Table:
         message = f"this workbook unpacks to more than the limit of {limits.UNPACKED_BYTES // 10**6:,} MB"
         raise refused(file, message, "save the book as CSV")
     workbook = Workbook(data)
-    sheets, wide = [], False
+    sheets = []
+    wide = False
     for sheet in workbook.visible_sheets:
         head = list(_until_too_wide(islice(workbook.rows(sheet), HEADER_ROWS)))
         wide = wide or any(max(cells) > limits.COLUMNS for _, cells in head)
@@ -61,7 +63,7 @@ def _table(data: bytes, file: str, vocabulary: Vocabulary) -> Table:
     check_size(file, width, [len(cells) for _, cells in sparse[position + 1 :]])
     _fill_merged(dict(sparse[position + 1 :]), sheet.merged)
     rows: list[Row] = [(number, [cells.get(i, "") for i in range(1, width + 1)]) for number, cells in sparse]
-    table = Table(file, rows[position], rows[position + 1 :], rows[:position], expects_points=False)
+    table = Table(file, Header(*rows[position]), rows[position + 1 :], rows[:position], expects_points=False)
     if others := [f"'{other.title}'" for other, _, _ in sheets if other is not sheet]:
         table.notes.append(f"{file}: only the sheet '{sheet.title}' was read, not {listed(others, 'or')}")
     return table

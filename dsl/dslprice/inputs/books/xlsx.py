@@ -44,7 +44,9 @@ class Workbook:
         reader.read_manifest()
         reader.read_strings()
         reader.read_workbook()
-        self._archive, self._strings, self._epoch = reader.archive, reader.shared_strings, reader.wb.epoch
+        self._archive = reader.archive
+        self._strings = reader.shared_strings
+        self._epoch = reader.wb.epoch
         has_styles = ARC_STYLE in reader.valid_files
         self._styles = Stylesheet.from_tree(fromstring(self._archive.read(ARC_STYLE))) if has_styles else Stylesheet()
         # XlsxWriter, and so pandas, saves 0 as each formula's value, and asks the spreadsheet to calculate on opening.

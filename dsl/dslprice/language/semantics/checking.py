@@ -52,7 +52,8 @@ class Checker:
 
     def engines(self, nodes: Iterable[Call]) -> tuple[EngineChoice, ...]:
         """The engines after `using`, with their settings checked."""
-        nodes, choices = list(nodes), []
+        nodes = list(nodes)
+        choices = []
         for node in nodes:
             name = node.name.text.lower()
             if name in ("all", "auto") and node.items is None and len(nodes) == 1:
@@ -180,7 +181,8 @@ class Checker:
     def _converted(self, parameter: Parameter, node: Node, value: Any, in_model: bool) -> Given:
         """The value, or each point of a sweep, in its parameter's type."""
         swept = is_sweep(value, parameter)
-        values, failures = [], []
+        values = []
+        failures = []
         if swept and ... in value:
             message = f"'?' cannot be one point of a sweep of {parameter.name}"
             self.mistakes.append(Mistake(node, message, f"write {parameter.name}=?"))

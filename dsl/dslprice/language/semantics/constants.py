@@ -53,7 +53,8 @@ def value_of(node: Node, scope: Scope) -> Any:
     if type(node) is Atom:
         return _atom(node, scope)
     if type(node) is Call:
-        name, items = node.name.text.lower(), function_arguments(node)
+        name = node.name.text.lower()
+        items = function_arguments(node)
         return _calculate(node, name, FUNCTIONS[name], [scalar_of(item, scope) for item in items])
     if type(node) is not Operation or node.operator in ("dates", "from", "pair"):
         raise Mistake(node, "a value is expected here")
@@ -82,7 +83,8 @@ def _are_one_time(comparison: Operation, left: float, right: float) -> bool:
 
 def function_arguments(call: Call, others: tuple[str, ...] = ()) -> tuple[Node, ...]:
     """The arguments of a function, after checking its name and their number."""
-    name, items = call.name.text.lower(), call.items or ()
+    name = call.name.text.lower()
+    items = call.items or ()
     if name not in FUNCTIONS and name not in others:
         known = [*("N" if function == "n" else function for function in FUNCTIONS), *others]
         raise Mistake(call.name, f"unknown function '{call.name.text}'", suggestion(name, known, "functions"))

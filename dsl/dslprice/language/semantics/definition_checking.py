@@ -163,13 +163,15 @@ class _Checker:
             raise Mistake(node, "a number stands where a comparison belongs", "compare it, as in S > E")
 
     def _atom(self, atom: Atom, kind: ParameterType, allowed: _Dependence) -> None:
+        """Check a name or a literal, and record the use of a parameter."""
         if atom.kind == "name" and atom.text in self.uses:
             self.uses[atom.text].add(kind)
         elif atom.kind == "name" and atom.text in VARIABLES:
             if atom.text != "T" and (allowed == "constant" or (allowed == "level" and atom.text == "S")):
                 raise _not_allowed(atom, allowed)
         elif atom.kind == "name" and atom.text not in self.scope.names:
-            parameters, names = self.scope.candidates(self.uses), self.scope.candidates(self.scope.names)
+            parameters = self.scope.candidates(self.uses)
+            names = self.scope.candidates(self.scope.names)
             hint = suggestion(atom.text, [*parameters, *VARIABLES, *PATHS, *names])
             raise Mistake(atom, f"unknown name '{atom.text[:40]}'", hint or "add it to the contract's parameters")
         else:

@@ -6,8 +6,9 @@ from itertools import chain
 from typing import Any
 
 Position = tuple[int, ...]
-"""Indices into a value: none for the value itself, then the entry of a list, then `TIME` or `AMOUNT` in a pair."""
-TIME, AMOUNT = 0, 1
+"""Indices into a value: none for the value itself, then the entry of a list, then the place in a pair."""
+AMOUNT = 1
+"""The place of the amount in a (time, amount) pair."""
 
 
 def holds_unknown(value: Any) -> bool:

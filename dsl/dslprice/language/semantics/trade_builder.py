@@ -63,7 +63,8 @@ class TradeBuilder:
 
     def misplaced(self, key: str, inside_model: bool) -> ParameterError:
         """The error for a parameter that does not belong where it stands."""
-        model, trade = self.model.name, " ".join(self.names)
+        model = self.model.name
+        trade = " ".join(self.names)
         if inside_model and self.on_trade(key):
             return ParameterError(f"{key} belongs to the contract, not to {model}", key, "move it outside the brackets")
         if not inside_model and self.in_model(key):

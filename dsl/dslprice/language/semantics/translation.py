@@ -96,7 +96,8 @@ class _Translator(NamedTuple):
         if isinstance(node, Atom):
             return Variable(node.text)
         if isinstance(node, Call):
-            name, arguments = node.name.text.lower(), tuple(map(self.expr, node.items or ()))
+            name = node.name.text.lower()
+            arguments = tuple(map(self.expr, node.items or ()))
             if name in ("call", "put"):
                 return OptionValue(1 if name == "call" else -1, arguments[0])
             return Function("N" if name == "n" else name, arguments)
@@ -137,6 +138,7 @@ class _Translator(NamedTuple):
             raise Mistake(node, error.message, error.hint) from None
 
     def _path(self, node: Node) -> Path:
+        """A statistic of the path, with its fixings, its start and its value so far."""
         name, items = (node.name, node.items or ()) if isinstance(node, Call) else (cast(Atom, node), ())
         path = Path(cast(PathKind, name.text.lower()))
         for item in items:

@@ -60,7 +60,8 @@ def filled(unknown: Unknown, written: Any, value: float) -> Any:
 def first_guesses(unknown: Unknown, written: Any, expiry: float, scale: float) -> Iterator[float]:
     """Values to try until one makes a valid trade. `scale` is the size of the spot."""
     if unknown.position:  # Inside a list, the entries on either side may leave little room.
-        index, times = unknown.position[0], times_in(written)
+        index = unknown.position[0]
+        times = times_in(written)
         if unknown.is_time:
             earlier = times[index - 1] if index else 0.0
             limit = expiry if earlier < expiry < math.inf else earlier + 1

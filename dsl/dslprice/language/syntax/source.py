@@ -64,7 +64,8 @@ class Source:
 
     def statements(self) -> Iterator[tuple[int, str, Mistake | None]]:
         """Each statement's offset, its text ready for the parser, and the mistake if its brackets already fail."""
-        text, unclosed = self.plain, self._unclosed()
+        text = self.plain
+        unclosed = self._unclosed()
         start = _skip_blank(text, 0)
         while start < len(text):
             statement, end, mistake = self._statement(start, unclosed)
@@ -90,9 +91,12 @@ class Source:
 
     def _statement(self, start: int, unclosed: set[int]) -> tuple[str, int, Mistake | None]:
         """The statement at `start`, with a `;` after each clause; where it ends; and any mistake in its brackets."""
-        text, end, mistake = self.plain, len(self.plain), None
+        text = self.plain
+        end = len(self.plain)
+        mistake = None
         stack: list[str] = []
-        clause_ends, continued_to = [], 0
+        clause_ends = []
+        continued_to = 0
         for mark in _MARKS.finditer(text, start):
             at = mark.start()
             token = text[at]

@@ -20,6 +20,7 @@ _MOST_PLACES = 6
 
 
 def sweep(valuations: Sequence[Valuation]) -> Iterator[Block]:
+    """The points of one sweep as a table."""
     trades = [valuation.trade for valuation in valuations]
     names = [name for name, _ in trades[0].sweep]
     keys = [Column(name, [f"{t.sweep[at][1]:.7g}" for t in trades], "point") for at, name in enumerate(names)]
@@ -28,6 +29,7 @@ def sweep(valuations: Sequence[Valuation]) -> Iterator[Block]:
 
 
 def book(valuations: Sequence[Valuation]) -> Iterator[Block]:
+    """Trades as one table, with a row for each line of their file."""
     trades = [valuation.trade for valuation in valuations]
     place = trades[0].place
     unit = "line" if place is not None and place.text is not None else "row"

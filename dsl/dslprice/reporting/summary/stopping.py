@@ -33,7 +33,8 @@ def boundaries(valuation: Valuation) -> dict[str, tuple[BoundaryPoint, ...]]:
 
 def through_time(valuation: Valuation) -> Table:
     """The table of stopping regions at a dozen of the best engine's times, with the others' interpolated to those."""
-    contract, by_engine = valuation.trade.contract, boundaries(valuation)
+    contract = valuation.trade.contract
+    by_engine = boundaries(valuation)
     shown = _thinned(next(iter(by_engine.values())))
     columns = [
         Column(label, [described(boundary, point.t, contract, point.stop if index else None) for point in shown])
@@ -105,7 +106,8 @@ def described(boundary: Sequence[BoundaryPoint], t: float, contract: Contract, b
 
     Interpolated regions show no bound, and no more digits than the points on either side support.
     """
-    regions, around = regions_at(boundary, t, contract), _around(boundary, t)
+    regions = regions_at(boundary, t, contract)
+    around = _around(boundary, t)
     if regions is None:
         return ""
     texts = []
