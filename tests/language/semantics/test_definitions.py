@@ -90,3 +90,13 @@ def test_an_amount_must_be_finite_at_a_spot_of_zero_once_a_dividend_can_take_it_
     assert dslprice.parse(text.format("3m"))
     with pytest.raises(dslprice.InputError, match="not a finite number at S=0,"):
         dslprice.parse(text.format("expiry"))
+
+
+def test_an_average_under_way_takes_its_weight_before_or_after_its_value():
+    texts = (
+        f"contract c() {{ pays average({past}) at expiry }}; c on GBM(S=100, r=5%, sigma=20%) T=1"
+        for past in ("so_far=90, weight=.5", "weight=.5, so_far=90")
+    )
+    first, second = (dslprice.parse(text)[0].contract for text in texts)
+    assert first == second
+    assert (first.paths[0].so_far, first.paths[0].weight) == (90, 0.5)

@@ -141,25 +141,23 @@ class _Translator(NamedTuple):
         """A statistic of the path, with its fixings, its start and its value so far."""
         name, items = (node.name, node.items or ()) if isinstance(node, Call) else (cast(Atom, node), ())
         path = Path(cast(PathKind, name.text.lower()))
+        past: dict[str, float] = {}
         for item in items:
             if isinstance(item, Argument):
-                path = attrs.evolve(path, **{item.key.text.lower(): float(scalar_of(item.value, self.scope))})  # type: ignore[arg-type]
+                past[item.key.text.lower()] = float(scalar_of(item.value, self.scope))
             elif isinstance(item, Operation) and item.operator == "from":
                 path = attrs.evolve(path, start=self._start(item))
             else:
                 times, weights = self._schedule(item, "weights" if path.is_average else "dates")
                 path = attrs.evolve(path, times=times, weights=weights if path.is_average else ())
-        if path.so_far is not None and path.so_far <= 0:
+        so_far, weight = past.get("so_far"), past.get("weight", 0.0)
+        if so_far is not None and so_far <= 0:
             raise Mistake(node, "so_far must be above 0")
-        if path.is_average and ((path.so_far is None) != (path.weight == 0) or path.weight < 0):
+        if path.is_average and ((so_far is None) != (weight == 0) or weight < 0):
             raise Mistake(node, "an average under way needs both so_far and a weight above 0")
-        if (
-            path.times is not None
-            and path.so_far is None
-            and not (sum(path.weights) if path.is_average else path.times)
-        ):
+        if so_far is None and path.times is not None and not (sum(path.weights) if path.is_average else path.times):
             raise Mistake(node, f"this {path.kind} observes nothing")
-        return path
+        return attrs.evolve(path, so_far=so_far, weight=weight)
 
     def _start(self, node: Operation) -> float:
         try:
