@@ -36,7 +36,7 @@ StateAt = Callable[[Values], State]
 _COMPARISONS = frozenset({"<", "<=", ">", ">=", "==", "!="})
 _SAMPLES = 257
 _ZOOM = np.linspace(0.0, 1.0, 33)
-_SAME = 1e-11
+SAME_SPOT = 1e-11
 """Spots this close, as a ratio, are one."""
 _BRIEF = 0.1
 """A smooth change is abrupt if it takes less than this share of the time."""
@@ -62,7 +62,7 @@ def find_kinks(expr: Expr, state_at: StateAt, low: float, high: float) -> list[K
             spots = _roots(switch, state_at, low, high, found)
         for spot in spots:
             if low < spot < high:
-                spot = next((known for known in found if abs(known - spot) <= _SAME * spot), spot)
+                spot = next((known for known in found if abs(known - spot) <= SAME_SPOT * spot), spot)
                 found[spot] = found.get(spot, False) or (compares and _jumps(expr, state_at, spot))
     return [Kink(spot, found[spot]) for spot in sorted(found)]
 
@@ -83,7 +83,7 @@ def find_breaks(expr: Expr, state_at: StateAt, start: float, end: float) -> list
 
 def on_level(spots: Values, level: Values) -> Values:
     """The spots, with those that only rounding parts from a barrier put on it: its amount may jump just there."""
-    return np.where(np.abs(spots - level) <= _SAME * spots, level, spots)
+    return np.where(np.abs(spots - level) <= SAME_SPOT * spots, level, spots)
 
 
 def in_time(clause: Clause) -> tuple[Expr, ...]:

@@ -1,7 +1,7 @@
 """Finite differences for any one-factor clauses: the engines `fd` and `psor`."""
 
 from dslprice.plugin import Engine, hookimpl
-from dslprice_engines.pde.one_factor.engines import FiniteDifferences, ProjectedSOR
+from dslprice_engines.pde.one_factor.engine import FiniteDifferences, ProjectedSOR
 
 
 @hookimpl

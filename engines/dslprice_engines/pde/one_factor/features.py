@@ -1,4 +1,4 @@
-"""Where the value has narrow features: those of `anytime` amounts, and those that dates leave."""
+"""Where the value has narrow features: those of obstacles and sources, and those that dates leave."""
 
 from __future__ import annotations
 
@@ -7,67 +7,65 @@ from collections.abc import Mapping
 from functools import partial
 from itertools import pairwise
 
-from dslprice.plugin import Declined, Term
+from dslprice.plugin import Declined, Rule
 from dslprice_engines.common.intervals import arguments_of
 from dslprice_engines.common.kinks import Kink
 from dslprice_engines.numerics.mesh import Concentration
 from dslprice_engines.pde.common.features import FeatureSearch, distinct_features, narrow_width
-from dslprice_engines.pde.one_factor.problem import Problem, rule_of
-from dslprice_engines.pde.one_factor.reach import DEVIATIONS, Reach
+from dslprice_engines.pde.one_factor.domain import DEVIATIONS, Domain
+from dslprice_engines.pde.one_factor.problem import Span
 
 
-def running_features(reach: Reach, span: tuple[float, float]) -> list[Concentration]:
-    """The smooth features of the stop amounts and the running costs. A strong drift makes wider ones brief."""
-    problem = reach.problem
-    if not any(arguments_of(clause.amount) for clause in problem.running):
+def anytime_features(domain: Domain, regime: int, span: Span) -> list[Concentration]:
+    """The smooth features of a regime's obstacle and source. A strong drift makes wider ones brief, and so narrow."""
+    problem = domain.problem
+    rules = [rule for rule in problem.rights_and_flows if rule.regime == regime and arguments_of(rule.amount)]
+    if not rules:
         return []
-    sweep = reach.travel(problem.dates) / DEVIATIONS
-    widest = narrow_width(math.hypot(reach.deviation(problem.horizon), reach.least) * max(sweep, 1.0))
-    found: list[Concentration] = []
-    for clause in problem.running:
-        for period in pairwise([0.0, *sorted(problem.breaks), problem.horizon]):
-            found += FeatureSearch(span, widest).throughout(
-                rule_of(clause), lambda t, spots: problem.state(spots, t), *period
-            )
-    if found and sweep > 1:
+    widths_travelled = domain.travel(problem.schedule.dates) / DEVIATIONS
+    search = FeatureSearch(span, narrow_width(domain.scale(problem.horizon) * max(widths_travelled, 1.0)))
+    found = [
+        feature
+        for rule in rules
+        for start, end in problem.smooth_periods()
+        for feature in search.throughout(rule, problem.state, start, end)
+    ]
+    if found and widths_travelled > 1:
         raise Declined("the drift sweeps the spot past a narrow step or peak of an `anytime` amount; use mc")
     return distinct_features(found)
 
 
-def dated_features(
-    problem: Problem, kinks: Mapping[float, list[Kink]], span: tuple[float, float], widest: float
-) -> dict[float, list[Concentration]]:
+def dated_features(domain: Domain, kinks: Mapping[float, list[Kink]], span: Span) -> dict[float, list[Concentration]]:
     """By date, the features in the period that ends then. Going back they diffuse, and dividends move them."""
+    problem, dividends = domain.problem, domain.problem.schedule.dividends
+    search = FeatureSearch(span, narrow_width(domain.deviation(problem.horizon)))
+    searched: dict[Rule, list[Concentration]] = {}
+
+    def features_of(rule: Rule, date: float) -> list[Concentration]:
+        if rule not in searched or rule in problem.time_dependent:
+            state_at = partial(problem.state, date)
+            searched[rule] = search.smooth(rule, state_at)
+            if problem.reads_options:
+                searched[rule] += search.rounded_strikes(rule, state_at, domain.deviation(problem.expiry, date))
+        return searched[rule]
+
     found: dict[float, list[Concentration]] = {}
-    searched: dict[tuple[int, float | None], list[Concentration]] = {}
     later: list[Concentration] = []
-    for start, end in reversed(list(pairwise(problem.dates))):
-        features = later
-        for clause in problem.read_on(end):
-            key = (id(clause), end if id(clause) in problem.changing else None)
-            if key not in searched:
-                state_at = partial(problem.state, time=end)
-                searched[key] = FeatureSearch(span, widest).smooth(rule_of(clause), state_at)
-                if Term.OPTION_VALUE in problem.contract.terms:
-                    left = math.sqrt(problem.model.variance(end, problem.expiry))
-                    searched[key] += FeatureSearch(span, widest).rounded_strikes(rule_of(clause), state_at, left)
-            features += searched[key]
-        if cash := problem.dividends.get(end):
+    for start, end in reversed(list(pairwise(problem.schedule.dates))):
+        features = later + [feature for rule in problem.rules_read_on(end) for feature in features_of(rule, end)]
+        if cash := dividends.get(end):
             features = [_before_dividend(feature, cash) for feature in features]
-        spots = [kink.spot for kink in kinks.get(end, ())]
-        features += FeatureSearch(span, widest).close_kinks(spots)
-        if not (features or start in problem.dividends):
+        kink_spots = [kink.spot for kink in kinks.get(end, ())]
+        features += search.close_kinks(kink_spots)
+        if not (features or start in dividends):
             continue
-        spread = math.sqrt(problem.model.variance(start, end))
-        later = [Concentration(x, math.hypot(width, spread)) for x, width, _ in features]
-        if start in problem.dividends and spread > 0:  # It moves a payoff's kink or a barrier's layer while sharp.
-            levels = [problem.barrier(layer, side, start) for layer in problem.layers for side in (0, 1)]
-            levels += spots if end == problem.horizon else []
-            sharp = [Concentration(math.log(spot), spread) for spot in levels if span[0] < spot < span[1]]
-            later += sharp
-            features += sharp
-        found[end] = [feature for feature in features if feature.width < widest]
-        later = list({feature for feature in later if feature.width < widest})
+        deviation = domain.deviation(end, start)
+        sharp = []
+        if start in dividends and deviation > 0:  # It moves a payoff's kink or a barrier's layer while still sharp.
+            spots = problem.barrier_levels(start) + (kink_spots if end == problem.horizon else [])
+            sharp = [Concentration(math.log(spot), deviation) for spot in spots if span[0] < spot < span[1]]
+        found[end] = search.narrow(features + sharp)
+        later = list({*search.diffused(features, deviation), *search.narrow(sharp)})
     return found
 
 

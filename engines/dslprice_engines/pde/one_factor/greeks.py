@@ -1,143 +1,173 @@
 """Greeks on the price's own grids. Each is extrapolated, and bounded, as the price is.
 
-Delta and gamma are read from the solution, and theta follows from the equation. Vega and rho solve again, with the
-model bumped each way and the nodes and steps left as they were, so that the grid's error cancels.
+Delta and gamma are read off the solution, and theta follows from the equation. Vega and rho come from bumped models.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
-import numpy as np
-
-from dslprice.plugin import GBM, ParameterError
-from dslprice_engines.numerics.refinement import Bounded, Order, extrapolate
-from dslprice_engines.pde.common.greeks import GreekExtrapolation
-from dslprice_engines.pde.one_factor.ladder import Ladder
+from dslprice.plugin import Rule
+from dslprice_engines.common import bumps
+from dslprice_engines.numerics.refinement import Bounded, extrapolate
+from dslprice_engines.pde.common.greeks import Difference, GreekExtrapolation, bumped
+from dslprice_engines.pde.one_factor import error_budget
+from dslprice_engines.pde.one_factor.domain import Domain
+from dslprice_engines.pde.one_factor.hierarchy import Hierarchy
 from dslprice_engines.pde.one_factor.problem import Problem
-from dslprice_engines.pde.one_factor.reach import Reach
-from dslprice_engines.pde.one_factor.reading import price_at, read
+from dslprice_engines.pde.one_factor.readout import read_out
 from dslprice_engines.pde.one_factor.solution import Solution
 
-_ORDER = Order(2.0, 2.0, 0.25)
-"""Derivatives converge less evenly than the price."""
 _BUMP = 0.002
 """As a share of the scale on which the price bends."""
-_CELLS_A_SCALE = 10
-"""About how many cells a stopping boundary crosses while a parameter moves by its whole scale."""
-_STEEPEST = 2.0
-"""The most that the normal density or its slope changes in one deviation, as a multiple of its peak."""
+_SPOT_STEP = 0.02
+"""In cells."""
+_TIME_STEP = 1e-4
+"""As a share of the time to the first date, or of a year."""
+_LEAST_PERPETUAL_RATE = 1e-3
+_LEAST_CARRY = 0.01
 
 
-def greeks(ladder: Ladder, rungs: Sequence[int], spot: float, unseen: float) -> dict[str, Bounded]:
-    """`unseen` is the part of the price's bound that refining does not reveal."""
-    by_rung = [_local(ladder, ladder.solve(rung), spot) for rung in rungs]
-    found = {name: _limit([one[name] for one in by_rung]) for name in by_rung[-1]}
-    model, reach = ladder.problem.model, ladder.reach
-    years = ladder.problem.expiry if ladder.tail is None else 1 / max(model.forwards(math.inf)[0], 1e-3)
-    deviation = math.hypot(reach.deviation(years), reach.least)
-    # A bump must move the spot's law by a small share of its width, or it would leave the grid.
-    shift = _BUMP * min(deviation, 1.0)
-    # A stopping boundary ends near E·r/D, so in a short life it moves far faster with the rate than the law does.
-    carry = max(*map(abs, model.forwards(0.0)[:2]), 0.01) if ladder.problem.stops else math.inf
-    moves: dict[str, tuple[Callable[[float], GBM], float, float]] = {
-        "vega": (model.with_volatility_shift, shift / math.sqrt(years), 1.0),
-        "rho": (lambda amount: model.shifted("r", amount), shift / years, min(10 * carry * years, 1.0)),
+class Greeks:
+    """The Greeks at one spot, from the last four of the `levels` that the price took."""
+
+    def __init__(self, hierarchy: Hierarchy, levels: int, spot: float) -> None:
+        self._hierarchy = hierarchy
+        self._levels = range(levels)[-4:]
+        self._spot = spot
+        extrapolation = partial(extrapolate, order=error_budget.GREEK_ORDER)
+        self._limit = GreekExtrapolation(extrapolation, [2**level for level in self._levels]).limit
+        self._prices = self._prices_of(hierarchy.problem)
+        self._size = spot + abs(self._prices[-1])
+        self._life = hierarchy.problem.expiry
+        """In years. With no expiry, the time in which discounting takes a factor of e."""
+        if hierarchy.perpetual:
+            self._life = 1 / max(hierarchy.problem.coefficients(math.inf).rate, _LEAST_PERPETUAL_RATE)
+
+    def all(self, irreducible_error: float) -> dict[str, Bounded]:
+        """Every Greek that the trade has, given the price's irreducible error."""
+        hierarchy = self._hierarchy
+        by_level = [_local_greeks(hierarchy.problem, hierarchy.solution(level), self._spot) for level in self._levels]
+        found = {
+            name: self._limit([greeks[name].value for greeks in by_level], finest.error)
+            for name, finest in by_level[-1].items()
+            if all(name in greeks for greeks in by_level)
+        }
+        found |= self._vega_and_rho()
+        gaps = hierarchy.mesher.unresolved_gaps(2 ** self._levels[-1]) if hierarchy.mesher else []
+        for worth, date in [(irreducible_error, self._life), *((self._size * gap.worth, gap.date) for gap in gaps)]:
+            greatest = _greatest_greeks(hierarchy.domain, self._spot, date)
+            found = {name: Bounded(value, error + worth * greatest[name]) for name, (value, error) in found.items()}
+        return found
+
+    def _prices_of(self, problem: Problem) -> list[float]:
+        solutions = (self._hierarchy.solution(level, problem) for level in self._levels)
+        return [read_out(problem, solution, self._spot).price for solution in solutions]
+
+    def _vega_and_rho(self) -> dict[str, Bounded]:
+        problem, life = self._hierarchy.problem, self._life
+        # A bump must move the spot's law by a small share of its width, or it would leave the grid.
+        shift = _BUMP * min(self._hierarchy.domain.scale(life), 1.0)
+        full_bumps: dict[bumps.BumpedGreek, float] = {"vega": shift / math.sqrt(life), "rho": shift / life}
+        shares = {"vega": 1.0, "rho": 1.0}
+        ripple = 0.0
+        if problem.timeline.rights:
+            # A free boundary ends near E·r/D, so in a short life it moves far faster with the rate than the law does.
+            rate, drift, _ = problem.coefficients(0.0)
+            shares["rho"] = min(10 * max(abs(rate), abs(rate - drift), _LEAST_CARRY) * life, 1.0)
+            # The price's error ripples as the boundary passes each node, and bumps this small take the ripple's slope.
+            ripple = self._limit(self._prices).error * error_budget.CELLS_PER_SCALE * _BUMP
+        found: dict[str, Bounded] = {}
+        for name, bump in full_bumps.items():
+            if greek := self._bumped(name, shares[name] * bump):
+                found[name] = Bounded(greek.value, greek.error + ripple / bump)
+        return found
+
+    def _bumped(self, name: bumps.BumpedGreek, bump: float) -> Bounded | None:
+        """A central difference, or a forward one if the model cannot be moved down; `None` if it cannot move up."""
+        hierarchy, problem = self._hierarchy, self._hierarchy.problem
+        models = {shift: bumps.bumped(problem.model, name, shift) for shift in (-bump, bump, 2 * bump)}
+        moved = {shift: problem.under(model) for shift, model in models.items() if model is not None}
+        is_central = -bump in moved and (not hierarchy.perpetual or moved[-bump].coefficients(math.inf).rate >= 0)
+        if bump not in moved or not (is_central or 2 * bump in moved):
+            return None
+        difference = Difference.CENTRAL if is_central else Difference.THREE_POINT_FORWARD
+        slopes, curvature_term = bumped(self._prices, lambda shift: self._prices_of(moved[shift]), bump, difference)
+        assert curvature_term is not None
+        # The next term is far smaller than the curvature's, unless the bump carries a free boundary past the spot.
+        next_term = abs(curvature_term)
+        if next_term <= error_budget.SMOOTH_BUMP * abs(slopes[-1]):
+            next_term *= error_budget.SMOOTH_BUMP
+        noise = error_budget.BUMP_ROUNDING
+        if hierarchy.method.sor:
+            noise += error_budget.BUMP_RESIDUAL * hierarchy.solution(self._levels[-1]).solver.residual
+        truncation = next_term + error_budget.BUMP_TRUNCATION * abs(slopes[-1])
+        return self._limit(slopes, truncation + noise * self._size / bump)
+
+
+def _local_greeks(problem: Problem, solution: Solution, spot: float) -> dict[str, Bounded]:
+    """Delta, gamma and theta on one grid, from three close readings of the polynomial that gives the price."""
+    regime = problem.timeline.initial
+    nodes = solution.slices[regime].spots
+    i = min(max(int(nodes.searchsorted(spot)), 1), nodes.size - 1)
+    cell = float(nodes[i] - nodes[i - 1])
+    step = _SPOT_STEP * min(cell, spot)
+    offset = step if spot - step < nodes[0] else -step if spot + step > nodes[-1] else 0.0  # Stay inside a barrier.
+    readout = read_out(problem, solution, spot, *(spot + (offset + k * step) for k in (-1, 0, 1)))
+    value, below, middle, above = readout.values.tolist()
+    alignment = readout.alignment_error
+    noise = error_budget.ROUNDING * (abs(value) + spot)
+    noise += error_budget.ALIGNMENT_AS_NOISE * alignment * (step / cell) ** 2
+    gamma = Bounded(
+        (above - 2 * middle + below) / step**2,
+        4 * noise / step**2 + error_budget.ALIGNMENT_IN_GAMMA * alignment / cell**2,  # The weights are 1, −2 and 1.
+    )
+    delta = Bounded(
+        (above - below) / (2 * step) - offset * gamma.value,
+        noise / step + error_budget.ALIGNMENT_IN_DELTA * alignment / cell,
+    )
+    found = {"delta": delta, "gamma": gamma}
+    if 0.0 in problem.timeline.dated or (readout.stopped and 0.0 in problem.schedule.breaks):
+        return found  # What holds today is gone a moment later, so the value has no rate of change.
+
+    rate, drift, variance = problem.coefficients(0.0)
+    diffusion = 0.5 * variance * spot**2
+    error = diffusion * gamma.error + abs(drift) * spot * delta.error
+    if readout.stopped and (right := problem.timeline.regimes[regime].right):
+        theta = _obstacle_theta(problem, right, spot)
+        return found | {"theta": Bounded(theta.value, theta.error + (error if alignment else 0.0))}
+    source = problem.source(regime, problem.schedule.just_after(0.0), spot)
+    return found | {
+        "theta": Bounded(rate * value - source - drift * spot * delta.value - diffusion * gamma.value, error)
     }
-    # The price's error ripples as such a boundary passes each node, and bumps this small take the ripple's slope.
-    ripple = _price_error(ladder, rungs, spot) * _CELLS_A_SCALE * _BUMP if ladder.problem.stops else 0.0
-    for name, (moved, bump, share) in moves.items():
-        value, error = _bumped(ladder, rungs, spot, moved, share * bump)
-        found[name] = Bounded(value, error + ripple / bump)
-    hidden = [(unseen, years)]
-    if ladder.layout is not None:
-        size = spot + abs(price_at(ladder.problem, ladder.solve(rungs[-1]).slices, spot))
-        hidden += [(size * s.share, s.date) for s in ladder.layout.slivers if s.cells * 2 ** rungs[-1] < 2]
-    for worth, date in hidden:
-        rates = _sensitivities(ladder.reach, spot, date)
-        found = {name: Bounded(value, error + worth * rates[name]) for name, (value, error) in found.items()}
-    return found
 
 
-def _sensitivities(reach: Reach, spot: float, date: float) -> dict[str, float]:
+def _obstacle_theta(problem: Problem, right: Rule, spot: float) -> Bounded:
+    """The rate at which the exercise value changes with time, by a three-point forward difference."""
+    step = _TIME_STEP * min([*problem.schedule.dates[1:], 1.0])
+
+    def amount_at(time: float) -> Sequence[float]:
+        return [float(problem.amount(right, time, spot))]
+
+    now = amount_at(0.0)
+    (slope,), curvature_term = bumped(now, amount_at, step, Difference.THREE_POINT_FORWARD)
+    assert curvature_term is not None
+    rounding = error_budget.OBSTACLE_ROUNDING * (abs(now[0]) + spot) / step
+    return Bounded(slope, error_budget.OBSTACLE_CURVATURE * abs(curvature_term) + rounding)
+
+
+def _greatest_greeks(domain: Domain, spot: float, date: float) -> dict[str, float]:
     """The Greeks, at most, of a value of size 1 that is decided on a date: it varies on the scale of the spot's law."""
-    deviation = min(math.hypot(reach.deviation(date), reach.least), 1.0)
-    rate, dividend_yield, sigma = reach.problem.model.forwards(0.0)
-    delta, gamma = _STEEPEST / (spot * deviation), (_STEEPEST / (spot * deviation)) ** 2
+    deviation = min(domain.scale(date), 1.0)
+    rate, drift, variance = domain.problem.coefficients(0.0)
+    delta = error_budget.STEEPEST_DENSITY / (spot * deviation)
+    gamma = delta**2
     return {
         "delta": delta,
         "gamma": gamma,
-        "theta": abs(rate) + abs(rate - dividend_yield) * spot * delta + 0.5 * (sigma * spot) ** 2 * gamma,
-        "vega": _STEEPEST * math.sqrt(date) / deviation,
+        "theta": abs(rate) + abs(drift) * spot * delta + 0.5 * variance * spot**2 * gamma,
+        "vega": error_budget.STEEPEST_DENSITY * math.sqrt(date) / deviation,
         "rho": date * (1 + spot * delta),
     }
-
-
-def _price_error(ladder: Ladder, rungs: Sequence[int], spot: float) -> float:
-    return _limit([Bounded(price_at(ladder.problem, ladder.solve(rung).slices, spot), 0.0) for rung in rungs]).error
-
-
-def _limit(estimates: Sequence[Bounded]) -> Bounded:
-    """The extrapolated value of estimates that each carry an error of their own, which refining does not show."""
-    levels = GreekExtrapolation(partial(extrapolate, order=_ORDER), [2**k for k in range(len(estimates))])
-    return levels.limit([e.value for e in estimates], estimates[-1].error)
-
-
-def _local(ladder: Ladder, solution: Solution, spot: float) -> dict[str, Bounded]:
-    """Delta, gamma and theta, from three readings of the polynomial that the price is read from."""
-    problem, nodes = ladder.problem, solution.slices[-1].spots
-    i = min(max(int(nodes.searchsorted(spot)), 1), nodes.size - 1)
-    cell = float(nodes[i] - nodes[i - 1])
-    step = 0.02 * min(cell, spot)
-    lean = (spot - step < nodes[0]) - (spot + step > nodes[-1]) * 1  # Beside a barrier, keep to its inner side.
-    reading = read(problem, solution.slices, spot + step * np.array([0, lean - 1, lean, lean + 1]))
-    value, below, middle, above = reading.values.tolist()
-    gamma = (above - 2 * middle + below) / step**2
-    delta = (above - below) / (2 * step) - lean * step * gamma
-    noise = 1e-15 * (abs(value) + spot) + 0.1 * reading.grain * (step / cell) ** 2
-    delta_error, gamma_error = (
-        noise / step + 10 * reading.grain / cell,
-        4 * noise / step**2 + 50 * reading.grain / cell**2,
-    )
-    found = {"delta": Bounded(delta, delta_error), "gamma": Bounded(gamma, gamma_error)}
-    rate, dividend_yield, sigma = problem.model.forwards(0.0)
-    diffusion, drift = 0.5 * (sigma * spot) ** 2, (rate - dividend_yield) * spot
-    theta_error = diffusion * gamma_error + abs(drift) * delta_error
-    if 0.0 in problem.events:  # A clause dated today is gone a moment later, so the value has no rate of change.
-        return found
-    if reading.stopped:
-        theta, error = _ageing(problem, spot)
-        return found | {"theta": Bounded(theta, error + theta_error * bool(reading.grain))}
-    cost = 0.0 if problem.starts else float(problem.cost(spot, 0.0))
-    return found | {"theta": Bounded(rate * value + cost - drift * delta - diffusion * gamma, theta_error)}
-
-
-def _ageing(problem: Problem, spot: float) -> Bounded:
-    """The rate at which the stop amount changes with time."""
-    step = 1e-4 * min([*problem.dates[1:], 1.0])
-    now, soon, later = (float(problem.obstacle(spot, k * step)) for k in range(3))
-    bend = (later - 2 * soon + now) / (2 * step)
-    return Bounded((soon - now) / step - bend, 0.01 * abs(bend) + 1e-14 * (abs(now) + spot) / step)
-
-
-def _bumped(ladder: Ladder, rungs: Sequence[int], spot: float, moved: Callable[[float], GBM], bump: float) -> Bounded:
-    """A central difference, or a one-sided one where the model cannot be moved down."""
-    try:
-        lower = moved(-bump)
-        central = (lower.volatility_level() or 0.0) >= 0 and (ladder.tail is None or lower.forwards(math.inf)[0] >= 0)
-    except ParameterError:
-        central = False
-    first, second = (ladder.problem.with_model(moved(size * bump)) for size in (1, -1 if central else 2))
-    estimates = []
-    for rung in rungs:
-        solutions = [(ladder.problem, ladder.solve(rung)), *((p, ladder.solve(rung, p)) for p in (first, second))]
-        base, up, other = (price_at(p, solution.slices, spot) for p, solution in solutions)
-        bend = (up - 2 * base + other if central else other - 2 * up + base) / (2 * bump)
-        slope = (up - base) / bump - bend
-        # The next term is far smaller than the bend, unless the bump carries a stopping boundary past the spot.
-        share = 1.0 if abs(bend) > 0.02 * abs(slope) else 0.02
-        noise = (abs(base) + spot) * (1e-13 + solutions[0][1].residual * 0.01 * (ladder.scheme.allowance > 0))
-        estimates.append(Bounded(slope, share * abs(bend) + 2e-6 * abs(slope) + noise / bump))
-    return _limit(estimates)

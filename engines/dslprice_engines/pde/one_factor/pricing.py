@@ -5,94 +5,64 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Sequence
 from functools import cached_property, partial
-from typing import Any
 
-import numpy as np
+import attrs
 
 from dslprice.plugin import (
-    GBM,
     Contract,
     Declined,
     Estimate,
-    MayStop,
+    HasBlackVolatility,
     NotFinite,
     Request,
     Task,
     known_value,
+    timeline_of,
 )
 from dslprice_engines.numerics.refinement import Bounded, Level, Order, Refined, extrapolate, refine
+from dslprice_engines.pde.common.exercise_boundary import regime_notes
+from dslprice_engines.pde.common.greeks import with_greeks
 from dslprice_engines.pde.common.pinned import on_pinned_grid
-from dslprice_engines.pde.one_factor.crowding import layer_width
-from dslprice_engines.pde.one_factor.engines import SCHEMES
-from dslprice_engines.pde.one_factor.greeks import greeks
-from dslprice_engines.pde.one_factor.ladder import WORK_LIMIT, Ladder
-from dslprice_engines.pde.one_factor.problem import LIVE, Problem
+from dslprice_engines.pde.one_factor import error_budget
+from dslprice_engines.pde.one_factor.boundary_grid import ACCEPTABLE, refined_boundary
+from dslprice_engines.pde.one_factor.domain import ESCAPE_PROBABILITY, Domain, band_of
+from dslprice_engines.pde.one_factor.greeks import Greeks
+from dslprice_engines.pde.one_factor.hierarchy import WORK_LIMIT, Hierarchy
+from dslprice_engines.pde.one_factor.problem import Problem
 from dslprice_engines.pde.one_factor.profiles import profiles
-from dslprice_engines.pde.one_factor.reach import ESCAPE, Reach
-from dslprice_engines.pde.one_factor.reading import price_at, read
-from dslprice_engines.pde.one_factor.solution import LEAST_RUNGS, Scheme, Solution
-from dslprice_engines.pde.one_factor.stepping import BDF2, EXACT
-from dslprice_engines.pde.one_factor.survey import survey
+from dslprice_engines.pde.one_factor.readout import Readout, read_out
+from dslprice_engines.pde.one_factor.settings import MOST_CELLS, THETAS
+from dslprice_engines.pde.one_factor.solution import LEAST_LEVELS, Method, Solution, SorSettings
+from dslprice_engines.pde.one_factor.time_scheme import BDF2, TimeScheme
 
-_SMOOTH = Order(2.0, 2.5, 0.02)
-_FREE_BOUNDARY = Order(2.0, 2.0, 0.15)
-_UNCROWDED_BOUNDARY = Order(2.0, 2.0, 0.3)
-"""With no kink near the spot there are few nodes, and a boundary that starts at E·r/D lies among the widest cells."""
-_NEAR = 3.0
-"""In deviations."""
-_RISING_OBSTACLE = Order(2.0, 1.0, 0.3)
-"""An obstacle that grows like √τ makes its boundary least regular."""
-_CROSSED = Order(2.0, 1.0, 0.6)
-"""For a boundary that crosses riding nodes. Once steps begin to resolve its thin layer, the error falls at up to third
-order, and a correction for second order then overshoots by up to 4/7 of itself."""
-_ROUGH = Order(2.0, 1.0, 2.0)
-"""For an error that may be of first order, and erratic."""
-_LOG_SHARE = 0.04
-"""The share of the steps' error that extrapolation leaves at a stopping boundary; 0.03 on a long installment."""
 _SWEEPS = 20_000
-_LOOSE_EDGE = 2e-3
+"""The most in one step, unless the user says otherwise."""
+_SOR_SHARE = 0.001
+"""The share of the tolerance that projected SOR's residuals may take."""
+_LARGEST_ALLOWANCE = 1e-9
+_WORTHLESS = 1e-150
+"""A smaller price is only what was added to keep the values from being subnormal."""
 
 
-def band_of(contract: Contract, model: GBM) -> tuple[float, float]:
-    """The centre and half-width, in logs, of the band of spots that share this one's grids.
-
-    The bands are fixed, so a spot's digits do not depend on which other spots are priced with it.
-    """
-    dates = [event.time for event in contract.events[:2] if event.time > 0] + [time for time, _ in model.dividends[:1]]
-    width = min(0.5 * math.sqrt(model.variance(0.0, min([*dates, contract.expiry]))), 0.25)
-    width = min(width, layer_width(model, 0.0))
-    if not width > 1e-3 or contract.expiry == math.inf:
-        return math.log(model.S), 0.0
-    return (math.floor(math.log(model.S) / width) + 0.5) * width, 0.5 * width
-
-
-def scheme_of(request: Request, spot: float, relaxes: bool) -> Scheme:
-    settings = request.settings
-    theta = settings.get("theta", SCHEMES[settings.get("scheme", "bdf2")])
-    theta = BDF2 if theta is None else float(theta)
-    if not relaxes:
-        return Scheme(theta)
-    allowance = 2.0 ** math.floor(math.log2(min(0.001 * request.tol / spot, 1e-9)) + 1e-9)
-    return Scheme(theta, float(settings.get("omega", 0.0)), allowance, settings.get("iterations", _SWEEPS), True)
-
-
-def price_sweeps(tasks: Sequence[Task], relaxes: bool) -> list[Estimate | None]:
+def price_sweeps(tasks: Sequence[Task], uses_sor: bool) -> list[Estimate | None]:
     """Price together the trades that differ only in a spot within one band."""
     groups: dict[Hashable, list[int]] = {}
     for i, (contract, model, request) in enumerate(tasks if len(tasks) > 1 else ()):
-        assert type(model) is GBM
-        market = (model.r, model.D, model.sigma, model.dividends, band_of(contract, model))
-        sizes = (request.settings.get("n"), request.settings.get("m"))
-        groups.setdefault((contract, market, scheme_of(request, model.S, relaxes), sizes), []).append(i)
+        assert isinstance(model, HasBlackVolatility)
+        if contract.expiry > 0:
+            market = (attrs.evolve(model, S=1.0), model.black_volatility(), band_of(timeline_of(contract), model))
+            sizes = (request.settings.get("n"), request.settings.get("m"))
+            groups.setdefault((contract, market, _method_of(request, model.S, uses_sor), sizes), []).append(i)
     estimates: list[Estimate | None] = [None] * len(tasks)
     for members in groups.values():
         contract, model, request = tasks[members[0]]
-        assert type(model) is GBM
+        assert isinstance(model, HasBlackVolatility)
         try:
             if len(members) > 1 and known_value(contract, model) is None:
-                pricer = Pricer(contract, model, request, relaxes)
+                pricer = Pricer(contract, model, request, uses_sor)
                 for i in members:
-                    estimates[i] = pricer.estimate(tasks[i][1].S, tasks[i][2])
+                    _, own_model, own_request = tasks[i]
+                    estimates[i] = pricer.estimate(own_model.S, own_request)
         except (Declined, NotFinite):
             continue  # Priced alone, each of the trades will say why.
     return estimates
@@ -101,139 +71,182 @@ def price_sweeps(tasks: Sequence[Task], relaxes: bool) -> list[Estimate | None]:
 class Pricer:
     """Prices one contract at any spot in a band."""
 
-    def __init__(self, contract: Contract, model: GBM, request: Request, relaxes: bool) -> None:
-        self.problem = Problem(contract, model)
-        self.reach = Reach(self.problem, *band_of(contract, model))
-        scheme = scheme_of(request, model.S, relaxes)
-        self.scheme = scheme._replace(allowance=scheme.allowance * max(math.exp(-self.reach.excess), 1e-3))
-        self.cells, self.steps = int(request.settings.get("n", 0)), int(request.settings.get("m", 0))
-        """The pinned sizes; 0 for one that is not."""
-        self.is_pinned = bool(self.cells or self.steps)
-        self.ladder = Ladder(self.reach, Scheme() if self.is_pinned else self.scheme)
-        self.pinned = self._pinned_ladder() if self.is_pinned else None
-
-    @cached_property
-    def pinned_solution(self) -> Solution:
-        assert self.pinned is not None
-        return self.pinned.run(0, self.problem)
-
-    def _pinned_ladder(self) -> Ladder:
-        """The one grid that the settings ask for. A size left out keeps the proportion that the engine would use."""
-        layout = self.ladder.layout
-        shape = layout.steps / layout.cells if layout else 1.0
-        cells, steps = self.cells or max(round(self.steps / shape), 16), self.steps
-        if not 0 <= self.scheme.theta < 0.5:
-            steps = steps or max(round(cells * shape), 1)
-        elif layout and not self.cells:  # A conditionally stable step allows cells only in proportion to its root.
-            stable = layout.steps * Ladder(self.reach, self.scheme).pace
-            cells = max(int(0.9 * layout.cells * math.sqrt(steps / stable)), 8)
-        ladder = Ladder(self.reach, self.scheme, None, min(cells, 100_000), steps or None)
-        if not (self.cells and self.steps) and ladder.work(0) > WORK_LIMIT / (1 if self.scheme.omega == EXACT else 8):
-            raise Declined("a grid in proportion to that size would be too large: give both n and m")
-        return ladder
+    def __init__(self, contract: Contract, model: HasBlackVolatility, request: Request, uses_sor: bool) -> None:
+        self._problem = Problem(contract, model)
+        self._domain = Domain(self._problem, band_of(self._problem.timeline, model))
+        self._method = _method_of(request, model.S, uses_sor)
+        if sor := self._method.sor:  # Residuals scale with the values, which large amounts put above the spot.
+            allowance = sor.allowance * max(math.exp(-self._domain.amount_scale), 1e-3)
+            self._method = self._method._replace(sor=sor._replace(allowance=allowance))
+        cells, steps = request.settings.get("n"), request.settings.get("m")
+        is_pinned = cells is not None or steps is not None
+        self._hierarchy = Hierarchy(self._domain, Method() if is_pinned else self._method)
+        """The grids that are refined. A pinned grid is measured against `fd`'s own."""
+        self._pinned = self._pinned_hierarchy(cells, steps) if is_pinned else None
 
     def estimate(self, spot: float, request: Request) -> Estimate:
-        problem = self.problem
-        refined = self._refine(spot, request.tol)
-        if self.is_pinned:
-            price, error, _, rows = on_pinned_grid(partial(self._pinned_level, spot), Bounded(*refined[:2]))
-            solution = self.pinned_solution
-            stopped = read(problem, solution.slices, np.array([spot])).stopped
+        """The price at a spot in the band, with all that the request asks for."""
+        refined, readout = self._refine(spot, request.tol)
+        if self._pinned is None:
+            solution = self._hierarchy.solution(len(refined.levels) - 1)
+            price, error = _without_overshoot(refined, readout.stopped, request.tol)
+            rows = refined.rows
         else:
-            solution, rows = self.ladder.solve(len(refined.levels) - 1), refined.rows
-            stopped = read(problem, solution.slices, np.array([spot])).stopped
-            price, error = _settled(refined, request.tol, stopped)
+            truth = Bounded(refined.price, refined.error)
+            price, error, _, rows = on_pinned_grid(partial(self._pinned_level, spot), truth)
+            solution = self._pinned_solution
+            readout = read_out(self._problem, solution, spot)
         if not math.isfinite(price + error):
             raise Declined("the solution overflowed: the amounts grow too fast with the spot")
-        details, notes = self._remarks(solution)
-        if stopped:
+        details, notes = _remarks(self._method, solution)
+        if readout.stopped:
             notes.append("the holder does best to stop at once")
-        extras: dict[str, Any] = {"convergence": rows} if request.convergence else {}
+        convergence = rows if request.convergence else ()
+        estimate = Estimate("numerical", price, error, details, tuple(notes), convergence=convergence)
         if request.greeks:
-            found = greeks(self.ladder, range(len(refined.levels))[-4:], spot, refined.levels[-1].irreducible_error)
-            extras["greeks"] = {name: greek.value for name, greek in found.items()}
-            extras["greek_errors"] = {name: greek.error for name, greek in found.items()}
-        wants_boundary = request.boundary and any(type(clause) is MayStop for clause in problem.contract.clauses)
-        if wants_boundary or request.profiles:
-            surveyed = survey(problem, spot, self.ladder.scheme._replace(theta=BDF2), 3 if request.profiles else 2)
-            extras["boundary"] = surveyed.boundary() if wants_boundary else None
-            extras["profiles"] = profiles(surveyed) if request.profiles else ()
-            if wants_boundary and surveyed.doubt > _LOOSE_EDGE:
-                size = f"{surveyed.doubt:.1%}" if surveyed.doubt < 1 else "a wide margin"
-                notes.append(f"the stopping boundary had not settled at the work limit: it may be off by {size}")
-            if wants_boundary and problem.starts:
-                notes.append("the stopping boundary is the one that holds once the contract has started")
-        return Estimate("numerical", price, error, details, tuple(notes), **extras)
+            greeks = Greeks(self._hierarchy, len(refined.levels), spot)
+            estimate = with_greeks(estimate, greeks.all(refined.levels[-1].irreducible_error))
+        return self._with_boundary_and_profiles(estimate, spot, request)
 
-    def _refine(self, spot: float, tol: float) -> Refined:
-        return refine(
-            partial(self._level, spot), self.ladder.rungs(), tol, partial(extrapolate, order=self._order()), LEAST_RUNGS
+    def _refine(self, spot: float, tol: float) -> tuple[Refined, Readout]:
+        """The extrapolated price, and the finest grid's readout."""
+        readouts: list[Readout] = []
+
+        def solve(level: int) -> Level:
+            readouts.append(read_out(self._problem, self._hierarchy.solution(level), spot))
+            return self._level(level, spot, readouts)
+
+        extrapolation = partial(extrapolate, order=self._order)
+        return refine(solve, self._hierarchy.levels(), tol, extrapolation, LEAST_LEVELS), readouts[-1]
+
+    @cached_property
+    def _order(self) -> Order:
+        """How regularly this trade's error falls."""
+        problem, mesher, rights = self._problem, self._hierarchy.mesher, self._problem.timeline.rights
+        periods = mesher.periods if mesher else []
+        if mesher and mesher.is_first_order:
+            return error_budget.FIRST_ORDER
+        if not rights:
+            return error_budget.SMOOTH
+        if any(period.meshes[right.regime].motion.follows_forward for period in periods for right in rights):
+            return error_budget.BOUNDARY_ACROSS_MOVING_MESH
+        if problem.obstacle_is_option:
+            return error_budget.RISING_OBSTACLE
+        if mesher is None:
+            return error_budget.FREE_BOUNDARY
+        near = error_budget.NEAR_KINK * self._domain.deviation(problem.horizon)
+        if any(abs(math.log(kink.spot) - self._domain.centre) < near for kink in mesher.kinks[problem.horizon]):
+            return error_budget.FREE_BOUNDARY
+        return error_budget.COARSE_FREE_BOUNDARY
+
+    def _level(self, level: int, spot: float, readouts: list[Readout]) -> Level:
+        """A level's price, with the parts of its bound that comparing grids does not show."""
+        hierarchy, mesher = self._hierarchy, self._hierarchy.mesher
+        solution, readout = hierarchy.solution(level), readouts[level]
+        size = spot + abs(readout.price)
+        shares = ESCAPE_PROBABILITY + error_budget.ROUNDING * (solution.cells + solution.steps)
+        shares += self._problem.options.error + (mesher.resolution_error if mesher else 0.0)
+        residual = solution.solver.residual * (spot + size if hierarchy.method.sor else 1.0)
+        gaps = mesher.unresolved_gaps(2**level) if mesher else []
+        in_gaps = size * sum(gap.worth * gap.distance for gap in gaps)
+        return Level(
+            readout.price,
+            2**level,
+            solution.size,
+            irreducible_error=shares * size + solution.truncation_error + error_budget.RESIDUAL_GROWTH * residual,
+            alignment_error=readout.alignment_error + solution.alignment_error + in_gaps,
+            least_richardson_error=self._time_error_left(level, spot, readouts[0].price),
         )
 
-    def _order(self) -> Order:
-        layout = self.ladder.layout
-        if layout is not None and layout.rough:
-            return _ROUGH
-        if not self.problem.stops:
-            return _SMOOTH
-        if layout is not None and any(period.grids[LIVE].frame.riding for period in layout.periods):
-            return _CROSSED
-        if self.problem.stops_for_option:
-            return _RISING_OBSTACLE
-        if layout is None:
-            return _FREE_BOUNDARY
-        distances = [abs(math.log(kink.spot) - self.reach.centre) for kink in layout.kinks[self.problem.horizon]]
-        is_near = min(distances, default=math.inf) < _NEAR * self.reach.deviation(self.problem.horizon)
-        return _FREE_BOUNDARY if is_near else _UNCROWDED_BOUNDARY
-
-    def _level(self, spot: float, rung: int) -> Level:
-        solution = self.ladder.solve(rung)
-        reading = read(self.problem, solution.slices, np.array([spot]))
-        price, (cells, steps) = float(reading.values[0]), solution.size
-        size = spot + abs(price)
-        unseen = ESCAPE * size + solution.cut_off + 1e-15 * (cells + steps) * size
-        unseen += size * (self.ladder.layout.blur if self.ladder.layout else 0.0)
-        # A residual is at most an error of its own size, which BDF2 and the extrapolation each enlarge by a half.
-        unseen += 2.5 * solution.residual * (1.0 if self.ladder.scheme.omega == EXACT else spot + size)
-        if self.problem.options is not None:
-            unseen += self.problem.options.error * size
-        grain = reading.grain + solution.grain if rung + 1 >= LEAST_RUNGS else math.inf
-        if self.ladder.layout is not None:
-            grain += size * sum(s.share * s.away for s in self.ladder.layout.slivers if s.cells * 2**rung < 2)
-        return Level(price, 2**rung, f"{cells}×{steps}", unseen, grain, self._floor(spot, rung))
-
-    def _floor(self, spot: float, rung: int) -> float:
-        """With a stopping boundary the steps' error has a part in h²·log h, which extrapolation leaves.
+    def _time_error_left(self, level: int, spot: float, coarsest_price: float) -> float:
+        """With a free boundary the steps' error has a part in h²·log h, which extrapolation leaves.
 
         Comparing grids misses it when the cells' error cancels the steps', so the steps' own is measured.
         """
-        if rung + 1 < LEAST_RUNGS or not self.problem.stops or (halved := self.ladder.with_halved_steps) is None:
+        if level + 1 < LEAST_LEVELS or not self._problem.timeline.rights:
             return 0.0
-        solutions = (self.ladder.solve(0), halved)
-        whole, half = (price_at(self.problem, solution.slices, spot) for solution in solutions)
-        return _LOG_SHARE * abs(whole - half) * (4 / 3) / 4**rung
+        if (halved := self._hierarchy.with_halved_steps) is None:
+            return 0.0
+        # At second order, halving the steps removes 3/4 of their error.
+        coarsest_error = abs(coarsest_price - read_out(self._problem, halved, spot).price) * (4 / 3)
+        return math.ldexp(error_budget.TIME_ERROR_LEFT * coarsest_error, -2 * level)
+
+    def _pinned_hierarchy(self, cells: int | None, steps: int | None) -> Hierarchy:
+        """The one grid that the settings ask for, as a level 0. A size left out keeps the engine's own proportion."""
+        mesher, method = self._hierarchy.mesher, self._method
+        is_complete = cells is not None and steps is not None
+        steps_per_cell = mesher.steps / mesher.cells if mesher else 1.0
+        if cells is None:
+            assert steps is not None
+            cells = max(round(steps / steps_per_cell), 16)
+            if mesher and method.scheme.is_conditionally_stable:  # Cells can grow only as the root of the steps.
+                stable_steps = mesher.steps * Hierarchy(self._domain, method).time_factor(0)
+                cells = max(int(0.9 * mesher.cells * math.sqrt(steps / stable_steps)), 8)
+        elif steps is None and not method.scheme.is_conditionally_stable:
+            steps = max(round(cells * steps_per_cell), 1)
+        pinned = Hierarchy(self._domain, method, cells=min(cells, MOST_CELLS), steps=steps)
+        if not is_complete and pinned.work(0) > WORK_LIMIT / (8 if method.sor else 1):
+            raise Declined("a grid in proportion to that size would be too large: give both n and m")
+        return pinned
+
+    @cached_property
+    def _pinned_solution(self) -> Solution:
+        assert self._pinned is not None
+        return self._pinned.solve(0, self._problem)
 
     def _pinned_level(self, spot: float) -> Level:
-        cells, steps = self.pinned_solution.size
-        return Level(price_at(self.problem, self.pinned_solution.slices, spot), cells, f"{cells}×{steps}")
+        solution = self._pinned_solution
+        return Level(read_out(self._problem, solution, spot).price, solution.cells, solution.size)
 
-    def _remarks(self, solution: Solution) -> tuple[dict[str, Any], list[str]]:
-        scheme, (cells, steps) = self.scheme, solution.size
-        name = next((name for name, theta in SCHEMES.items() if theta == scheme.theta), f"theta={scheme.theta:g}")
-        details: dict[str, Any] = {"n": cells, "m": steps, "scheme": "bdf2" if scheme.theta == BDF2 else name}
-        if scheme.omega == EXACT:
-            return details, []
-        details |= {"omega": scheme.omega or "auto", "iterations": solution.sweeps, "converged": not solution.stalled}
-        advice = "change omega or leave it out" if scheme.omega else "use more steps"
-        note = f"projected SOR did not converge, which the bound allows for: raise iterations, or {advice}"
-        return details, [note] * solution.stalled
+    def _with_boundary_and_profiles(self, estimate: Estimate, spot: float, request: Request) -> Estimate:
+        wants_boundary = request.boundary and self._problem.contract.has_right_to_stop
+        if not (wants_boundary or request.profiles):
+            return estimate
+        least_level = 3 if request.profiles else 2
+        found = refined_boundary(self._problem, spot, self._hierarchy.method.sor, least_level)
+        if wants_boundary:
+            notes = list(estimate.notes)
+            if found.error_today > ACCEPTABLE:
+                size = f"{found.error_today:.1%}" if found.error_today < 1 else "a wide margin"
+                notes.append(f"the stopping boundary had not settled at the work limit: it may be off by {size}")
+            notes += regime_notes(self._problem.timeline)
+            estimate = attrs.evolve(estimate, boundary=found.boundary.points, notes=tuple(notes))
+        return attrs.evolve(estimate, profiles=profiles(found.grid)) if request.profiles else estimate
 
 
-def _settled(refined: Refined, tol: float, stopped: bool) -> Bounded:
-    """The extrapolated price, unless the finest grid has an exact one: the stop amount, or nothing at all."""
-    price, error, finest = refined.price, refined.error, refined.levels[-1]
+def _method_of(request: Request, spot: float, uses_sor: bool) -> Method:
+    settings = request.settings
+    theta = settings.get("theta", THETAS.get(settings.get("scheme", "bdf2")))
+    scheme = BDF2 if theta is None else TimeScheme(float(theta))
+    if not uses_sor:
+        return Method(scheme)
+    # A power of 2, so that the spots of a sweep agree on it. The addend keeps rounding from choosing between two.
+    allowance = 2.0 ** math.floor(math.log2(min(_SOR_SHARE * request.tol / spot, _LARGEST_ALLOWANCE)) + 1e-9)
+    omega = float(settings["omega"]) if "omega" in settings else None
+    return Method(scheme, SorSettings(omega, allowance, int(settings.get("iterations", _SWEEPS))), monotone=True)
+
+
+def _remarks(method: Method, solution: Solution) -> tuple[dict[str, object], list[str]]:
+    """An estimate's details and notes."""
+    theta = method.scheme.theta
+    name = next((name for name, named in THETAS.items() if named == theta), f"theta={theta:g}")
+    scheme = "bdf2" if method.scheme.is_bdf2 else name
+    details: dict[str, object] = {"n": solution.cells, "m": solution.steps, "scheme": scheme}
+    if method.sor is None:
+        return details, []
+    solver = solution.solver
+    details |= {"omega": method.sor.omega or "auto", "iterations": solver.sweeps, "converged": not solver.stalled}
+    if not solver.stalled:
+        return details, []
+    advice = "use more steps" if method.sor.omega is None else "change omega or leave it out"
+    return details, [f"projected SOR did not converge, which the bound allows for: raise iterations, or {advice}"]
+
+
+def _without_overshoot(refined: Refined, stopped: bool, tol: float) -> Bounded:
+    """The extrapolated price, unless the finest grid has an exact one: the exercise value, or nothing at all."""
+    price, error, finest = refined.price, refined.error, refined.levels[-1].price
     if stopped:
-        return Bounded(finest.price, error + abs(price - finest.price) * (price > finest.price))
-    if abs(price) < 1e-150 or -min(error, tol - error) < price < 0:
+        return Bounded(finest, error + max(price - finest, 0.0))
+    if abs(price) < _WORTHLESS or -min(error, tol - error) < price < 0:
         return Bounded(0.0, error + abs(price))
     return Bounded(price, error)

@@ -1,203 +1,178 @@
-"""A contract and its model, sorted into what a backward solver needs: dates, amounts and barriers.
-
-A contract that has yet to start is two coupled problems, or *layers*: its value once it is live, and its value while
-it waits, which takes the live value on the barrier.
-"""
+"""A trade as a backward solver sees it: one equation for each regime, with its obstacle, source and barriers."""
 
 from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Hashable, Sequence
-from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from dslprice.plugin import (
-    GBM,
-    Clause,
+    Array,
+    AtState,
     Contract,
-    Costs,
-    Ends,
-    Expr,
-    MayStop,
-    NotFinite,
+    HasBlackVolatility,
     Number,
     Rule,
-    Starts,
     State,
     Term,
     Values,
-    amount_of,
-    evaluate,
+    level_at,
+    timeline_of,
     variables,
 )
-from dslprice_engines.common.kinks import Kink, find_breaks, in_time, on_level
-from dslprice_engines.pde.common.inherited_kinks import anytime_kinks
+from dslprice_engines.common.kinks import Kink, find_kinks
+from dslprice_engines.common.option_values import OptionValues
+from dslprice_engines.common.schedule import Schedule
+from dslprice_engines.pde.common.inherited_kinks import anytime_kinks, inherited_kinks
+from dslprice_engines.pde.one_factor.operator import Coefficients, coefficients_of
 
-if TYPE_CHECKING:
-    from dslprice_engines.common.dividend_options import DividendOptions
+Span = tuple[float, float]
+"""The least and the greatest spot of a range."""
 
-Array = np.ndarray
-Barrier = Ends | Starts
-
-LIVE, WAITING = 0, 1
-SIDES = (-1, 1)
-_TIMELESS = frozenset({"S", "T"})
-
-
-def depends_on_time(expr: Expr) -> bool:
-    return not variables(expr) <= _TIMELESS
-
-
-def rule_of(clause: Clause) -> Rule:
-    return Rule(0, None, clause.amount, is_right=type(clause) is MayStop and clause.when == "anytime", clause=clause)
+DIRECTIONS = (-1, 1)
+"""Below the spot, and above it."""
+JUMP_SIDES = np.array([1 - 1e-9, 1 + 1e-9])
+"""The spots, as shares of a jump's, at which its two sides are read."""
 
 
 class Problem:
-    def __init__(self, contract: Contract, model: GBM) -> None:
-        self.contract, self.model, self.expiry = contract, model, contract.expiry
-        self.stops, self.costs = contract.anytime(MayStop), contract.anytime(Costs)
-        self.running: tuple[Clause, ...] = (*self.stops, *self.costs)
-        self.stops_for_option = bool(self.stops) and Term.OPTION_VALUE in contract.terms
-        """An option received on stopping grows like √τ."""
-        self.starts = [clause for clause in contract.clauses if type(clause) is Starts]
-        self.layers = (LIVE, WAITING) if self.starts else (LIVE,)
-        watched: tuple[Sequence[Barrier], ...] = (contract.anytime(Ends), contract.anytime(Starts))
-        self.barriers = [[[c for c in clauses if c.direction == side] for side in SIDES] for clauses in watched]
-        """The continuously watched clauses, by layer and then by side."""
-        self.events = {event.time: event.clauses for event in contract.events if event.time < math.inf}
-        self.dividends = {time: cash for time, cash in model.dividends if time <= self.expiry}
-        dates = {0.0, *self.events, *self.dividends}
-        if Term.CURVES in model.terms():
-            dates.update(time for time in model.breaks() if time < self.expiry)
-        self.horizon = self.expiry if self.expiry < math.inf else max(dates)
-        """The expiry; for a perpetual contract, the time after which nothing changes."""
-        self.dates = sorted({*dates, self.horizon})
-        self.changing = {id(clause) for clause in contract.clauses if depends_on_time(clause.amount)}
-        """The clauses whose amounts change with time."""
-        self.breaks = self._find_breaks()
-        """The dates on which an `anytime` clause may change abruptly."""
-        self._kinks: dict[Hashable, list[Kink]] = {}
+    """A contract's rules and dates under one model. A regime is known by its place in `timeline.regimes`."""
 
-    def with_model(self, model: GBM) -> Problem:
-        """The same dates under a slightly different market."""
+    def __init__(self, contract: Contract, model: HasBlackVolatility) -> None:
+        self.contract = contract
+        self.model = model
+        self.timeline = timeline = timeline_of(contract)
+        self.schedule = Schedule(timeline, model)
+        self.options = OptionValues(model, contract.expiry)
+        self.expiry = contract.expiry
+        self.horizon = self.schedule.horizon
+        self.regimes = range(len(timeline.regimes))
+        self.rights_and_flows = (*timeline.rights, *timeline.flows)
+        """The rules whose amounts are read at every node and step: the obstacles and the sources."""
+        self.time_dependent = {rule for rule in timeline.rules() if variables(rule.amount) - {"S", "T"}}
+        """The rules whose amounts change with time."""
+        self.reads_options = Term.OPTION_VALUE in contract.terms
+        self.obstacle_is_option = bool(timeline.rights) and self.reads_options
+        """An option received on stopping grows like √τ."""
+        self.barriers = [{d: regime.barriers_toward(d) for d in DIRECTIONS} for regime in timeline.regimes]
+        """The continuously watched rules, by regime and then by direction."""
+        self._kinks: dict[tuple[Rule, Span, float | None, bool], list[Kink]] = {}
+
+    def under(self, model: HasBlackVolatility) -> Problem:
+        """The same rules and dates under a bumped model."""
         other = copy.copy(self)
-        other.model, other._kinks = model, {}
-        vars(other).pop("options", None)
+        other.model = model
+        other.options = OptionValues(model, self.expiry)
+        other._kinks = {}
         return other
 
-    def _find_breaks(self) -> set[float]:
-        found: set[float] = set()
-        moving = Term.MOVING_LEVEL in self.contract.terms
-        for clause in self.contract.clauses:
-            if clause.when == "anytime" and self.horizon > 0 and (moving or id(clause) in self.changing):
-                for expr in in_time(clause):
-                    times = find_breaks(expr, lambda t: State(self.model, self.expiry, 1.0, t), 0.0, self.horizon)
-                    found.update(self.add_date(time) for time in times)
-        return found
+    def coefficients(self, time: float) -> Coefficients:
+        """Those that hold just after a time."""
+        return coefficients_of(self.model, time)
 
-    def add_date(self, time: float) -> float:
-        """Make this time a date, unless one is as good as on it. Returns the date."""
-        nearest = min(self.dates, key=lambda date: abs(date - time))
-        if abs(nearest - time) <= 1e-9 * self.horizon:
-            return nearest
-        self.dates = sorted([*self.dates, time])
-        return time
+    def smooth_periods(self) -> list[tuple[float, float]]:
+        """The periods within which no `anytime` rule changes abruptly."""
+        return list(pairwise(sorted({0.0, *self.schedule.breaks, self.horizon})))
 
-    def just(self, date: float, side: int) -> float:
-        """The time at which to read `anytime` clauses just before (−1) or just after (+1) a date."""
-        return date + side * 1e-11 * self.horizon if date in self.breaks else date
+    def has_step_condition(self, date: float) -> bool:
+        """Whether the value can change across a date. On the other dates only the coefficients or the mesh do."""
+        schedule = self.schedule
+        return (
+            date in self.timeline.dated or date in schedule.dividends or date in schedule.breaks or date == self.expiry
+        )
 
-    @cached_property
-    def options(self) -> DividendOptions | None:
-        if not self.dividends or Term.OPTION_VALUE not in self.contract.terms:
-            return None
-        from dslprice_engines.common.dividend_options import DividendOptions
+    def state(self, time: Values, spots: Values, before_dividend: bool = False) -> State:
+        return self.options.state(spots, time, before_dividend=before_dividend)
 
-        return DividendOptions(self.model, self.expiry)
+    def amount(self, rule: Rule, time: Values, spots: Values) -> Values:
+        """A rule's amount, which must be finite, with only the dimensions on which it depends."""
+        return AtState(self.state(time, spots)).amount(rule)
 
-    def state(self, spots: Values, time: Values, before_dividend: bool = False) -> State:
-        european = self.options.european(spots, time, before_dividend) if self.options else None
-        return State(self.model, self.expiry, spots, time, {}, european)
+    def amounts(self, rule: Rule, time: float, spots: Array) -> Array:
+        """A rule's amount at each of some spots."""
+        return self.amount(rule, time, spots) + np.zeros(spots.shape)
 
-    def obstacle(self, spots: Values, time: Values, before_dividend: bool = False) -> Values:
-        """The most that the holder can have by stopping."""
-        state = self.state(spots, time, before_dividend)
-        best = amount_of(self.stops[0], state)
-        for clause in self.stops[1:]:
-            best = np.maximum(best, amount_of(clause, state))
-        return best
+    def source(self, regime: int, time: float, spot: float) -> float:
+        """What the holder receives per year."""
+        flow = self.timeline.regimes[regime].flow
+        return 0.0 if flow is None else float(self.amount(flow, time, spot))
 
-    def cost(self, spots: Values, time: Values) -> Values:
-        """The running cost per year."""
-        return sum((amount_of(clause, self.state(spots, time)) for clause in self.costs), 0.0)
+    def table(self, rule: Rule, times: Array, spots: Array, jumps: Sequence[int]) -> Array:
+        """An obstacle or a source at every node, in a row for each time or one for all, as `spots` is.
 
-    def level(self, clause: Barrier, time: Values) -> Values:
-        if type(clause.level) is Number:
-            return clause.level.value
-        level = evaluate(clause.level, State(self.model, self.expiry, self.model.S, time))
-        if np.isnan(level).any():
-            raise NotFinite(
-                f"a barrier's level is not a number at t={np.extract(np.isnan(level), time + 0 * level)[0]:.6g}"
-            )
-        return level
+        On the nodes where it `jumps`, an obstacle has the better of its two sides, and a source their mean.
+        """
+        column = times[:, None]
+        table = self.amount(rule, column, spots)
+        if not isinstance(table, np.ndarray) or table.shape[1:] != spots.shape[1:] or table is spots or jumps:
+            table = table + np.zeros(spots.shape)
+        for node in jumps:
+            sides = self.amount(rule, column, spots[:, node, None] * JUMP_SIDES) + np.zeros((1, 2))
+            table[:, node] = sides.max(axis=1) if rule.is_right else sides.mean(axis=1)
+        return table
 
-    def barrier(self, layer: int, side: int, time: Values) -> Values:
-        """The nearest continuously watched level on one side, 0 or 1; without one, 0 or infinity."""
-        nearest: Values = math.inf if side else 0.0
-        for clause in self.barriers[layer][side]:
-            nearest = (np.minimum if side else np.maximum)(nearest, self.level(clause, time))
+    def level(self, rule: Rule, time: Values) -> Values:
+        """The level of a rule that has a trigger."""
+        assert rule.trigger is not None
+        return level_at(rule.trigger.level, State(self.model, self.expiry, self.model.S, time))
+
+    def barrier(self, regime: int, direction: int, time: Values) -> Values:
+        """The nearest continuously watched level in one direction; without one, 0 or infinity."""
+        nearest: Values = math.inf if direction > 0 else 0.0
+        for rule in self.barriers[regime][direction]:
+            nearest = (np.minimum if direction > 0 else np.maximum)(nearest, self.level(rule, time))
         return nearest
 
-    def rebate(self, side: int, spots: Values, time: Values) -> Values:
-        """What is paid at spots on or past a knock-out: the amount of the first clause written that they meet."""
-        *others, last = self.barriers[LIVE][side]
-        level = self.barrier(LIVE, side, time)
-        state = self.state(on_level(spots, level), time)
-        spots = np.maximum(spots, level) if side else np.minimum(spots, level)  # Rounding must not miss the level.
-        amount = amount_of(last, state)
-        for clause in reversed(others):
-            hit = clause.direction * (spots - self.level(clause, time)) >= 0
-            amount = np.where(hit, amount_of(clause, state, hit), amount)
-        return amount
+    def barrier_levels(self, time: float, into: int | None = None) -> list[float]:
+        """The nearest finite levels of every regime, or only those at which the contract moves `into` one regime."""
+        levels = (
+            float(self.barrier(regime, direction, time))
+            for regime in self.regimes
+            for direction, rules in self.barriers[regime].items()
+            if rules and (into is None or any(rule.target == into for rule in rules))
+        )
+        return [level for level in levels if 0 < level < math.inf]
 
-    def kinks(
-        self, clause: Clause, time: float, span: tuple[float, float], before_dividend: bool = False
-    ) -> list[Kink]:
-        """The kinks of a clause's amount. Those of a timeless one are found once, in the first `span` given."""
-        if type(clause.amount) is Number:
+    def kinks(self, rule: Rule, time: float, span: Span, before_dividend: bool = False) -> list[Kink]:
+        """The kinks and jumps of a rule's amount within a span."""
+        if type(rule.amount) is Number:
             return []
-        key = (id(clause), (time, span) if id(clause) in self.changing else None)
+        key = (rule, span, time, before_dividend) if rule in self.time_dependent else (rule, span, None, False)
         if key not in self._kinks:
-            state_at = partial(self.state, time=time, before_dividend=before_dividend)
-            self._kinks[key] = anytime_kinks(rule_of(clause), state_at, span)
+            state_at = partial(self.state, time, before_dividend=before_dividend)
+            if rule in self.rights_and_flows:
+                self._kinks[key] = anytime_kinks(rule, state_at, span)
+            else:
+                self._kinks[key] = find_kinks(rule.amount, state_at, *span)
         return self._kinks[key]
 
-    def read_on(self, date: float) -> list[Clause]:
-        """The clauses whose amounts a date reads across the spots, besides `anytime` rights to stop."""
-        clauses = list(self.events.get(date, ()))
-        if date == self.expiry:
-            clauses += self.starts[:1]
-        if date in self.dividends or date in self.breaks:  # The spot can find itself past a barrier.
-            clauses += self.contract.anytime(Ends)
-        return clauses
+    def inherited_kinks(self, rule: Rule, time: float, span: Span) -> list[Kink]:
+        """The kinks of an obstacle or a source that the value has too."""
+        return inherited_kinks(rule, self.kinks(rule, time, span), partial(self.state, time))
 
-    def date_kinks(self, date: float, span: tuple[float, float]) -> list[Kink]:
-        """The kinks that a date's clauses and dividend are known to leave in the value just before it."""
+    def rules_read_on(self, date: float) -> tuple[Rule, ...]:
+        """The rules whose amounts a date reads across the spots, besides the obstacles."""
+        dated = self.timeline.dated.get(date, ())
+        may_be_past_barrier = date in self.schedule.dividends or date in self.schedule.breaks
+        return (*dated, *self.timeline.barriers) if may_be_past_barrier else dated
+
+    def date_kinks(self, date: float, span: Span) -> list[Kink]:
+        """The kinks that a date's rules and dividend are known to leave in the value just before it."""
+        if not self.has_step_condition(date):
+            return []
         found: list[Kink] = []
-        for clause in self.read_on(date):
-            found += self.kinks(clause, date, span)
-            if isinstance(clause, Barrier) and clause.when != "anytime":
-                found.append(Kink(float(self.level(clause, date)), True))
-        cash = self.dividends.get(date, 0.0)
-        if date < self.expiry and (cash or date in self.events or date in self.breaks):
-            levels = (self.barrier(layer, side, self.just(date, 1)) for layer in self.layers for side in (0, 1))
-            found += [Kink(float(level), True) for level in levels]
-        if cash:
-            found = [Kink(cash, False), *(Kink(spot + cash, jump) for spot, jump in found)]
-        if cash or date in self.events or date in self.breaks or date == self.expiry:
-            for stop in self.stops:
-                found += self.kinks(stop, self.just(date, -1), span, before_dividend=True)
+        for rule in self.rules_read_on(date):
+            found += self.kinks(rule, date, span)
+            if rule.trigger is not None and rule not in self.timeline.barriers:
+                found.append(Kink(float(self.level(rule, date)), jump=True))
+        if date < self.expiry:
+            found += [Kink(level, jump=True) for level in self.barrier_levels(self.schedule.just_after(date))]
+        if cash := self.schedule.dividends.get(date):
+            found = [Kink(cash, jump=False), *(Kink(spot + cash, jump) for spot, jump in found)]
+        for right in self.timeline.rights:
+            found += self.kinks(right, self.schedule.just_before(date), span, before_dividend=True)
         return [kink for kink in dict.fromkeys(found) if span[0] < kink.spot < span[1]]

@@ -1,4 +1,4 @@
-"""The value and the stop amount against the spot, at a few times, for plots."""
+"""The value and the exercise value against the spot, at a few times, for plots."""
 
 from __future__ import annotations
 
@@ -6,54 +6,45 @@ import math
 
 import numpy as np
 
-from dslprice.plugin import Profile
-from dslprice_engines.pde.one_factor.dates import value_after, value_before
-from dslprice_engines.pde.one_factor.problem import LIVE, Problem
-from dslprice_engines.pde.one_factor.survey import Survey
+from dslprice.plugin import Array, Profile
+from dslprice_engines.pde.common.profiles import PROFILE_DEVIATIONS, PROFILE_POINTS
+from dslprice_engines.pde.one_factor.boundary_grid import LONGEST_LIFE, BoundaryGrid
+from dslprice_engines.pde.one_factor.problem import DIRECTIONS
+from dslprice_engines.pde.one_factor.step_conditions import JUST_INSIDE, interpolant, value_before, with_barriers
 
-Array = np.ndarray
 
+def profiles(grid: BoundaryGrid) -> tuple[Profile, ...]:
+    """Those of today's regime, by rising time."""
+    problem, spots = grid.domain.problem, _spots(grid)
+    regime, schedule = problem.timeline.initial, problem.schedule
+    closing = schedule.just_before(problem.expiry)
 
-def profiles(surveyed: Survey) -> tuple[Profile, ...]:
-    problem, spots = surveyed.problem, _spots(surveyed)
-    layer, today = problem.layers[-1], surveyed.snapshots[-1]
-    curves = {slices[0].time: value_after(problem, slices, layer, spots) for slices in reversed(surveyed.snapshots)}
-    if 0.0 in problem.events:
-        curves[0.0] = value_before(problem, 0.0, today, layer, spots)
+    def payoff(regime: int, spots: Array) -> Array:
+        """The value just before expiry. It need not be finite past a barrier, so it is not read there."""
+        low, high = (problem.barrier(regime, d, closing) * (1 - d * JUST_INSIDE) for d in DIRECTIONS)
+        return value_before(problem, problem.expiry, None, regime, np.clip(spots, low, high))[0]
+
+    curves = {}
+    for slices in reversed(grid.snapshots):
+        time = slices[regime].time
+        curves[time] = with_barriers(problem, schedule.just_after(time), interpolant(slices), regime, spots)
+    if 0.0 in problem.timeline.dated:
+        curves[0.0], _ = value_before(problem, 0.0, interpolant(grid.snapshots[-1]), regime, spots)
     if problem.expiry < math.inf:
-        curves[problem.expiry] = _at_expiry(problem, layer, spots)
+        curves[problem.expiry] = with_barriers(problem, closing, payoff, regime, spots)
+    right = problem.timeline.regimes[regime].right
     found = []
     for time, values in curves.items():
-        stop = None
-        if problem.stops and layer == LIVE:
-            stop = tuple((problem.obstacle(spots, time) + 0 * spots).tolist())
+        stop = tuple(problem.amounts(right, time, spots).tolist()) if right else None
         found.append(Profile(time, tuple(spots.tolist()), tuple(values.tolist()), stop))
     return tuple(found)
 
 
-def _spots(surveyed: Survey) -> Array:
-    """The likely spots, and any edge near them."""
-    problem, spot = surveyed.problem, surveyed.spot
-    width = min(max(2.5 * math.sqrt(problem.model.variance(0.0, min(problem.expiry, 1e3))), 0.02), 1.0)
-    near = [x for x in surveyed.edges() if abs(math.log(x / spot)) < width + 1]
-    low, high = (
-        min([spot / math.exp(width), *(0.9 * x for x in near)]),
-        max([spot * math.exp(width), *(1.1 * x for x in near)]),
-    )
-    return np.linspace(low, high, 201)
-
-
-def _at_expiry(problem: Problem, layer: int, spots: Array) -> Array:
-    """The value just before expiry, also at spots past a continuously watched barrier."""
-    values, inside = np.empty(spots.size), np.ones(spots.size, bool)
-    for side in (0, 1):
-        level = problem.barrier(layer, side, problem.expiry)
-        past = spots >= level if side else spots <= level
-        if past.any():
-            beyond = spots[past]
-            values[past] = (
-                problem.rebate(side, beyond, problem.expiry) if layer == LIVE else _at_expiry(problem, LIVE, beyond)
-            )
-            inside &= ~past
-    values[inside] = value_before(problem, problem.expiry, (), layer, spots[inside])
-    return values
+def _spots(grid: BoundaryGrid) -> Array:
+    """The likely spots, and a tenth beyond any edge that is within a factor of e of them."""
+    domain = grid.domain
+    width = min(max(PROFILE_DEVIATIONS * domain.deviation(min(domain.problem.expiry, LONGEST_LIFE)), 0.02), 1.0)
+    edges = [math.exp(x) for x in grid.log_edges() if abs(x - domain.centre) < width + 1]
+    low = min([math.exp(domain.centre - width), *(0.9 * edge for edge in edges)])
+    high = max([math.exp(domain.centre + width), *(1.1 * edge for edge in edges)])
+    return np.linspace(low, high, PROFILE_POINTS)

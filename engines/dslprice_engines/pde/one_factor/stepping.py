@@ -1,141 +1,135 @@
-"""The time step: the Black–Scholes equation on nodes that may move, by BDF2 or the θ-scheme.
-
-Differences are taken in the spot itself, discounting is exact, and the drift coefficient is the one that carries S
-exactly from step to step. So any value that is linear in the spot is computed without error, however the nodes move.
-"""
+"""The loop over time steps, which composes the operator, the time scheme, the boundary conditions and the obstacle."""
 
 from __future__ import annotations
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
+from dslprice.plugin import Array
 from dslprice_engines.numerics.jit import kernel
-from dslprice_engines.pde.one_factor.obstacle import DIAGONAL, KNOWN, LEFT, RIGHT, paste, relax, solve_exactly
+from dslprice_engines.pde.one_factor.boundary_conditions import (
+    BoundaryConditions,
+    StepNodes,
+    follow_obstacle,
+    impose_ends,
+)
+from dslprice_engines.pde.one_factor.obstacle import NO_OBSTACLE, Relaxation, System, policy_iteration, projected_sor
+from dslprice_engines.pde.one_factor.operator import Cells, Coefficients, discretise, measure_cells
+from dslprice_engines.pde.one_factor.smooth_pasting import paste_smoothly
+from dslprice_engines.pde.one_factor.time_scheme import (
+    TimeScheme,
+    add_explicit_part,
+    fit_drifts,
+    form_matrix,
+    start_right_side,
+    step_of,
+)
 
-Array = np.ndarray
-
-BDF2 = -1.0
-"""The value of θ that stands for the two-step backward formula."""
-EXACT = -1.0
-"""The value of ω that stands for the exact solver."""
-NORMAL = 1e-200
-"""Added to every equation, so that a worthless tail never reaches the subnormal numbers, which are slow."""
-UNBOUNDED = -1e300
-"""The obstacle where there is no right to stop."""
+_AMPLE_SWEEPS = 1000
 
 
-def scratch_for(nodes: int) -> Array:
-    """Room for `advance` to work in. Allocating it here keeps the kernel quick to compile."""
-    scratch = np.zeros((13, nodes))
-    scratch[12] = UNBOUNDED
-    return scratch
+class Equation(NamedTuple):
+    """One regime's equation in one period, and how it is discretised."""
+
+    coefficients: Coefficients
+    scheme: TimeScheme
+    root_time: bool
+    """See `step_of`."""
+    monotone: bool
+    """See `discretise`."""
+    obstacle_before: float
+    """The obstacle applies only at times before this."""
+
+
+class Block(NamedTuple):
+    """Some consecutive time steps. Tables have a column for each node, and a row for each time or one for all."""
+
+    times: Array
+    """Falling."""
+    first: int
+    """The first row of `values` and `multiplier` that is still to be solved: 1 after a date, and otherwise 2."""
+    spots: Array
+    source: Array
+    obstacle: Array
+    values: Array
+    multiplier: Array
+
+
+class Workspace(NamedTuple):
+    """Room for the steps to work in. Allocating it outside the kernel keeps that quick to compile."""
+
+    system: System
+    cells: Cells
+    drifts: Array
+    no_obstacle: Array
+
+    @classmethod
+    def of_size(cls, nodes: int) -> Workspace:
+        rows = np.zeros((6, nodes))
+        rows[5] = NO_OBSTACLE
+        return cls(System.of_size(nodes), Cells(rows[0], rows[1], rows[2], rows[3]), rows[4], rows[5])
 
 
 @kernel
-def measure(spots: Array, cells: Array) -> None:
-    """Fill four rows: the cells below and above each node as shares of it, and ½S²·V_SS's weights on its neighbours."""
-    for i in range(1, spots.size - 1):
-        below, above = (spots[i] - spots[i - 1]) / spots[i], (spots[i + 1] - spots[i]) / spots[i]
-        inverse = 1 / (below * above * (below + above))
-        cells[0, i], cells[1, i], cells[2, i], cells[3, i] = below, above, above * inverse, below * inverse
-
-
-@kernel
-def advance(
-    times: Array,
-    first: int,
-    spots: Array,
-    obstacle: Array,
-    cost: Array,
-    ends: Array,
-    market: tuple[float, float, float],
-    scheme: tuple[float, float, float, float],
-    root_clock: bool,
-    monotone: bool,
-    free_until: float,
-    slopes: Array,
-    values: Array,
-    loss: Array,
-    scratch: Array,
+def take_steps(
+    equation: Equation, block: Block, ends: BoundaryConditions, relaxation: Relaxation | None, workspace: Workspace
 ) -> tuple[int, float, bool]:
-    """Fill the rows of `values` and `loss` from `first` on, one for each of the falling `times`.
+    """Solve a block's steps, by projected SOR if `relaxation` is given, and otherwise by policy iteration.
 
-    `spots`, `obstacle` and `cost` have a row for each time, or one for all. `ends` holds each time's values on the
-    lower and upper barrier, or NaN at an open end, where the value is taken as linear with the running `slopes`
-    (whose third entry is the spot, the scale of projected SOR's residuals).
-    `root_clock` differentiates in the count of steps, that is in √τ, and not in time. `monotone` adds diffusion to
-    any cell too wide for its drift, which costs an order there but rules out ripples.
-    The obstacle applies only at times below `free_until`. Returns the solver's sweeps, its summed residuals,
-    and whether it ever ran out of sweeps.
+    Returns the solver's sweeps, its summed residuals, and whether SOR ever ran out of sweeps.
     """
-    rate, drift, variance = market
-    theta, omega, accuracy, limit = scheme
-    n, moving = values.shape[1], spots.shape[0] > 1
-    system, cells, carries, sizes, unbounded = scratch[:6], scratch[6:10], scratch[10], scratch[11], scratch[12]
-    left, diagonal, right, known = system[LEFT], system[DIAGONAL], system[RIGHT], system[KNOWN]
-    sweeps, residuals, rising, stalled = 0, 0.0, first > 0, False
-    for k in range(first, times.size):
-        # The step reads  v − implicit·L·v = last·v₁ − prior·v₂ + explicit·L·v₁,  with the history discounted.
-        back = k - 2 if k > 1 else 0
-        step, earlier = times[k - 1] - times[k], times[back] - times[k - 1]
-        prior, implicit, explicit = 0.0, theta, 1 - theta
-        if theta == BDF2:
-            ratio = 0.0 if earlier <= 0 else 1.0 if root_clock else step / earlier
-            prior = ratio * ratio / (1 + 2 * ratio)
-            implicit, explicit = 1 - prior * earlier / step, 0.0
-        last = 1 + prior
-        discount1, shrink1 = math.exp(-rate * step), math.exp(-drift * step)
-        discount2, shrink2 = math.exp(-rate * (step + earlier)), math.exp(-drift * (step + earlier))
-        now, spots1, spots2 = spots[k * moving], spots[(k - 1) * moving], spots[back * moving]
-        values1, values2, solution, held = values[k - 1], values[back], values[k], loss[k]
-        paying, paid = cost[k * (cost.shape[0] > 1)], cost[(k - 1) * (cost.shape[0] > 1)]
-        floor = obstacle[k * (obstacle.shape[0] > 1)] if times[k] < free_until else unbounded
+    times, values = block.times, block.values
+    system, cells, drifts, no_obstacle = workspace
+    moving = block.spots.shape[0] > 1
+    sweeps = 0
+    residuals = 0.0
+    stalled = False
+    rising = block.first > 0  # Always true; a literal would make numba compile the solver twice.
+    measure_cells(_row(block.spots, block.first - 1), cells)
+    for k in range(block.first, times.size):
+        last, prior = k - 1, max(k - 2, 0)
+        length, previous = times[last] - times[k], times[prior] - times[last]
+        step = step_of(equation.scheme, equation.coefficients, length, previous, equation.root_time)
+        variance = equation.coefficients.variance * length
+        spots, last_spots = _row(block.spots, k), _row(block.spots, last)
+        source = _row(block.source, k)
 
-        if moving or k == first:
-            measure(now, cells)
-        for i in range(n):  # `carries` is the step times the drift across the nodes: the coefficient of S·V_S.
-            kept = last * shrink1 * spots1[i] - prior * shrink2 * spots2[i]
-            carries[i] = (now[i] - kept) / (implicit * now[i] + explicit * kept)
-        for i in range(n):
-            down, up = -carries[i] * cells[1, i], carries[i] * cells[0, i]
-            diffusion = max(variance * step, -min(down, up) if monotone else 0.0)
-            left[i], right[i] = cells[2, i] * (diffusion + down), cells[3, i] * (diffusion + up)
-        for i in range(n):
-            history = last * discount1 * values1[i] - prior * discount2 * values2[i]
-            known[i] = history - step * (implicit * paying[i] + explicit * discount1 * paid[i]) + NORMAL
-        for i in range(1, n - 1 if explicit else 0):
-            change = left[i] * (values1[i - 1] - values1[i]) + right[i] * (values1[i + 1] - values1[i])
-            known[i] += explicit * discount1 * change
-        for i in range(n):
-            left[i], right[i], held[i] = implicit * left[i], implicit * right[i], loss[k - 1, i]
-            diagonal[i] = 1 + left[i] + right[i]
+        fit_drifts(step, spots, last_spots, _row(block.spots, prior), drifts)
+        start_right_side(step, values[last], values[prior], source, _row(block.source, last), system.known)
+        if step.explicit > 0:
+            discretise(cells, variance, drifts, equation.monotone, system.left, system.right)
+            add_explicit_part(step, values[last], system)
+        if moving:
+            measure_cells(spots, cells)
+        if moving or step.explicit == 0:
+            discretise(cells, variance, drifts, equation.monotone, system.left, system.right)
+        form_matrix(step, system)
+        impose_ends(ends, k, step, StepNodes(spots, last_spots, drifts, source), system)
 
-        for side in range(2):  # The end rows.
-            end, inner = (n - 1, n - 2) if side else (0, 1)
-            width = now[inner] - now[end]
-            known[end] += explicit * discount1 * carries[end] * spots1[end] * slopes[side]
-            slopes[side] = slopes[side] * discount1 / shrink1 - step * (paying[inner] - paying[end]) / width
-            pull = implicit * carries[end] * now[end] / width
-            if not math.isnan(ends[side, k]):
-                known[end], pull = ends[side, k], 0.0
-            elif pull < 0:  # The drift leads off the grid, so the slope cannot be read from inside it.
-                known[end], pull = known[end] + pull * width * slopes[side], 0.0
-            diagonal[end], system[LEFT if side else RIGHT, end] = 1 + pull, pull
-
-        if omega == EXACT:
-            count, rising, residual = solve_exactly(system, floor, solution, held, rising)
+        has_obstacle = times[k] < equation.obstacle_before
+        obstacle = _row(block.obstacle, k) if has_obstacle else no_obstacle
+        solution, multiplier = values[k], block.multiplier[k]
+        if relaxation is None:
+            for i in range(spots.size):
+                multiplier[i] = block.multiplier[last, i]
+            count, residual, rising = policy_iteration(system, obstacle, solution, multiplier, rising)
         else:
-            trend = 0.0 if stalled or (limit < n and limit < 1000) else 1.0  # It would amplify what is left unsolved.
-            for i in range(n):
-                solution[i], sizes[i] = values1[i] + trend * (values1[i] - values2[i]), slopes[2] + now[i]
-            count, residual = relax(system, floor, solution, held, sizes, omega, accuracy, int(limit))
-            stalled |= count == limit and residual > accuracy
-        sweeps, residuals = sweeps + count, residuals + residual
-        if times[k] < free_until and theta == BDF2:
-            paste(system, now, floor, solution, held)
-        for side in range(2):
-            end, inner = (n - 1, n - 2) if side else (0, 1)
-            if held[end] > 0:
-                slopes[side] = (floor[inner] - floor[end]) / (now[inner] - now[end])
+            # The guess is extrapolated in time, unless that would amplify what too few sweeps leave unsolved.
+            trend = 0.0 if stalled or relaxation.most_sweeps < min(spots.size, _AMPLE_SWEEPS) else 1.0
+            for i in range(spots.size):
+                solution[i] = values[last, i] + trend * (values[last, i] - values[prior, i])
+            count, residual = projected_sor(system, obstacle, solution, multiplier, spots, relaxation)
+            stalled |= count == relaxation.most_sweeps and residual > relaxation.tolerance
+        sweeps += count
+        residuals += residual
+        if has_obstacle and equation.scheme.is_bdf2:
+            paste_smoothly(system, spots, obstacle, solution, multiplier)
+        follow_obstacle(ends.slopes, spots, obstacle, multiplier)
     return sweeps, residuals, stalled
+
+
+@kernel
+def _row(table: Array, k: int) -> Array:
+    row: Array = table[k if table.shape[0] > 1 else 0]
+    return row

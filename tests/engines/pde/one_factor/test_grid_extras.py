@@ -5,7 +5,7 @@ import pytest
 
 import dslprice
 from dslprice.plugin import Request
-from dslprice_engines.pde.one_factor.engines import FiniteDifferences
+from dslprice_engines.pde.one_factor.engine import FiniteDifferences
 
 THESIS = "on GBM(S=10, r=0.15, D=0.09, sigma=0.2)"
 PLAIN = "on GBM(S=100, r=0.05, D=0.02, sigma=0.25) T=1"

@@ -1,0 +1,236 @@
+"""Choose the nodes and steps, once for a trade: every level of refinement then divides the same cells and steps."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from dslprice.plugin import Array, Declined
+from dslprice_engines.common.kinks import SAME_SPOT, Kink
+from dslprice_engines.numerics.mesh import Mesh, density, density_integral
+from dslprice_engines.pde.one_factor import error_budget
+from dslprice_engines.pde.one_factor.concentrations import MOST_KINKS, Concentrator, CustomMesh
+from dslprice_engines.pde.one_factor.domain import DEVIATIONS, NARROWEST, Domain, boundary_layer_width
+from dslprice_engines.pde.one_factor.features import anytime_features, dated_features
+from dslprice_engines.pde.one_factor.kink_paths import KinkPath, find_kink_paths
+from dslprice_engines.pde.one_factor.moving_mesh import MeshMotion, choose_motion, split_at_remeshing
+from dslprice_engines.pde.one_factor.problem import DIRECTIONS
+
+# The counts are those of the coarsest grid.
+_CELLS_PER_UNIT = 2.2
+"""For each unit of the concentrations' integrated density."""
+_FEWEST_CELLS = 12
+_MOST_CELLS = 400
+"""Besides those that narrow features need."""
+_STEPS = 10
+"""For a contract with no dates."""
+_STEPS_PER_GROWTH = 4
+"""For each factor of e by which the forward or the discount factor changes."""
+_MOST_GROWTH_STEPS = 400.0
+_CLOSEST_ANCHORS = 0.3
+"""In cells. A kink that is closer to another anchor is smoothed, and gets no node."""
+_SPAN_MARGIN = 0.01
+_CLEAR = 10
+"""A kink this many least deviations from the spot's path is outside the domain."""
+_SAME_LOG = 1e-12
+
+
+class SpotMesh:
+    """One regime's nodes from one remeshing to the next. `mesh` is where they are, in logs, on the last date."""
+
+    def __init__(self, mesh: Mesh, motion: MeshMotion, jumps: Sequence[int]) -> None:
+        self.mesh = mesh
+        self.motion = motion
+        self.jumps = jumps
+        """The nodes of the coarsest grid at which the obstacle or the source jumps."""
+        self._logs: dict[int, Array] = {}
+        self._spots: dict[int, Array] = {}
+
+    def spots(self, space_factor: int, start: float, times: Array) -> Array:
+        """A row of nodes for each of these times in the period from `start`, or one row if they stand still."""
+        if space_factor not in self._logs:
+            finer = self._logs.get(2 * space_factor)
+            self._logs[space_factor] = self.mesh.nodes(space_factor) if finer is None else finer[::2]
+            self._spots[space_factor] = np.exp(self._logs[space_factor])[None]
+        logs, spots, motion = self._logs[space_factor], self._spots[space_factor], self.motion
+        if motion.knots_at is None:
+            return spots
+        knots = [(knot + np.zeros(times.size))[:, None] for knot in motion.knots_at(start, times)]
+        if motion.follows_forward:
+            spots = np.exp(knots[0] - logs[0]) * spots
+        else:
+            hat_functions = (np.interp(logs, motion.knots, unit) for unit in np.eye(len(knots)))
+            spots = np.exp(sum(knot * hat for knot, hat in zip(knots, hat_functions, strict=True)))
+        return spots
+
+
+class Period(NamedTuple):
+    """The time from one date to the next."""
+
+    start: float
+    end: float
+    steps: int
+    meshes: tuple[SpotMesh, ...]
+    """By regime."""
+    is_drift_dominated: bool
+    """Whether drift outruns diffusion across nodes that do not follow it, so that only a monotone scheme is safe."""
+
+
+class NarrowGap(NamedTuple):
+    """A gap between a barrier and a kink or jump, so narrow that coarse grids all agree on leaving it out."""
+
+    cells: float
+    """Its width in cells of the coarsest grid."""
+    worth: float
+    """At most, as a share of the price's size."""
+    distance: float
+    """The spot's from the barrier in deviations, up to 1. The worth falls in proportion, but not its slope."""
+    date: float
+
+
+class Mesher:
+    """A trade's periods, with the meshes and steps of the coarsest grid. `cells` and `steps` pin their numbers."""
+
+    def __init__(
+        self, domain: Domain, custom: CustomMesh | None = None, cells: int | None = None, steps: int | None = None
+    ) -> None:
+        self.domain = domain
+        self.problem = problem = domain.problem
+        self._custom = custom
+        self._pinned_cells = cells
+        low, high = domain.bounds(problem.schedule.dates)
+        dividends = sum(problem.schedule.dividends.values())
+        self.span = (math.exp(low - _SPAN_MARGIN), math.exp(high + _SPAN_MARGIN) + dividends)
+        """The spots among which kinks are sought."""
+        self.kinks = {date: problem.date_kinks(date, self.span) for date in problem.schedule.dates[1:]}
+        self._paths, has_erratic_kinks = find_kink_paths(problem, self.span)
+        self.resolution_error = self._narrow_domain()
+        """The share of the price's size that can hide in a kink at the spot, sharper than nodes can be close."""
+        self._anytime_features = [anytime_features(domain, regime, self.span) for regime in problem.regimes]
+        for regime, features in enumerate(self._anytime_features):
+            self._paths += [KinkPath(regime, False, (feature.centre,), 0.0, problem.horizon) for feature in features]
+        dates_by_mesh = split_at_remeshing(domain, self._paths, may_follow_forward=custom is None)
+        self._dated_features = dated_features(domain, self.kinks, self.span)
+        self._gaps: list[NarrowGap] = []
+        self.periods = [period for dates in dates_by_mesh for period in self._periods(dates)]
+        if steps is not None:
+            self._pin_steps(steps)
+        meshes = [mesh for period in self.periods for mesh in period.meshes]
+        self.cells = max(mesh.mesh.cells for mesh in meshes)
+        self.steps = sum(period.steps for period in self.periods)
+        loses_kinks = has_erratic_kinks or any(mesh.motion.loses_kinks for mesh in meshes)
+        self.is_first_order = loses_kinks or any(period.is_drift_dominated for period in self.periods)
+
+    def unresolved_gaps(self, space_factor: int) -> list[NarrowGap]:
+        """The gaps that hold fewer than two cells."""
+        return [gap for gap in self._gaps if gap.cells * space_factor < 2]
+
+    def _narrow_domain(self) -> float:
+        """With next to no volatility, narrow the domain until it holds no kink that the spot cannot come to.
+
+        Returns the resolution error.
+        """
+        problem, domain = self.problem, self.domain
+        if domain.deviation(problem.horizon) > _CLEAR * domain.least_deviation:
+            domain.least_deviation = NARROWEST
+            return 0.0
+        for start, end in pairwise(problem.schedule.dates):
+            for time in (start, end):
+                kinks = [*self.kinks.get(time, ()), *(Kink(level, jump=True) for level in problem.barrier_levels(time))]
+                kinks += [kink for right in problem.timeline.rights for kink in problem.kinks(right, time, self.span)]
+                places = [(math.log(spot), jump) for spot, jump in kinks]
+                places += [(float(path.at(time)), path.jump) for path in self._paths]
+                blurred_over = domain.deviation(end)
+                if time == 0:
+                    blurred_over = min(blurred_over, boundary_layer_width(problem.coefficients(0.0)))
+                for x, jump in places:
+                    distance = abs(x - domain.forward(start, time))
+                    if jump and max(distance, blurred_over) < _CLEAR * NARROWEST:
+                        raise Declined(
+                            "with no volatility and the spot's path right on a jump, rounding decides the price"
+                        )
+                    domain.least_deviation = min(domain.least_deviation, max(distance / _CLEAR, NARROWEST))
+        return error_budget.UNRESOLVED_KINK * NARROWEST if domain.least_deviation == NARROWEST else 0.0
+
+    def _periods(self, dates: list[float]) -> list[Period]:
+        """The periods between dates that share their meshes."""
+        meshes = tuple(self._mesh(regime, dates) for regime in self.problem.regimes)
+        follows_forward = all(mesh.motion.follows_forward for mesh in meshes)
+        return [
+            Period(
+                start,
+                end,
+                self._steps(start, end, dates[0], follows_forward),
+                meshes,
+                is_drift_dominated=not follows_forward and self.domain.is_drift_dominated(start, end),
+            )
+            for start, end in pairwise(dates)
+        ]
+
+    def _mesh(self, regime: int, dates: list[float]) -> SpotMesh:
+        """One regime's mesh, with a node on each inherited kink and, where there is room, on the last date's kinks."""
+        custom, closing = self._custom, self.problem.schedule.just_before(dates[-1])
+        motion = choose_motion(self.domain, self._paths, regime, dates, custom.follows_forward if custom else None)
+        low, high = motion.knots[0], motion.knots[-1]
+        concentrator = Concentrator(self.domain, self.kinks, regime, dates, motion)
+        narrow = concentrator.narrow(self._dated_features, self._anytime_features[regime])
+        concentrations = concentrator.broad(custom) + narrow
+        integral = density_integral(concentrations, low, high)
+        most_cells = _MOST_CELLS + round(_CELLS_PER_UNIT * density_integral(narrow, low, high))
+        cells = self._pinned_cells or min(max(round(_CELLS_PER_UNIT * integral), _FEWEST_CELLS), most_cells)
+
+        anchors: list[float] = []
+        for x in (float(kink.at(closing)) for kink in motion.kinks):
+            if all(abs(x - other) > SAME_SPOT for other in anchors):
+                anchors.append(x)
+        wanted = [kink.spot for kink in self.kinks.get(dates[-1], ())]
+        if motion.knots_at is None:  # Another regime reads this one's values on its barriers.
+            wanted += self.problem.barrier_levels(closing, into=regime)
+        for x in map(math.log, wanted[:MOST_KINKS]):
+            cell = integral / cells / density(concentrations, x)
+            if all(abs(x - other) > _CLOSEST_ANCHORS * cell for other in (low, high, *anchors)):
+                anchors.append(x)
+            else:
+                self._note_gaps(regime, dates[-1], x, cell)
+        mesh = Mesh(low, high, cells, concentrations, anchors, exact=self._pinned_cells is not None)
+        jumps = [float(kink.at(closing)) for kink in motion.kinks if kink.jump]
+        nodes = zip(mesh.anchors, mesh.indices, strict=True)
+        return SpotMesh(mesh, motion, [i for x, i in nodes if any(abs(x - jump) <= SAME_SPOT for jump in jumps)])
+
+    def _note_gaps(self, regime: int, date: float, x: float, cell: float) -> None:
+        """Record a date's kink at x if it is within a cell of a barrier.
+
+        The density rises linearly from a barrier, so a gap's probability goes with the square of its width.
+        """
+        problem, domain = self.problem, self.domain
+        deviation = domain.scale(date)
+        jump = any(kink.jump and abs(math.log(kink.spot) - x) < _SAME_LOG for kink in self.kinks.get(date, ()))
+        for direction in DIRECTIONS:
+            level = float(problem.barrier(regime, direction, problem.schedule.just_before(date)))
+            if 0 < level < math.inf and _SAME_LOG < (width := direction * (math.log(level) - x)) < cell:
+                distance = min((abs(math.log(level) - domain.centre) + domain.half_width) / deviation, 1.0)
+                worth = (width / deviation) ** 2 * (1.0 if jump else width)
+                self._gaps.append(NarrowGap(width / cell, worth, distance, date))
+
+    def _steps(self, start: float, end: float, first_date: float, follows_forward: bool) -> int:
+        """A period's steps. A date's kink is seen through the variance accrued by then, so later periods need fewer."""
+        problem, length = self.problem, end - start
+        steps = _STEPS * math.sqrt(length / (end - first_date))
+        if not follows_forward:  # The drift carries fronts across the nodes.
+            steps *= 1 + 0.25 * min(self.domain.travel([start, end]), 2 * DEVIATIONS)
+        elif problem.timeline.rights:  # Paths stop at nearly the same time, which the steps must find.
+            steps *= 1 + min(0.1 * self.domain.travel([start, end]), 10.0)
+        growth_rate = abs(self.domain.segment(start).drift)
+        if problem.rights_and_flows:  # Without them discounting is exact.
+            growth_rate = max(growth_rate, abs(problem.coefficients(start).rate))
+        return max(round(max(steps, min(_STEPS_PER_GROWTH * growth_rate * length, _MOST_GROWTH_STEPS))), 2)
+
+    def _pin_steps(self, steps: int) -> None:
+        """Share a given number of steps among the periods, at least one to each."""
+        totals = np.cumsum([0, *(period.steps for period in self.periods)])
+        counts = 1 + np.diff(np.round(totals * max(steps - len(self.periods), 0) / totals[-1]))
+        self.periods = [period._replace(steps=int(n)) for period, n in zip(self.periods, counts, strict=True)]

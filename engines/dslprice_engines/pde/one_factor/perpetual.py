@@ -1,0 +1,172 @@
+"""A contract with no expiry, once its last date has passed: the stationary equation  r·V − L·V = f  in the spot."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+
+from dslprice.plugin import Array, Declined
+from dslprice_engines.numerics.mesh import Concentration, Mesh, density_integral
+from dslprice_engines.pde.common.features import FeatureSearch, narrow_width
+from dslprice_engines.pde.common.stopping_regions import Slice, stopping_regions
+from dslprice_engines.pde.one_factor.concentrations import MOST_KINKS, CustomMesh
+from dslprice_engines.pde.one_factor.domain import NARROWEST, Domain
+from dslprice_engines.pde.one_factor.obstacle import (
+    ABOVE_SUBNORMAL,
+    NO_OBSTACLE,
+    System,
+    policy_iteration,
+    projected_sor,
+)
+from dslprice_engines.pde.one_factor.operator import Cells, discretise, measure_cells
+from dslprice_engines.pde.one_factor.problem import DIRECTIONS, Problem
+from dslprice_engines.pde.one_factor.smooth_pasting import paste_smoothly
+from dslprice_engines.pde.one_factor.solution import Solution, SolverReport, SorSettings
+from dslprice_engines.pde.one_factor.step_conditions import interpolant, value_on_barrier
+
+_DECAY = 32.0
+"""The grid runs on until an end's influence has fallen by e to this power."""
+_CELLS_PER_UNIT = 4
+"""Cells of the coarsest grid for each unit of the concentrations' integrated density."""
+_FEWEST_CELLS = 24
+_LEAST_RATE = 1e-14
+_MOST_RELAXATIONS = 100_000_000
+"""Nodes × sweeps for projected SOR."""
+_STALLED_RESIDUAL = 1e-7
+"""Projected SOR has stalled if it leaves more than this, and more than ten times its allowance."""
+_DIVERGENT = 1e-3
+"""The value may be infinite if a shorter grid changes it by this share of its size."""
+_UNBOUNDED = 1e4
+"""With no interest, a value of this many spots comes of a flow that never ends."""
+
+
+class Perpetual:
+    """The meshes and the solver of the stationary problem. `cells` pins the size of the coarsest grid."""
+
+    def __init__(self, domain: Domain, custom: CustomMesh | None, cells: int | None) -> None:
+        problem = domain.problem
+        self._centre = domain.centre
+        self._time = time = problem.horizon
+        # Without a source the solutions are the powers S^rising and S^−falling.
+        rate, drift, variance = problem.coefficients(time)
+        shift = drift / variance - 0.5
+        root = math.sqrt(shift**2 + 2 * rate / variance)
+        rising, falling = root - shift, root + shift
+        low, high = domain.bounds(problem.schedule.dates) if time > 0 else (domain.centre, domain.centre)
+        low -= domain.half_width + _DECAY / max(falling, 1.0)  # The floors keep the grid finite as a power nears 0.
+        high += domain.half_width + _DECAY / max(rising, 0.4)
+        width = min(2 / max(rising, falling, NARROWEST), 0.7)  # Twice the shorter decay length, up to a limit.
+
+        span = (math.exp(low), math.exp(high))
+        kinks = [kink for rule in problem.rights_and_flows for kink in problem.kinks(rule, time, span)]
+        self._jumps = [math.log(kink.spot) for kink in kinks if kink.jump]
+        self._anchors = [math.log(kink.spot) for kink in kinks]
+        concentrations = list(custom.concentrations) if custom else []
+        concentrations += [Concentration(x, width) for x in (domain.centre, *self._anchors[:MOST_KINKS])]
+        for rule in problem.rights_and_flows:
+            concentrations += FeatureSearch(span, narrow_width(width)).smooth(rule, partial(problem.state, time))
+
+        self._on_barrier: list[tuple[bool, bool]] = []
+        self._ends: list[tuple[float, float]] = []
+        for regime in problem.regimes:
+            lower, upper = (math.log(max(float(problem.barrier(regime, d, time)), 1e-300)) for d in DIRECTIONS)
+            on_barrier = (lower > low, upper < high)
+            bottom = lower if on_barrier[0] else min(low, upper - 1)
+            top = upper if on_barrier[1] else max(high, bottom + 1)
+            self._on_barrier.append(on_barrier)
+            self._ends.append((bottom, max(top, bottom + NARROWEST)))
+            concentrations += [Concentration(x, width) for x, on in zip((lower, upper), on_barrier, strict=True) if on]
+        if problem.timeline.rights:  # The boundary stands still, so the cells at it decide the error: find it first.
+            edges = self._free_boundaries(problem, concentrations)
+            concentrations += [Concentration(math.log(x), 0.5 * width, 2.0) for x in edges if 0 < x < math.inf]
+        self._meshes = self._lay_out(concentrations, cells)
+        self.cells = max(mesh.cells for mesh in self._meshes)
+
+    def solve(self, problem: Problem, sor: SorSettings | None, space_factor: int) -> Solution:
+        """One grid's solution. The truncation error is measured, by solving again on a shorter grid."""
+        nodes = [mesh.nodes(space_factor) for mesh in self._meshes]
+        slices, solver = self._solve_regimes(problem, nodes, sor)
+        exact = slices if sor is None else self._solve_regimes(problem, nodes)[0]
+        shorter, _ = self._solve_regimes(problem, list(map(self._shortened, nodes, self._on_barrier)))
+        spot = math.exp(self._centre)
+        whole, cut = (interpolant(some)(problem.timeline.initial, np.array([spot]))[0] for some in (exact, shorter))
+        if not abs(whole - cut) <= _DIVERGENT * min(spot + abs(whole), spot + abs(cut)):
+            raise Declined("with no expiry the value depends on ever more distant spots, and may be infinite")
+        has_interest = problem.coefficients(self._time).rate > _LEAST_RATE
+        if problem.timeline.flows and not has_interest and abs(whole) > _UNBOUNDED * spot:
+            raise Declined("with no expiry and no interest, a flow that may never end has no finite value")
+        if sor is not None:
+            solver = solver._replace(stalled=solver.residual > max(10 * sor.allowance, _STALLED_RESIDUAL))
+        return Solution(slices, self.cells * space_factor, 1, solver, truncation_error=abs(whole - cut))
+
+    def _lay_out(self, concentrations: list[Concentration], cells: int | None) -> list[Mesh]:
+        """A mesh for each regime."""
+        meshes = []
+        for low, high in self._ends:
+            with_even = [*concentrations, Concentration(low, high - low, 0.3 * (high - low))]  # Some nodes throughout.
+            count = cells or max(round(_CELLS_PER_UNIT * density_integral(with_even, low, high)), _FEWEST_CELLS)
+            meshes.append(Mesh(low, high, count, with_even, self._anchors, exact=cells is not None))
+        return meshes
+
+    def _free_boundaries(self, problem: Problem, concentrations: list[Concentration]) -> list[float]:
+        """The edges of the stopping regions, on a grid that does not know of them yet."""
+        slices, _ = self._solve_regimes(problem, [mesh.nodes(4) for mesh in self._lay_out(concentrations, None)])
+        regions = (region for solution in slices for region in stopping_regions(solution, bool(problem.timeline.flows)))
+        return [edge for region in regions for edge in (region.low, region.high)][:MOST_KINKS]
+
+    def _shortened(self, logs: Array, on_barrier: tuple[bool, bool]) -> Array:
+        """The nodes without the outer third of each side that has no barrier."""
+        middle = min(max(self._centre, logs[0]), logs[-1])
+        low, high = (end if on else (2 * end + middle) / 3 for end, on in zip(logs[[0, -1]], on_barrier, strict=True))
+        kept: Array = logs[(low <= logs) & (logs <= high)]
+        return kept if kept.size > 3 else logs
+
+    def _solve_regimes(
+        self, problem: Problem, nodes: list[Array], sor: SorSettings | None = None
+    ) -> tuple[list[Slice], SolverReport]:
+        """Solve each regime's obstacle problem in turn, on these log spots."""
+        slices: list[Slice] = []
+        solver = SolverReport()
+        for rules, logs in zip(problem.timeline.regimes, nodes, strict=True):
+            regime, spots, n = len(slices), np.exp(logs), logs.size
+            jumps = np.flatnonzero(np.isin(logs, self._jumps)).tolist()
+            table = partial(problem.table, times=np.array([self._time]), spots=spots[None], jumps=jumps)
+            obstacle = table(rules.right)[0] if rules.right else np.full(n, NO_OBSTACLE)
+            source = table(rules.flow)[0] if rules.flow else np.zeros(n)
+            system = self._system(problem, slices, spots, source, monotone=sor is not None)
+            values = np.maximum(obstacle, 0.0)
+            multiplier = np.zeros(n)
+            if sor is None:
+                sweeps, residual, _ = policy_iteration(system, obstacle, values, multiplier, True)
+            else:
+                controls = sor.controls(math.exp(self._centre), steps=1, most_sweeps=_MOST_RELAXATIONS // n)
+                sweeps, residual = projected_sor(system, obstacle, values, multiplier, spots, controls)
+            paste_smoothly(system, spots, obstacle, values, multiplier)
+            shown = obstacle if rules.right else None
+            slices.append(Slice(self._time, spots, values, shown, multiplier, self._on_barrier[regime]))
+            solver = solver.plus(SolverReport(sweeps, residual))
+        return slices, solver
+
+    def _system(self, problem: Problem, solved: list[Slice], spots: Array, source: Array, monotone: bool) -> System:
+        """The equation of the regime after those `solved`, divided by r so that a residual is an error in V."""
+        regime = len(solved)
+        rate, drift, variance = problem.coefficients(self._time)
+        dividend_yield = max(rate - drift, _LEAST_RATE)
+        rate = max(rate, _LEAST_RATE)
+        cells = Cells(*np.zeros((4, spots.size)))
+        measure_cells(spots, cells)
+        system = System.of_size(spots.size)
+        discretise(cells, variance / rate, np.full(spots.size, drift / rate), monotone, system.left, system.right)
+        system.diagonal[:] = 1 + system.left + system.right
+        system.known[:] = source / rate + ABOVE_SUBNORMAL
+        for direction, is_on, end in zip(DIRECTIONS, self._on_barrier[regime], (0, spots.size - 1), strict=True):
+            if is_on:
+                inside = interpolant(solved, points=6)
+                system.known[[end]] = value_on_barrier(problem, self._time, inside, regime, direction, spots[[end]])
+            else:  # Far out the source is linear, and flows for ever or not at all.
+                inner = end - direction
+                in_shares = spots[end] * (source[inner] - source[end]) / (spots[inner] - spots[end])
+                system.known[end] = (source[end] - in_shares) / rate + in_shares / dividend_yield
+        return system

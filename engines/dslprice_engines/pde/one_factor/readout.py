@@ -1,0 +1,128 @@
+"""Read today's price at a spot off a solution, with the alignment error of doing so."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dslprice.plugin import Array, Rule
+from dslprice_engines.common.kinks import SAME_SPOT, Kink
+from dslprice_engines.pde.common.stopping_regions import Region, Slice, stopping_regions
+from dslprice_engines.pde.one_factor import error_budget
+from dslprice_engines.pde.one_factor.interpolation import interpolate
+from dslprice_engines.pde.one_factor.problem import JUMP_SIDES, Problem
+from dslprice_engines.pde.one_factor.solution import Solution
+from dslprice_engines.pde.one_factor.step_conditions import value_before
+
+_POINTS = 6
+"""The nodes in the interpolation's stencil."""
+_PAST_JUMP = 1e-12
+_EDGE_ON_KINK = 1e-8
+
+
+class Readout(NamedTuple):
+    """Today's values at some close spots."""
+
+    values: Array
+    """All on the first spot's side of any free boundary."""
+    stopped: bool
+    """Whether the holder does best to stop at once, at the first spot."""
+    alignment_error: float
+    """What the place of a free boundary or a kink within its cell can be worth."""
+
+    @property
+    def price(self) -> float:
+        return float(self.values[0])
+
+
+def read_out(problem: Problem, solution: Solution, *spots: float) -> Readout:
+    """The values at these spots, with any rules that apply today."""
+    initial = problem.timeline.initial
+    if not problem.has_step_condition(0.0):
+        return _in_regime(problem, initial, solution.slices[initial], np.array(spots))
+    readouts = {}
+
+    def after(regime: int, spots: Array) -> Array:
+        readouts[regime] = _in_regime(problem, regime, solution.slices[regime], spots)
+        return readouts[regime].values
+
+    values, choices = value_before(problem, 0.0, after, initial, np.array(spots))
+    stops_just_after = readouts[initial].stopped and 0.0 not in problem.timeline.dated
+    stopped = stops_just_after or any(choice.gain[0] > 0 for choice in choices)
+    return Readout(values, stopped, max(readout.alignment_error for readout in readouts.values()))
+
+
+def _in_regime(problem: Problem, regime: int, today: Slice, spots: Array) -> Readout:
+    """The values just after today's dated rules."""
+    right, nodes, spot = problem.timeline.regimes[regime].right, today.spots, float(spots[0])
+    above = int(nodes.searchsorted(spot))
+    if right is None or today.obstacle is None or not today.multiplier[max(above - _POINTS, 0) : above + _POINTS].any():
+        return _interpolated(nodes, today.values, spots)
+
+    time = problem.schedule.just_after(0.0)
+    span = (0.5 * float(nodes[0]), 2 * float(nodes[-1]))
+    inherited = problem.inherited_kinks(right, time, span)
+    for kink in inherited:
+        on_jump = kink.jump and abs(kink.spot / spot - 1) < SAME_SPOT
+        if on_jump and today.multiplier[np.argmin(np.abs(nodes - spot))] > 0:
+            return Readout(_better_side(problem, right, time, kink.spot, spots), True, 0.0)
+    regions = stopping_regions(today, problem.timeline.regimes[regime].flow is not None)
+    error = _free_boundary_error(nodes, today.values - today.obstacle, regions, inherited, spot)
+    if any(region.low <= spot <= region.high for region in regions):
+        i = min(max(above, 1), nodes.size - 1)
+        cell = float(nodes[i] - nodes[i - 1])
+        error += _thin_continuation_error(problem, right, time, problem.kinks(right, time, span), spot, cell)
+        return Readout(problem.amounts(right, time, spots), True, error)
+
+    # The value's curvature jumps at a free boundary, so the stencil must not cross one.
+    first = max((region.last for region in regions if region.high < spot), default=0)
+    last = min((region.first for region in regions if region.low > spot), default=nodes.size - 1)
+    readout = _interpolated(nodes[first : last + 1], today.values[first : last + 1], spots)
+    beside_stopping_node = first == above - 1 > 0 or last == above < nodes.size - 1
+    if beside_stopping_node and last - first > _POINTS:  # The value may not be smooth right up to that node.
+        without = interpolate(nodes[first + 1 : last], today.values[first + 1 : last], spots[:1])
+        error += error_budget.BESIDE_STOPPING_NODE * abs(float(without[0]) - readout.price)
+    return readout._replace(alignment_error=readout.alignment_error + error)
+
+
+def _interpolated(nodes: Array, values: Array, spots: Array) -> Readout:
+    """Lagrange interpolation. A wider stencil agrees unless there is a kink nearby that diffusion has not smoothed."""
+    found = interpolate(nodes, values, spots, _POINTS)
+    wider = interpolate(nodes, values, spots, _POINTS + 2)
+    return Readout(found, False, error_budget.WIDER_STENCIL * abs(float(found[0] - wider[0])))
+
+
+def _better_side(problem: Problem, right: Rule, time: float, jump: float, spots: Array) -> Array:
+    """The exercise values for a spot on a jump: it crosses at once, so the holder can have either side."""
+    below, above = problem.amounts(right, time, jump * JUMP_SIDES)
+    if above > below:
+        return problem.amounts(right, time, np.maximum(spots, jump * (1 + _PAST_JUMP)))
+    return problem.amounts(right, time, np.minimum(spots, jump * (1 - _PAST_JUMP)))
+
+
+def _free_boundary_error(nodes: Array, excess: Array, regions: list[Region], kinks: list[Kink], spot: float) -> float:
+    """What it can be worth that an edge near the spot lies between nodes. One on an inherited kink does not."""
+    error = 0.0
+    for region in regions:
+        for edge, node, outward in ((region.low, region.first, -1), (region.high, region.last, 1)):
+            second = node + 2 * outward
+            if not 0 <= second < nodes.size or any(abs(edge / kink.spot - 1) <= _EDGE_ON_KINK for kink in kinks):
+                continue
+            cells_beyond = (spot - edge) / (nodes[node + outward] - nodes[node])  # Into the continuation region.
+            if -1 < cells_beyond < 2:
+                taper = min(1 + cells_beyond, 1.0) ** 2
+                error = max(error, error_budget.FREE_BOUNDARY_IN_CELL * float(excess[second]) * taper)
+    return error
+
+
+def _thin_continuation_error(
+    problem: Problem, right: Rule, time: float, kinks: list[Kink], spot: float, cell: float
+) -> float:
+    """At a convex kink of the obstacle the holder always waits, if only in a layer too thin for the grid to see."""
+    error = 0.0
+    for kink in kinks:
+        if not kink.jump and abs(kink.spot - spot) < cell < 0.5 * spot:
+            below, at, above = problem.amounts(right, time, kink.spot + cell * np.array([-1.0, 0.0, 1.0]))
+            error = max(error, error_budget.THIN_CONTINUATION * float(below - 2 * at + above))
+    return error

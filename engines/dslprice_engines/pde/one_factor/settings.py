@@ -1,0 +1,18 @@
+"""The settings of `fd` and `psor`. Importing this loads no numpy."""
+
+from dslprice.plugin import Parameter
+
+THETAS = {"implicit": 1.0, "crank-nicolson": 0.5, "explicit": 0.0}
+"""The θ-schemes that have a name."""
+MOST_CELLS = 100_000
+
+GRID_SETTINGS = (
+    Parameter("n", "cells in the spot; pins the grid", "count", minimum=8, maximum=MOST_CELLS),
+    Parameter("m", "time steps; pins the grid", "count", minimum=1, maximum=1_000_000),
+    Parameter("scheme", "the time step", "text", default="bdf2", choices=("bdf2", *THETAS)),
+    Parameter("theta", "the θ-scheme's weight on the implicit side", minimum=0, maximum=1),
+)
+SOR_SETTINGS = (
+    Parameter("omega", "the relaxation factor, below 2", positive=True, maximum=1.9999),
+    Parameter("iterations", "the most sweeps in one time step", "count", minimum=1, maximum=100_000),
+)
