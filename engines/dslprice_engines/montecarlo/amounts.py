@@ -8,11 +8,11 @@ from functools import reduce
 import numpy as np
 
 from dslprice.plugin import Clause, Costs, Ends, MayStop, Starts, State, Values, amount_of, evaluate
-from dslprice_engines.montecarlo.barriers import log_levels
-from dslprice_engines.montecarlo.dynamics import Step
-from dslprice_engines.montecarlo.motion import Point, Setup
-from dslprice_engines.montecarlo.tape import Tape, is_zero, times
-from dslprice_engines.montecarlo.timeline import needs_a_date
+from dslprice_engines.montecarlo.bridge import log_levels
+from dslprice_engines.montecarlo.paths import Point, Setup
+from dslprice_engines.montecarlo.processes.base import Step
+from dslprice_engines.montecarlo.time_grid import needs_a_date
+from dslprice_engines.montecarlo.vm.tracer import Tape, is_zero, times
 
 
 class Amounts:

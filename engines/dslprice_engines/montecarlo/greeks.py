@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dslprice.plugin import Contract, Ends, If, Number, ParameterError, Starts
-from dslprice_engines.montecarlo.barriers import log_levels
-from dslprice_engines.montecarlo.bias import FINE_STEPS, SAFETY
+from dslprice_engines.montecarlo.bridge import log_levels
 from dslprice_engines.montecarlo.sampling import Stream
 from dslprice_engines.montecarlo.simulation import Scenario, Simulation, Study
+from dslprice_engines.montecarlo.step_bias import FINE_STEPS, SAFETY
 
 _WORK = 7e8
 _FEWEST_PATHS, _MOST_PATHS = 2048, 2**22

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from dslprice.plugin import GBM, Heston, Values
-from dslprice_engines.montecarlo.tape import Tape, Vector
+from dslprice_engines.montecarlo.vm.tracer import Tape, Vector
 
 _WORK = 300.0
 

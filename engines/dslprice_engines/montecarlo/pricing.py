@@ -7,11 +7,11 @@ import time
 from typing import Any, NamedTuple
 
 from dslprice.plugin import Contract, Estimate, Kind, Model, OptionValue, Refinement, Request
-from dslprice_engines.montecarlo.bias import FINE_STEPS, StepBias
 from dslprice_engines.montecarlo.greeks import greeks_of
-from dslprice_engines.montecarlo.machine import CHUNK
 from dslprice_engines.montecarlo.sampling import Stream, runner_for
 from dslprice_engines.montecarlo.simulation import Simulation, Study
+from dslprice_engines.montecarlo.step_bias import FINE_STEPS, StepBias
+from dslprice_engines.montecarlo.vm.interpreter import CHUNK
 
 _WORK = 2.5e8
 """The default limit on all paths together, in the programs' units of rough nanoseconds."""

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dslprice_engines.montecarlo.machine import CHUNK
-from dslprice_engines.montecarlo.program import Block, Program
+from dslprice_engines.montecarlo.vm.interpreter import CHUNK
+from dslprice_engines.montecarlo.vm.program import Block, Program
 from dslprice_engines.numerics.jit import summing_kernel
 
 _BLOCK_WORK = 5e6

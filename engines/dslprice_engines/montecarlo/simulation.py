@@ -9,15 +9,15 @@ from typing import NoReturn
 import numpy as np
 
 from dslprice.plugin import Contract, Declined, MayStop, Model, Request, Values
-from dslprice_engines.montecarlo.dynamics import dynamics_of
-from dslprice_engines.montecarlo.motion import Setup
+from dslprice_engines.montecarlo.exercise.fitting import Rule, fit_rule
 from dslprice_engines.montecarlo.options import Options
-from dslprice_engines.montecarlo.program import Block, Program
+from dslprice_engines.montecarlo.path_pricer import Valuation
+from dslprice_engines.montecarlo.paths import Setup
+from dslprice_engines.montecarlo.processes.base import dynamics_of
 from dslprice_engines.montecarlo.sampling import NotFiniteSample, Part, Runner, Sample
-from dslprice_engines.montecarlo.stopping import Rule, fit_rule
-from dslprice_engines.montecarlo.tails import tails_of
-from dslprice_engines.montecarlo.timeline import Calendar, Timeline
-from dslprice_engines.montecarlo.valuation import Valuation
+from dslprice_engines.montecarlo.time_grid import Calendar, Timeline
+from dslprice_engines.montecarlo.variance_reduction.tails import tails_of
+from dslprice_engines.montecarlo.vm.program import Block, Program
 
 RARE_PATHS = 5
 """An outcome that is expected on this many paths is missed by all of them in under one run in a hundred."""

@@ -9,10 +9,10 @@ import pytest
 from scipy import special, stats
 
 from dslprice.plugin import normal_cdf
-from dslprice_engines.montecarlo import machine
-from dslprice_engines.montecarlo.philox import philox, two_normals, two_uniforms
-from dslprice_engines.montecarlo.program import Block, Program
-from dslprice_engines.montecarlo.tape import Tape, weigh
+from dslprice_engines.montecarlo.vm import interpreter as machine
+from dslprice_engines.montecarlo.vm.philox import philox, two_normals, two_uniforms
+from dslprice_engines.montecarlo.vm.program import Block, Program
+from dslprice_engines.montecarlo.vm.tracer import Tape, weigh
 
 
 def run(formula, chunks=2, antithetic=False, seed=0, stream=0, first=0):

@@ -11,8 +11,8 @@ import pytest
 
 import dslprice
 from dslprice.plugin import RATE, SPOT, YIELD, Declined, HasReturns, Model, Request, black
-from dslprice_engines.montecarlo import machine
 from dslprice_engines.montecarlo.engine import MonteCarlo
+from dslprice_engines.montecarlo.vm import interpreter as machine
 from tests.engines.montecarlo.simulated import GBM, HESTON, assert_holds, by, mc, own, refusal
 
 CALL = f"call K=100 on {GBM} T=1"

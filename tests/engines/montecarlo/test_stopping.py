@@ -2,7 +2,7 @@
 
 import pytest
 
-from dslprice_engines.montecarlo import stopping
+from dslprice_engines.montecarlo.exercise import fitting as stopping
 from tests.engines.montecarlo.simulated import GBM, assert_close_below, by, mc, own
 
 

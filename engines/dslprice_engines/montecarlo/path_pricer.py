@@ -6,15 +6,15 @@ import math
 from collections.abc import Callable
 
 from dslprice.plugin import Values
-from dslprice_engines.montecarlo.barriers import cross
-from dslprice_engines.montecarlo.controls import Trading, geometric_average
-from dslprice_engines.montecarlo.dynamics import Purpose
-from dslprice_engines.montecarlo.motion import Leg, Point, Setup
-from dslprice_engines.montecarlo.stopping import Rule, coordinates
-from dslprice_engines.montecarlo.tape import Vector, is_zero, weigh
-from dslprice_engines.montecarlo.timeline import Timeline
-from dslprice_engines.montecarlo.trigger import trigger_of
-from dslprice_engines.montecarlo.walk import AFTER, Chance, Walk
+from dslprice_engines.montecarlo.bridge import cross
+from dslprice_engines.montecarlo.cash_flows import AFTER, Chance, Walk
+from dslprice_engines.montecarlo.exercise.fitting import Rule, coordinates
+from dslprice_engines.montecarlo.exercise.jump import trigger_of
+from dslprice_engines.montecarlo.paths import Leg, Point, Setup
+from dslprice_engines.montecarlo.processes.base import Purpose
+from dslprice_engines.montecarlo.time_grid import Timeline
+from dslprice_engines.montecarlo.variance_reduction.controls import Trading, geometric_average
+from dslprice_engines.montecarlo.vm.tracer import Vector, is_zero, weigh
 
 
 class Valuation(Walk):

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from dslprice_engines.montecarlo.machine import CHUNK
 from dslprice_engines.montecarlo.sampling import Stream
 from dslprice_engines.montecarlo.simulation import Scenario, Study
+from dslprice_engines.montecarlo.vm.interpreter import CHUNK
 
 FINE_STEPS = 1024
 """So many steps leave so few paths that the noise dwarfs the bias."""

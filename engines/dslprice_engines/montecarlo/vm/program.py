@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dslprice.plugin import Values
-from dslprice_engines.montecarlo import machine
-from dslprice_engines.montecarlo.machine import CHUNK
-from dslprice_engines.montecarlo.tape import Tape
+from dslprice_engines.montecarlo.vm import interpreter as machine
+from dslprice_engines.montecarlo.vm.interpreter import CHUNK
+from dslprice_engines.montecarlo.vm.tracer import Tape
 
 # The work of each instruction on one path, in rough nanoseconds. Work limits count these, so that results repeat.
 _WORK = np.full(machine.CALL + 1, 0.12)

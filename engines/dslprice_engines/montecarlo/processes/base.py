@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dslprice.plugin import GBM, Declined, Heston, Model, Values
-from dslprice_engines.montecarlo import machine
-from dslprice_engines.montecarlo.program import Block
-from dslprice_engines.montecarlo.tape import Tape, weigh
+from dslprice_engines.montecarlo.vm import interpreter as machine
+from dslprice_engines.montecarlo.vm.program import Block
+from dslprice_engines.montecarlo.vm.tracer import Tape, weigh
 
 _WIDE = 0.36
 """Past this variance of the log of a payoff, its mean rests on paths too rare to trust a standard error."""

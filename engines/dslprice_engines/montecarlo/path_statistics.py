@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from dslprice.plugin import Path, Values
-from dslprice_engines.montecarlo.barriers import Bridge
-from dslprice_engines.montecarlo.dynamics import Step
+from dslprice_engines.montecarlo.bridge import Bridge
+from dslprice_engines.montecarlo.processes.base import Step
 
 
 class Average:

@@ -15,14 +15,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dslprice.plugin import Values
-from dslprice_engines.montecarlo.machine import CHUNK
-from dslprice_engines.montecarlo.motion import Leg, Point, Setup
-from dslprice_engines.montecarlo.program import Program
+from dslprice_engines.montecarlo.cash_flows import Chance, Walk
+from dslprice_engines.montecarlo.exercise.regression import Surface, fit_surface
+from dslprice_engines.montecarlo.paths import Leg, Point, Setup
 from dslprice_engines.montecarlo.sampling import Runner, Stream
-from dslprice_engines.montecarlo.surface import Surface, fit_surface
-from dslprice_engines.montecarlo.tape import Vector, weigh
-from dslprice_engines.montecarlo.timeline import Timeline
-from dslprice_engines.montecarlo.walk import Chance, Walk
+from dslprice_engines.montecarlo.time_grid import Timeline
+from dslprice_engines.montecarlo.vm.interpreter import CHUNK
+from dslprice_engines.montecarlo.vm.program import Program
+from dslprice_engines.montecarlo.vm.tracer import Vector, weigh
 
 _MOST_PATHS = 24_576
 _MOST_NUMBERS = 8_000_000

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dslprice.plugin import Values
-from dslprice_engines.montecarlo.machine import interpolate
-from dslprice_engines.montecarlo.tape import Vector, weigh
+from dslprice_engines.montecarlo.vm.interpreter import interpolate
+from dslprice_engines.montecarlo.vm.tracer import Vector, weigh
 from dslprice_engines.numerics.jit import kernel
 
 _PATHS_PER_COEFFICIENT = 60

@@ -8,9 +8,9 @@ import numpy as np
 
 from dslprice.plugin import GBM, Contract, Path, Pays, State, Values, evaluate, normal_cdf
 from dslprice_engines.common.kinks import switches
-from dslprice_engines.montecarlo.motion import Leg, Setup
-from dslprice_engines.montecarlo.tape import weigh
-from dslprice_engines.montecarlo.timeline import Timeline
+from dslprice_engines.montecarlo.paths import Leg, Setup
+from dslprice_engines.montecarlo.time_grid import Timeline
+from dslprice_engines.montecarlo.vm.tracer import weigh
 
 
 class Trading:

@@ -28,8 +28,8 @@ from dslprice.plugin import (
     variables,
 )
 from dslprice_engines.common.kinks import find_breaks
-from dslprice_engines.montecarlo.barriers import log_levels
-from dslprice_engines.montecarlo.dynamics import Dynamics, Step
+from dslprice_engines.montecarlo.bridge import log_levels
+from dslprice_engines.montecarlo.processes.base import Dynamics, Step
 
 _MOST_STOP_DATES = 256
 _STEPS_ACROSS_CORRIDOR = 32

@@ -15,11 +15,11 @@ import numpy as np
 
 from dslprice.plugin import Costs, Ends, MayStop, Pays, Starts, Values
 from dslprice_engines.montecarlo.amounts import Amounts
-from dslprice_engines.montecarlo.barriers import Barrier, Bridge, Hit, cross, log_levels
-from dslprice_engines.montecarlo.dynamics import Purpose
-from dslprice_engines.montecarlo.motion import Leg, Motion, Point, Setup
-from dslprice_engines.montecarlo.tape import Tape, is_zero, weigh
-from dslprice_engines.montecarlo.timeline import Timeline, just_inside
+from dslprice_engines.montecarlo.bridge import Barrier, Bridge, Hit, cross, log_levels
+from dslprice_engines.montecarlo.paths import Leg, Motion, Point, Setup
+from dslprice_engines.montecarlo.processes.base import Purpose
+from dslprice_engines.montecarlo.time_grid import Timeline, just_inside
+from dslprice_engines.montecarlo.vm.tracer import Tape, is_zero, weigh
 
 Chance: TypeAlias = tuple[float, int]
 """A chance to stop: its date, and its place among that date's clauses."""

@@ -11,9 +11,9 @@ from functools import partial
 
 from dslprice.plugin import Ends, MayStop, Number, State, Term, evaluate, maximum
 from dslprice_engines.common.kinks import find_kinks
-from dslprice_engines.montecarlo.barriers import Barrier
-from dslprice_engines.montecarlo.motion import Setup
-from dslprice_engines.montecarlo.timeline import needs_a_date
+from dslprice_engines.montecarlo.bridge import Barrier
+from dslprice_engines.montecarlo.paths import Setup
+from dslprice_engines.montecarlo.time_grid import needs_a_date
 
 _HAIR = 1e-9
 

@@ -23,8 +23,8 @@ from dslprice.plugin import (
     evaluate,
     path_today,
 )
-from dslprice_engines.montecarlo.barriers import log_levels
-from dslprice_engines.montecarlo.dynamics import Dynamics, Lognormal
+from dslprice_engines.montecarlo.bridge import log_levels
+from dslprice_engines.montecarlo.processes.base import Dynamics, Lognormal
 
 _REACH = 4.0
 """Standard deviations within which an amount counts in full toward the payoff's size."""

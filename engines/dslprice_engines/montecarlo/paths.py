@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dslprice.plugin import Contract, Values
-from dslprice_engines.montecarlo.barriers import Bridge
-from dslprice_engines.montecarlo.dynamics import Dynamics, Purpose, Step
-from dslprice_engines.montecarlo.observers import Extreme, observer_of
+from dslprice_engines.montecarlo.bridge import Bridge
 from dslprice_engines.montecarlo.options import Options
-from dslprice_engines.montecarlo.tape import Tape
-from dslprice_engines.montecarlo.tilt import Tilt
+from dslprice_engines.montecarlo.path_statistics import Extreme, observer_of
+from dslprice_engines.montecarlo.processes.base import Dynamics, Purpose, Step
+from dslprice_engines.montecarlo.variance_reduction.importance_sampling import Tilt
+from dslprice_engines.montecarlo.vm.tracer import Tape
 
 
 class Setup(NamedTuple):

@@ -13,8 +13,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from dslprice.plugin import Values
-from dslprice_engines.montecarlo.dynamics import Purpose, Step
-from dslprice_engines.montecarlo.tape import Tape, weigh
+from dslprice_engines.montecarlo.processes.base import Purpose, Step
+from dslprice_engines.montecarlo.vm.tracer import Tape, weigh
 
 
 class Tilt:

@@ -13,8 +13,8 @@ import math
 
 import numpy as np
 
-from dslprice_engines.montecarlo.philox import two_normals, two_uniforms
-from dslprice_engines.montecarlo.quadratic_exponential import martingale_correction, variance_shock
+from dslprice_engines.montecarlo.vm.philox import two_normals, two_uniforms
+from dslprice_engines.montecarlo.vm.quadratic_exponential import martingale_correction, variance_shock
 from dslprice_engines.numerics.elementary import exp, log, normal_cdf
 from dslprice_engines.numerics.jit import inlined, kernel
 

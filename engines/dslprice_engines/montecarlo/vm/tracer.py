@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from dslprice.plugin import Declined, Values
-from dslprice_engines.montecarlo import machine
+from dslprice_engines.montecarlo.vm import interpreter as machine
 
 MAX_INSTRUCTIONS = 500_000
 

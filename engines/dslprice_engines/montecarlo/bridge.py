@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dslprice.plugin import Declined, Ends, Model, Starts, State, Values, evaluate
-from dslprice_engines.montecarlo.tape import Tape
+from dslprice_engines.montecarlo.vm.tracer import Tape
 
 
 class Barrier(NamedTuple):

@@ -1,0 +1,1 @@
+"""Early exercise: the policy, its regression basis, and the fit of Longstaff and Schwartz."""
