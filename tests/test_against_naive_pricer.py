@@ -134,7 +134,7 @@ def test_clauses_combine_as_the_manual_says(rule):
     check_all(RULES[rule], GBM)
 
 
-@pytest.mark.parametrize("engine", ["fd", "psor", "mc"])  # adi converges too slowly on this jump for a quick test.
+@pytest.mark.parametrize("engine", ["fd", "psor", "adi", "mc"])
 def test_a_contract_that_starts_past_its_knock_out_ends_with_no_chance_to_stop(engine):
     barriers = "starts when S <= 95 at 3 dates; ends with 1 when S <= 88 anytime"
     check(f"{barriers}; may stop for max(100 - S, 0) anytime", GBM, engine)

@@ -1,4 +1,4 @@
-"""Two-factor finite differences under Heston."""
+"""Finite differences in the spot and a square-root variance."""
 
 from __future__ import annotations
 

@@ -1,96 +1,147 @@
-"""The products and line solves of which a time step is made. Arrays have a row for each spot and a column for each
-variance. A₀ is the mixed derivative, A_S the terms in the spot with discounting, and A_v those in the variance.
+"""A split operator A = A₀ + A₁ + A₂ on a two-factor grid, with the products and line solves that make a time step.
+
+Arrays of values have a row for each spot and a column for each value of the second factor. A₀ is the mixed derivative,
+A₁ holds the terms in the spot with discounting, and A₂ those in the second factor. No model is known here.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
+from dslprice.plugin import Array
 from dslprice_engines.numerics.jit import inlined, kernel
 
-Array = np.ndarray
-Four = tuple[float, float, float, float]
+_MOST_POLICIES = 20
+_Four = tuple[float, float, float, float]
 
-# The rows of `spot_terms`: A_S V = (v·CURVE_BELOW + DRIFT_BELOW)·(V[i−1] − V[i]) + the same above − RATE·V[i],
-# and S·∂V/∂S = SLOPE·(V[i+1] − V[i−1]). In A_S, a v below FLOOR is raised by SHARE of the gap.
-CURVE_BELOW, CURVE_ABOVE, DRIFT_BELOW, DRIFT_ABOVE, RATE, SLOPE, FLOOR, SHARE = range(8)
+
+class SpotTerms(NamedTuple):
+    """A₁, by row: (A₁V)ᵢ = below·(Vᵢ₋₁ − Vᵢ) + above·(Vᵢ₊₁ − Vᵢ) − rate·Vᵢ.
+
+    Each neighbour's weight is its `diffusion` times the spot's variance in that column, plus its `drift`.
+    """
+
+    diffusion: Array
+    drift: Array
+    """Each of the two has a row for the neighbour below, and one for the neighbour above."""
+    rate: Array
+    slope: Array
+    """S·∂V/∂S = slope·(Vᵢ₊₁ − Vᵢ₋₁)."""
+    least_variance: Array
+    viscosity: float
+    """Artificial diffusion raises a variance that is below `least_variance` by this share of the gap."""
+
+
+class FactorTerms(NamedTuple):
+    """What varies by column. Row k of `bands` and of `mixed` multiplies the value k − 2 columns up."""
+
+    variances: Array
+    """The spot's instantaneous variance."""
+    bands: Array
+    """A₂."""
+    mixed: Array
+    """A₀ is this, applied to S·∂V/∂S."""
+
+
+class _Row(NamedTuple):
+    """One row of `SpotTerms`. Read as numbers before a loop over the columns, it lets that loop vectorise."""
+
+    diffusion: tuple[float, float]
+    drift: tuple[float, float]
+    rate: float
+    least_variance: float
+    viscosity: float
 
 
 @inlined
-def _padded(variance: float, floor: float, share: float) -> float:
-    return variance + share * max(floor - variance, 0.0)
+def _row(terms: SpotTerms, i: int, weight: float) -> _Row:
+    """Row i of weight·A₁."""
+    diffusion = (weight * terms.diffusion[0, i], weight * terms.diffusion[1, i])
+    drift = (weight * terms.drift[0, i], weight * terms.drift[1, i])
+    return _Row(diffusion, drift, weight * terms.rate[i], terms.least_variance[i], terms.viscosity)
+
+
+@inlined
+def _weights(row: _Row, variance: float) -> tuple[float, float]:
+    """The row's weights of the neighbours below and above."""
+    variance += row.viscosity * max(row.least_variance - variance, 0.0)
+    return variance * row.diffusion[0] + row.drift[0], variance * row.diffusion[1] + row.drift[1]
+
+
+@inlined
+def _spot_product(row: _Row, variance: float, below: float, here: float, above: float) -> float:
+    """The row times the values at a node and its neighbours."""
+    lower, upper = _weights(row, variance)
+    return lower * (below - here) + upper * (above - here) - row.rate * here
 
 
 @kernel
-def apply_operator(
-    values: Array,
-    spot_terms: Array,
-    variances: Array,
-    bands: Array,
-    mixed: Array,
-    of_mixed: float,
-    of_rest: float,
-    out: Array,
+def add_product(
+    spot: SpotTerms, factor: FactorTerms, values: Array, mixed_weight: float, weight: float, out: Array
 ) -> None:
-    """Add (of_mixed·A₀ + of_rest·(A_S + A_v))·values to `out`. `bands` and `mixed` hold five diagonals in v."""
-    n, m = values.shape
-    row, slope = np.zeros(m + 4), np.zeros(m + 4)
-    for i in range(n):
-        below, here, above, target = values[max(i - 1, 0)], values[i], values[min(i + 1, n - 1)], out[i]
-        curve_below, curve_above = spot_terms[CURVE_BELOW, i], spot_terms[CURVE_ABOVE, i]
-        drift_below, drift_above = spot_terms[DRIFT_BELOW, i], spot_terms[DRIFT_ABOVE, i]
-        rate, weight = spot_terms[RATE, i], of_mixed * spot_terms[SLOPE, i]
-        floor, share = spot_terms[FLOOR, i], spot_terms[SHARE, i]
-        for j in range(m):
-            row[j + 2] = of_rest * here[j]
-            slope[j + 2] = weight * (above[j] - below[j])
-        for j in range(m):
-            variance = _padded(variances[j], floor, share)
-            total = (variance * curve_below + drift_below) * (below[j] - here[j]) - rate * here[j]
-            total = of_rest * (total + (variance * curve_above + drift_above) * (above[j] - here[j]))
+    """Add (mixed_weight·A₀ + weight·(A₁ + A₂))·values to `out`."""
+    rows, columns = values.shape
+    variances, bands, mixed = factor
+    line, slopes = np.zeros(columns + 4), np.zeros(columns + 4)  # With two zeros at each end, for the outer bands.
+    for i in range(rows):
+        below, here, above = values[max(i - 1, 0)], values[i], values[min(i + 1, rows - 1)]
+        slope = mixed_weight * spot.slope[i]
+        for j in range(columns):
+            line[j + 2] = weight * here[j]
+            slopes[j + 2] = slope * (above[j] - below[j])
+        row = _row(spot, i, weight)
+        target = out[i]
+        for j in range(columns):
+            total = _spot_product(row, variances[j], below[j], here[j], above[j])
             for k in range(5):
-                total += bands[k, j] * row[j + k] + mixed[k, j] * slope[j + k]
+                total += bands[k, j] * line[j + k] + mixed[k, j] * slopes[j + k]
             target[j] += total
 
 
 @kernel
-def factor_variance(bands: Array, implicit: float, factors: Array) -> None:
-    """LU factors of I − implicit·A_v, which every row shares: two multipliers, 1/pivot, and two upper entries."""
+def decompose_bands(bands: Array, implicit: float, lu: Array) -> None:
+    """The LU factors of I − implicit·A₂, which every row shares. They are laid out as the bands are, with 1/pivot."""
     for j in range(bands.shape[1]):
         far, near = -implicit * bands[0, j], -implicit * bands[1, j]
-        pivot, upper = 1 - implicit * bands[2, j], -implicit * bands[3, j]
+        pivot = 1 - implicit * bands[2, j]
+        upper = -implicit * bands[3, j]
         if j > 1:
-            far *= factors[2, j - 2]
-            near -= far * factors[3, j - 2]
-            pivot -= far * factors[4, j - 2]
+            far *= lu[2, j - 2]
+            near -= far * lu[3, j - 2]
+            pivot -= far * lu[4, j - 2]
         if j > 0:
-            near *= factors[2, j - 1]
-            pivot -= near * factors[3, j - 1]
-            upper -= near * factors[4, j - 1]
-        factors[0, j], factors[1, j], factors[2, j] = far, near, 1 / pivot
-        factors[3, j], factors[4, j] = upper, -implicit * bands[4, j]
+            near *= lu[2, j - 1]
+            pivot -= near * lu[3, j - 1]
+            upper -= near * lu[4, j - 1]
+        lu[0, j], lu[1, j] = far, near
+        lu[2, j] = 1 / pivot
+        lu[3, j], lu[4, j] = upper, -implicit * bands[4, j]
 
 
 @kernel
-def solve_variance(factors: Array, x: Array) -> None:
+def solve_bands(lu: Array, x: Array) -> None:
     """Solve along every row, in place. One row's recurrence would wait on itself, so four run side by side."""
-    n, m = x.shape
-    for i in range(0, n, 4):
-        a, b, c, d = x[i], x[min(i + 1, n - 1)], x[min(i + 2, n - 1)], x[min(i + 3, n - 1)]
+    rows, columns = x.shape
+    for i in range(0, rows, 4):
+        a, b, c, d = x[i], x[min(i + 1, rows - 1)], x[min(i + 2, rows - 1)], x[min(i + 3, rows - 1)]
         last = before = (0.0, 0.0, 0.0, 0.0)
-        for j in range(m):
-            before, last = last, _eliminate((a[j], b[j], c[j], d[j]), 1.0, factors[1, j], last, factors[0, j], before)
+        for j in range(columns):
+            before, last = last, _eliminate((a[j], b[j], c[j], d[j]), 1.0, lu[1, j], last, lu[0, j], before)
             a[j], b[j], c[j], d[j] = last
         last = before = (0.0, 0.0, 0.0, 0.0)
-        for back in range(m):
-            k = np.uint64(m - 1 - back)  # Unsigned, so that no index is checked for wrapping around.
-            scale, near, far = factors[2, k], factors[3, k] * factors[2, k], factors[4, k] * factors[2, k]
+        for back in range(columns):
+            k = np.uint64(columns - 1 - back)  # Unsigned, so that no index is checked for wrapping around.
+            scale = lu[2, k]
+            near, far = lu[3, k] * scale, lu[4, k] * scale
             before, last = last, _eliminate((a[k], b[k], c[k], d[k]), scale, near, last, far, before)
             a[k], b[k], c[k], d[k] = last
 
 
 @inlined
-def _eliminate(right: Four, scale: float, near: float, last: Four, far: float, before: Four) -> Four:
+def _eliminate(right: _Four, scale: float, near: float, last: _Four, far: float, before: _Four) -> _Four:
+    """One step of substitution in each of four rows, given the two solved entries before it."""
     return (
         scale * right[0] - far * before[0] - near * last[0],
         scale * right[1] - far * before[1] - near * last[1],
@@ -100,92 +151,89 @@ def _eliminate(right: Four, scale: float, near: float, last: Four, far: float, b
 
 
 @kernel
-def undo_variance(bands: Array, implicit: float, new: Array, old: Array, out: Array) -> None:
-    """(I − implicit·A_v)·(new − old): what a barrier's row must hold before the solve in the variance."""
-    m = len(new)
-    for j in range(m):
-        out[j] = new[j] - old[j]
-        for k in range(max(2 - j, 0), min(m + 2 - j, 5)):
-            out[j] -= implicit * bands[k, j] * (new[j + k - 2] - old[j + k - 2])
+def decompose_spot(spot: SpotTerms, variances: Array, implicit: float, held: Array, lu: Array) -> None:
+    """The Thomas algorithm's factors of I − implicit·A₁, for every column at once; `lu` is rows × 3 × columns.
 
-
-@kernel
-def factor_spot(spot_terms: Array, variances: Array, implicit: float, push: Array, factors: Array) -> None:
-    """Eliminate down every column of I − implicit·A_S at once. A row with `push` above 0 is one of the identity.
-
-    The row before is carried in an array of its own: read from `factors`, it would stop the loop from vectorising.
+    Where `held` is above 0, the matrix has the identity's row.
     """
-    n, m = push.shape
-    carried = np.zeros(m)
-    for i in range(n):
-        curve_below, curve_above = implicit * spot_terms[CURVE_BELOW, i], implicit * spot_terms[CURVE_ABOVE, i]
-        drift_below, drift_above = implicit * spot_terms[DRIFT_BELOW, i], implicit * spot_terms[DRIFT_ABOVE, i]
-        centre, floor, share = 1 + implicit * spot_terms[RATE, i], spot_terms[FLOOR, i], spot_terms[SHARE, i]
-        pushed, left, inverses, right = push[i], factors[i, 0], factors[i, 1], factors[i, 2]
-        for j in range(m):
-            variance = _padded(variances[j], floor, share)
-            below, above = variance * curve_below + drift_below, variance * curve_above + drift_above
-            inverse = (0.0 if pushed[j] > 0 else 1.0) / (centre + above + below * (1 - carried[j]))
-            left[j], carried[j] = below * inverse, above * inverse
-            inverses[j] = 1.0 if pushed[j] > 0 else inverse
-        for j in range(m):
-            right[j] = carried[j]
+    rows, columns = held.shape
+    carried = np.zeros(columns)  # The last row's upper factors. Read from `lu`, they would stop the loop vectorising.
+    for i in range(rows):
+        row = _row(spot, i, implicit)
+        is_held = held[i]
+        lowers, inverses, uppers = lu[i, 0], lu[i, 1], lu[i, 2]
+        for j in range(columns):
+            lower, upper = _weights(row, variances[j])
+            pivot = 1 + row.rate + upper + lower * (1 - carried[j])
+            inverse = (0.0 if is_held[j] > 0 else 1.0) / pivot
+            lowers[j], carried[j] = lower * inverse, upper * inverse
+            inverses[j] = 1.0 if is_held[j] > 0 else inverse
+        for j in range(columns):
+            uppers[j] = carried[j]
 
 
 @kernel
-def solve_spot(factors: Array, x: Array) -> None:
+def solve_spot(lu: Array, x: Array) -> None:
     """Solve down every column, in place."""
-    n, m = x.shape
-    carried = np.zeros(m)
-    for i in range(n):
-        row, left, inverses = x[i], factors[i, 0], factors[i, 1]
-        for j in range(m):
-            row[j] = carried[j] = inverses[j] * row[j] + left[j] * carried[j]
-    for back in range(n - 1):
-        i = max(n - 2 - back, 0)
-        row, after, right = x[i], x[min(i + 1, n - 1)], factors[i, 2]
-        for j in range(m):
-            row[j] += right[j] * after[j]
+    rows, columns = x.shape
+    carried = np.zeros(columns)
+    for i in range(rows):
+        here = x[i]
+        lowers, inverses = lu[i, 0], lu[i, 1]
+        for j in range(columns):
+            here[j] = carried[j] = inverses[j] * here[j] + lowers[j] * carried[j]
+    for back in range(rows - 1):
+        i = max(rows - 2 - back, 0)
+        here, above = x[i], x[min(i + 1, rows - 1)]
+        uppers = lu[i, 2]
+        for j in range(columns):
+            here[j] += uppers[j] * above[j]
 
 
-@kernel
-def improve_policy(
-    spot_terms: Array,
-    variances: Array,
-    implicit: float,
-    before: Array,
-    floor: Array,
-    change: Array,
-    push: Array,
-    slack: float,
-) -> int:
-    """One step of policy iteration on (I − implicit·A_S)·change = push − before, with change ≥ floor and push ≥ 0.
+class Complementarity(NamedTuple):
+    """The problem (I − implicit·A₁)·change = multiplier − previous, with change ≥ least and multiplier ≥ 0.
 
-    `change` comes in solved with the nodes held on the floor where `push` is above 0. `push` is renewed, and the
-    result is the number of nodes that switch.
+    At each node one of the two inequalities is an equality. A policy is the set of nodes with a multiplier above 0.
     """
-    n, m = change.shape
-    switches = 0
-    for i in range(n):
-        below, here, above = change[max(i - 1, 0)], change[i], change[min(i + 1, n - 1)]
-        curve_below, curve_above = spot_terms[CURVE_BELOW, i], spot_terms[CURVE_ABOVE, i]
-        drift_below, drift_above = spot_terms[DRIFT_BELOW, i], spot_terms[DRIFT_ABOVE, i]
-        rate, least, share = spot_terms[RATE, i], spot_terms[FLOOR, i], spot_terms[SHARE, i]
-        pushed, earlier, bottom = push[i], before[i], floor[i]
-        for j in range(m):
-            variance = _padded(variances[j], least, share)
-            flow = (variance * curve_below + drift_below) * (below[j] - here[j]) - rate * here[j]
-            flow += (variance * curve_above + drift_above) * (above[j] - here[j])
-            held, needed, shortfall = pushed[j] > 0, here[j] - implicit * flow + earlier[j], bottom[j] - here[j]
-            wanted = needed if held else shortfall
-            switches += (held != (wanted > 0)) & (abs(wanted) > slack)
-            pushed[j] = max(wanted, 0.0)
-    return switches
+
+    previous: Array
+    least: Array
+    change: Array
+    multiplier: Array
 
 
 @kernel
-def policy_right_side(before: Array, floor: Array, push: Array, out: Array) -> None:
-    for i in range(out.shape[0]):
-        for j in range(out.shape[1]):
-            held, free = floor[i, j], -before[i, j]
-            out[i, j] = held if push[i, j] > 0 else free
+def iterate_policy(
+    spot: SpotTerms, variances: Array, implicit: float, problem: Complementarity, tie: float, lu: Array
+) -> None:
+    """Solve the problem by policy iteration, from the policy of the multiplier that it holds."""
+    previous, least, change, multiplier = problem
+    for _ in range(_MOST_POLICIES):
+        for i in range(change.shape[0]):
+            for j in range(change.shape[1]):
+                held, free = least[i, j], -previous[i, j]
+                change[i, j] = held if multiplier[i, j] > 0 else free
+        decompose_spot(spot, variances, implicit, multiplier, lu)
+        solve_spot(lu, change)
+        if not _improve_policy(spot, variances, implicit, problem, tie):
+            break
+
+
+@kernel
+def _improve_policy(spot: SpotTerms, variances: Array, implicit: float, problem: Complementarity, tie: float) -> bool:
+    """Renew the multiplier from the `change` that its policy gave. Returns whether any node switches by over `tie`."""
+    change = problem.change
+    rows, columns = change.shape
+    switched = False
+    for i in range(rows):
+        row = _row(spot, i, implicit)
+        below, here, above = change[max(i - 1, 0)], change[i], change[min(i + 1, rows - 1)]
+        previous, least, multiplier = problem.previous[i], problem.least[i], problem.multiplier[i]
+        for j in range(columns):
+            residual = here[j] - _spot_product(row, variances[j], below[j], here[j], above[j]) + previous[j]
+            shortfall = least[j] - here[j]
+            held = multiplier[j] > 0
+            wanted = residual if held else shortfall
+            switched |= (held != (wanted > 0)) & (abs(wanted) > tie)
+            multiplier[j] = max(wanted, 0.0)
+    return switched

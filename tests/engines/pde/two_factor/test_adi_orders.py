@@ -8,10 +8,10 @@ import math
 import numpy as np
 import pytest
 
-from dslprice.plugin import Heston
-from dslprice_engines.pde.two_factor.differences import spot_terms, variance_terms
-from dslprice_engines.pde.two_factor.kernels import apply_operator
-from dslprice_engines.pde.two_factor.scheme import Scheme
+from dslprice.plugin import SquareRootProcess
+from dslprice_engines.pde.two_factor.kernels import add_product
+from dslprice_engines.pde.two_factor.operator import spot_terms, variance_terms
+from dslprice_engines.pde.two_factor.scheme import CraigSneyd
 
 RATE, YIELD, KAPPA, THETA, XI = 0.05, 0.02, 1.5, 0.09, 0.6
 SPAN = 0.5
@@ -31,12 +31,12 @@ def line(x, slope):
 class Manufactured:
     """The solution at τ = 0 on stretched nodes, between two barriers."""
 
-    def __init__(self, rho, spot_cells, variance_cells, in_spot=wave, in_variance=wave, multiple=8):
+    def __init__(self, rho, spot_cells, variance_cells, in_spot=wave, in_variance=wave, factor=8):
         self.spots = 100 * np.exp(0.4 * np.sinh(np.linspace(-1, 1, spot_cells + 1)))
         self.variances = 0.1 * np.sinh(np.linspace(0, 2.5, variance_cells + 1))
-        model = Heston(S=100, r=RATE, D=YIELD, v0=0.04, kappa=KAPPA, theta=THETA, xi=XI, rho=rho)
-        self.spot_terms = spot_terms(model, self.spots, 0.0, [0, -1], multiple)
-        self.variance_terms = variance_terms(model, self.variances)
+        self.spot_terms = spot_terms(self.spots, RATE, RATE - YIELD, factor)
+        self.spot_terms.drift[:, [0, -1]] = self.spot_terms.rate[[0, -1]] = 0.0
+        self.variance_terms = variance_terms(SquareRootProcess(0.04, KAPPA, THETA, XI, rho), self.variances)
 
         s, v = self.spots[:, None], self.variances
         (f, f_s, f_ss), (g, g_v, g_vv) = in_spot(s, 0.04), in_variance(v, 5.0)
@@ -51,7 +51,7 @@ class Manufactured:
     def discrete(self):
         """The finite-difference operator applied to the values."""
         result = np.zeros_like(self.values)
-        apply_operator(self.values, self.spot_terms, *self.variance_terms, 1.0, 1.0, result)
+        add_product(self.spot_terms, self.variance_terms, self.values, 1.0, 1.0, result)
         return result
 
     def truncation_error(self):
@@ -61,12 +61,12 @@ class Manufactured:
 
     def error_after(self, steps, operated, damped_steps=0):
         """The error at τ = SPAN with h = exp(−3τ), if the source takes `operated` for A V."""
-        scheme = Scheme(len(self.spots), self.variance_terms, 0.0)
+        scheme = CraigSneyd(len(self.spots), self.variance_terms)
         values, span = self.values.copy(), SPAN / steps
         for step in range(steps):
             source = (-3 * self.values - operated) * math.exp(-3 * (step + 0.5) * span)
             ends = {row: self.values[row] * math.exp(-3 * (step + 1) * span) for row in (0, -1)}
-            scheme.step(values, self.spot_terms, span, ends, -source, None, step < damped_steps)
+            scheme.step(values, self.spot_terms, span, source, ends, step < damped_steps)
         return np.sqrt(np.mean((values - self.values * math.exp(-3 * SPAN)) ** 2))
 
 
@@ -83,7 +83,7 @@ def test_the_operator_is_exact_on_values_that_are_linear_in_each_factor(rho):
 
 @CORRELATIONS
 def test_the_operator_is_of_second_order_in_the_spot(rho):
-    found = order(lambda k: Manufactured(rho, 40 * k, 12, in_variance=line, multiple=k).truncation_error())
+    found = order(lambda k: Manufactured(rho, 40 * k, 12, in_variance=line, factor=k).truncation_error())
     assert found == pytest.approx(2, abs=0.1)
 
 
@@ -104,7 +104,7 @@ def test_the_scheme_is_of_second_order_in_time_unless_every_step_is_damped(rho, 
 @CORRELATIONS
 def test_the_solution_converges_at_second_order_as_all_steps_shrink(rho):
     def error_at(k):
-        solution = Manufactured(rho, 40 * k, 30 * k, multiple=k)
+        solution = Manufactured(rho, 40 * k, 30 * k, factor=k)
         return solution.error_after(30 * k, solution.exact, damped_steps=1)
 
     assert order(error_at) == pytest.approx(2, abs=0.15)

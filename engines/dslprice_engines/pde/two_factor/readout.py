@@ -1,0 +1,231 @@
+"""Read the price and the Greeks off a solved grid, at today's spot and variance."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dslprice.plugin import Array, AtState, Declined, Mask, Rule, Trigger, Values, across_date, roll_back
+from dslprice_engines.numerics.stencils import derivative, neighbours
+from dslprice_engines.pde.two_factor import error_budget
+from dslprice_engines.pde.two_factor.operator import operator_today
+from dslprice_engines.pde.two_factor.problem import BESIDE_JUMP, ROUNDING_IN_SPOT
+from dslprice_engines.pde.two_factor.rollback import ValueFunction
+
+_POINTS = 6
+"""The nodes, in each direction, of the polynomial that is read."""
+_BUMP = 1e-4
+"""The relative step of differences in the spot and the variance."""
+_TIME_BUMP = 1e-6
+
+
+class Edge(NamedTuple):
+    """An edge of today's stopping region, and the cell beside it, in x."""
+
+    x: float
+    cell: float
+    alignment_error: float
+
+
+class Readout(NamedTuple):
+    """One grid's answer."""
+
+    values: dict[str, float]
+    """The price, and the Greeks but rho if they were asked for."""
+    errors: dict[str, float]
+    """What comparing grids can miss in each. It is negligible unless an exercise boundary lies near the spot."""
+    stopped: bool
+    """The holder does best to stop at once."""
+    edges: list[Edge]
+
+    @property
+    def price(self) -> float:
+        return self.values["price"]
+
+
+def read(solution: Sequence[ValueFunction], greeks: bool) -> Readout:
+    """Today's values, with their distance from a cruder reading's as the interpolation error."""
+    best, crude = _Today(solution, is_crude=False), _Today(solution, is_crude=True)
+    values, others = best.values(greeks), crude.values(greeks)
+    errors = {name: error_budget.INTERPOLATION_SAFETY * abs(values[name] - others[name]) for name in values}
+    edges = [edge for function in solution for edge in _edges(function)]
+    errors["price"] += error_budget.OPTION_VALUE_SAFETY * best.problem.options.error * best.problem.model.S
+    errors["price"] += max((edge.alignment_error for edge in edges), default=0.0)
+    return Readout(values, errors, best.taylor[-1].stopped and not best.has_rules, edges)
+
+
+class _Taylor(NamedTuple):
+    """A regime's value at today's point, and its derivatives in the spot, the variance and time."""
+
+    value: float
+    by_spot: float
+    by_spot_twice: float
+    by_variance: float
+    by_time: float
+    stopped: bool
+
+    def at(self, ds: float, dv: float, dt: float) -> float:
+        along_spot = ds * (self.by_spot + 0.5 * ds * self.by_spot_twice)
+        return self.value + along_spot + dv * self.by_variance + dt * self.by_time
+
+
+class _Nearby(NamedTuple):
+    """Scenarios near today's point, in which barriers are met or not as they are at that point itself."""
+
+    today: AtState
+    nearby: AtState
+
+    def is_met(self, trigger: Trigger) -> Mask:
+        return self.today.is_met(trigger)
+
+    def amount(self, rule: Rule, share: Values) -> Values:
+        return self.nearby.amount(rule, share)
+
+
+class _Today:
+    """The solution around today's point, with the rules that apply today."""
+
+    def __init__(self, solution: Sequence[ValueFunction], is_crude: bool) -> None:
+        grid = solution[0].grid
+        self.problem = problem = grid.problem
+        self.taylor = [_taylor(function, is_crude) for function in solution]
+        self.has_rules = 0.0 in problem.timeline.dated or 0.0 in problem.schedule.breaks
+        self._after = problem.schedule.just_after(0.0)
+        on_jump = _is_on(problem.model.S, grid.mesher.features.obstacle_jumps, 0.5 * ROUNDING_IN_SPOT)
+        self._side = self._better_side() if on_jump else 0
+        """+1 or −1 if the obstacle jumps right at the spot, toward its greater side."""
+
+    def values(self, greeks: bool) -> dict[str, float]:
+        price = self._value()
+        return {"price": price, **(self._greeks(price) if greeks else {})}
+
+    def _better_side(self) -> int:
+        """The spot crosses a jump at once, so the holder can have either side of it."""
+        problem = self.problem
+        if problem.process.total_variance(problem.process.v0, problem.expiry) <= 0:
+            raise Declined("with no volatility and the spot right on a jump, rounding decides the price")
+
+        def exercise_value(side: int) -> float:
+            beside = self._offset(side * ROUNDING_IN_SPOT * problem.model.S, 0.0, self._after)
+            return max(float(beside.amount(right)) for right in problem.timeline.rights)
+
+        return 1 if exercise_value(1) > exercise_value(-1) else -1
+
+    def _greeks(self, price: float) -> dict[str, float]:
+        taylor = self.taylor[-1]
+        volatility = math.sqrt(self.problem.process.v0)
+        if not (self.has_rules or taylor.stopped):
+            vega = 2 * volatility * taylor.by_variance
+            return {"delta": taylor.by_spot, "gamma": taylor.by_spot_twice, "vega": vega, "theta": taylor.by_time}
+        # Today's rules are formulas and the rest is polynomials, so small differences are accurate.
+        ds = _BUMP * self.problem.model.S
+        dv = _BUMP * self.problem.process.v0
+        dt = _TIME_BUMP * self.problem.expiry
+        down, middle, up = (self._value(ds=(self._side + k) * ds) for k in (-1, 0, 1))  # On one side of a jump.
+        gamma = (up - 2 * middle + down) / ds**2
+        return {
+            "delta": (up - down) / (2 * ds) - self._side * ds * gamma,
+            "gamma": gamma,
+            "vega": volatility * (self._value(dv=dv) - self._value(dv=-dv)) / dv if dv else 0.0,
+            "theta": (self._value(dt=dt) - price) / dt,
+        }
+
+    def _value(self, ds: float = 0.0, dv: float = 0.0, dt: float = 0.0) -> float:
+        """The contract's value at small offsets from today's spot, variance and time."""
+        timeline = self.problem.timeline
+
+        def value_after(regime: int) -> Values:
+            right = timeline.regimes[regime].right
+            if not (right and self.taylor[regime].stopped):
+                return self.taylor[regime].at(ds, dv, dt)
+            beside = self._side * ROUNDING_IN_SPOT * self.problem.model.S
+            return self._offset(beside + ds, dv, self._after + dt).amount(right)
+
+        now = self._offset(ds, dv, dt)
+        after = _Nearby(self._offset(0.0, 0.0, self._after), self._offset(ds, dv, self._after + dt))
+        rules = across_date(timeline, 0.0, before=now, on=now, after=after if self.has_rules else None)
+        return float(roll_back(rules, timeline.initial, value_after))
+
+    def _offset(self, ds: float, dv: float, time: float) -> AtState:
+        return AtState(self.problem.state(time, self.problem.model.S + ds, self.problem.process.v0 + dv))
+
+
+def _taylor(function: ValueFunction, is_crude: bool) -> _Taylor:
+    """From the polynomial through the nodes around today's point. The rate of change in time follows from the PDE."""
+    problem = function.grid.problem
+    rows, stopped = _smooth_rows(function, is_crude)
+    points = _POINTS - 1 if is_crude else _POINTS
+    near_spot, by_spot = _weights(function.spots[rows], problem.model.S, points)
+    near_variance, by_variance = _weights(function.grid.variances, problem.process.v0, points)
+    derivatives = by_spot @ function.values[rows][near_spot, near_variance] @ by_variance.T
+    by_time = -operator_today(problem.model, derivatives)
+    if flow := function.regime.flow:
+        by_time -= float(AtState(problem.state(function.time, problem.model.S)).amount(flow))
+    value, delta, gamma = derivatives[:, 0].tolist()
+    return _Taylor(value, delta, gamma, float(derivatives[0, 1]), by_time, stopped)
+
+
+def _weights(nodes: Array, point: float, count: int) -> tuple[slice, Array]:
+    """The nodes around a point, and a row of their weights for each of the value and its first two derivatives."""
+    at = np.array([point])
+    near = neighbours(nodes, at, count)
+    weights = np.concatenate([derivative(nodes, at, near, order).weights for order in range(3)])
+    return slice(near[0, 0], near[0, -1] + 1), weights
+
+
+def _smooth_rows(function: ValueFunction, is_crude: bool) -> tuple[slice, bool]:
+    """The rows around today's spot across which the value is smooth, and whether the holder stops there.
+
+    Its slope jumps where the holder stops on a kink of the obstacle. Only its curvature does at a free boundary,
+    which the crude reading ignores.
+    """
+    if (excess := _excess(function)) is None:
+        return slice(None), False
+    spots, on_kink = function.spots, function.nodes.on_kink
+    spot = np.array([function.grid.problem.model.S])
+    stops = excess <= function.tie
+    near = neighbours(spots, spot, 2)[0]
+    distances = np.abs(spots[near] / spot - 1)
+    is_on_node = on_kink[near].any() and distances.min() < 0.5 * ROUNDING_IN_SPOT
+    if is_on_node:
+        near = near[[np.argmin(distances)]]
+    stopped = bool(stops[near].all())
+    ends = np.flatnonzero(stops & on_kink if is_crude or stopped else stops)
+    first = int(ends[ends <= near[0]].max(initial=0))
+    last = int(ends[ends > near[0]].min(initial=len(spots) - 1))
+    rows = slice(first, last + 1) if last - first > 1 else slice(None)
+    if is_crude and not (stopped and is_on_node):
+        stopped = bool(stops[rows][neighbours(spots[rows], spot, 4)].all())
+    return rows, stopped
+
+
+def _edges(function: ValueFunction) -> list[Edge]:
+    """The edges of a regime's stopping regions, but for those at an end or exactly on a jump's node."""
+    if (excess := _excess(function)) is None:
+        return []
+    problem, jumps = function.grid.problem, function.grid.mesher.features.obstacle_jumps
+    logs = np.log(function.spots / problem.model.S)
+    stops = excess <= function.tie
+    edges = []
+    for i in np.flatnonzero(stops[:-1] != stops[1:]).tolist():
+        node, outward = (i, 1) if stops[i] else (i + 1, -1)
+        is_inside = 0 < node < len(logs) - 1 and 0 <= node + 2 * outward < len(logs)
+        if is_inside and not _is_on(function.spots[node], jumps, BESIDE_JUMP):
+            x = float(logs[node])
+            cell = abs(float(logs[node + outward]) - x)
+            bend = abs(float(excess[node + 2 * outward] - 2 * excess[node + outward] + excess[node]))
+            edges.append(Edge(x, cell, error_budget.alignment_error(bend, cell, -outward * x, problem)))
+    return edges
+
+
+def _excess(function: ValueFunction) -> Array | None:
+    """The value less the obstacle, if there is one, at today's variance."""
+    column = function.grid.column
+    return None if function.obstacle is None else function.values[:, column] - function.obstacle[:, column]
+
+
+def _is_on(spot: float, jumps: list[float], share: float) -> bool:
+    return any(abs(spot / jump - 1) < share for jump in jumps)

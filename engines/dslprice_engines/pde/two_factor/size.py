@@ -1,0 +1,14 @@
+"""The size of a two-factor grid. Importing this loads no numpy."""
+
+from typing import NamedTuple
+
+
+class Size(NamedTuple):
+    """Cells in the spot, cells in the variance, and time steps. The defaults stand for settings that are left out."""
+
+    n: int = 200
+    nv: int = 50
+    m: int = 100
+
+    def __str__(self) -> str:
+        return f"{self.n}×{self.nv}×{self.m}"
