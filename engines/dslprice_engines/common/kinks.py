@@ -13,8 +13,6 @@ import numpy as np
 
 from dslprice.plugin import (
     Binary,
-    Clause,
-    Ends,
     Expr,
     Function,
     If,
@@ -22,7 +20,6 @@ from dslprice.plugin import (
     Number,
     OptionValue,
     S,
-    Starts,
     State,
     Values,
     evaluate,
@@ -84,25 +81,6 @@ def find_breaks(expr: Expr, state_at: StateAt, start: float, end: float) -> list
 def on_level(spots: Values, level: Values) -> Values:
     """The spots, with those that only rounding parts from a barrier put on it: its amount may jump just there."""
     return np.where(np.abs(spots - level) <= SAME_SPOT * spots, level, spots)
-
-
-def in_time(clause: Clause) -> tuple[Expr, ...]:
-    """What an `anytime` clause reads as time passes: its amount, or a barrier's level and the amount on that level."""
-    if isinstance(clause, Ends | Starts):
-        return _at_spot(clause.amount, clause.level) if type(clause) is Ends else clause.amount, clause.level
-    return (clause.amount,)
-
-
-def _at_spot(expr: Expr, spot: Expr) -> Expr:
-    """The expression with `spot` in the place of S."""
-    children = [_at_spot(child, spot) for child in expr.children]
-    if type(expr) is Function:
-        return Function(expr.name, tuple(children))
-    if type(expr) is Binary:
-        return Binary(expr.operator, *children)
-    if type(expr) is If or type(expr) is Negate:
-        return type(expr)(*children)
-    return spot if expr == S else expr
 
 
 def _brief_changes(expr: Expr, state_at: StateAt, start: float, end: float) -> list[float]:

@@ -35,12 +35,13 @@ def density(concentrations: Iterable[Concentration], x: float) -> float:
     return sum(weight / math.hypot(width, x - centre) for centre, width, weight in concentrations)
 
 
-def density_integral(concentrations: Iterable[Concentration], low: float, high: float) -> float:
+def density_integral(concentrations: Sequence[Concentration], low: float, high: float) -> float:
     """The density's integral from `low` to `high`. Every cell of a mesh takes about the same share of it."""
-    return sum(
-        weight * (math.asinh((high - centre) / width) - math.asinh((low - centre) / width))
-        for centre, width, weight in concentrations
-    )
+    return _antiderivative(concentrations, high) - _antiderivative(concentrations, low)
+
+
+def _antiderivative(concentrations: Sequence[Concentration], x: float) -> float:
+    return sum(weight * math.asinh((x - centre) / width) for centre, width, weight in concentrations)
 
 
 class _Knots(NamedTuple):
@@ -71,10 +72,7 @@ class Mesh:
         self.anchors = [low, *sorted({x for x in anchors if low < x < high}), high]
         """The ends, and the anchors between them."""
         concentrations = concentrations or [Concentration(0.5 * (low + high), _UNIFORM * (high - low))]
-        antiderivatives = [
-            sum(weight * math.asinh((x - centre) / width) for centre, width, weight in concentrations)
-            for x in self.anchors
-        ]
+        antiderivatives = [_antiderivative(concentrations, x) for x in self.anchors]
         rises = [right - left for left, right in pairwise(antiderivatives)]
         counts = [max(round(cells * rise / (antiderivatives[-1] - antiderivatives[0])), 1) for rise in rises]
         if exact:

@@ -27,6 +27,8 @@ _NARROWEST = 1e-8
 """Kinks that are closer, in logs, act as one."""
 _RESOLVED_WITHIN = 8
 """The nodes of a concentration also resolve a wider feature that lies within this many of its own widths."""
+_FELT_WITHIN = 4
+"""A feature matters up to so many of its widths outside a mesh."""
 _MOST_FEATURES = 24
 _CELL_EDGES = np.linspace(0.0, 1.0, 17)
 """The cells from which the search starts, as shares of the span in logs."""
@@ -107,6 +109,11 @@ def distinct_features(features: Iterable[Concentration]) -> list[Concentration]:
         if len(kept) > _MOST_FEATURES:
             raise Declined("the amounts have more narrow steps and peaks than a grid can resolve; use mc")
     return kept
+
+
+def features_near(features: Iterable[Concentration], low: float, high: float) -> list[Concentration]:
+    """The features that matter to a mesh with these ends."""
+    return [one for one in features if low - _FELT_WITHIN * one.width < one.centre < high + _FELT_WITHIN * one.width]
 
 
 def _resolves(narrow: Concentration, wide: Concentration) -> bool:

@@ -54,7 +54,7 @@ class Features:
         kinks = []
         for rule, time in dated + [(rule, after) for rule in self._overshot_barriers(date)]:
             kinks += find_kinks(rule.amount, partial(problem.state, time), *self._span)
-            if rule.trigger and 0 < (level := float(problem.nearest_level([rule], time))) < math.inf:
+            if rule.trigger and 0 < (level := float(problem.level(rule.trigger, time))) < math.inf:
                 kinks.append(Kink(level, jump=True))
         if date in problem.schedule.breaks:  # A jump of an obstacle leaves a kink where it stood.
             times = dict.fromkeys((date, min(after, problem.expiry)))

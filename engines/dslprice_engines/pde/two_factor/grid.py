@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dslprice.plugin import Array, Declined, HasSquareRootVariance, Rule, State, variables
+from dslprice.plugin import Array, Declined, HasSquareRootVariance, Rule, State
 from dslprice_engines.numerics.mesh import Mesh, graded_times
 from dslprice_engines.pde.two_factor.mesher import Mesher, Period
 from dslprice_engines.pde.two_factor.spot_mesher import SpotMesh
@@ -13,8 +13,6 @@ _GRADING = 1.5
 """Steps start short after a date. Squares would leave the last ones too long: they make most of the splitting error."""
 _FAR_CELL = 0.7
 """A far end gets one more cell, this long in x: over a short one the drift there would be unstable."""
-_TIMELESS = frozenset({"S", "T", "r", "D"})
-"""The variables that stay as they are at a node that stands still."""
 
 
 class Grid:
@@ -79,6 +77,7 @@ class MovingMesh:
         self.rule_times = np.asarray(grid.problem.schedule.within(self.times, period.start, period.end))
         """The times at which `anytime` rules are read."""
         self._logs = grid.logs(layout)
+        self._closing_spots = grid.problem.model.S * np.exp(self._logs)
         self.on_kink = np.isin(self._logs, layout.mesh.anchors[1:-1])
         self._guides = self._guide_paths()
         self.is_still = not np.ptp(self._guides, axis=0).any()
@@ -87,12 +86,13 @@ class MovingMesh:
 
     def spots_at(self, step: int) -> Array:
         """The nodes after so many steps. Between two guides they move as the line through the guides' moves does."""
-        shifts = np.interp(self._logs, self._guides[0], self._guides[step] - self._guides[0])
-        return self.grid.problem.model.S * np.exp(self._logs + shifts)
+        moves = self._guides[step] - self._guides[0]
+        shifts = moves[0] if len(moves) == 1 else np.interp(self._logs, self._guides[0], moves)
+        return self._closing_spots * np.exp(shifts)
 
     def sees_change_in(self, rule: Rule) -> bool:
         """Whether a rule's amount on the nodes can change with time."""
-        return not (self.is_still and variables(rule.amount) <= _TIMELESS)
+        return not self.is_still or rule in self.grid.problem.time_dependent
 
     def _guide_paths(self) -> Array:
         """A row for each time: the rising x of the barriers and kinks that nodes keep to, or else of a free point."""

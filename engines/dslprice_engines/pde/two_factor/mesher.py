@@ -71,7 +71,7 @@ class Mesher:
         timeline = self.problem.timeline
         n, nv, m = self.size(factor)
         work = m * (len(timeline.regimes) + _EXERCISE_WORK * len(timeline.rights)) * (n * nv + _WORK_PER_STEP)
-        if self.problem.has_option_values:
+        if self.problem.reads_options:
             valuations = m if any(regime.rules for regime in timeline.regimes) else len(self.periods)
             work += valuations * _WORK_PER_VALUATION
         return work
@@ -101,9 +101,10 @@ class VarianceMesher:
         self._integral = density_integral([self._concentration], least, most)
         self._cells = max(round(self._integral / CELL), _FEWEST_VARIANCE_CELLS)
         self._nested = None
-        if cells or problem.has_right_to_stop:
+        may_stop = problem.contract.has_right_to_stop
+        if cells or may_stop:
             # A free boundary spoils interpolation too, so today's variance gets a node, unless that crowds the end.
-            anchors = [v0] if problem.has_right_to_stop and v0 - least > 0.3 * self._concentration.width else []
+            anchors = [v0] if may_stop and v0 - least > 0.3 * self._concentration.width else []
             self._nested = Mesh(least, most, cells or self._cells, [self._concentration], anchors, exact=bool(cells))
 
     def cells(self, factor: int) -> int:

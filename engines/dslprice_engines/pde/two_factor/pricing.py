@@ -12,8 +12,8 @@ import numpy as np
 from dslprice.plugin import Contract, Declined, Estimate, HasSquareRootVariance, Request
 from dslprice_engines.numerics.mesh import Concentration
 from dslprice_engines.numerics.refinement import Bounded, Level, Refined, extrapolate, refine, richardson
-from dslprice_engines.pde.common.greeks import GreekExtrapolation, with_greeks
-from dslprice_engines.pde.common.pinned import on_pinned_grid
+from dslprice_engines.pde.common.greeks import Difference, GreekExtrapolation, bumped, with_greeks
+from dslprice_engines.pde.common.pinned import on_pinned_grid, without_overshoot
 from dslprice_engines.pde.two_factor import error_budget
 from dslprice_engines.pde.two_factor.domain import domain_of
 from dslprice_engines.pde.two_factor.error_budget import LEAST_FACTORS
@@ -54,7 +54,7 @@ def estimate(contract: Contract, model: HasSquareRootVariance, request: Request,
         result = Estimate("numerical", refined.price, refined.error, details=size._asdict(), convergence=rows)
         if request.greeks:
             result = with_greeks(result, hierarchy.greeks(factors[-4:]))
-        boundary = request.boundary and problem.has_right_to_stop
+        boundary = request.boundary and contract.has_right_to_stop
         if boundary or request.profiles:
             result = with_boundary_and_profiles(result, mesher, boundary, request.profiles)
         return result
@@ -91,9 +91,8 @@ class _Hierarchy:
         """The extrapolated price, unless that has only overshot the exercise value, or zero."""
         refined = refine(self._level, self.factors, tol, self._extrapolation, least_levels=len(LEAST_FACTORS))
         finest = self.readout(self.factors[len(refined.levels) - 1])
-        if finest.stopped or -refined.error < refined.price < 0 <= finest.price:
-            return refined._replace(price=finest.price, error=refined.error + max(refined.price - finest.price, 0.0))
-        return refined
+        price, error = without_overshoot(refined, finest.stopped, tol)
+        return refined._replace(price=price, error=error)
 
     def greeks(self, factors: Sequence[int]) -> dict[str, Bounded]:
         """Each Greek is extrapolated as the price is. Rho comes from the same grids with the rate moved."""
@@ -108,7 +107,8 @@ class _Hierarchy:
             greeks[name] = extrapolation.limit([readout.values[name] for readout in readouts], other_error)
         bump = error_budget.RATE_BUMP / problem.expiry
         moved = [self._solve(Grid(self.mesher, factor, problem.model.shifted("r", bump))) for factor in factors]
-        slopes = [(up.price - base.price) / bump for up, base in zip(moved, readouts, strict=True)]
+        prices = [readout.price for readout in readouts]
+        slopes, _ = bumped(prices, lambda _: [readout.price for readout in moved], bump, Difference.FORWARD)
         rho, error = extrapolation.limit(slopes)
         unshared = abs(moved[-1].errors["price"] - finest.errors["price"])
         error += error_budget.rho_error(problem, rho, finest.price, unshared, self.truncation_errors["price"])

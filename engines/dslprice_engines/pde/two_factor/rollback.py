@@ -40,7 +40,7 @@ class ValueFunction:
         self.grid = nodes.grid
         self.regime = problem.timeline.regimes[nodes.regime]
         self.scheme = scheme
-        self.boundary = BoundaryConditions(nodes, lambda regime, spots: earlier[regime].at(spots))
+        self.boundary = BoundaryConditions(nodes, lambda regime, spots: earlier[regime].at(spots.ravel()))
         self.tie = _TIE * problem.model.S
         self.exercise = EarlyExercise(scheme, self.tie) if self.regime.right else None
         self.steps_taken = 0
@@ -95,7 +95,8 @@ class ValueFunction:
 
     def at(self, spots: Array, points: int = 4) -> Array:
         """The values now at any spots, interpolated through so many nodes."""
-        values = interpolation(self.spots, np.clip(spots, self.spots[0], self.spots[-1]), points).of(self.values)
+        inside = np.minimum(np.maximum(spots, self.spots[0]), self.spots[-1])
+        values = interpolation(self.spots, inside, points).of(self.values)
         self.boundary.extend(self.spots, self.values, self.time, spots, values)
         return values
 

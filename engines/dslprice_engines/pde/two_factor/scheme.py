@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Array
+from dslprice.plugin import Array, Values
 from dslprice_engines.numerics.jit import kernel
 from dslprice_engines.pde.two_factor.kernels import (
     FactorTerms,
@@ -55,7 +55,7 @@ class CraigSneyd:
         self.work = _Work(right_side, change, np.zeros((rows, 3, columns)), zeros, np.zeros((2, columns)))
 
     def step(
-        self, values: Array, spot: SpotTerms, span: float, source: Array, given: Mapping[int, Array], damped: bool
+        self, values: Array, spot: SpotTerms, span: float, source: Array, given: Mapping[int, Values], damped: bool
     ) -> None:
         """Move `values` back in time by `span`, in place.
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from dslprice.plugin import Array, Declined, Regime, Rule, variables
 from dslprice_engines.numerics.mesh import Concentration, Mesh, density_integral
+from dslprice_engines.pde.common.features import features_near
 from dslprice_engines.pde.two_factor.domain import peak_width
 from dslprice_engines.pde.two_factor.features import Features, distinct_inside
 from dslprice_engines.pde.two_factor.problem import BESIDE_JUMP
@@ -128,8 +129,8 @@ class SpotMesher:
         barriers: Barriers = {}
         for direction, extent in ((-1, down), (1, up)):
             rules = regime.barriers_toward(direction)
-            if near := [b for b in rules if (direction * (self._path([b], times) - forward) < extent).any()]:
-                barriers[direction] = tuple(near)
+            if rules and (direction * (self._path(rules, times) - forward) < extent).any():
+                barriers[direction] = rules
         paths = {direction: self._path(side, times) for direction, side in barriers.items()}
         if len(paths) == 2 and (paths[1] <= paths[-1]).any():
             raise Declined("the barriers meet before expiry, which leaves no room for a grid between them")
@@ -209,9 +210,9 @@ class SpotMesher:
     def _mesh(
         self, frame: _Frame, concentrations: list[Concentration], anchors: list[float], narrow: list[Concentration]
     ) -> Mesh:
-        """The coarsest grid's mesh, which resolves every narrow feature within four of its widths."""
+        """The coarsest grid's mesh, which resolves every narrow feature."""
         low, high = frame.low, frame.high
-        narrow = [feature for feature in narrow if low - 4 * feature.width < feature.centre < high + 4 * feature.width]
+        narrow = features_near(narrow, low, high)
         key = (low, high, *concentrations, *anchors, *narrow)
         if key not in self._meshes:
             cells = min(max(round(density_integral(concentrations, low, high) / CELL), _FEWEST_CELLS), _MOST_CELLS)

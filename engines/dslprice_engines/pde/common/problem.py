@@ -1,0 +1,79 @@
+"""A trade as any grid sees it: a backward equation for each regime, with its obstacle, source and barriers."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Sequence
+from functools import reduce
+from typing import Generic, Self, TypeVar
+
+import numpy as np
+
+from dslprice.plugin import (
+    Contract,
+    Model,
+    Number,
+    Rule,
+    State,
+    Term,
+    Trigger,
+    Values,
+    level_at,
+    timeline_of,
+    variables,
+)
+from dslprice_engines.common.option_values import OptionValues
+from dslprice_engines.common.schedule import Schedule
+
+M = TypeVar("M", bound=Model)
+
+DIRECTIONS = (-1, 1)
+"""Below the spot, and above it."""
+
+
+class GridProblem(Generic[M]):
+    """A contract's rules and dates under one model. A regime is known by its place in `timeline.regimes`."""
+
+    def __init__(self, contract: Contract, model: M) -> None:
+        self.contract = contract
+        self.model = model
+        self.expiry = contract.expiry
+        self.timeline = timeline = timeline_of(contract)
+        self.schedule = Schedule(timeline, model)
+        self.options = OptionValues(model, contract.expiry)
+        self.reads_options = Term.OPTION_VALUE in contract.terms
+        self.time_dependent = {rule for rule in timeline.rules() if variables(rule.amount) - {"S", "T"}}
+        """The rules whose amounts change with time."""
+        self.barriers = [{d: regime.barriers_toward(d) for d in DIRECTIONS} for regime in timeline.regimes]
+        """The continuously watched rules, by regime and then by direction."""
+
+    def under(self, model: M) -> Self:
+        """The same rules and dates under a bumped model, with a fresh tally of its options' errors."""
+        other = copy.copy(self)
+        other.model = model
+        other.options = OptionValues(model, self.expiry)
+        return other
+
+    def state(
+        self, time: Values, spots: Values, variances: Values | None = None, *, before_dividend: bool = False
+    ) -> State:
+        """Where amounts are evaluated. A stochastic variance is today's unless `variances` are given."""
+        return self.options.state(spots, time, variance=variances, before_dividend=before_dividend)
+
+    def level(self, trigger: Trigger, time: Values) -> Values:
+        if type(trigger.level) is Number:
+            return trigger.level.value
+        return level_at(trigger.level, State(self.model, self.expiry, self.model.S, time))
+
+    def nearest_level(self, rules: Sequence[Rule], time: Values) -> Values:
+        """The first level that the spot meets among triggers of one direction."""
+        triggers = [rule.trigger for rule in rules if rule.trigger]
+        levels = [self.level(trigger, time) for trigger in triggers]
+        return reduce(np.minimum, levels) if triggers[0].direction > 0 else reduce(np.maximum, levels)
+
+    def barrier(self, regime: int, direction: int, time: Values) -> Values:
+        """A regime's nearest continuously watched level in one direction; without one, 0 or infinity."""
+        if rules := self.barriers[regime][direction]:
+            return self.nearest_level(rules, time)
+        return math.inf if direction > 0 else 0.0
