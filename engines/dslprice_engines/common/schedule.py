@@ -5,10 +5,24 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 
-from dslprice.plugin import Binary, Expr, Model, Rule, S, State, Timeline, Values, evaluate, rewritten, variables
+from dslprice.plugin import (
+    Binary,
+    Expr,
+    Model,
+    Rule,
+    S,
+    State,
+    Timeline,
+    Values,
+    evaluate,
+    maximum,
+    rewritten,
+    variables,
+)
 from dslprice_engines.common.kinks import find_breaks
 
 _NUDGE = 1e-11
@@ -36,8 +50,9 @@ class Schedule:
         """Rising, from today to the horizon."""
         self.breaks: set[float] = set()
         """The dates on which a rule that holds at every moment may change abruptly, as a window barrier does."""
-        for regime in timeline.regimes if self.horizon > 0 else ():
-            for expr in (expr for rule in regime.rules for expr in _read_in_time(rule)):
+        if self.horizon > 0:
+            read = [expr for regime in timeline.regimes for rule in regime.rules for expr in _read_in_time(rule)]
+            for expr in read + _rival_levels(timeline):
                 self._add_breaks(expr, model)
 
     def add_date(self, time: float) -> float:
@@ -80,3 +95,9 @@ def _read_in_time(rule: Rule) -> tuple[Expr, ...]:
         return (rule.amount,)
     level = rule.trigger.level
     return rewritten(rule.amount, lambda node: level if node == S else node), level
+
+
+def _rival_levels(timeline: Timeline) -> list[Expr]:
+    """The greater of each two levels on one side. Where they cross, another barrier's amount starts to be paid."""
+    pairs = combinations((rule.trigger for rule in timeline.barriers if rule.trigger), 2)
+    return [maximum(a.level, b.level) for a, b in pairs if a.direction == b.direction and a.level != b.level]

@@ -158,6 +158,20 @@ def test_the_bound_holds_beside_a_stopping_boundary(spot, tol):
     assert abs(found.price - priced(f"{option} on GBM({rates}, sigma=0.2)", "integral").price) <= found.error <= tol
 
 
+@pytest.mark.parametrize(
+    ("engine", "model"),
+    [
+        ("adi", "Heston(S=100, r=0.05, D=0.02, v0=0.04, kappa=0, theta=0.04, xi=0, rho=0)"),
+        ("fd", "GBM(S=100, r=0.05, D=0.02, sigma=0.2)"),
+    ],
+)
+def test_two_barriers_that_cross_are_one_whose_rebate_changes_then(engine, model):
+    two = "ends with 1 when S <= 85 anytime; ends with 5 when S <= 70 + 25 * t anytime"
+    one = "ends with (if t < 0.6 then 1 else 5) when S <= max(85, 70 + 25 * t) anytime"
+    found, true = (priced(f"contract c() {{ {c}; pays S at expiry }}\nc on {model} T=1", engine) for c in (two, one))
+    assert found.price == pytest.approx(true.price, abs=1e-6)
+
+
 def test_a_shout_is_worth_more_than_the_american_option():
     shout, american = (priced(f"{word} put K=100 on {WILD}", tol=0.02) for word in ("shout", "american"))
     assert shout.price - shout.error > american.price + american.error
