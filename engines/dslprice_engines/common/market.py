@@ -6,18 +6,19 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from itertools import pairwise
-from typing import Any
 
 from dslprice.plugin import GBM
-from dslprice_engines.numerics.dual import Dual
+from dslprice_engines.numerics.autodiff import Dual
 from dslprice_engines.numerics.reals import Real
 from dslprice_engines.numerics.rounded import Rounded
 
+Quotes = float | tuple[tuple[float, float], ...]
 
-class Curve:
-    """A forward that is constant between maturities and past the last."""
 
-    def __init__(self, quotes: Any, convert: Callable[[float], Real], number: Callable[[float], Real]) -> None:
+class _Curve:
+    """A piecewise constant forward curve, from zero quotes. `convert` makes a quote a number, and `number` a time."""
+
+    def __init__(self, quotes: Quotes, convert: Callable[[float], Real], number: Callable[[float], Real]) -> None:
         self.starts = [0.0]
         if not isinstance(quotes, tuple):
             self.forwards = [convert(quotes)]
@@ -32,19 +33,26 @@ class Curve:
 
 
 class Market:
-    """The spot, the forwards and the clock, each made by `number` and, if `greeks`, wrapped in a seeded `Dual`.
+    """A formula's inputs: the spot, the forward curves and the clock.
 
+    Each is made by `number`, which is `float` or `Rounded`, and if `greeks` it is a `Dual` seeded for its own Greek.
     `r`, `D` and `variance` (σ²) are the forwards that hold today: the whole of a model that has no curves.
     """
 
     def __init__(self, model: GBM, number: Callable[[float], Real] = float, greeks: bool = False) -> None:
+        def rate(quote: float) -> Real:
+            return Dual(number(quote), rho=1.0) if greeks else number(quote)
+
+        def variance(sigma: float) -> Real:
+            return (Dual(number(sigma), vega=1.0) if greeks else number(sigma)) ** 2
+
         self.number = number
         self.spot = Dual(number(model.S), delta=1.0) if greeks else number(model.S)
         self.now = Dual(number(0.0), theta=1.0) if greeks else number(0.0)
         self._curves = (
-            Curve(model.r, (lambda r: Dual(number(r), rho=1.0)) if greeks else number, number),
-            Curve(model.D, number, number),
-            Curve(model.sigma, lambda sigma: (Dual(number(sigma), vega=1.0) if greeks else number(sigma)) ** 2, number),
+            _Curve(model.r, rate, number),
+            _Curve(model.D, number, number),
+            _Curve(model.sigma, variance, number),
         )
         self.r, self.D, self.variance = (curve.forwards[0] for curve in self._curves)
         self._breaks = sorted({start for curve in self._curves for start in curve.starts[1:]})
@@ -58,7 +66,7 @@ class Market:
         return Rounded(value, error) if self.number is Rounded else value
 
     def periods(self, end: float) -> Iterator[tuple[float, float, Real, Real, Real]]:
-        """(from, to, r, D, σ²) for each stretch up to `end` with constant forwards."""
+        """(from, to, r, D, σ²) for each period up to `end` with constant forwards."""
         rates, yields, variances = self._curves
         start = 0.0
         for stop in (*self._breaks, math.inf):
@@ -72,7 +80,9 @@ class Market:
         interest = dividends = variance = self.number(0.0)
         for start, stop, r, D, sigma2 in self.periods(end):
             span = stop - self.time(start)
-            interest, dividends, variance = interest + r * span, dividends + D * span, variance + sigma2 * span
+            interest += r * span
+            dividends += D * span
+            variance += sigma2 * span
         return interest, dividends, variance
 
 

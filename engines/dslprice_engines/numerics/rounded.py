@@ -11,17 +11,21 @@ from dslprice_engines.numerics import reals
 from dslprice_engines.numerics.reals import Carrier, Real
 
 UNIT = 2.0**-53
-"""The relative error of one correctly rounded operation."""
+"""The unit roundoff: the relative error of one correctly rounded operation."""
 _LIBRARY = 2 * UNIT
 """That of the C library's exp and log: under one unit in the last place."""
+_ERFC = 4 * _LIBRARY
+"""That of its erfc, with a margin."""
 _UNDERFLOW = 1e-307
+"""The absolute error of a result that is too small for a normal float."""
 _PLAIN = (float, int)
 
 
 class Rounded(Carrier):
-    """The true number lies within `error` of `value`."""
+    """A float with a running error bound: the true number lies within `error` of `value`."""
 
     __slots__ = ("error", "value")
+    value: float
 
     def __init__(self, value: float, error: float = 0.0) -> None:
         self.value = value
@@ -51,9 +55,6 @@ class Rounded(Carrier):
             return Rounded(value, self.error + other.error + UNIT * abs(value))
         return self + -other
 
-    def __rsub__(self, other: Real) -> Real:
-        return -self + other
-
     def __mul__(self, other: Real) -> Real:
         if type(other) is Rounded:
             value = self.value * other.value
@@ -68,7 +69,8 @@ class Rounded(Carrier):
 
     def __truediv__(self, other: Real) -> Real:
         if type(other) is Rounded:
-            value, least = self.value / other.value, abs(other.value) - other.error
+            value = self.value / other.value
+            least = abs(other.value) - other.error
             carried = (self.error + abs(value) * other.error) / least if least > 0 else math.inf
             return Rounded(value, carried + UNIT * abs(value))
         if not isinstance(other, _PLAIN):
@@ -100,10 +102,11 @@ class Rounded(Carrier):
         return Rounded(root, self.error / (root + math.sqrt(self.value - self.error)) + UNIT * root)
 
     def normal_cdf(self) -> Rounded:
-        value, size = reals.normal_cdf(self.value), abs(self.value)
-        reach = self.error + 2 * UNIT * size  # Dividing by √2 rounds the argument again.
-        carried = min(reach * reals.normal_pdf(max(size - reach, 0.0)), 1.0)
-        return Rounded(value, carried + 4 * _LIBRARY * value + _UNDERFLOW)
+        value = reals.normal_cdf(self.value)
+        size = abs(self.value)
+        radius = self.error + 2 * UNIT * size  # Dividing by √2 rounds the argument again.
+        carried = min(radius * reals.normal_pdf(max(size - radius, 0.0)), 1.0)
+        return Rounded(value, carried + _ERFC * value + _UNDERFLOW)
 
     def _rise_of_exp(self) -> float:
         return -math.expm1(-self.error) * math.exp(self.value + self.error)

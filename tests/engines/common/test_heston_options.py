@@ -6,7 +6,7 @@ import pytest
 
 from dslprice.plugin import Heston, Request, shapes
 from dslprice_engines.common.heston_options import HestonOptions
-from dslprice_engines.transforms.fourier.inversion import estimate
+from dslprice_engines.transforms.fourier.lewis import estimate
 
 MODEL = Heston(100.0, 0.05, 0.02, 0.04, 1.0, 0.05, 0.8, -0.8)
 

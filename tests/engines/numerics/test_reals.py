@@ -6,7 +6,7 @@ import mpmath
 import pytest
 
 from dslprice_engines.numerics import reals
-from dslprice_engines.numerics.dual import Dual
+from dslprice_engines.numerics.autodiff import Dual
 from dslprice_engines.numerics.rounded import Rounded
 
 FUNCTIONS = {

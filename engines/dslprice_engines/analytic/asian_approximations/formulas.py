@@ -6,11 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 from dslprice.plugin import GBM, Estimate, shapes
-from dslprice_engines.analytic.asian_approximations.remainder import Remainder
+from dslprice_engines.analytic.asian_approximations.remaining_average import Remainder
 from dslprice_engines.analytic.closed_form.asian import geometric_asian
 from dslprice_engines.analytic.closed_form.european import exchange
 from dslprice_engines.common.market import Market
-from dslprice_engines.numerics.dual import Dual
+from dslprice_engines.numerics.autodiff import Dual
 from dslprice_engines.numerics.reals import Real, exp, expm1, log, log1p, normal_cdf, normal_pdf, sqrt, value_of
 
 _NO_VARIANCE = 1e-30

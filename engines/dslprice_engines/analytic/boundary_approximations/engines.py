@@ -1,35 +1,38 @@
-"""`zhu`, `zatko` and `dewynne`: what each assumes. Their formulas are in `edges`."""
+"""`zhu`, `zatko` and `dewynne`: what each assumes. Their formulas are in `formulas`."""
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import ClassVar, cast
 
-from dslprice.plugin import GBM, Contract, Declined, Engine, Estimate, Model, Parameter, Request, shapes
+from dslprice.plugin import GBM, Contract, Declined, Engine, Estimate, Parameter, Request, shapes
+
+_Option = shapes.American | shapes.Installment
 
 
 class BoundaryFormula(Engine):
+    """An engine that gives the exercise boundary of one kind of option, and no price."""
+
     kind = "approximation"
     models = (GBM,)
     cost = 1e-4
     side: ClassVar[int]
     stops_above: ClassVar[bool]
-    assumption: ClassVar[str]
+    assumption: ClassVar[str] = "r > 0 and no dividend yield"
     caveat: ClassVar[tuple[str, ...]] = ()
 
     def assumes(self, r: float, D: float) -> bool:
-        raise NotImplementedError
+        """Whether the rates meet the `assumption`."""
+        return r > 0 and D == 0
 
-    def edge(self, time_left: float, model: GBM, request: Request) -> float:
+    def boundary(self, time_left: float, model: GBM, request: Request) -> float:
         """The boundary as a multiple of the strike."""
         raise NotImplementedError
 
-    def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
-        assert type(model) is GBM
-        shape: Any = contract.shape
+    def decline(self, contract: Contract, model: GBM, request: Request) -> str | None:
         r, D, sigma = model.constants()
         if not request.boundary:
             return "gives no price, only a stopping boundary: ask for it with --boundary"
-        if shape.side != self.side:
+        if cast(_Option, contract.shape).side != self.side:
             return f"gives the boundary of a {'call' if self.side > 0 else 'put'} only"
         if not self.assumes(r, D):
             return f"assumes {self.assumption}"
@@ -38,11 +41,13 @@ class BoundaryFormula(Engine):
     def price(self, contract: Contract, model: GBM, request: Request) -> Estimate:
         from dslprice_engines.common.sampled_boundary import sample_boundary
 
-        shape: Any = contract.shape
+        shape = cast(_Option, contract.shape)
+
+        def critical_spot(time_left: float) -> float:
+            return shape.strike * self.boundary(time_left, model, request)
+
         try:
-            boundary = sample_boundary(
-                lambda time_left: shape.strike * self.edge(time_left, model, request), shape.expiry, self.stops_above
-            )
+            boundary = sample_boundary(critical_spot, shape.expiry, self.stops_above)
         except (OverflowError, ZeroDivisionError):
             raise Declined("the formula leaves the range of floating-point numbers at these inputs") from None
         return Estimate("approximation", None, notes=self.caveat, boundary=boundary)
@@ -52,14 +57,11 @@ class Zhu(BoundaryFormula):
     name = "zhu"
     method = "Zhu's approximation to the American put's boundary"
     shapes = (shapes.American,)
-    side, stops_above = -1, False
-    assumption = "r > 0 and no dividend yield"
+    side = -1
+    stops_above = False
 
-    def assumes(self, r: float, D: float) -> bool:
-        return r > 0 and D == 0
-
-    def edge(self, time_left: float, model: GBM, request: Request) -> float:
-        from dslprice_engines.analytic.boundary_approximations.edges import zhu
+    def boundary(self, time_left: float, model: GBM, request: Request) -> float:
+        from dslprice_engines.analytic.boundary_approximations.formulas import zhu
 
         return zhu(time_left, model)
 
@@ -69,13 +71,12 @@ class Zatko(BoundaryFormula):
     method = "Zaťko's approximations to the installment put's boundary"
     shapes = (shapes.Installment,)
     settings = (Parameter("order", "which of the two approximations", "count", default=1, minimum=1, maximum=2),)
-    side, stops_above = -1, True
-    assumption = Zhu.assumption
-    assumes = Zhu.assumes
+    side = -1
+    stops_above = True
     caveat = ("this boundary does not depend on L, and can lie far from the true one",)
 
-    def edge(self, time_left: float, model: GBM, request: Request) -> float:
-        from dslprice_engines.analytic.boundary_approximations.edges import zatko
+    def boundary(self, time_left: float, model: GBM, request: Request) -> float:
+        from dslprice_engines.analytic.boundary_approximations.formulas import zatko
 
         return zatko(time_left, model, request.settings.get("order", 1))
 
@@ -84,14 +85,15 @@ class Dewynne(BoundaryFormula):
     name = "dewynne"
     method = "the American call's boundary near expiry"
     shapes = (shapes.American,)
-    side, stops_above = 1, True
+    side = 1
+    stops_above = True
     assumption = "r > D > 0"
     caveat = ("this boundary holds near expiry only",)
 
     def assumes(self, r: float, D: float) -> bool:
         return r > D > 0
 
-    def edge(self, time_left: float, model: GBM, request: Request) -> float:
-        from dslprice_engines.analytic.boundary_approximations.edges import dewynne
+    def boundary(self, time_left: float, model: GBM, request: Request) -> float:
+        from dslprice_engines.analytic.boundary_approximations.formulas import dewynne
 
         return dewynne(time_left, model)

@@ -26,7 +26,7 @@ def geometric_asian(shape: AnyAsian, market: Market) -> Real:
     if average.so_far is not None:
         log_mean = market.within(average.past, average.rounding) * log_ratio(average.so_far, market.spot)
     for start, end, r, D, sigma2 in market.periods(shape.expiry):
-        lines = average.stretches(start, end)
+        lines = average.segments(start, end)
         error, passed, w = average.rounding * (end - start), market.now if start == 0 else 0.0, average.future
         left = market.within(math.fsum(span * (a + b) / 2 for span, a, b in lines), error) - w * passed
         left_squared = market.within(math.fsum(_square(*line) for line in lines), error) - w * w * passed

@@ -12,7 +12,7 @@ import math
 from collections.abc import Iterator
 
 from dslprice.plugin import shapes
-from dslprice_engines.analytic.closed_form.tails import mills_terms, power_series, weighted_tail
+from dslprice_engines.analytic.closed_form.mills_ratio import mills_terms, power_series, weighted_tail
 from dslprice_engines.common.market import Market
 from dslprice_engines.numerics.reals import Real, exp, log_ratio, sqrt, value_of
 

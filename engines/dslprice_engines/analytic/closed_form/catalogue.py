@@ -14,7 +14,7 @@ from dslprice_engines.analytic.closed_form.lookback import lookback
 from dslprice_engines.analytic.closed_form.moving_barrier import MovingBarrier, moving_barrier, recognise
 from dslprice_engines.analytic.closed_form.perpetual import is_infinite, perpetual, stopping_region
 from dslprice_engines.analytic.closed_form.zero_strike import zero_strike_barrier
-from dslprice_engines.common.black_scholes import waiting_always_pays
+from dslprice_engines.common.black_scholes import never_exercised_early
 from dslprice_engines.common.market import Market, is_flat
 from dslprice_engines.numerics.reals import Real
 
@@ -55,7 +55,7 @@ def formula_for(contract: Contract, model: GBM, request: Request) -> Formula | s
         return geometric_asian
     if type(shape) is shapes.Asian and is_decided(shape, model.S):
         return decided_asian
-    if isinstance(shape, shapes.American | shapes.Bermudan) and waiting_always_pays(shape.side, expiry, model):
+    if isinstance(shape, shapes.American | shapes.Bermudan) and never_exercised_early(shape.side, expiry, model):
         return european
     if type(shape) is shapes.American and not (request.boundary or request.profiles) and _stops_now(shape, model):
         return exercised

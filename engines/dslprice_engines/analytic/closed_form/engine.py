@@ -7,7 +7,7 @@ rounding and, when asked, the Greeks. With no volatility there is one path, alon
 from __future__ import annotations
 
 from dslprice.plugin import GBM, Contract, Declined, Engine, Estimate, Model, Request, Term, known_value, shapes
-from dslprice_engines.analytic.closed_form.quick import quick_european
+from dslprice_engines.analytic.closed_form.fast_european import quick_european
 from dslprice_engines.numerics.rounded import UNIT
 
 
@@ -54,11 +54,11 @@ def _price(contract: Contract, model: GBM, request: Request) -> Estimate:
     if contract.shape is None and (value := known_value(contract, model)) is not None:
         return Estimate("exact", value, 8 * UNIT * (abs(value) + model.S))
     if _walks(contract, model):
-        from dslprice_engines.analytic.closed_form.one_path import price_on_one_path
+        from dslprice_engines.analytic.closed_form.zero_volatility.pricing import price_on_one_path
 
         return price_on_one_path(contract, model, request)
     from dslprice_engines.analytic.closed_form.catalogue import formula_for
-    from dslprice_engines.analytic.closed_form.estimates import estimate
+    from dslprice_engines.analytic.closed_form.pricing import estimate
 
     formula = formula_for(contract, model, request)
     if isinstance(formula, str):

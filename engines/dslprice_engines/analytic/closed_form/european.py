@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dslprice.plugin import shapes
 from dslprice_engines.common.market import Market
-from dslprice_engines.numerics.dual import Dual
+from dslprice_engines.numerics.autodiff import Dual
 from dslprice_engines.numerics.reals import Real, exp, log_ratio, normal_cdf, sqrt, value_of
 from dslprice_engines.numerics.rounded import error_of
 

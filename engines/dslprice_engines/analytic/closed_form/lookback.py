@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from dslprice.plugin import shapes
 from dslprice_engines.analytic.closed_form.european import exchange
-from dslprice_engines.analytic.closed_form.tails import mills_terms, power_series, weighted_tail
+from dslprice_engines.analytic.closed_form.mills_ratio import mills_terms, power_series, weighted_tail
 from dslprice_engines.common.market import Market
 from dslprice_engines.numerics.reals import Real, exp, log_ratio, sqrt, value_of
 

@@ -10,9 +10,18 @@ derivatives in k. The integral is taken to rounding accuracy whatever the tolera
 
 from __future__ import annotations
 
-from typing import Any
-
-from dslprice.plugin import Contract, Engine, Estimate, HasCharacteristic, Heston, Model, Request, Term, shapes
+from dslprice.plugin import (
+    Contract,
+    Engine,
+    Estimate,
+    HasCharacteristic,
+    HasSquareRootVariance,
+    Model,
+    Request,
+    Term,
+    has_ability,
+    shapes,
+)
 
 
 class Fourier(Engine):
@@ -24,10 +33,10 @@ class Fourier(Engine):
     cost = 5e-4
 
     def instead(self, contract: Contract, model: Model) -> str | None:
-        return "adi" if type(model) is Heston and not contract.paths else None
+        return "adi" if has_ability(model, HasSquareRootVariance) and not contract.paths else None
 
-    def price(self, contract: Contract, model: Any, request: Request) -> Estimate:
-        from dslprice_engines.transforms.fourier.inversion import estimate
+    def price(self, contract: Contract, model: Model, request: Request) -> Estimate:
+        from dslprice_engines.transforms.fourier.lewis import estimate
 
         assert isinstance(contract.shape, shapes.European | shapes.Digital)
         return estimate(contract.shape, model, request)

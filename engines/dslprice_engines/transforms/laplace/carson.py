@@ -10,45 +10,48 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 from dslprice.plugin import GBM, BoundaryPoint, Declined, Estimate, Request, shapes
-from dslprice_engines.common.black_scholes import exponents, waiting_always_pays
-from dslprice_engines.common.market import Market
+from dslprice_engines.common.black_scholes import exponents, never_exercised_early
 from dslprice_engines.common.sampled_boundary import sample_boundary
 from dslprice_engines.numerics.inversion import stehfest
 from dslprice_engines.numerics.reals import exprel
+from dslprice_engines.transforms import error_budget as budget
 from dslprice_engines.transforms.laplace import resolvent
 
-_LOST = 0.01
-"""An inversion that wavers by this share of the strike, or of itself, says nothing."""
+_MOST_ITERATIONS = 200
+_NEWTON_TOLERANCE = 2e-16
+_LARGEST_EXPONENT = 600.0
 
 
 class Pasting(NamedTuple):
-    """The solution at one p."""
+    """The solution of value matching and smooth pasting at one p: S*, A and β."""
 
     boundary: float
     amount: float
     power: float
 
     def premium(self, spot: float) -> float:
-        """Continued past the boundary, which moves with p: a kink in p would ruin the inversion."""
-        return self.amount * math.exp(min(self.power * math.log(spot / self.boundary), 600.0))
+        """A·(S/S*)^β. It is continued past the boundary, which moves with p: a kink in p would ruin the inversion."""
+        return self.amount * math.exp(min(self.power * math.log(spot / self.boundary), _LARGEST_EXPONENT))
 
 
-def american(shape: shapes.American, p: float, market: Market) -> Pasting:
+def american(shape: shapes.American, r: float, D: float, variance: float, p: float) -> Pasting:
     """For a put, y = S*/K solves p·y^β + Dβ·y = r(β − 1), with β the rising exponent. A call mirrors it."""
-    rising, falling = exponents(p, market)
-    beta, other, r, D = (rising, falling, market.r, market.D)
+    rising, falling = exponents(p, r, D, variance)
+    beta, other = rising, falling
     if shape.side > 0:
-        beta, other, r, D = (1 - falling, 1 - rising, market.D, market.r)
+        beta, other = 1 - falling, 1 - rising
+        r, D = D, r
     y = 1.0
-    for _ in range(200):  # The left side is convex, so Newton's steps fall steadily to the root.
+    for _ in range(_MOST_ITERATIONS):  # The left side is convex, so Newton's steps fall steadily to the root.
         step = (p * y**beta + D * beta * y - r * (beta - 1)) / (beta * (p * y ** (beta - 1) + D))
         y -= step
         if y <= 0:
             raise OverflowError
-        if step <= 2e-16 * y:
+        if step <= _NEWTON_TOLERANCE * y:
             break
     amount = (beta * r / (p + r) - (beta - 1) * D * y / (p + D)) / (beta - other)
     if shape.side > 0:
@@ -56,41 +59,46 @@ def american(shape: shapes.American, p: float, market: Market) -> Pasting:
     return Pasting(shape.strike * y, shape.strike * amount, falling)
 
 
-def installment(shape: shapes.Installment, p: float, market: Market) -> Pasting:
-    """Pasted to 0 on the side where the option is out of the money, which gives S* in closed form."""
-    rising, falling = exponents(p, market)
+def installment(shape: shapes.Installment, r: float, D: float, variance: float, p: float) -> Pasting:
+    """The value is pasted to 0 on the side where the option is out of the money, which gives S* in closed form."""
+    rising, falling = exponents(p, r, D, variance)
     beta, power = (rising, falling) if shape.side > 0 else (falling, rising)
     boundary = shape.strike * (shape.rate * abs(beta - 1) / (p * shape.strike)) ** (1 / beta)
-    return Pasting(boundary, shape.rate / (p + market.r) * beta / (beta - power), power)
+    return Pasting(boundary, shape.rate / (p + r) * beta / (beta - power), power)
 
 
-def estimate(shape: Any, model: GBM, request: Request, sharpness: float) -> Estimate:
-    market, is_american = Market(model), type(shape) is shapes.American
-    option = shapes.European(shape.side, shape.strike, shape.expiry)
-    held = resolvent.invert(option, model, 1e-9 * model.S, sharpness).value
-    if is_american and waiting_always_pays(shape.side, shape.expiry, model):
+def estimate(shape: shapes.American | shapes.Installment, model: GBM, request: Request, sharpness: float) -> Estimate:
+    r, D, sigma = model.constants()
+    european = shapes.European(shape.side, shape.strike, shape.expiry)
+    held = resolvent.invert(european, model, budget.EUROPEAN_TOLERANCE * model.S, sharpness).value
+    if isinstance(shape, shapes.Installment):
+        paste = partial(installment, shape, r, D, sigma**2)
+        held -= shape.rate * shape.expiry * exprel(-r * shape.expiry)
+        stops_above = shape.side < 0
+        exercise_value = 0.0
+        boundary_at_expiry = shape.strike
+    elif never_exercised_early(shape.side, shape.expiry, model):
         never = (BoundaryPoint(0.0, ()), BoundaryPoint(shape.expiry, ())) if request.boundary else None
         return Estimate("approximation", max(held, 0.0), boundary=never)
-    paste: Any = american if is_american else installment
-    above = (shape.side > 0) == is_american
-    stop = max(shape.side * (model.S - shape.strike), 0.0) if is_american else 0.0
-    if not is_american:
-        held -= shape.rate * shape.expiry * exprel(-market.r * shape.expiry)
+    else:
+        paste = partial(american, shape, r, D, sigma**2)
+        stops_above = shape.side > 0
+        exercise_value = max(shape.side * (model.S - shape.strike), 0.0)
+        ratio = r / D if D > 0 else 1.0
+        boundary_at_expiry = shape.strike * (max(ratio, 1.0) if stops_above else min(ratio, 1.0))
 
     def invert(carson: Callable[[Pasting], float], time_left: float) -> float:
-        inverted = stehfest(lambda p: carson(paste(shape, p, market)) / p, time_left, max(0.0, -market.r, -market.D))
-        if not inverted.error < _LOST * max(shape.strike, inverted.value):
+        inverted = stehfest(lambda p: carson(paste(p)) / p, time_left, max(0.0, -r, -D))
+        if not inverted.error < budget.LOST_DIGITS * max(shape.strike, inverted.value):
             raise Declined("the inversion loses its digits at these inputs")
         return inverted.value
 
-    def edge(time_left: float) -> float:
-        if time_left > 0:
-            return invert(lambda pasting: pasting.boundary, time_left)
-        pull = market.r / market.D if is_american and market.D > 0 else 1.0
-        return shape.strike * (max(pull, 1.0) if above else min(pull, 1.0))
+    def critical_spot(time_left: float) -> float:
+        return invert(lambda pasting: pasting.boundary, time_left) if time_left > 0 else boundary_at_expiry
 
-    price = stop
-    if (edge(shape.expiry) > model.S) == above:
-        price = max(held + invert(lambda pasting: pasting.premium(model.S), shape.expiry), held, stop)
-    boundary = sample_boundary(edge, shape.expiry, above) if request.boundary else None
+    price = exercise_value
+    if (critical_spot(shape.expiry) > model.S) == stops_above:  # The spot is in the continuation region.
+        premium = invert(lambda pasting: pasting.premium(model.S), shape.expiry)
+        price = max(held + premium, held, exercise_value)
+    boundary = sample_boundary(critical_spot, shape.expiry, stops_above) if request.boundary else None
     return Estimate("approximation", price, details={"inversion": "stehfest"}, boundary=boundary)

@@ -8,13 +8,11 @@ which makes Americans and installments approximations, however well they are inv
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from dslprice.plugin import GBM, Contract, Declined, Engine, Estimate, Kind, Model, Request, shapes
+from dslprice_engines.transforms import error_budget as budget
 
 _FREE_BOUNDARY = (shapes.American, shapes.Installment)
-_SHARPEST = 2500
-"""The inversion takes some three terms for each unit of sharpness."""
 
 
 class Laplace(Engine):
@@ -27,14 +25,13 @@ class Laplace(Engine):
     def kind_for(self, contract: Contract, model: Model) -> Kind:
         return "approximation" if isinstance(contract.shape, _FREE_BOUNDARY) else "numerical"
 
-    def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
-        assert type(model) is GBM
+    def decline(self, contract: Contract, model: GBM, request: Request) -> str | None:
         shape = contract.shape
         if type(shape) is shapes.Barrier and shape.lower and shape.upper:
             return "prices single barriers only, not double ones"
         if type(shape) is shapes.Asian and (reason := _not_geman_yor(shape)):
             return reason
-        if sharpness(contract, model) > _SHARPEST:
+        if sharpness(contract, model) > budget.GREATEST_SHARPNESS:
             return "the volatility is too low for the inversion to resolve the price"
         r, D, _ = model.constants()
         if type(shape) is shapes.American and (r < D < 0 if shape.side > 0 else D < r < 0):
@@ -42,17 +39,25 @@ class Laplace(Engine):
         return None
 
     def price(self, contract: Contract, model: GBM, request: Request) -> Estimate:
-        shape: Any = contract.shape
-        if isinstance(shape, _FREE_BOUNDARY):
-            from dslprice_engines.transforms.laplace.carson import estimate
-        elif type(shape) is shapes.Asian:
-            from dslprice_engines.transforms.laplace.geman_yor import estimate
-        else:
-            from dslprice_engines.transforms.laplace.resolvent import estimate
         try:
-            return estimate(shape, model, request, sharpness(contract, model))
+            return _estimate(contract.shape, model, request, sharpness(contract, model))
         except (OverflowError, ZeroDivisionError):
             raise Declined("the transform leaves the range of floating-point numbers at these inputs") from None
+
+
+def _estimate(shape: shapes.Shape | None, model: GBM, request: Request, sharpness: float) -> Estimate:
+    if isinstance(shape, _FREE_BOUNDARY):
+        from dslprice_engines.transforms.laplace import carson
+
+        return carson.estimate(shape, model, request, sharpness)
+    if isinstance(shape, shapes.Asian):
+        from dslprice_engines.transforms.laplace import geman_yor
+
+        return geman_yor.estimate(shape, model, request, sharpness)
+    from dslprice_engines.transforms.laplace import resolvent
+
+    assert isinstance(shape, resolvent.Shape)
+    return resolvent.estimate(shape, model, request, sharpness)
 
 
 def sharpness(contract: Contract, model: GBM) -> float:
@@ -67,6 +72,7 @@ def sharpness(contract: Contract, model: GBM) -> float:
 
 
 def _not_geman_yor(shape: shapes.Asian) -> str | None:
+    """Why the transform does not fit this Asian, if it does not."""
     average = shape.average
     if average.times is not None or average.start or shape.spot_weight:
         return "prices an Asian only with a fixed strike and a continuous average that has begun"

@@ -10,7 +10,7 @@ from scipy.stats import ncx2
 
 import dslprice
 from dslprice.plugin import Declined, HasCharacteristic, Model, Request, shapes
-from dslprice_engines.transforms.fourier.inversion import estimate
+from dslprice_engines.transforms.fourier.lewis import estimate
 
 LEWIS = "Heston(S=100, r=0.01, D=0.02, v0=0.04, kappa=4, theta=0.25, xi=1, rho=-0.5) T=1"
 EXACTLY = Request(1e-12)

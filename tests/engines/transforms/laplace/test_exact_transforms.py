@@ -7,7 +7,7 @@ from dslprice.plugin import Declined, Request
 from dslprice_engines.analytic.closed_form import ClosedForm
 from dslprice_engines.numerics.inversion import Inverted
 from dslprice_engines.transforms.laplace import Laplace
-from dslprice_engines.transforms.laplace.results import bounded
+from dslprice_engines.transforms.laplace.estimates import estimate_from
 from tests.engines.analytic.closed_form.asking import ask, price
 from tests.engines.analytic.closed_form.random_trades import draw
 
@@ -73,7 +73,7 @@ def test_convergence_ends_on_the_price():
 
 def test_an_inversion_that_has_lost_its_digits_is_declined():
     with pytest.raises(Declined, match="loses its digits"):
-        bounded(Inverted(math.nan, math.inf, 32), 100.0, Request(1e-4), {})
+        estimate_from(Inverted(math.nan, math.inf, 32), 100.0, Request(1e-4), {})
 
 
 @pytest.mark.parametrize(

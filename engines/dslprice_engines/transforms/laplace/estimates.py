@@ -6,16 +6,20 @@ from collections.abc import Mapping
 
 from dslprice.plugin import Declined, Estimate, Request
 from dslprice_engines.numerics.inversion import Inverted
+from dslprice_engines.transforms import error_budget as budget
 
 
-def bounded(inverted: Inverted, size: float, request: Request, greeks: Mapping[str, Inverted]) -> Estimate:
-    """`size` is the scale of the amounts at stake."""
-    if not inverted.error < 0.01 * size:
+def estimate_from(inverted: Inverted, size: float, request: Request, greeks: Mapping[str, Inverted]) -> Estimate:
+    """The estimate of an inverted price. `size` is the scale of the amounts at stake."""
+    price, error = inverted.value, inverted.error
+    if not error < budget.LOST_DIGITS * size:
         raise Declined("the inversion loses its digits in double precision at these inputs")
+    if -error < price < 0:
+        price, error = 0.0, error - price
     return Estimate(
         "numerical",
-        0.0 if -inverted.error < inverted.value < 0 else inverted.value,
-        inverted.error - min(inverted.value, 0.0) * (inverted.value > -inverted.error),
+        price,
+        error,
         {"inversion": "euler", "terms": inverted.terms},
         greeks={name: greek.value for name, greek in greeks.items()} or None,
         greek_errors={name: greek.error for name, greek in greeks.items()} or None,

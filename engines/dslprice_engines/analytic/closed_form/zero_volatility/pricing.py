@@ -35,7 +35,7 @@ from dslprice.plugin import (
     evaluate,
     shapes,
 )
-from dslprice_engines.analytic.closed_form.known_path import KnownPath
+from dslprice_engines.analytic.closed_form.zero_volatility.path import KnownPath
 from dslprice_engines.common.intervals import arguments_of, steep_cells
 from dslprice_engines.common.kinks import switches
 from dslprice_engines.common.sampled_boundary import times_left

@@ -13,7 +13,7 @@ from dslprice_engines.analytic.closed_form.european import Kink
 from dslprice_engines.analytic.closed_form.lookback import gamma_jumps
 from dslprice_engines.analytic.closed_form.perpetual import stopping_region
 from dslprice_engines.common.market import Market, is_flat
-from dslprice_engines.numerics.dual import Dual
+from dslprice_engines.numerics.autodiff import Dual
 from dslprice_engines.numerics.reals import value_of
 from dslprice_engines.numerics.rounded import Rounded, error_of
 

@@ -1,4 +1,4 @@
-"""Forward-mode differentiation: run a formula on `Dual` inputs, and its result holds the five Greeks.
+"""Forward-mode automatic differentiation: run a formula on `Dual` inputs, and its result holds the five Greeks.
 
     spot, sigma, r = Dual(100.0, delta=1.0), Dual(0.2, vega=1.0), Dual(0.05, rho=1.0)
     time_left = Dual(1.0, theta=-1.0)
@@ -32,10 +32,11 @@ class Dual(Carrier):
         return f"Dual({self.value!r}, {self.greeks()!r})"
 
     def greeks(self) -> dict[str, Real]:
+        """The derivatives by name."""
         return {"delta": self.delta, "gamma": self.gamma, "vega": self.vega, "theta": self.theta, "rho": self.rho}
 
     def chain(self, value: Real, slope: Real, curvature: Real) -> Dual:
-        """f(self), given f and its first two derivatives at `self.value`."""
+        """The chain rule: f(self), given f and its first two derivatives at `self.value`."""
         gamma = slope * self.gamma + curvature * self.delta * self.delta
         return Dual(value, slope * self.delta, gamma, slope * self.vega, slope * self.theta, slope * self.rho)
 
@@ -58,9 +59,6 @@ class Dual(Carrier):
 
     def __sub__(self, other: Real) -> Dual:
         return self + -other
-
-    def __rsub__(self, other: Real) -> Dual:
-        return -self + other
 
     def __mul__(self, other: Real) -> Dual:
         if type(other) is not Dual:
@@ -118,3 +116,8 @@ class Dual(Carrier):
     def normal_cdf(self) -> Dual:
         density = reals.normal_pdf(self.value)
         return self.chain(reals.normal_cdf(self.value), density, -self.value * density)
+
+
+def greeks_of(x: Real) -> dict[str, Real]:
+    """The Greeks of a formula's result. They are all 0 if it read no `Dual`."""
+    return (x if type(x) is Dual else Dual(x)).greeks()

@@ -1,0 +1,52 @@
+"""The safety factors in the bounds of `closed-form`. Those without a derivation are empirical.
+
+Most formulas need none: they run on `Rounded` numbers, which bound their own rounding.
+"""
+
+from dslprice_engines.numerics.rounded import UNIT
+
+KNOWN_VALUE_ROUNDING = 8 * UNIT
+"""Of a contract that is settled today, as a share of the spot plus the price."""
+
+# The European on plain floats, in unit roundoffs. *Logs* are |log(S/K)| + |rT| + |DT|.
+LEG_ROUNDINGS = 12
+"""In the asset's leg and in the cash's, as a share of each: two exponentials, erfc and some products."""
+GREEK_ROUNDINGS = 16
+"""The same in a term of a Greek, which has a few more products."""
+ROUNDINGS_PER_LOG = 3
+"""An exponential turns the absolute error of its argument into a relative one."""
+D_ROUNDINGS = 8
+"""In d₁ and d₂ apart, as a share of |d₁| + σ√T. What they share moves both legs alike, and cancels in the price."""
+SHARED_D_ROUNDINGS_PER_LOG = 4
+SHARED_D_ROUNDINGS = 6
+"""What they share does count in a Greek: these multiples of the logs over σ√T, and of |d₁| + σ√T."""
+LARGEST_D = 40.0
+"""Beyond this the normal density and tail underflow."""
+UNDERFLOW = 1e-300
+"""What underflow can lose, as a share of the amounts."""
+
+# The series for two barriers.
+FARTHEST_IMAGE = 10
+"""Images more deviations away than this weigh under e⁻⁵⁰ each."""
+NARROW_CORRIDOR = 3.25
+"""Once the deviation is this many widths of the corridor, the chance of having stayed inside is under 1e-22."""
+SERIES_REMAINDER = 1e-19
+"""What those two truncations can leave out, as a share of the amounts at stake."""
+
+# Zero volatility.
+PATH_ROUNDINGS = 8
+PATH_ROUNDINGS_PER_LOG = 4
+"""The unit roundoffs in the path: these, these for each unit of log growth, and one for each dividend and fixing."""
+PAYMENTS_PER_ROUNDING = 8
+"""A sum of this many payments is rounded by as much as the path is."""
+FLOW_ROUNDINGS = 8
+"""The rounding of the running costs' integral, as a multiple of the path's."""
+QUADRATURE_SAFETY = 2
+"""The error of that integral, as a multiple of its change from a Gauss rule of lower order."""
+SETTLED_PERPETUAL = 1e-9
+"""Halving the horizon may move a perpetual contract's value by this share of the spot. More, and it is declined."""
+
+# Approximations to a boundary, in multiples of the strike.
+BOUNDARY_TOLERANCE = 1e-7
+LOST_BOUNDARY = 1e-3
+"""An inversion with a greater error than this is declined."""
