@@ -1,94 +1,123 @@
-"""From trades to estimates: scale to a unit strike, settle what needs no boundary, and solve the rest together."""
+"""From trades to estimates: scale to a unit strike, settle what needs no boundary, and solve the rest in batches."""
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple, cast
 
 import attrs
 
-from dslprice.plugin import GBM, Contract, Declined, Estimate, Refinement, Request, Task
-from dslprice_engines.integral import extras
-from dslprice_engines.integral.ladder import ERROR, NODES, POINTS, RUNG, RUNGS, STOPPED, VALUE, Climb
-from dslprice_engines.integral.problem import Problem, bracket, is_settled, is_too_dear, problem_of, rounding
+from dslprice.plugin import Contract, Declined, Estimate, HasBlackVolatility, Kind, Refinement, Request, Task
+from dslprice_engines.integral import error_budget
+from dslprice_engines.integral.exercise_boundary import with_boundary_and_profiles
+from dslprice_engines.integral.greeks import greeks_of
+from dslprice_engines.integral.problem import Option, Problem, is_worthless, needs_boundary, price_limits, problem_of
+from dslprice_engines.integral.refinement import LEVELS, NODES, POINTS, Hierarchy, Level
 
 _BATCH = 64
 """Trades to one call of the kernel: even at the work limit, Ctrl-C is seen within a third of a second."""
+_LEAST_LEVELS = 5
+"""Greeks and the boundary need more nodes than a price alone."""
 _LEAVES = ("the installments cost more than the option is worth: the holder leaves at once",)
 
 
-def price(contract: Contract, model: GBM, request: Request) -> Estimate:
-    option: Any = contract.shape
-    problem = problem_of(option, model)
-    tolerance = request.tol / option.strike
-    estimate = None
-    if not is_settled(problem):
-        estimate = _solved(option, model, problem, Climb([problem], [tolerance]).run().outcomes()[0])
+class _Trade(NamedTuple):
+    """An option with its problem, and the tolerance in units of its strike."""
+
+    option: Option
+    model: HasBlackVolatility
+    problem: Problem
+    tolerance: float
+
+
+def _trade(contract: Contract, model: HasBlackVolatility, request: Request) -> _Trade:
+    option = cast("Option", contract.shape)
+    return _Trade(option, model, problem_of(option, model), request.tol / option.strike)
+
+
+def price(contract: Contract, model: HasBlackVolatility, request: Request) -> Estimate:
+    """One trade's estimate, with all that the request asks for."""
+    trade = _trade(contract, model, request)
+    estimate = _solve([trade])[0] if needs_boundary(trade.problem) else None
     if estimate is None:
-        estimate = _bracketed(option, model, problem, request.tol)
+        estimate = _from_limits(trade, request.tol)
     elif request.convergence:
-        estimate = attrs.evolve(estimate, convergence=_convergence(problem, tolerance, option.strike))
-    if request.greeks or request.boundary or request.profiles:
-        estimate = extras.added(estimate, option, model, request)
+        estimate = attrs.evolve(estimate, convergence=_convergence(trade))
+    if not (request.greeks or request.boundary or request.profiles):
+        return estimate
+    levels = max(NODES.index(estimate.details.get("nodes", NODES[0])) + 1, _LEAST_LEVELS)
+    if request.greeks and (greeks := greeks_of(trade.option, model, levels)):
+        values = {name: greek.value for name, greek in greeks.items()}
+        errors = {name: greek.error for name, greek in greeks.items()}
+        estimate = attrs.evolve(estimate, greeks=values, greek_errors=errors)
+    if request.boundary or request.profiles:
+        estimate = with_boundary_and_profiles(estimate, trade.problem, trade.option.strike, levels + 1, request)
     return estimate
 
 
 def price_many(tasks: Sequence[Task]) -> list[Estimate | None]:
+    """The estimates of the tasks that need a boundary and ask only for a price; `None` for those left to `price`."""
     estimates: list[Estimate | None] = [None] * len(tasks)
     for first in range(0, len(tasks), _BATCH):
-        trades, problems, tolerances = [], [], []
-        batch: Sequence[tuple[Any, Any, Request]] = tasks[first : first + _BATCH]
-        for index, (contract, model, request) in enumerate(batch, first):
-            problem = problem_of(contract.shape, model)
-            if not (
-                request.greeks or request.boundary or request.profiles or request.convergence or is_settled(problem)
-            ):
-                trades.append((index, contract.shape, model, problem))
-                problems.append(problem)
-                tolerances.append(request.tol / contract.shape.strike)
-        if trades:
-            outcomes = Climb(problems, tolerances).run().outcomes()
-            for (index, option, model, problem), outcome in zip(trades, outcomes, strict=True):
-                estimates[index] = _solved(option, model, problem, outcome)
+        batch = {}
+        for index, (contract, model, request) in enumerate(tasks[first : first + _BATCH], first):
+            trade = _trade(contract, cast("HasBlackVolatility", model), request)
+            extras = request.greeks or request.boundary or request.profiles or request.convergence
+            if needs_boundary(trade.problem) and not extras:
+                batch[index] = trade
+        for index, estimate in zip(batch, _solve(list(batch.values())) if batch else (), strict=True):
+            estimates[index] = estimate
     return estimates
 
 
-def _solved(option: Any, model: GBM, problem: Problem, outcome: list[float]) -> Estimate | None:
-    """The estimate that a climb's last row gives, if it has a bound."""
-    error = outcome[ERROR] * option.strike
-    if not error < float("inf"):
-        return None
-    rung = int(outcome[RUNG])
-    details = {"nodes": NODES[rung], "points": POINTS[rung]}
-    amount = max(option.side * (model.S - option.strike), 0.0) if problem.american else 0.0
-    if not outcome[STOPPED]:
-        return Estimate("numerical", max(outcome[VALUE] * option.strike, amount), error, details)
-    return Estimate("numerical", amount, error + 2.3e-16 * amount, details, () if problem.american else _LEAVES)
+def _solve(trades: Sequence[_Trade]) -> list[Estimate | None]:
+    """Each trade's estimate by collocation, or `None` where too few levels converged to give a bound."""
+    finest = Hierarchy([trade.problem for trade in trades], [trade.tolerance for trade in trades]).refine().finest()
+    return [
+        _from_level(trade, level) if level and level.error < math.inf else None
+        for trade, level in zip(trades, finest, strict=True)
+    ]
 
 
-def _bracketed(option: Any, model: GBM, problem: Problem, tol: float) -> Estimate:
-    """The estimate where no boundary is needed, or where none was found but the price is pinned down anyway."""
-    low, high = bracket(problem)
-    if is_too_dear(problem) or not (high or problem.american or problem.sigma):
-        return Estimate("numerical" if model.sigma else "exact", 0.0, 0.0, notes=_LEAVES)
-    error = (0.5 * (high - low) + rounding(problem)) * option.strike
-    if not (is_settled(problem) or error <= tol):
+def _from_level(trade: _Trade, level: Level) -> Estimate:
+    option, model, problem, _ = trade
+    error = level.error * option.strike
+    details = {"nodes": NODES[level.number], "points": POINTS[level.number]}
+    payoff = max(option.side * (model.S - option.strike), 0.0) if problem.american else 0.0
+    if not level.stopped:
+        return Estimate("numerical", max(level.value * option.strike, payoff), error, details)
+    notes = () if problem.american else _LEAVES
+    return Estimate("numerical", payoff, error + error_budget.PAYOFF_ROUNDING * payoff, details, notes)
+
+
+def _from_limits(trade: _Trade, tol: float) -> Estimate:
+    """The estimate where no boundary is needed, or where none was found but the price's limits are close enough."""
+    option, _, problem, _ = trade
+    kind: Kind = "numerical" if problem.sigma else "exact"
+    low, high = price_limits(problem)
+    if is_worthless(problem) or (high == 0 and problem.sigma == 0 and not problem.american):
+        return Estimate(kind, 0.0, 0.0, notes=_LEAVES)
+    error = ((high - low) / 2 + error_budget.rounding(problem)) * option.strike
+    if needs_boundary(problem) and not error <= tol:
         raise Declined("Newton's method did not find the boundary; use fd")
-    return Estimate("numerical" if model.sigma else "exact", 0.5 * (low + high) * option.strike, error)
+    return Estimate(kind, (low + high) / 2 * option.strike, error)
 
 
-def _convergence(problem: Problem, tolerance: float, strike: float) -> tuple[Refinement, ...]:
-    """The same climb again, a rung at a time, so that each can be timed."""
-    climb, seconds = Climb([problem], [tolerance]), []
-    for rung in range(RUNGS):
+def _convergence(trade: _Trade) -> tuple[Refinement, ...]:
+    """The convergence table, from the same refinement again, a level at a time so that each can be timed."""
+    hierarchy = Hierarchy([trade.problem], [trade.tolerance])
+    seconds = []
+    for number in range(LEVELS):
         began = time.perf_counter()
-        climb.run(rung, rung + 1)
+        hierarchy.refine(number, number + 1)
         seconds.append(time.perf_counter() - began)
-    history = climb.history().tolist()
-    best, rows = history[-1], []
-    for row in history:
-        rung, error = int(row[RUNG]), abs(row[VALUE] - best[VALUE]) + best[ERROR]
-        size = f"{NODES[rung]} nodes"
-        rows.append(Refinement(size, row[VALUE] * strike, seconds[rung], NODES[rung], error * strike))
+    levels = hierarchy.levels()
+    strike = trade.option.strike
+    rows = []
+    for level in levels:
+        nodes = NODES[level.number]
+        error = abs(level.value - levels[-1].value) + levels[-1].error
+        rows.append(Refinement(f"{nodes} nodes", level.value * strike, seconds[level.number], nodes, error * strike))
     return tuple(rows)

@@ -1,8 +1,8 @@
 """American options and installments as one free-boundary problem, and the cases that need no solving.
 
 An installment option is a European one kept by paying a fee. So is the part of an American option above its exercise
-value: by put-call parity, the holder of a put who waits holds a call, and forgoes rK − DS a year. Amounts here are in
-units of the strike. Nothing here needs numpy.
+value: by put-call parity, the holder of a put who waits holds a call, and forgoes rK − DS a year. Spots and amounts
+are in units of the strike throughout the engine. Nothing here needs numpy.
 """
 
 from __future__ import annotations
@@ -10,99 +10,108 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from dslprice.plugin import GBM, black, shapes
+from dslprice.plugin import HasBlackVolatility, black, shapes
+
+Option = shapes.American | shapes.Installment
+
+LEAST_DEVIATION = 1e-12
+"""Below this σ√T the spot's path is taken to be certain."""
+_LEAST_FEE = 1e-30
 
 
 class Problem(NamedTuple):
     """A European option of `side`, kept by paying `fee` − `refund`·S a year while side·(S − boundary) > 0."""
 
     side: float
-    fee: float
-    refund: float
-    american: float
-    """1 if stopping pays −side·(S − 1), and 0 if it pays nothing."""
+    """+1 if the continuation region lies above the boundary: an installment call, or an American put."""
+    american: bool
+    """Whether stopping pays the exercise value, −side·(S − 1). Otherwise it pays nothing."""
+    spot: float
     r: float
     D: float
     sigma: float
     expiry: float
-    spot: float
-    origin: float
-    """The log of the boundary just before expiry."""
-    lifetime: float
-    """The time to expiry past which an installment put is worthless at every spot; otherwise infinite."""
+    fee: float = 0.0
+    refund: float = 0.0
+    log_boundary_at_expiry: float = 0.0
+    lifetime: float = math.inf
+    """The time to expiry past which an installment put is worthless at every spot."""
 
 
-def problem_of(option: shapes.American | shapes.Installment, model: GBM) -> Problem:
-    """An option that is never stopped early gets no fee and no refund. One with two boundaries has no such problem."""
+def problem_of(option: Option, model: HasBlackVolatility) -> Problem:
+    """The problem of an option with one boundary. One that is never exercised early gets no fee and no refund."""
     r, D, sigma = model.constants()
-    side, spot = float(option.side), model.S / option.strike
+    side = float(option.side)
+    market = (model.S / option.strike, r, D, sigma, option.expiry)
     if isinstance(option, shapes.Installment):
         fee = option.rate / option.strike
-        lifetime = _lifetime(fee, r) if side < 0 else math.inf
-        return Problem(side, fee, 0.0, 0.0, r, D, sigma, option.expiry, spot, 0.0, lifetime)
-    earned, lost = (D, r) if side > 0 else (r, D)
+        return Problem(side, False, *market, fee=fee, lifetime=_lifetime(fee, r) if side < 0 else math.inf)
+    earned, lost = (D, r) if side > 0 else (r, D)  # The rates that exercising earns and gives up.
     if earned <= 0 and lost >= earned:
-        return Problem(-side, 0.0, 0.0, 1.0, r, D, sigma, option.expiry, spot, 0.0, math.inf)
-    origin = math.log(r) - math.log(D) if lost > earned else 0.0
-    return Problem(-side, -side * r, -side * D, 1.0, r, D, sigma, option.expiry, spot, origin, math.inf)
+        return Problem(-side, True, *market)
+    at_expiry = math.log(r) - math.log(D) if lost > earned else 0.0
+    return Problem(-side, True, *market, fee=-side * r, refund=-side * D, log_boundary_at_expiry=at_expiry)
 
 
-def has_two_boundaries(option: object, model: GBM) -> bool:
+def has_two_boundaries(option: object, model: HasBlackVolatility) -> bool:
+    """Whether negative rates make the exercise region a band."""
     r, D, _ = model.constants()
     return type(option) is shapes.American and (r < D < 0 if option.side > 0 else D < r < 0)
 
 
-def never_stops(problem: Problem) -> bool:
-    return problem.fee == 0 and problem.refund == 0
+def never_stops(p: Problem) -> bool:
+    """Whether waiting costs nothing, so that the option is European."""
+    return p.fee == 0 and p.refund == 0
 
 
-def is_settled(problem: Problem) -> bool:
-    """Whether `bracket` alone gives the price, to rounding or nearly, so that no boundary need be found."""
-    p = problem
-    return p.expiry >= p.lifetime or p.sigma * p.sigma * p.expiry < 1e-24 or abs(p.fee) + abs(p.refund) < 1e-30
+def needs_boundary(p: Problem) -> bool:
+    """Whether the price needs the boundary. If not, `price_limits` gives it, to rounding or nearly."""
+    diffuses = p.sigma * p.sigma * p.expiry >= LEAST_DEVIATION**2
+    return p.expiry < p.lifetime and diffuses and abs(p.fee) + abs(p.refund) >= _LEAST_FEE
 
 
-def rounding(problem: Problem) -> float:
-    p = problem
-    return 4e-15 * (max(math.exp(-p.r * p.expiry), 1.0) + p.spot * max(math.exp(-p.D * p.expiry), 1.0))
-
-
-def is_too_dear(problem: Problem) -> bool:
-    """Whether an installment is worthless for a reason that needs no boundary."""
-    p = problem
+def is_worthless(p: Problem) -> bool:
+    """Whether an installment's holder leaves at once, for a reason that needs no boundary."""
     if p.expiry >= p.lifetime:
         return True
     # A call is worth less than its stock M. With a fee this large, (M − c)⁺ lies above the value and is 0 today, if c
     # starts at 1.5·M and falls at half the fee, and the kink is rounded over M/2 on either side.
-    stock, least_fee = p.spot * math.exp(-p.D * p.expiry), p.fee * min(math.exp(-p.r * p.expiry), 1.0)
+    stock = p.spot * math.exp(-p.D * p.expiry)
+    least_fee = p.fee * min(math.exp(-p.r * p.expiry), 1.0)
     return not p.american and p.side > 0 and least_fee >= stock * max(4 * p.sigma * p.sigma, 3 / p.expiry)
 
 
-def bracket(problem: Problem) -> tuple[float, float]:
-    """Values between which the price lies. They meet as the volatility, or the fee, falls to zero."""
-    side, fee, _, american, r, D, sigma, expiry, spot, _, _ = problem
-    if is_too_dear(problem):
+def price_limits(p: Problem) -> tuple[float, float]:
+    """A lower and an upper bound on the price. They meet as the volatility, or the fee, falls to zero."""
+    if is_worthless(p):
         return 0.0, 0.0
-    side = -side if american else side
-    deviation = sigma * math.sqrt(expiry)
-    european = black(int(side), spot * math.exp(-D * expiry), math.exp(-r * expiry), deviation)
-    if american:
-        turn = (math.log(r / D) - math.log(spot)) / (r - D) if r * D > 0 and r != D else 0.0
-        times = 0.0, min(max(turn, 0.0), expiry), expiry
-        certain = max(0.0, *(side * (spot * math.exp(-D * t) - math.exp(-r * t)) for t in times))
-        # The most that exercising early can earn, on the strike and on the stock.
-        premium = max(-side * r, 0.0) * _annuity(r, expiry) + spot * max(side * D, 0.0) * _annuity(D, expiry)
-        low, high = max(european, certain), european + (0.0 if never_stops(problem) else premium)
+    side = -p.side if p.american else p.side
+    deviation = p.sigma * math.sqrt(p.expiry)
+    stock = p.spot * math.exp(-p.D * p.expiry)
+    bond = math.exp(-p.r * p.expiry)
+    european = float(black(int(side), stock, bond, deviation))
+    if p.american:
+        # With no volatility the discounted payoff is greatest today, at expiry, or where it is stationary.
+        stationary = (math.log(p.r / p.D) - math.log(p.spot)) / (p.r - p.D) if p.r * p.D > 0 and p.r != p.D else 0.0
+        times = (0.0, min(max(stationary, 0.0), p.expiry), p.expiry)
+        certain = max(0.0, *(side * (p.spot * math.exp(-p.D * t) - math.exp(-p.r * t)) for t in times))
+        # The most that exercising early can earn.
+        interest = max(-side * p.r, 0.0) * _annuity(p.r, p.expiry)
+        dividends = p.spot * max(side * p.D, 0.0) * _annuity(p.D, p.expiry)
+        low = max(european, certain)
+        high = european if never_stops(p) else european + (interest + dividends)
     else:
-        fees = fee * _annuity(r, expiry)
-        certain = max(side * (spot * math.exp(-D * expiry) - math.exp(-r * expiry)) - fees, 0.0)
-        low, high = max(european - fees, 0.0), european if side > 0 else min(european, math.exp(-r * expiry) - fees)
-    if deviation < 1:  # Doob's inequality bounds how far the discounted spot strays from its certain path.
-        high = min(high, certain + 2 * spot * max(math.exp(-D * expiry), 1.0) * math.sqrt(math.expm1(deviation**2)))
+        fees = p.fee * _annuity(p.r, p.expiry)
+        certain = max(side * (stock - bond) - fees, 0.0)
+        low = max(european - fees, 0.0)
+        high = european if side > 0 else min(european, bond - fees)
+    if deviation < 1:  # Doob's L² inequality bounds how far the discounted spot strays from its certain path.
+        high = min(high, certain + 2 * max(stock, p.spot) * math.sqrt(math.expm1(deviation**2)))
     return low, max(low, high)
 
 
 def _annuity(rate: float, time: float) -> float:
+    """Today's value of 1 a year, paid continuously."""
     return -math.expm1(-rate * time) / rate if abs(rate * time) > 1e-16 else time
 
 

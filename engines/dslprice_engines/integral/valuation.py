@@ -1,120 +1,167 @@
-"""The value at any spot, given the boundary: the European option, plus or minus a flow on one side of it.
+"""Kim's formula: the value at any spot, given the boundary, as the European option plus the integral of a cash flow.
 
 An installment loses its fees while it is kept. An American option gains rK − DS, or the reverse, while the spot is
 where it would be exercised. A spot near the boundary, or one that a strong drift carries across it, puts a sharp step
-in the integrand, so panels are halved until each is resolved.
+in the integrand, so the quadrature is adaptive: panels are halved until each is resolved.
 """
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import legendre
 
-from dslprice_engines.integral.collocation import european
-from dslprice_engines.integral.curve import Array, certain_boundary, eased, fill_basis, interpolate, place_nodes
+from dslprice.plugin import Array
+from dslprice_engines.integral import error_budget
+from dslprice_engines.integral.interpolation import (
+    chebyshev_nodes,
+    interpolate,
+    interpolation_matrix,
+    zero_volatility_boundary,
+)
 from dslprice_engines.integral.problem import Problem
 from dslprice_engines.numerics.elementary import exp, normal_cdf, normal_pdf
-from dslprice_engines.numerics.jit import kernel
+from dslprice_engines.numerics.jit import inlined, kernel
 
 _POINTS = 32
 _MOST_PANELS = 400
 _MOST_HALVINGS = 30
+_FIRST_CUT = 0.35
+"""One panel is hardly ever enough, so [0, 1] starts as two."""
+_END_WEIGHT = 0.003
+"""dt/dv vanishes at both ends, where it would hide a step. The error test adds this share of a panel's time to it."""
 
 
-def panel_rule() -> Array:
-    """Lobatto's points and weights on [0, 1], and rows that read off two middle and two top Legendre coefficients.
+class Value(NamedTuple):
+    """A value V, with S·∂V/∂S and S²·∂²V/∂S²."""
+
+    value: float
+    cash_delta: float
+    cash_gamma: float
+
+
+def _lobatto_rule() -> tuple[Array, Array, Array]:
+    """Lobatto's points and weights on [0, 1], and the rows that give two middle and two top Legendre coefficients.
 
     The rule holds both ends, so that no step can hide outside its points.
     """
-    legendre = np.polynomial.legendre
-    top = np.eye(_POINTS)[-1]
-    inner = legendre.legroots(legendre.legder(top)).real  # They are real, but from numpy 2.5 their type is complex.
+    slope = legendre.Legendre.basis(_POINTS - 1).deriv()
+    inner = slope.roots().real  # They are real, but from numpy 2.5 their type is complex.
+    inner -= slope(inner) / slope.deriv()(inner)
     x = np.concatenate([[-1.0], inner, [1.0]])
-    x[1:-1] -= legendre.legval(x[1:-1], legendre.legder(top)) / legendre.legval(x[1:-1], legendre.legder(top, 2))
     polynomials = legendre.legvander(x, _POINTS - 1).T
     weights = 1 / (_POINTS * (_POINTS - 1) * polynomials[-1] ** 2)
-    readers = weights * polynomials / ((weights * polynomials**2).sum(axis=1, keepdims=True))
-    return np.array([(x + 1) / 2, weights, *readers[[_POINTS // 2 - 1, _POINTS // 2, -2, -1]]])
+    transform = weights * polynomials / ((weights * polynomials**2).sum(axis=1, keepdims=True))
+    return (x + 1) / 2, weights, transform[[_POINTS // 2 - 1, _POINTS // 2, -2, -1]]
+
+
+_ABSCISSAS, _WEIGHTS, _LEGENDRE_ROWS = _lobatto_rule()
+
+
+@inlined
+def root_time(v: float) -> tuple[float, float]:
+    """The substitution √(t/τ) for v in [0, 1], and its slope. It makes both √t and √(τ − t) smooth in v."""
+    return 0.5 * v * (3.0 - v * v), 1.5 * (1.0 - v * v)
 
 
 @kernel
-def value_at(
-    p: Problem, depths: Array, x: float, tau: float, rule: Array, accuracy: float, greeks: bool
-) -> tuple[float, float, float, float]:
-    """V, S·∂V/∂S and S²·∂²V/∂S² at a log spot x where the holder waits, and the quadrature's error in V.
+def european(p: Problem, side: float, x: float, tau: float) -> Value:
+    """Black and Scholes's formula at the spot eˣ."""
+    deviation = p.sigma * math.sqrt(tau)
+    d1 = (x + (p.r - p.D) * tau) / deviation + 0.5 * deviation
+    stock = math.exp(x - p.D * tau)
+    held = 0.5 * side * stock * math.erfc(-side * d1 / math.sqrt(2.0))
+    owed = 0.5 * side * math.exp(-p.r * tau) * math.erfc(-side * (d1 - deviation) / math.sqrt(2.0))
+    return Value(held - owed, held, stock * normal_pdf(d1) / deviation)
 
-    The derivatives are resolved only if `greeks` asks for them.
+
+@kernel
+def continuation_value(
+    p: Problem, distances: Array, x: float, tau: float, accuracy: float, greeks: bool
+) -> tuple[Value, float]:
+    """The value at a spot eˣ in the continuation region, and a bound on the quadrature's error in it.
+
+    `accuracy` is the error allowed in each panel. The derivatives are resolved only if `greeks` asks for them.
     """
-    direction = -p.side if p.american else p.side
-    value, exposure, convexity = european(p, direction, x, tau)
-    clock, basis, work = np.empty(depths.size), np.empty((depths.size + 1, _POINTS)), np.empty((7, _POINTS))
-    times = np.empty(depths.size)
-    place_nodes(p, clock, times)
-    ends = np.empty(_MOST_HALVINGS + 1)
-    start, ends[0], ends[1], waiting, error = 0.0, 1.0, 0.35, 1, 0.0  # One panel is hardly ever enough.
+    value, cash_delta, cash_gamma = european(p, -p.side if p.american else p.side, x, tau)
+    error = 0.0
+    nodes = chebyshev_nodes(p, distances.size)
+    times = np.empty(_POINTS)
+    taus = np.empty(_POINTS)
+    jacobians = np.empty(_POINTS)
+    ends = np.empty(_MOST_HALVINGS + 1)  # A stack of the right ends of the panels still to do.
+    ends[0] = 1.0
+    ends[1] = _FIRST_CUT
+    top = 1
+    start = 0.0
     for panel in range(_MOST_PANELS + _MOST_HALVINGS + 1):
-        end = ends[waiting]
+        end = ends[top]
         for k in range(_POINTS):
-            root, slope = eased(start + (end - start) * rule[0, k])
-            work[0, k] = max(tau * root * root, 1e-60 * tau)
-            work[1, k] = max(tau - work[0, k], 0.0)
-            work[2, k] = 2.0 * tau * root * slope * (end - start) * rule[1, k]
-        fill_basis(p, clock, times, work[1], basis)
-        interpolate(basis, depths, work[3])
-        _flows(p, direction, x, work)
-        # dt/dv vanishes at both ends, where it would hide a step: the test keeps a little weight there.
-        least = 0.003 * (work[0, _POINTS - 1] - work[0, 0])
-        for k in range(_POINTS):
-            work[3, k] = work[4, k] * (work[2, k] / rule[1, k] + least)
-        doubt = _doubt(rule, work[3])
-        resolved = doubt <= accuracy
-        if greeks:
-            for k in range(_POINTS):
-                work[3, k] = work[6, k] * work[2, k] / rule[1, k]
-            resolved = resolved and _doubt(rule, work[3]) <= 1e-7 * (1.0 + abs(convexity))
-        if not resolved and waiting < _MOST_HALVINGS and panel < _MOST_PANELS:
-            waiting += 1
-            ends[waiting] = 0.5 * (start + end)
+            root, slope = root_time(start + (end - start) * _ABSCISSAS[k])
+            times[k] = max(tau * root * root, 1e-60 * tau)  # d₂ divides by √t.
+            taus[k] = max(tau - times[k], 0.0)
+            jacobians[k] = 2.0 * tau * root * slope * (end - start)
+        between = interpolate(interpolation_matrix(p, nodes, taus), distances)
+        flows, delta_flows, gamma_flows = _expected_flows(p, x, times, taus, between)
+        panel_error = _panel_error(flows, jacobians, _END_WEIGHT * (times[-1] - times[0]))
+        resolved = panel_error <= accuracy
+        if greeks and resolved:
+            allowed = error_budget.GAMMA_PANEL_ERROR * (1.0 + abs(cash_gamma))
+            resolved = _panel_error(gamma_flows, jacobians, 0.0) <= allowed
+        if not resolved and top < _MOST_HALVINGS and panel < _MOST_PANELS:
+            top += 1
+            ends[top] = 0.5 * (start + end)
             continue
         for k in range(_POINTS):
-            value += work[2, k] * work[4, k]
-            exposure += work[2, k] * work[5, k]
-            convexity += work[2, k] * work[6, k]
-        start, waiting, error = end, waiting - 1, error + 2.0 * doubt
-        if waiting < 0:
+            weight = jacobians[k] * _WEIGHTS[k]
+            value += weight * flows[k]
+            cash_delta += weight * delta_flows[k]
+            cash_gamma += weight * gamma_flows[k]
+        error += error_budget.QUADRATURE_SAFETY * panel_error
+        if top == 0:
             break
-    return value, exposure, convexity, error
+        top -= 1
+        start = end
+    return Value(value, cash_delta, cash_gamma), error
 
 
 @kernel
-def _flows(p: Problem, direction: float, x: float, work: Array) -> None:
-    """From rows 0, 1 and 3 (t, τ − t, the depth), fill rows 4 to 6: the expected flow and its two derivatives."""
-    sign = 1.0 if p.american else -1.0
-    t, left, depth, flow, first, second = work[0], work[1], work[3], work[4], work[5], work[6]
+def _expected_flows(p: Problem, x: float, times: Array, taus: Array, distances: Array) -> tuple[Array, Array, Array]:
+    """Kim's integrand at times t, with its S·∂/∂S and S²·∂²/∂S². The boundary is read at `taus` and `distances`."""
+    sign = 1.0 if p.american else -1.0  # An American gains the flow past the boundary; an installment pays it before.
+    side = -sign * p.side
+    rows = np.empty((4, _POINTS))
     for k in range(_POINTS):
-        depth[k] = certain_boundary(p, left[k]) - p.side * depth[k]
+        rows[3, k] = x - (zero_volatility_boundary(p, taus[k]) - p.side * distances[k])
     for k in range(_POINTS):
-        deviation = p.sigma * math.sqrt(t[k])
-        d2 = (x - depth[k] + (p.r - p.D) * t[k]) / deviation - 0.5 * deviation
-        cash, stock = sign * p.fee * exp(-p.r * t[k]), -sign * p.refund * exp(x - p.D * t[k])
-        held = stock * normal_cdf(direction * (d2 + deviation))
-        by_cash = direction * cash * normal_pdf(d2) / deviation
-        by_stock = direction * stock * normal_pdf(d2 + deviation) / deviation
-        flow[k] = cash * normal_cdf(direction * d2) + held
-        first[k] = held + by_cash + by_stock
-        second[k] = -(by_cash * (d2 + deviation) + by_stock * d2) / deviation
+        t = times[k]
+        deviation = p.sigma * math.sqrt(t)
+        d2 = (rows[3, k] + (p.r - p.D) * t) / deviation - 0.5 * deviation
+        d1 = d2 + deviation
+        cash = sign * p.fee * exp(-p.r * t)
+        stock = -sign * p.refund * exp(x - p.D * t)
+        held = stock * normal_cdf(side * d1)
+        by_cash = side * cash * normal_pdf(d2) / deviation
+        by_stock = side * stock * normal_pdf(d1) / deviation
+        rows[0, k] = cash * normal_cdf(side * d2) + held
+        rows[1, k] = held + by_cash + by_stock
+        rows[2, k] = -(by_cash * d1 + by_stock * d2) / deviation
+    return rows[0], rows[1], rows[2]
 
 
 @kernel
-def _doubt(rule: Array, values: Array) -> float:
-    """A panel's error: its top Legendre coefficients, less where they are falling fast."""
+def _panel_error(flows: Array, jacobians: Array, added_weight: float) -> float:
+    """A panel's error: its integrand's top Legendre coefficients, less where they are falling fast."""
     middle_odd = middle_even = top_even = top_odd = 0.0
     for k in range(_POINTS):
-        middle_odd += rule[2, k] * values[k]
-        middle_even += rule[3, k] * values[k]
-        top_even += rule[4, k] * values[k]
-        top_odd += rule[5, k] * values[k]
-    middle, top = abs(middle_odd) + abs(middle_even), abs(top_even) + abs(top_odd)
-    # A kink's coefficients fall sixfold from middle to top, so only a far steeper fall is taken to go on.
-    return 0.5 * top if 30.0 * top >= middle else 450.0 * top * (top / middle) ** 2
+        integrand = flows[k] * (jacobians[k] + added_weight)
+        middle_odd += _LEGENDRE_ROWS[0, k] * integrand
+        middle_even += _LEGENDRE_ROWS[1, k] * integrand
+        top_even += _LEGENDRE_ROWS[2, k] * integrand
+        top_odd += _LEGENDRE_ROWS[3, k] * integrand
+    middle = abs(middle_odd) + abs(middle_even)
+    top = abs(top_even) + abs(top_odd)
+    smooth = error_budget.SMOOTH_DECAY * top
+    return error_budget.PANEL_ERROR * top * (1.0 if smooth >= middle else (smooth / middle) ** 2)
