@@ -1,68 +1,74 @@
-"""Refine an Asian's grids until its bound meets the tolerance."""
+"""From a trade to an estimate: settle what has no time value, and refine the rest until its bound is met."""
 
 from __future__ import annotations
 
 import math
-import time
 
-from dslprice.plugin import GBM, Contract, Estimate, Refinement, Request
-from dslprice_engines.pde.vecer.account import Account
-from dslprice_engines.pde.vecer.layout import CUT_OFF, Layout, reach
-from dslprice_engines.pde.vecer.march import Grid
-from dslprice_engines.pde.vecer.trade import NO_TIME_VALUE, Trade, limit
+import attrs
 
-_MULTIPLES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
+from dslprice.plugin import Estimate, HasBlackVolatility, Request, shapes
+from dslprice_engines.common.averaging import Averaging
+from dslprice_engines.numerics.refinement import Level, refine
+from dslprice_engines.pde.vecer import error_budget
+from dslprice_engines.pde.vecer.account import Account, dates_of
+from dslprice_engines.pde.vecer.boundary_conditions import tail_distance
+from dslprice_engines.pde.vecer.greeks import greeks_of
+from dslprice_engines.pde.vecer.grid import Grid, extrapolate_twice, intrinsic
+from dslprice_engines.pde.vecer.mesher import Mesher
+
+_FACTORS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
+"""Into how many each grid of the hierarchy cuts the mesher's cells and steps."""
 _MOST_WORK = 1e8
 """Node steps on the finest grid: about a second."""
-_MANY_PERIODS = 100
 
 
-def price(contract: Contract, model: GBM, request: Request) -> Estimate:
-    trade = Trade(contract.shape, model)
-    account = trade.account
-    intrinsic = trade.value(account, NO_TIME_VALUE) + 0.0
-    rounding = (trade.average.rounding + 4e-15) * account.share * trade.size
-    if (doubt := _settled(account, trade.size)) is not None:
-        greeks, errors = trade.greeks([None], [NO_TIME_VALUE]) if request.greeks else (None, None)
-        return Estimate("numerical", intrinsic, rounding + doubt * account.share, greeks=greeks, greek_errors=errors)
-
-    layout = Layout(account)
-    unseen = rounding + CUT_OFF * account.share * layout.width
-    work = layout.mesh.cells * int(layout.steps.sum())
-    # Four grids give a bound, but with only a few time steps each they can agree by luck.
-    least = 4 if layout.periods.size > _MANY_PERIODS else 5
+def price(option: shapes.Asian, model: HasBlackVolatility, request: Request) -> Estimate:
+    """One trade's estimate, with all that the request asks for."""
+    average = Averaging(option)
+    account = Account(option, average, model, dates_of(average, model))
+    rounding = (average.rounding + error_budget.ROUNDING) * account.numeraire * account.size
     grids: list[Grid] = []
-    solutions, prices, seconds = [], [], []
-    for multiple in _MULTIPLES:
-        if len(grids) >= least and work * multiple**2 > _MOST_WORK:
-            break
-        began = time.perf_counter()
-        grids.append(Grid(layout, multiple, account.start))
-        solutions.append(grids[-1].solve(account))
-        prices.append(trade.value(account, solutions[-1]))
-        seconds.append(time.perf_counter() - began)
-        if len(grids) >= least:
-            value, seen = limit(grids, prices)
-            if seen + unseen <= request.tol or seen <= 0.1 * unseen:  # In the second case a finer grid cannot help.
-                break
-
-    error, finest = seen + unseen, grids[-1]
-    details = {"cells": finest.nodes.size - 1, "steps": finest.steps, "grids": len(grids)}
-    greeks, errors = trade.greeks(grids[-5:], solutions[-5:]) if request.greeks else (None, None)
-    rows = tuple(
-        Refinement(f"{grid.nodes.size - 1}×{grid.steps}", own, spent, grid.multiple, abs(own - value) + error)
-        for grid, own, spent in zip(grids, prices, seconds, strict=True)
-        if request.convergence
-    )
-    return Estimate("numerical", max(value, intrinsic), error, details, (), greeks, errors, convergence=rows)
+    if (time_value := _negligible_time_value(account)) is None:
+        estimate, grids = _refined(account, rounding, request)
+    else:
+        estimate = Estimate("numerical", intrinsic(account, account.z).value, rounding + time_value * account.numeraire)
+    if not request.greeks:
+        return estimate
+    greeks = greeks_of(account, grids[-error_budget.LEAST_GRIDS :])
+    values = {name: greek.value for name, greek in greeks.items()}
+    return attrs.evolve(estimate, greeks=values, greek_errors={name: greek.error for name, greek in greeks.items()})
 
 
-def _settled(account: Account, size: float) -> float | None:
+def _refined(account: Account, rounding: float, request: Request) -> tuple[Estimate, list[Grid]]:
+    """The extrapolated price, and the grids that it took."""
+    mesher = Mesher(account)
+    irreducible_error = rounding + error_budget.TRUNCATION * account.numeraire * mesher.width
+    has_many_periods = mesher.time_grid.periods.size > error_budget.MANY_PERIODS
+    least = error_budget.LEAST_GRIDS_IF_MANY_PERIODS if has_many_periods else error_budget.LEAST_GRIDS
+    work = mesher.mesh.cells * mesher.steps
+    hierarchy = (factor for k, factor in enumerate(_FACTORS) if k < least or work * factor**2 <= _MOST_WORK)
+    grids = []
+
+    def solve(factor: int) -> Level:
+        grid = Grid(mesher, factor, account)
+        grids.append(grid)
+        return Level(grid.readout.value, factor, f"{grid.cells}×{grid.steps}", irreducible_error)
+
+    refined = refine(solve, hierarchy, request.tol, extrapolate_twice, least)
+    value = max(refined.price, intrinsic(account, account.z).value)
+    details = {"cells": grids[-1].cells, "steps": grids[-1].steps, "grids": len(grids)}
+    rows = refined.rows if request.convergence else ()
+    return Estimate("numerical", value, refined.error, details, convergence=rows), grids
+
+
+def _negligible_time_value(account: Account) -> float | None:
     """A bound on the time value, in shares, if it is nil or lost in rounding; otherwise `None`."""
-    spread, variance = float(account.spreads().sum()), float(account.variances.sum())
-    if spread == 0 or (account.levels[0] >= 0 and account.banked >= 0):
+    periods = account.periods
+    z_variance = float(periods.z_variances().sum())
+    variance = float(periods.variances.sum())
+    if z_variance == 0 or (periods.holdings[0] >= 0 and account.bonds >= 0):  # Z cannot cross the kink.
         return 0.0
-    if abs(account.start) > reach(spread, variance, 8.5):
-        return 1e-16 * math.sqrt(spread)
-    ceiling = reach(spread, variance, 1.0)
-    return ceiling if ceiling < 1e-13 * size else None
+    if abs(account.z) > tail_distance(z_variance, variance, error_budget.TAIL_DEVIATIONS):
+        return error_budget.TAIL_VALUE * math.sqrt(z_variance)
+    ceiling = tail_distance(z_variance, variance, deviations=1.0)
+    return ceiling if ceiling < error_budget.NEGLIGIBLE_TIME_VALUE * account.size else None

@@ -97,10 +97,10 @@ def test_bounds_hold_against_quadrature_for_any_two_strikes():
     ("K1", "K2", "early", "expiry", "market"),
     [
         (0.3, 70, 0.6, 2, "r=[1: 2%, 2: 6%], D=[.3: 4%, 3: 1%], sigma=[.5: 40%, 1.5: 25%, 2: 30%]"),
-        # Between fixings the account all but collapses onto its level, which the grid must resolve.
+        # Between fixings the account all but collapses onto its holding, which the grid must resolve.
         (0, 85, 10, 28, "r=2%, sigma=145%"),
         (1, 0, 0.4, 22, "r=8%, sigma=105%"),
-        # The start is far in the tail, on the level's side of the kink.
+        # The start is far in the tail, on the holding's side of the kink.
         (1, 0, 13.5, 27, "r=11.4%, sigma=12%"),
         (0, 100, 0.5, 1, "r=0, sigma=1e-7"),
     ],
@@ -109,6 +109,12 @@ def test_bounds_hold_under_curves_and_at_extreme_variances(K1, K2, early, expiry
     text = general(1, f"[{early}, {expiry}]", K1, K2, f"GBM(S=100, {market}) T={expiry}")
     found, true = estimate(text), by_quadrature(dslprice.parse(text)[0].model, 1, early, 0.5, K1, K2, expiry)
     assert abs(found.price - true) - 1e-10 <= found.error <= 1e-4
+
+
+def test_a_tight_bound_holds_where_the_cells_at_one_holding_are_tiny_for_the_diffusion_under_the_next():
+    text = general(1, "[8.2: 0.88, 23: 0.12]", 0, 162, "GBM(S=100, r=3.7%, D=2.6%, sigma=116%) T=23")
+    found, true = estimate(text, tol=1e-9), by_quadrature(dslprice.parse(text)[0].model, 1, 8.2, 0.88, 0, 162, 23)
+    assert abs(found.price - true) <= found.error <= 1e-9
 
 
 @pytest.mark.parametrize("market", ["r=5%, sigma=150%) T=30", "r=0, D=10%, sigma=100%) T=20"])
@@ -175,7 +181,7 @@ def test_theta_takes_the_spot_into_a_running_average():
     assert estimate(aged(0), greeks=True).greeks["theta"] == pytest.approx((later - earlier) / 2e-3, rel=1e-4)
 
 
-def test_rho_holds_where_the_bump_moves_a_level_by_more_than_its_cells():
+def test_rho_holds_where_the_bump_moves_a_holding_by_more_than_its_cells():
     def text(r):
         return general(1, "[10, 28]", 0, 85, f"GBM(S=100, r={r}, sigma=120%) T=28")
 
