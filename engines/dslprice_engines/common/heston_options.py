@@ -15,25 +15,28 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dslprice.plugin import HasSquareRootVariance, Values, black
+from dslprice.plugin import Array, HasSquareRootVariance, Values, black
 from dslprice_engines.numerics.oscillatory import fourier_integral
 from dslprice_engines.numerics.stencils import interpolation
 
 _ACCURACY = 1e-9
 _FARTHEST = 30.0  # Beyond this |k| the option's time value is below rounding.
 _MOST_DIRECT = 2100
+"""Up to so many values of k, and as many variances, are integrated with no table."""
 _POINTS = 6
+"""The nodes in the interpolation's stencil."""
+_GAIN_FROM_HALVING = 8
 
 
 class _Table(NamedTuple):
     """E[min(S_T, K)]/F less its value under Black's model at the same total variance, which leaves it small."""
 
-    moneyness: np.ndarray
-    variances: np.ndarray
-    residuals: np.ndarray
-    errors: np.ndarray
+    moneyness: Array
+    variances: Array
+    residuals: Array
+    errors: Array
 
-    def at(self, moneyness: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, float]:
+    def at(self, moneyness: Array, variances: Array) -> tuple[Array, float]:
         """The residuals at pairs of points, and the greatest error among them."""
         columns = interpolation(self.variances, np.clip(variances, 0.0, self.variances[-1]), _POINTS)
         if len(self.moneyness) == 1:
@@ -72,35 +75,38 @@ class HestonOptions:
         capped = np.minimum(capped, np.minimum(forward, strike))
         return self.model.discount(0.0, self.time_left) * ((forward if side > 0 else strike) - capped)
 
-    def _capped(self, moneyness: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    def _capped(self, moneyness: Array, variance: Array) -> Array:
         """E[min(S_T, K)]/F."""
         if np.ptp(moneyness) < 1e-14:  # A strike in proportion to the spot, as in call(S).
             moneyness = np.asarray(round(float(moneyness.flat[0]), 13))
         pairs = np.broadcast(moneyness, variance)
         if pairs.size == moneyness.size * variance.size and max(moneyness.size, variance.size) <= _MOST_DIRECT:
             values, errors = self._integrate(moneyness.ravel(), variance.ravel())
-            self._count(float((errors * np.exp(np.minimum(moneyness.ravel(), 0.0))[:, None]).max()))
+            self._record_error(float((errors * np.exp(np.minimum(moneyness.ravel(), 0.0))[:, None]).max()))
             rows, columns = (np.arange(axis.size).reshape(axis.shape) for axis in (moneyness, variance))
             return values[rows, columns]
-        if moneyness.size > 1:
-            table = self._surface
-        elif (table := self._lines.get(moneyness.item())) is None:
-            table = self._lines[moneyness.item()] = self._tabulate(moneyness.ravel())
+        table = self._surface if moneyness.size > 1 else self._line(moneyness.item())
         moneyness, variance = np.broadcast_arrays(moneyness, variance)
         residuals, error = table.at(moneyness.ravel(), variance.ravel())
-        self._count(error)
+        self._record_error(error)
         return self._black(moneyness, variance) + residuals.reshape(variance.shape)
 
-    def _count(self, error: float) -> None:
-        self.error = max(
-            self.error, error * self.model.growth(0.0, self.time_left) * self.model.discount(0.0, self.time_left)
-        )
+    def _line(self, moneyness: float) -> _Table:
+        """The table for one k alone."""
+        if moneyness not in self._lines:
+            self._lines[moneyness] = self._tabulate(np.array([moneyness]))
+        return self._lines[moneyness]
 
-    def _integrate(self, moneyness: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _record_error(self, error: float) -> None:
+        """Raise `error` to cover one that is a share of the forward."""
+        discounted = error * self.model.growth(0.0, self.time_left) * self.model.discount(0.0, self.time_left)
+        self.error = max(self.error, discounted)
+
+    def _integrate(self, moneyness: Array, variances: Array) -> tuple[Array, Array]:
         """Lewis's integral and its error, with a row for each k and a column for each variance."""
         least_first = np.append(variances.min(), variances)  # The least variance decays the slowest.
 
-        def integrand(u: np.ndarray) -> np.ndarray:
+        def integrand(u: Array) -> Array:
             constant, slope = self._process.exponents(u - 0.5j, self.time_left)
             return np.exp((constant - np.log(u * u + 0.25))[..., None] + slope[..., None] * least_first)
 
@@ -108,12 +114,13 @@ class HestonOptions:
         factors = np.exp(-0.5 * moneyness)[:, None] / math.pi
         return factors * integral.values[:, 1:], factors * integral.errors[:, 1:]
 
-    def _black(self, moneyness: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    def _black(self, moneyness: Array, variance: Array) -> Values:
+        """E[min(S_T, K)]/F under Black's model with the same total variance."""
         deviation = np.sqrt(self._process.total_variance(np.maximum(variance, 0.0), self.time_left))
         return 1 - black(1, 1.0, np.exp(-moneyness), deviation)
 
     @cached_property
-    def _variances(self) -> np.ndarray:
+    def _variances(self) -> Array:
         """Nodes that are even in the log of the total variance, up to a variance that no path will reach."""
         process = self._process
         usual = max(process.v0, process.theta, 1e-8)
@@ -123,16 +130,17 @@ class HestonOptions:
 
     @cached_property
     def _surface(self) -> _Table:
+        """The table for every k, on a sinh mesh."""
         narrowest, widest = np.sqrt(self._process.total_variance(self._variances[[1, -1]], self.time_left))
         scale = 0.2 * narrowest + 1e-9
         span = math.asinh(min(10 * widest + widest**2 + 1e-6, _FARTHEST / 2) / scale)
         return self._tabulate(scale * np.sinh(np.linspace(-span, span, 4 * math.ceil(8 * span) + 1)))
 
-    def _tabulate(self, moneyness: np.ndarray) -> _Table:
-        """The error is measured by how well every other node predicts the rest: halving gains at least 8 times."""
+    def _tabulate(self, moneyness: Array) -> _Table:
+        """A table. Its error is measured by how well every other node predicts the rest."""
         variances = self._variances
         values, errors = self._integrate(moneyness, variances)
         residuals = values - self._black(moneyness[:, None], variances)
         sparse = interpolation(variances[::2], variances, _POINTS).of(residuals[::2, ::2].T).T
         misses = np.abs(interpolation(moneyness[::2], moneyness, _POINTS).of(sparse) - residuals)
-        return _Table(moneyness, variances, residuals, misses / 8 + errors)
+        return _Table(moneyness, variances, residuals, misses / _GAIN_FROM_HALVING + errors)

@@ -12,17 +12,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Binary, Expr, Function, If, Negate, Number, State, Values, apply, evaluate, normal_cdf
+from dslprice.plugin import (
+    Array,
+    Binary,
+    Expr,
+    Function,
+    If,
+    Mask,
+    Negate,
+    Number,
+    State,
+    Values,
+    apply,
+    evaluate,
+    normal_cdf,
+)
 
-Array = np.ndarray
 Interval = tuple[Values, Values]
+"""A lower and an upper bound."""
 
 _SATURATED = 40.0
 """Beyond this argument `N` is flat, and `exp` is lost in rounding or swamps all else."""
 _HIGHEST_POLYNOMIAL = 4
 _FINEST = 1e-8
 """No cell is cut below this share of its upper end."""
-_MOST_HALVINGS, _MOST_CELLS = 40, 4096
+_MOST_HALVINGS = 40
+_MOST_CELLS = 4096
 _RISING: dict[str, Callable[[Values], Values]] = {"exp": np.exp, "log": np.log, "sqrt": np.sqrt, "N": normal_cdf}
 
 
@@ -72,10 +87,12 @@ def steep_cells(arguments: Sequence[Argument], state_at: Callable[[Array], State
 
     Returns a row of lower ends and a row of upper ends. Each variable must be monotone within a cell.
     """
-    cells, found = np.array([edges[:-1], edges[1:]]), [np.empty((2, 0))]
+    cells = np.array([edges[:-1], edges[1:]])
+    found = [np.empty((2, 0))]
     with np.errstate(all="ignore"):
         for _ in range(_MOST_HALVINGS if arguments else 0):
-            state, steep = state_at(cells), np.zeros(cells.shape[1], dtype=bool)
+            state = state_at(cells)
+            steep = np.zeros(cells.shape[1], dtype=bool)
             for argument in arguments:
                 steep |= _is_steep(argument, state)
             found.append(cells[:, steep])
@@ -87,11 +104,11 @@ def steep_cells(arguments: Sequence[Argument], state_at: Callable[[Array], State
     return np.concatenate(found, axis=1)
 
 
-def _is_steep(argument: Argument, state: State) -> Values:
+def _is_steep(argument: Argument, state: State) -> Mask:
     """Whether the argument ranges over more than its function's own scale, which lengthens in the tails."""
     low, high = enclose(argument.expr, state)
     if argument.by_ratio:
-        low, high = np.log(_magnitude(low, high))
+        low, high = map(np.log, _magnitude(low, high))
         least = np.min(high, where=np.isfinite(high), initial=np.inf)
         return high - low > 1 + np.maximum(low - least, 0.0)
     low, high = np.clip(low, -_SATURATED, _SATURATED), np.clip(high, -_SATURATED, _SATURATED)
@@ -99,17 +116,15 @@ def _is_steep(argument: Argument, state: State) -> Values:
 
 
 def enclose(expr: Expr, state: State) -> Interval:
-    """Bounds on the expression over cells, for a state whose arrays hold the cells' two ends on their first axis.
-
-    A condition's bounds are whether it surely holds, and whether it may.
-    """
+    """Bounds on the expression over cells, for a state whose arrays hold the cells' two ends on their first axis."""
     if type(expr) is Negate:
         low, high = enclose(expr.operand, state)
         return -high, -low
     if type(expr) is Binary:
         return _binary(expr.operator, enclose(expr.left, state), enclose(expr.right, state))
     if type(expr) is If:
-        (surely, maybe), then, otherwise = (enclose(child, state) for child in expr.children)
+        surely, maybe = _truth(expr.condition, state)
+        then, otherwise = enclose(expr.then, state), enclose(expr.otherwise, state)
         either = _hull(*then, *otherwise)
         low, high = (np.where(surely, then[k], np.where(maybe, either[k], otherwise[k])) for k in (0, 1))
         return low, high
@@ -139,20 +154,29 @@ def _binary(operator: str, left: Interval, right: Interval) -> Interval:
             low, high = _hull(a / c, a / d, b / c, b / d)
             pole = (c < 0) & (d > 0)
             return np.where(pole, -np.inf, low), np.where(pole, np.inf, high)
-        case "^":
+        case _:
+            assert operator == "^", "a condition is not a number"
             nearest = np.clip(0.0, a, b)  # An even power turns at 0.
             return _hull(*(np.power(base, power) for base in (a, nearest, b) for power in (c, d)))
+
+
+def _truth(condition: Expr, state: State) -> tuple[Mask, Mask]:
+    """The cells in which a condition surely holds, and those in which it may."""
+    assert type(condition) is Binary
+    if condition.operator in ("and", "or"):
+        join = np.logical_and if condition.operator == "and" else np.logical_or
+        left, right = _truth(condition.left, state), _truth(condition.right, state)
+        return join(left[0], right[0]), join(left[1], right[1])
+    (a, b), (c, d) = enclose(condition.left, state), enclose(condition.right, state)
+    match condition.operator:
         case "<" | "<=":
             return b < c, a <= d
         case ">" | ">=":
             return a > d, b >= c
-        case "and":
-            return a & c, b & d
-        case "or":
-            return a | c, b | d
         case _:
             apart, same = (b < c) | (a > d), (a == d) & (b == c)
-            return (same, ~apart) if operator == "==" else (apart, ~same)
+            holds, fails = (same, apart) if condition.operator == "==" else (apart, same)
+            return holds, np.logical_not(fails)
 
 
 def _hull(*values: Values) -> Interval:

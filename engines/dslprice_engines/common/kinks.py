@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dslprice.plugin import (
+    Array,
     Binary,
     Expr,
     Function,
@@ -30,7 +31,6 @@ from dslprice_engines.common.intervals import arguments_of, steep_cells
 StateAt = Callable[[Values], State]
 """The state, at one fixed time, for a spot or an array of spots."""
 
-_COMPARISONS = frozenset({"<", "<=", ">", ">=", "==", "!="})
 _SAMPLES = 257
 _ZOOM = np.linspace(0.0, 1.0, 33)
 SAME_SPOT = 1e-11
@@ -40,6 +40,8 @@ _BRIEF = 0.1
 
 
 class Kink(NamedTuple):
+    """A spot at which a function is not smooth."""
+
     spot: float
     jump: bool
     """The value itself breaks here, and not only its slope."""
@@ -120,7 +122,7 @@ def _switches_of(nodes: list[Expr]) -> Iterator[tuple[Expr, bool]]:
                 yield (node.arguments[0] if i == 1 else Function(node.name, node.arguments[:i])) - argument, False
         elif type(node) is Function and node.name == "abs":
             yield node.arguments[0], False
-        elif type(node) is Binary and node.operator in _COMPARISONS:
+        elif type(node) is Binary and node.is_comparison:
             yield node.left - node.right, True
         elif type(node) is OptionValue and node.strike != S:
             yield node, False
@@ -145,6 +147,7 @@ def _line(expr: Expr) -> tuple[float, float] | None:
 
 
 def _roots(switch: Expr, state_at: StateAt, low: float, high: float, inner: dict[float, bool]) -> list[float]:
+    """The spots at which a switch changes sign, given the kinks of its `inner` switches."""
     if "S" not in variables(switch):
         return []
     # A narrow spike, such as abs(S - 100) < 0.01, has an inner kink at its tip.
@@ -155,19 +158,20 @@ def _roots(switch: Expr, state_at: StateAt, low: float, high: float, inner: dict
     return sign_changes(partial(_values, switch, state_at), spots)
 
 
-def _values(expr: Expr, state_at: StateAt, points: np.ndarray) -> np.ndarray:
+def _values(expr: Expr, state_at: StateAt, points: Array) -> Array:
     return np.broadcast_to(evaluate(expr, state_at(points)), points.shape)
 
 
-def sign_changes(values_at: Callable[[np.ndarray], np.ndarray], spots: np.ndarray, zooms: int = 3) -> list[float]:
+def sign_changes(values_at: Callable[[Array], Array], spots: Array, zooms: int = 3) -> list[float]:
     """Where a function of an array changes sign, to rounding, starting from samples at the rising `spots`."""
     values = values_at(spots)
-    signs, sizes = np.sign(values), np.abs(values)
+    signs = np.sign(values)
+    sizes = np.abs(values)
     signed = np.flatnonzero(np.abs(signs) == 1)
     roots = []
     for k in np.flatnonzero(signs[signed[:-1]] != signs[signed[1:]]):
         i, j = signed[k], signed[k + 1]
-        roots.append(_narrow(values_at, spots[i], spots[j], values[i], values[j]))
+        roots.append(_root_in(values_at, spots[i], spots[j], values[i], values[j]))
     if zooms:  # Two roots can hide between samples, where the switch dips towards zero and turns back.
         before, here, after = sizes[:-2], sizes[1:-1], sizes[2:]
         dips = (here < before) & (here <= after) & (3 * here < before + after)
@@ -177,7 +181,7 @@ def sign_changes(values_at: Callable[[np.ndarray], np.ndarray], spots: np.ndarra
     return roots
 
 
-def _narrow(values_at: Callable[[np.ndarray], np.ndarray], a: float, b: float, at_a: float, at_b: float) -> float:
+def _root_in(values_at: Callable[[Array], Array], a: float, b: float, at_a: float, at_b: float) -> float:
     """A sign change in [a, b]. Each pass cuts the bracket in 32, and also tries close around the secant's root."""
     for _ in range(12):
         secant = a + (b - a) * at_a / (at_a - at_b) if np.isfinite(at_a - at_b) else 0.5 * (a + b)

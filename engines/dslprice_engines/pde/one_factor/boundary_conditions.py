@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from dslprice.plugin import Array
-from dslprice_engines.numerics.jit import kernel
+from dslprice_engines.numerics.jit import inlined
 from dslprice_engines.pde.one_factor.obstacle import System
 from dslprice_engines.pde.one_factor.time_scheme import Step
 
@@ -34,7 +34,7 @@ class StepNodes(NamedTuple):
     source: Array
 
 
-@kernel
+@inlined
 def impose_ends(ends: BoundaryConditions, k: int, step: Step, nodes: StepNodes, system: System) -> None:
     """Write the first and last row of the system for the step to time k."""
     spots, n = nodes.spots, nodes.spots.size
@@ -60,7 +60,7 @@ def impose_ends(ends: BoundaryConditions, k: int, step: Step, nodes: StepNodes, 
             system.right[end] = inner_weight
 
 
-@kernel
+@inlined
 def follow_obstacle(slopes: Array, spots: Array, obstacle: Array, multiplier: Array) -> None:
     """At an end where the holder stops, the value's slope becomes the obstacle's."""
     n = spots.size

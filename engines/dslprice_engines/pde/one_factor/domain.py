@@ -99,13 +99,18 @@ class Domain:
     def __init__(self, problem: Problem, band: Band) -> None:
         self.problem = problem
         self.centre, self.half_width = band
+        self._known_deviations: dict[tuple[float, float], float] = {}
         self.least_deviation = 1e-4
         """The domain is never narrower than for this, which keeps rounding out of the Greeks. A mesher may lower it."""
-        self.amount_scale = max(math.log(max(_largest_number(problem.timeline), 1e-300)) - self.centre, 0.0)
+        rules = list(problem.timeline.rules())
+        nodes = [node for rule in rules for node in rule.amount.walk()]
+        levels = [rule.trigger.level for rule in rules if rule.trigger]
+        largest = max((abs(node.value) for node in (*nodes, *levels) if type(node) is Number), default=0.0)
+        self.amount_scale = max(math.log(largest) - self.centre, 0.0) if largest else 0.0
         """By how much, in logs, the largest number in the contract is above the spot."""
         # An amount far larger than the spot must be that much less likely to lie outside.
-        self._deviations = min(math.sqrt(DEVIATIONS**2 + 2 * self.amount_scale), 2 * DEVIATIONS)
-        is_nonlinear = any(_is_nonlinear(node) for rule in problem.timeline.rules() for node in rule.amount.walk())
+        self._half_width_in_deviations = min(math.sqrt(DEVIATIONS**2 + 2 * self.amount_scale), 2 * DEVIATIONS)
+        is_nonlinear = any(map(_is_nonlinear, nodes))
         below, above = self._tail_powers() if is_nonlinear else (0.0, 1.0)
         # A payoff of S^q draws its value from paths that run (q − ½)·variance above the forward.
         self._tilts = {-1: 0.5 + below, 1: above - 0.5}
@@ -114,7 +119,9 @@ class Domain:
 
     def deviation(self, time: float, since: float = 0.0) -> float:
         """The standard deviation of the log return."""
-        return math.sqrt(self.problem.model.variance(since, time))
+        if (since, time) not in self._known_deviations:
+            self._known_deviations[since, time] = math.sqrt(self.problem.model.variance(since, time))
+        return self._known_deviations[since, time]
 
     def scale(self, time: float) -> float:
         """The deviation from today, but never below the least: the scale on which nodes are laid out."""
@@ -158,7 +165,8 @@ class Domain:
 
     def _distance(self, direction: int, variance: Times) -> Times:
         """From the forward to an edge, once this much variance has accrued."""
-        distance = self._tilts[direction] * variance + self._deviations * (variance + self.least_deviation**2) ** 0.5
+        deviation = (variance + self.least_deviation**2) ** 0.5
+        distance = self._tilts[direction] * variance + self._half_width_in_deviations * deviation
         if isinstance(distance, float):
             return self.half_width + min(distance, self._furthest)
         return self.half_width + np.minimum(distance, self._furthest)
@@ -203,13 +211,6 @@ class Domain:
 
 def _safe_exp(x: float) -> float:
     return math.exp(min(max(x, -_LARGEST_EXPONENT), _LARGEST_EXPONENT))
-
-
-def _largest_number(timeline: Timeline) -> float:
-    """The largest number in any amount, or that is a level."""
-    nodes = [node for rule in timeline.rules() for node in rule.amount.walk()]
-    nodes += [rule.trigger.level for rule in timeline.rules() if rule.trigger]
-    return max((abs(node.value) for node in nodes if type(node) is Number), default=0.0)
 
 
 def _is_nonlinear(node: Expr) -> bool:

@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from dslprice.plugin import Array, HasBlackVolatility
-from dslprice_engines.numerics.jit import kernel
+from dslprice_engines.numerics.jit import inlined
 
 
 class Coefficients(NamedTuple):
@@ -38,7 +38,7 @@ class Cells(NamedTuple):
     """The weights of the two neighbours in ½S²·V_SS."""
 
 
-@kernel
+@inlined
 def measure_cells(spots: Array, cells: Cells) -> None:
     """Fill in the geometry of these nodes."""
     for i in range(1, spots.size - 1):
@@ -51,7 +51,7 @@ def measure_cells(spots: Array, cells: Cells) -> None:
         cells.right[i] = below * inverse
 
 
-@kernel
+@inlined
 def discretise(cells: Cells, variance: float, drifts: Array, monotone: bool, left: Array, right: Array) -> None:
     """Fill in the weights with which  L·v = left·(v[i−1] − v[i]) + right·(v[i+1] − v[i]),  for μ = `drifts` by node.
 

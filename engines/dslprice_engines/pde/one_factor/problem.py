@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Sequence
-from functools import partial
+from functools import partial, reduce
 from itertools import pairwise
 
 import numpy as np
@@ -19,6 +19,7 @@ from dslprice.plugin import (
     Rule,
     State,
     Term,
+    Trigger,
     Values,
     level_at,
     timeline_of,
@@ -60,6 +61,7 @@ class Problem:
         """An option received on stopping grows like √τ."""
         self.barriers = [{d: regime.barriers_toward(d) for d in DIRECTIONS} for regime in timeline.regimes]
         """The continuously watched rules, by regime and then by direction."""
+        self._coefficients: dict[float, Coefficients] = {}
         self._kinks: dict[tuple[Rule, Span, float | None, bool], list[Kink]] = {}
 
     def under(self, model: HasBlackVolatility) -> Problem:
@@ -67,12 +69,15 @@ class Problem:
         other = copy.copy(self)
         other.model = model
         other.options = OptionValues(model, self.expiry)
+        other._coefficients = {}
         other._kinks = {}
         return other
 
     def coefficients(self, time: float) -> Coefficients:
         """Those that hold just after a time."""
-        return coefficients_of(self.model, time)
+        if time not in self._coefficients:
+            self._coefficients[time] = coefficients_of(self.model, time)
+        return self._coefficients[time]
 
     def smooth_periods(self) -> list[tuple[float, float]]:
         """The periods within which no `anytime` rule changes abruptly."""
@@ -115,17 +120,17 @@ class Problem:
             table[:, node] = sides.max(axis=1) if rule.is_right else sides.mean(axis=1)
         return table
 
-    def level(self, rule: Rule, time: Values) -> Values:
-        """The level of a rule that has a trigger."""
-        assert rule.trigger is not None
-        return level_at(rule.trigger.level, State(self.model, self.expiry, self.model.S, time))
+    def level(self, trigger: Trigger, time: Values) -> Values:
+        if type(trigger.level) is Number:
+            return trigger.level.value
+        return level_at(trigger.level, State(self.model, self.expiry, self.model.S, time))
 
     def barrier(self, regime: int, direction: int, time: Values) -> Values:
         """The nearest continuously watched level in one direction; without one, 0 or infinity."""
-        nearest: Values = math.inf if direction > 0 else 0.0
-        for rule in self.barriers[regime][direction]:
-            nearest = (np.minimum if direction > 0 else np.maximum)(nearest, self.level(rule, time))
-        return nearest
+        levels = [self.level(rule.trigger, time) for rule in self.barriers[regime][direction] if rule.trigger]
+        if not levels:
+            return math.inf if direction > 0 else 0.0
+        return reduce(np.minimum, levels) if direction > 0 else reduce(np.maximum, levels)
 
     def barrier_levels(self, time: float, into: int | None = None) -> list[float]:
         """The nearest finite levels of every regime, or only those at which the contract moves `into` one regime."""
@@ -168,7 +173,7 @@ class Problem:
         for rule in self.rules_read_on(date):
             found += self.kinks(rule, date, span)
             if rule.trigger is not None and rule not in self.timeline.barriers:
-                found.append(Kink(float(self.level(rule, date)), jump=True))
+                found.append(Kink(float(self.level(rule.trigger, date)), jump=True))
         if date < self.expiry:
             found += [Kink(level, jump=True) for level in self.barrier_levels(self.schedule.just_after(date))]
         if cash := self.schedule.dividends.get(date):

@@ -18,7 +18,7 @@ from dslprice_engines.pde.one_factor.obstacle import Relaxation
 from dslprice_engines.pde.one_factor.problem import DIRECTIONS, Problem
 from dslprice_engines.pde.one_factor.solution import LEAST_LEVELS, Method, Solution, SolverReport, StepObserver
 from dslprice_engines.pde.one_factor.step_conditions import JUST_INSIDE, interpolant, value_before, value_on_barrier
-from dslprice_engines.pde.one_factor.stepping import Block, Equation, Workspace, take_steps
+from dslprice_engines.pde.one_factor.stepping import Block, Equation, take_steps, workspace_for
 from dslprice_engines.pde.one_factor.stopping_time import stopping_time_error
 
 _BLOCK = 1 << 16
@@ -140,7 +140,7 @@ class _RegimeRollback:
         values = self._smoothed(after, spots, *self._closing_values(after, spots))
         self.nodes = spots.size
         self._slopes = np.array([(values[b] - values[a]) / (spots[b] - spots[a]) for a, b in ((0, 1), (-2, -1))])
-        self._workspace = Workspace.of_size(self.nodes)
+        self._workspace = workspace_for(self.nodes)
         self._zero = zero = np.zeros((1, self.nodes))
         self.block = Block(rule_time, 1, spots[None], source=zero, obstacle=zero, values=values[None], multiplier=zero)
 

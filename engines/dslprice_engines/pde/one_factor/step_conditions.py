@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Array, AtState, Mask, Rule, Trigger, Values, across_date, applied, level_at, roll_back
+from dslprice.plugin import Array, AtState, Mask, Number, Rule, Trigger, Values, across_date, applied, roll_back
 from dslprice_engines.common.kinks import on_level
 from dslprice_engines.pde.common.stopping_regions import Choice, Slice
 from dslprice_engines.pde.one_factor.interpolation import interpolate
@@ -48,7 +48,7 @@ def value_before(
         return with_barriers(problem, schedule.just_after(date), after, regime, ex_dividend) if after else zero
 
     def choose(exercise_value: Values, continuation_value: Values) -> Values:
-        choices.append(Choice(zero + exercise_value, zero + continuation_value))
+        choices.append(Choice(np.asarray(exercise_value), np.asarray(continuation_value)))
         return np.maximum(exercise_value, continuation_value)
 
     if not problem.has_step_condition(date):
@@ -66,8 +66,10 @@ def value_before(
 def with_barriers(problem: Problem, time: float, inside: ValueFunction, regime: int, spots: Array) -> Array:
     """A regime's value at one time, also at spots that are past a continuously watched barrier."""
     barriers = problem.timeline.regimes[regime].barriers
+    if not barriers:
+        return inside(regime, spots)
     nodes = _AtBarriers(problem, time, spots, spots, slack=0.0)
-    if not any(np.any(nodes.is_met(rule.trigger)) for rule in barriers if rule.trigger):
+    if not any(np.count_nonzero(nodes.is_met(rule.trigger)) for rule in barriers if rule.trigger):
         return inside(regime, spots)
     rules = applied(problem.timeline.barriers, nodes)
     return np.asarray(roll_back(rules, regime, lambda reached: inside(reached, spots)))
@@ -81,11 +83,14 @@ def value_on_barrier(
     `inside` is asked only for earlier regimes. A contract that enters one where it ends at once has no moment in which
     to be stopped. The end counts as on the barrier even while that is far outside the domain, and the end short of it.
     """
+    own = problem.barriers[regime][direction]
+    if len(own) == 1 and own[0].target is None:  # A single rebate, with no trigger to test.
+        return _AtBarriers(problem, times, spots, spots, _ON_BARRIER).amount(own[0], 1.0)
     level = problem.barrier(regime, direction, times)
     at_level = np.maximum(spots, level) if direction > 0 else np.minimum(spots, level)
     earlier = (rule for rule in problem.timeline.barriers if rule.regime < regime)
     end = _AtBarriers(problem, times, spots, at_level, _ON_BARRIER)
-    rules = applied((*problem.barriers[regime][direction], *earlier), end)
+    rules = applied((*own, *earlier), end)
     return roll_back(rules, regime, lambda reached: 0.0 if reached == regime else inside(reached, spots))
 
 
@@ -99,11 +104,13 @@ class _AtBarriers(NamedTuple):
     slack: float
 
     def is_met(self, trigger: Trigger) -> Mask:
-        level = level_at(trigger.level, self.problem.state(self.time, self.spots))
+        level = self.problem.level(trigger, self.time)
         if trigger.direction > 0:
             return self.trigger_spots >= level * (1 - self.slack)
         return self.trigger_spots <= level * (1 + self.slack)
 
     def amount(self, rule: Rule, share: Values) -> Values:
-        spots = on_level(self.spots, self.problem.level(rule, self.time))
+        spots: Values = self.spots
+        if rule.trigger and type(rule.amount) is not Number:
+            spots = on_level(spots, self.problem.level(rule.trigger, self.time))
         return AtState(self.problem.state(self.time, spots)).amount(rule, share)

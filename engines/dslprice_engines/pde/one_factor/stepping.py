@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dslprice.plugin import Array
-from dslprice_engines.numerics.jit import kernel
+from dslprice_engines.numerics.jit import inlined, kernel
 from dslprice_engines.pde.one_factor.boundary_conditions import (
     BoundaryConditions,
     StepNodes,
@@ -56,31 +56,25 @@ class Block(NamedTuple):
     multiplier: Array
 
 
-class Workspace(NamedTuple):
-    """Room for the steps to work in. Allocating it outside the kernel keeps that quick to compile."""
-
-    system: System
-    cells: Cells
-    drifts: Array
-    no_obstacle: Array
-
-    @classmethod
-    def of_size(cls, nodes: int) -> Workspace:
-        rows = np.zeros((6, nodes))
-        rows[5] = NO_OBSTACLE
-        return cls(System.of_size(nodes), Cells(rows[0], rows[1], rows[2], rows[3]), rows[4], rows[5])
+def workspace_for(nodes: int) -> Array:
+    """Room for `take_steps` to work in. Allocating it outside the kernel keeps that quick to compile."""
+    return np.zeros((12, nodes))
 
 
 @kernel
 def take_steps(
-    equation: Equation, block: Block, ends: BoundaryConditions, relaxation: Relaxation | None, workspace: Workspace
+    equation: Equation, block: Block, ends: BoundaryConditions, relaxation: Relaxation | None, workspace: Array
 ) -> tuple[int, float, bool]:
     """Solve a block's steps, by projected SOR if `relaxation` is given, and otherwise by policy iteration.
 
     Returns the solver's sweeps, its summed residuals, and whether SOR ever ran out of sweeps.
     """
     times, values = block.times, block.values
-    system, cells, drifts, no_obstacle = workspace
+    system = System(workspace[0], workspace[1], workspace[2], workspace[3], workspace[4:6])
+    cells = Cells(workspace[6], workspace[7], workspace[8], workspace[9])
+    drifts, no_obstacle = workspace[10], workspace[11]
+    for i in range(no_obstacle.size):
+        no_obstacle[i] = NO_OBSTACLE
     moving = block.spots.shape[0] > 1
     sweeps = 0
     residuals = 0.0
@@ -129,7 +123,7 @@ def take_steps(
     return sweeps, residuals, stalled
 
 
-@kernel
+@inlined
 def _row(table: Array, k: int) -> Array:
     row: Array = table[k if table.shape[0] > 1 else 0]
     return row

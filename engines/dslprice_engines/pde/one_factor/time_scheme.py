@@ -14,7 +14,7 @@ import math
 from typing import NamedTuple
 
 from dslprice.plugin import Array
-from dslprice_engines.numerics.jit import kernel
+from dslprice_engines.numerics.jit import inlined
 from dslprice_engines.pde.one_factor.obstacle import ABOVE_SUBNORMAL, System
 from dslprice_engines.pde.one_factor.operator import Coefficients
 
@@ -59,7 +59,7 @@ class Step(NamedTuple):
     """What the step makes of the slope of a linear value: exp(−D·Δt)."""
 
 
-@kernel
+@inlined
 def step_of(scheme: TimeScheme, coefficients: Coefficients, length: float, previous: float, root_time: bool) -> Step:
     """The step of this length, after one of length `previous`, which is 0 for the first.
 
@@ -87,7 +87,7 @@ def step_of(scheme: TimeScheme, coefficients: Coefficients, length: float, previ
     )
 
 
-@kernel
+@inlined
 def fit_drifts(step: Step, spots: Array, last: Array, prior: Array, drifts: Array) -> None:
     """Fill in Δt·μ for each node, the drift relative to the mesh, given where the nodes are now and were before."""
     for i in range(spots.size):
@@ -95,7 +95,7 @@ def fit_drifts(step: Step, spots: Array, last: Array, prior: Array, drifts: Arra
         drifts[i] = (spots[i] - history) / (step.implicit * spots[i] + step.explicit * history)
 
 
-@kernel
+@inlined
 def start_right_side(step: Step, last: Array, prior: Array, source: Array, last_source: Array, known: Array) -> None:
     """Fill in the right side from the `last` and `prior` values and the source: all but the term in L·v₁."""
     for i in range(known.size):
@@ -104,7 +104,7 @@ def start_right_side(step: Step, last: Array, prior: Array, source: Array, last_
         known[i] = history + step.length * flow + ABOVE_SUBNORMAL
 
 
-@kernel
+@inlined
 def add_explicit_part(step: Step, last: Array, system: System) -> None:
     """Add the term in L·v₁ to the right side. The system must hold the weights of Δt·L on the `last` nodes."""
     for i in range(1, last.size - 1):
@@ -112,7 +112,7 @@ def add_explicit_part(step: Step, last: Array, system: System) -> None:
         system.known[i] += step.explicit * step.discount * change
 
 
-@kernel
+@inlined
 def form_matrix(step: Step, system: System) -> None:
     """Turn the weights of Δt·L into the matrix 1 − implicit·Δt·L."""
     for i in range(system.diagonal.size):

@@ -11,7 +11,7 @@ import pytest
 from dslprice_engines.numerics.mesh import graded_times
 from dslprice_engines.pde.one_factor.boundary_conditions import BoundaryConditions
 from dslprice_engines.pde.one_factor.operator import Coefficients
-from dslprice_engines.pde.one_factor.stepping import Block, Equation, Workspace, take_steps
+from dslprice_engines.pde.one_factor.stepping import Block, Equation, take_steps, workspace_for
 from dslprice_engines.pde.one_factor.time_scheme import BDF2, TimeScheme
 
 RATE, DRIFT, VARIANCE = 0.07, 0.04, 0.09
@@ -49,7 +49,7 @@ def errors(scheme, cells, steps, moving, truth=wave, source=wave_source, barrier
     ends = BoundaryConditions((barriers, barriers), exact[:, [0, -1]].copy(), slopes)
     equation = Equation(Coefficients(RATE, DRIFT, VARIANCE), SCHEMES[scheme], False, monotone, -math.inf)
     block = Block(times, 1, spots, source(spots, column), np.zeros((1, cells + 1)), values, multiplier)
-    take_steps(equation, block, ends, None, Workspace.of_size(cells + 1))
+    take_steps(equation, block, ends, None, workspace_for(cells + 1))
     return values[-1] - exact[-1]
 
 
