@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 
 from dslprice_engines.numerics.refinement import Order
+from dslprice_engines.pde.two_factor.domain import LEAST_DEVIATION
 from dslprice_engines.pde.two_factor.mesher import Mesher
 from dslprice_engines.pde.two_factor.problem import Problem
 
@@ -97,8 +98,7 @@ def splitting_error(last_change: float, coefficient: float, coarse: int, fine: i
 
 def resolution_error(problem: Problem) -> float:
     """Where the spot's law is narrower than the narrowest grid, a kink within it cannot be resolved."""
-    variance = problem.process.total_variance(problem.process.v0, problem.expiry)
-    return problem.deviation * problem.model.S if variance < 0.99 * problem.deviation**2 else 0.0
+    return problem.deviation * problem.model.S if problem.deviation <= LEAST_DEVIATION else 0.0
 
 
 def rounding_error(problem: Problem, price: float) -> float:

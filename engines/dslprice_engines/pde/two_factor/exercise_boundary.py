@@ -33,6 +33,7 @@ from dslprice_engines.pde.two_factor.rollback import StepObserver, ValueFunction
 _RANGE = math.log(100)
 """Edges are looked for within this distance of the spot, in logs."""
 _WORK_LIMIT = 6e7
+"""The finest of the three grids has factor 8 if that takes no more updates of a node than this, and 4 otherwise."""
 
 
 def with_boundary_and_profiles(estimate: Estimate, mesher: Mesher, boundary: bool, profiles: bool) -> Estimate:

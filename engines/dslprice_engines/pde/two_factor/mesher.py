@@ -52,7 +52,7 @@ class Mesher:
         """Those in the spot, of all periods and regimes."""
         shares = sum(math.sqrt((end - start) / problem.expiry) for start, end in pairwise(dates))
         steps = share_steps(dates, pinned.m / shares if pinned else self._steps(), least=2)
-        self.periods = [Period(*fields) for fields in zip(dates, dates[1:], steps, meshes, strict=False)]
+        self.periods = list(map(Period, dates, dates[1:], steps, meshes))
 
     @property
     def reads_density(self) -> bool:

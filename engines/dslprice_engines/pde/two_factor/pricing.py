@@ -32,6 +32,8 @@ _TRIAL = 2
 """The factor at which the domain, the exercise boundary and the error in time are tried."""
 _WIDENINGS = (1.0, 1.5, 2.5)
 _LARGEST_EXPONENT = 100
+_DIVERGENCE = 2.0
+"""A large truncation error that widening multiplies by this shows a payoff with no finite expectation."""
 
 
 def estimate(contract: Contract, model: HasSquareRootVariance, request: Request, pinned: Size | None) -> Estimate:
@@ -164,7 +166,7 @@ def _wide_enough(problem: Problem, request: Request) -> _Hierarchy:
         hierarchy = _focused(mesher, request)
         tried[hierarchy] = error = hierarchy.truncation_errors["price"]
         is_large = error > max(0.1 * abs(hierarchy.readout(_TRIAL).price), 1e-6 * tol)
-        if is_large and error > 2 * next(iter(tried.values())):
+        if is_large and error > _DIVERGENCE * next(iter(tried.values())):
             raise Declined("the price grows as the grid is widened: the payoff may have no finite expectation")
         is_negligible = error <= error_budget.TRUNCATION_SHARE * tol and not is_large
         if is_negligible or hierarchy.mesher.work(LEAST_FACTORS[-1]) > _WORK_LIMIT / 4:

@@ -54,7 +54,6 @@ class ValueFunction:
                 np.maximum(self.values, self._obstacle(right, nodes.period.end), out=self.values)
         for row, given in self.boundary.given(self.spots, self.time, self.obstacle).items():
             self.values[row] = given
-        self._changing = {rule for rule in self.regime.rules if nodes.sees_change_in(rule)}
         self._terms: SpotTerms | None = None
         self._flow: Values | None = None
 
@@ -77,10 +76,10 @@ class ValueFunction:
             rate, dividend_yield = self.grid.problem.model.forward_rates(nodes.period.start)
             self._terms = spot_terms(middle, rate, rate - dividend_yield - speeds, self.grid.factor)
             self.boundary.impose_on(self._terms)
-        if flow and (self._flow is None or flow in self._changing):
+        if flow and (self._flow is None or nodes.sees_change_in(flow)):
             sides = self._sides(flow, middle, self.time + 0.5 * span)
             self._flow = sum(sides) / len(sides)
-        if right and right in self._changing:
+        if right and nodes.sees_change_in(right):
             self.obstacle = self._obstacle(right, self.time)
 
         source = self.exercise.multiplier if self.exercise else self.scheme.work.zeros
