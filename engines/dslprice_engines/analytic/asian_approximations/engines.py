@@ -6,34 +6,38 @@ the strike; where it makes exercise certain, all give the exact price. None has 
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import ClassVar, cast
 
 from dslprice.plugin import GBM, Contract, Engine, Estimate, Request, shapes
 
+_Asian = shapes.Asian | shapes.GeometricAsian
 _LARGEST_EXPONENT = 300
 
 
 class Approximation(Engine):
+    """An engine that runs one formula for a fixed-strike Asian."""
+
     kind = "approximation"
     models = (GBM,)
-    shapes: ClassVar[tuple[type[Any], ...]] = (shapes.Asian,)
+    shapes: ClassVar[tuple[type[shapes.Shape], ...]] = (shapes.Asian,)
     cost = 1e-4
     formula: ClassVar[str]
     """Its function in `formulas`."""
 
-    def decline(self, contract: Contract, model: Any, request: Request) -> str | None:
-        option: Any = contract.shape
+    def decline(self, contract: Contract, model: GBM, request: Request) -> str | None:
+        option = cast(_Asian, contract.shape)
         if option.spot_weight:
             other = "vecer" if type(option) is shapes.Asian else "closed-form or mc"
             return f"approximates fixed strikes only; use {other}"
-        if (abs(model.r) + abs(model.D) + model.sigma * model.sigma) * contract.expiry > _LARGEST_EXPONENT:
+        r, D, sigma = model.constants()
+        if (abs(r) + abs(D) + sigma * sigma) * contract.expiry > _LARGEST_EXPONENT:
             return "the moments of the average are beyond the range of floating point over this expiry"
         return None
 
     def price(self, contract: Contract, model: GBM, request: Request) -> Estimate:
         from dslprice_engines.analytic.asian_approximations import formulas
 
-        return formulas.estimate(getattr(formulas, self.formula), contract.shape, model, request.greeks)
+        return formulas.estimate(getattr(formulas, self.formula), cast(_Asian, contract.shape), model, request.greeks)
 
 
 class KemnaVorst(Approximation):

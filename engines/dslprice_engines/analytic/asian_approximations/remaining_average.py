@@ -14,18 +14,25 @@ from dslprice_engines.numerics.reals import Real, exp, exprel
 _POINTS = 32
 
 
-class Remainder:
-    """The option pays `share`·max(side·(A − `strike`), 0), where A = Σ weights·S(times) and the weights sum to 1.
+class RemainingAverage:
+    """The average A = Σ weights·S(times) that is still to be fixed. Its weights sum to 1.
+
+    The option pays `share`·max(side·(A − `strike`), 0).
 
     A continuous average is summed by Gauss's rule. That is exact to rounding on these smooth integrands, and unlike
     their closed forms it has no special cases at r − D = 0, −σ² or −σ²/2.
     """
 
     def __init__(self, option: shapes.Asian, market: Market) -> None:
-        average, now = Averaging(option), market.now
-        self.side, self.variance, self.carry = option.side, market.variance, market.r - market.D
-        self.spot, self.share, self._continuous = market.spot, average.future, average.continuous
-        known = average.past * (average.so_far or 0.0) + average.today * market.spot
+        average = Averaging(option)
+        now = market.now
+        self.side = option.side
+        self.spot = market.spot
+        self.variance = market.variance
+        self.carry = market.r - market.D
+        self.share: Real = average.future
+        self._continuous = average.continuous
+        known = average.known(market.spot)
         if average.continuous:
             self._wait = average.start - now if average.start else 0.0
             self._length = option.expiry - market.time(average.start)
@@ -55,16 +62,20 @@ class Remainder:
         return [forward * forward * exprel(carry * (1 - x)) * (2 * (1 - x) / weight) for forward, weight, x in terms]
 
     @cached_property
-    def overlaps(self) -> list[Real]:
+    def covariances(self) -> list[Real]:
         """Each time's covariance with the log of the geometric average, per unit of σ²: Σⱼ weightⱼ·min(t, tⱼ)."""
         if self._continuous:
             return [self._wait + self._length * (x - 0.5 * x * x) for x in _gauss_rule()[0]]
-        overlaps, overlap, left, before = [], 0.0, 1.0, 0.0
+        covariances = []
+        covariance: Real = 0.0
+        before: Real = 0.0
+        left = 1.0
         for time, weight in zip(self.times, self.weights, strict=True):
-            overlap += left * (time - before)
-            overlaps.append(overlap)
-            left, before = left - weight, time
-        return overlaps
+            covariance += left * (time - before)
+            covariances.append(covariance)
+            left -= weight
+            before = time
+        return covariances
 
     def averaged(self, values: list[Real]) -> Real:
         return sum([weight * value for weight, value in zip(self.weights, values, strict=True)])

@@ -26,13 +26,16 @@ def geometric_asian(shape: AnyAsian, market: Market) -> Real:
     if average.so_far is not None:
         log_mean = market.within(average.past, average.rounding) * log_ratio(average.so_far, market.spot)
     for start, end, r, D, sigma2 in market.periods(shape.expiry):
-        lines = average.segments(start, end)
-        error, passed, w = average.rounding * (end - start), market.now if start == 0 else 0.0, average.future
-        left = market.within(math.fsum(span * (a + b) / 2 for span, a, b in lines), error) - w * passed
-        left_squared = market.within(math.fsum(_square(*line) for line in lines), error) - w * w * passed
-        fixed_squared = market.within(math.fsum(_square(span, 1 - a, 1 - b) for span, a, b in lines), error)
-        log_mean += (r - D - 0.5 * sigma2) * left + 0.5 * sigma2 * left_squared
-        variance += sigma2 * left_squared
+        segments = average.segments(start, end)
+        error = average.rounding * (end - start)
+        passed = market.now if start == 0 else 0.0  # For theta: time that passes comes off the first period.
+        w = average.future
+        # The integrals over the period of w, w² and (1 − w)².
+        open_share = market.within(math.fsum(span * (a + b) / 2 for span, a, b in segments), error) - w * passed
+        open_squared = market.within(math.fsum(_square(*segment) for segment in segments), error) - w * w * passed
+        fixed_squared = market.within(math.fsum(_square(span, 1 - a, 1 - b) for span, a, b in segments), error)
+        log_mean += (r - D - 0.5 * sigma2) * open_share + 0.5 * sigma2 * open_squared
+        variance += sigma2 * open_squared
         variance_against_spot += sigma2 * (fixed_squared - (1 - w) ** 2 * passed)
     asset = market.spot * exp(log_mean - interest)
     if shape.spot_weight:
@@ -43,8 +46,7 @@ def geometric_asian(shape: AnyAsian, market: Market) -> Real:
 def is_decided(shape: shapes.Asian, spot: float) -> bool:
     """Whether exercise is certain or impossible already, or hangs on the spot of a single date."""
     average = Averaging(shape)
-    known = average.past * (average.so_far or 0.0) + average.today * spot
-    return (known >= shape.strike and shape.spot_weight <= 0) or len(_deciding_dates(shape, average)) <= 1
+    return (average.known(spot) >= shape.strike and shape.spot_weight <= 0) or len(_deciding_dates(shape, average)) <= 1
 
 
 def is_fixed(shape: AnyAsian) -> bool:
@@ -56,10 +58,10 @@ def decided_asian(shape: shapes.Asian, market: Market) -> Real:
     """The value of an arithmetic Asian that `is_decided`."""
     average = Averaging(shape)
     interest, dividends, _ = market.totals(shape.expiry)
-    blur = market.within(1.0, average.rounding)
-    known = (average.past * (average.so_far or 0.0) + average.today * market.spot) * blur
+    rounding = market.within(1.0, average.rounding)
+    known = average.known(market.spot) * rounding
     cash = (shape.strike - known) * exp(-interest)
-    asset = market.spot * (_expected(average, market) * blur * exp(-interest) - shape.spot_weight * exp(-dividends))
+    asset = market.spot * (_expected(average, market) * rounding * exp(-interest) - shape.spot_weight * exp(-dividends))
     dates = _deciding_dates(shape, average)
     if len(dates) != 1:
         return positive_part(shape.side * (asset - cash))
@@ -77,7 +79,8 @@ def _expected(average: Averaging, market: Market) -> Real:
     """The mean of the part of the arithmetic average that is still to come, per unit of the spot."""
     total = log_growth = market.number(0.0)
     for start, end, r, D, _ in market.periods(average.expiry):
-        carry, origin = r - D, market.time(start)
+        carry = r - D
+        origin = market.time(start)
         if average.continuous and end > average.start:
             begin = market.time(max(start, average.start))
             total += exp(log_growth + carry * (begin - origin)) * (end - begin) * exprel(carry * (end - begin))

@@ -12,6 +12,7 @@ import math
 from collections.abc import Iterator
 
 from dslprice.plugin import shapes
+from dslprice_engines.analytic import error_budget as budget
 from dslprice_engines.analytic.closed_form.mills_ratio import mills_terms, power_series, weighted_tail
 from dslprice_engines.common.market import Market
 from dslprice_engines.numerics.reals import Real, exp, log_ratio, sqrt, value_of
@@ -19,16 +20,9 @@ from dslprice_engines.numerics.reals import Real, exp, log_ratio, sqrt, value_of
 Band = tuple[Real, Real]
 """A range of the log return. Either end may be an infinite float."""
 
-_REACH = 10
-"""Images more deviations away than this weigh under e^(−50) each."""
-_NARROW = 3.25
-"""Once the deviation is this many widths of the corridor, the chance of having stayed inside is under 1e-22."""
-_REMAINDER = 1e-19
-"""What those two cuts can leave out, as a share of the amounts at stake."""
-
 
 class _Returns:
-    """The log return from now to `horizon`."""
+    """The normal distribution of the log return from now to `horizon`, and its images."""
 
     def __init__(self, market: Market, horizon: Real) -> None:
         self.interest = market.r * horizon
@@ -46,12 +40,14 @@ class _Returns:
         return self._mass(image, band, self.mean + self.variance, -self.dividends)
 
     def _mass(self, image: Real, band: Band, mean: Real, log_discount: Real) -> Real:
+        """The discounted probability of the band, from the tails that do not cancel."""
         low, high = band
         if low >= high:
             return 0.0
-        log_weight, centre = log_discount + mean * image / self.variance, image + mean
+        log_weight = log_discount + mean * image / self.variance
+        centre = image + mean
 
-        def beyond(x: Real) -> Real:
+        def tail(x: Real) -> Real:
             if math.isinf(value_of(x)):
                 return 0.0
             log_density = log_discount - ((x - mean) ** 2 + image * (image - 2 * x)) / (2 * self.variance)
@@ -59,14 +55,15 @@ class _Returns:
             return weighted_tail(log_weight, z if x > centre else -z, log_density)
 
         if low > centre:
-            return beyond(low) - beyond(high)
+            return tail(low) - tail(high)
         if high <= centre:
-            return beyond(high) - beyond(low)
-        return exp(log_weight) - beyond(low) - beyond(high)
+            return tail(high) - tail(low)
+        return exp(log_weight) - tail(low) - tail(high)
 
     def hit(self, direction: int, gap: Real, detour: Real) -> Real:
         """The value of 1 paid on reaching a barrier `gap` away; with a `detour`, that of an image so much farther."""
-        mean, distance = direction * self.mean, gap + detour
+        mean = direction * self.mean
+        distance = gap + detour
         z = distance / self.deviation
         log_density = -self.interest - ((gap - mean) ** 2 + detour * (gap + distance)) / (2 * self.variance)
         # The value is the density times M(z − ε) + M(z + ε), where ε is the textbook's λ times the deviation.
@@ -75,13 +72,14 @@ class _Returns:
             count = 24 + 8 * math.ceil(abs(value_of(epsilon_squared)))
             return 2 * power_series(mills_terms(z, log_density, count)[::2], epsilon_squared)
         epsilon = sqrt(epsilon_squared)
-        pull = epsilon * self.deviation
-        lag = -2 * self.interest / (mean + pull) if mean > 0 else (mean - pull) / self.variance
-        early = weighted_tail(lag * gap - pull * detour / self.variance, z - epsilon, log_density)
-        return early + weighted_tail((mean * gap + pull * distance) / self.variance, z + epsilon, log_density)
+        tilted_mean = epsilon * self.deviation
+        decay = -2 * self.interest / (mean + tilted_mean) if mean > 0 else (mean - tilted_mean) / self.variance
+        early = weighted_tail(decay * gap - tilted_mean * detour / self.variance, z - epsilon, log_density)
+        return early + weighted_tail((mean * gap + tilted_mean * distance) / self.variance, z + epsilon, log_density)
 
 
 def barrier(shape: shapes.Barrier, market: Market) -> Real:
+    """A call, put or digital with one or two flat barriers. Barriers and strike are taken as log returns."""
     option = shape.option
     returns = _Returns(market, option.expiry - market.now)
     lower = -math.inf if shape.lower is None else log_ratio(market.number(shape.lower), market.spot)
@@ -95,9 +93,9 @@ def barrier(shape: shapes.Barrier, market: Market) -> Real:
         return option.side * (market.spot * returns.asset(image, band) - option.strike * returns.cash(image, band))
 
     width = value_of(upper) - value_of(lower)
-    if returns.deviation > _NARROW * width:
+    if returns.deviation > budget.NARROW_CORRIDOR * width:
         value = payoff(0.0, -math.inf, math.inf) if shape.knock_in else 0.0
-        returns = _Returns(market, (_NARROW * width) ** 2 / value_of(market.variance))
+        returns = _Returns(market, (budget.NARROW_CORRIDOR * width) ** 2 / value_of(market.variance))
     else:
         images = list(_images(lower, upper, value_of(returns.deviation)))
         mirrored = sum(sign * payoff(image, lower, upper) for sign, image in images)
@@ -110,17 +108,22 @@ def barrier(shape: shapes.Barrier, market: Market) -> Real:
             value = payoff(0.0, lower, upper) + mirrored
     if shape.rebate and not shape.knock_in:
         value += shape.rebate * (_first_hit(returns, -1, -lower, upper) + _first_hit(returns, 1, upper, -lower))
-    return value if math.isinf(width) else value + market.within(0.0, _REMAINDER * _at_stake(shape, market))
+    return (
+        value if math.isinf(width) else value + market.within(0.0, budget.SERIES_REMAINDER * _at_stake(shape, market))
+    )
 
 
 def _images(lower: Real, upper: Real, deviation: float) -> Iterator[tuple[int, Real]]:
     """Each image's sign and place: the start mirrored in one barrier, that in the other, and so on."""
-    reach = 2 * (value_of(upper) - value_of(lower)) + _REACH * deviation
+    farthest = 2 * (value_of(upper) - value_of(lower)) + budget.FARTHEST_IMAGE * deviation
     for mirror, other in ((lower, upper), (upper, lower)):
-        sign, image = 1, 0.0
+        sign = 1
+        image: Real = 0.0
         while math.isfinite(value_of(mirror)):
-            sign, image, mirror, other = -sign, 2 * mirror - image, other, mirror
-            if abs(image) > reach:
+            sign = -sign
+            image = 2 * mirror - image
+            mirror, other = other, mirror
+            if abs(image) > farthest:
                 break
             yield sign, image
 
@@ -129,16 +132,20 @@ def _first_hit(returns: _Returns, direction: int, gap: Real, other_gap: Real) ->
     """The value of 1 paid on reaching the barrier `gap` away before the one `other_gap` away on the other side."""
     if math.isinf(value_of(gap)):
         return 0.0
-    value, sign, detour = 0.0, 1, 0.0
+    value: Real = 0.0
+    detour: Real = 0.0
+    sign = 1
     while True:
         value += sign * returns.hit(direction, gap, detour)
         step = other_gap if sign > 0 else gap
-        if value_of(detour) + 2 * value_of(step) > _REACH * value_of(returns.deviation):
+        if value_of(detour) + 2 * value_of(step) > budget.FARTHEST_IMAGE * value_of(returns.deviation):
             return value
-        sign, detour = -sign, detour + 2 * step
+        sign = -sign
+        detour += 2 * step
 
 
 def _at_stake(shape: shapes.Barrier, market: Market) -> float:
+    """A bound on the present value of the payoff and the rebate."""
     option = shape.option
     growth = math.exp(-min(0.0, value_of(market.r), value_of(market.D)) * option.expiry)
     payoff = abs(option.cash) if isinstance(option, shapes.Digital) else value_of(market.spot) + option.strike

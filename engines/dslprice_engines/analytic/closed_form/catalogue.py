@@ -9,16 +9,16 @@ from typing import Any
 from dslprice.plugin import GBM, Contract, Request, shapes
 from dslprice_engines.analytic.closed_form.asian import decided_asian, geometric_asian, is_decided, is_fixed
 from dslprice_engines.analytic.closed_form.barrier import barrier
+from dslprice_engines.analytic.closed_form.barrier_variants import MovingBarrier, barrier_variant, moving_barrier
 from dslprice_engines.analytic.closed_form.european import digital, european
 from dslprice_engines.analytic.closed_form.lookback import lookback
-from dslprice_engines.analytic.closed_form.moving_barrier import MovingBarrier, moving_barrier, recognise
 from dslprice_engines.analytic.closed_form.perpetual import is_infinite, perpetual, stopping_region
-from dslprice_engines.analytic.closed_form.zero_strike import zero_strike_barrier
 from dslprice_engines.common.black_scholes import never_exercised_early
 from dslprice_engines.common.market import Market, is_flat
 from dslprice_engines.numerics.reals import Real
 
 Formula = Callable[[Any, Market], Real]
+"""The price of a shape in a market. Each formula takes its own class of shape."""
 
 _ANY_CURVES: dict[type, Formula] = {shapes.European: european, shapes.Digital: digital}
 _CONSTANTS_ONLY: dict[type, Formula] = {
@@ -30,12 +30,12 @@ _CONSTANTS_ONLY: dict[type, Formula] = {
 
 
 def shape_of(contract: Contract) -> shapes.Shape | None:
-    return contract.shape or recognise(contract) or zero_strike_barrier(contract)
+    """The contract's shape, counting those that only the formulas know."""
+    return contract.shape or barrier_variant(contract)
 
 
-def formula_for(contract: Contract, model: GBM, request: Request) -> Formula | str:
+def formula_for(shape: shapes.Shape | None, expiry: float, model: GBM, request: Request) -> Formula | str:
     """The formula, or the reason why there is none."""
-    shape, expiry = shape_of(contract), contract.expiry
     if shape is None:
         return "has no formula for these clauses"
     if model.dividends and not (isinstance(shape, shapes.Asian | shapes.GeometricAsian) and is_fixed(shape)):
@@ -63,13 +63,15 @@ def formula_for(contract: Contract, model: GBM, request: Request) -> Formula | s
 
 
 def exercised(shape: shapes.American, market: Market) -> Real:
+    """The value of an American option that is exercised today."""
     return shape.side * (market.spot - shape.strike)
 
 
 def _stops_now(shape: shapes.American, model: GBM) -> bool:
-    """Where even the holder of the perpetual option stops, so does the holder of any shorter one."""
-    unending, market = shapes.Perpetual(shape.side, shape.strike), Market(model)
-    if not is_flat(model, shape.expiry) or is_infinite(unending, market):
+    """Whether the spot is in the perpetual option's exercise region, which lies within that of any shorter one."""
+    perpetual_option = shapes.Perpetual(shape.side, shape.strike)
+    market = Market(model)
+    if not is_flat(model, shape.expiry) or is_infinite(perpetual_option, market):
         return False
-    low, high = stopping_region(unending, market) or (math.inf, None)
+    low, high = stopping_region(perpetual_option, market) or (math.inf, None)
     return low < model.S < (high or math.inf)

@@ -1,14 +1,14 @@
 """`closed-form`: exact formulas under GBM, and any contract at all once the volatility is 0.
 
 `catalogue` picks the formula for a shape. Each is written once and run on numbers that carry a bound on their own
-rounding and, when asked, the Greeks. With no volatility there is one path, along which `one_path` walks the clauses.
+rounding and, when asked, the Greeks. `zero_volatility` applies a timeline along the deterministic path.
 """
 
 from __future__ import annotations
 
-from dslprice.plugin import GBM, Contract, Declined, Engine, Estimate, Model, Request, Term, known_value, shapes
-from dslprice_engines.analytic.closed_form.fast_european import quick_european
-from dslprice_engines.numerics.rounded import UNIT
+from dslprice.plugin import GBM, Contract, Declined, Engine, Estimate, Request, Term, known_value, shapes
+from dslprice_engines.analytic import error_budget as budget
+from dslprice_engines.analytic.closed_form.fast_european import fast_european
 
 
 class ClosedForm(Engine):
@@ -16,7 +16,7 @@ class ClosedForm(Engine):
     method = "formulas"
     kind = "exact"
     models = (GBM,)
-    # Spelt out, so that a term added later is declined until the one path learns it.
+    # Spelt out, so that a term added later is declined until the zero-volatility pricer learns it.
     terms = frozenset(
         {
             *(Term.PAYS_ON_DATES, Term.COSTS_PER_YEAR, Term.COSTS_ON_DATES, Term.STOP_ANYTIME, Term.STOP_ON_DATES),
@@ -27,24 +27,23 @@ class ClosedForm(Engine):
     )
     cost = 1e-5
 
-    def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
-        assert type(model) is GBM
+    def decline(self, contract: Contract, model: GBM, request: Request) -> str | None:
         if type(contract.shape) is shapes.European and not model.dividends:
             return None
         if contract.shape is None and (contract.expiry == 0 or known_value(contract, model) is not None):
             return None
-        if _walks(contract, model):
+        if _is_deterministic(contract, model):
             return None
-        from dslprice_engines.analytic.closed_form.catalogue import formula_for
+        from dslprice_engines.analytic.closed_form.catalogue import formula_for, shape_of
 
-        formula = formula_for(contract, model, request)
+        formula = formula_for(shape_of(contract), contract.expiry, model, request)
         return formula if isinstance(formula, str) else None
 
     def price(self, contract: Contract, model: GBM, request: Request) -> Estimate:
         shape = contract.shape
         try:
             if type(shape) is shapes.European and not (model.terms() or request.profiles):
-                return quick_european(shape, model, request.greeks) or _price(contract, model, request)
+                return fast_european(shape, model, request.greeks) or _price(contract, model, request)
             return _price(contract, model, request)
         except (OverflowError, ZeroDivisionError):
             raise Declined("the formula leaves the range of floating-point numbers at these inputs") from None
@@ -52,23 +51,25 @@ class ClosedForm(Engine):
 
 def _price(contract: Contract, model: GBM, request: Request) -> Estimate:
     if contract.shape is None and (value := known_value(contract, model)) is not None:
-        return Estimate("exact", value, 8 * UNIT * (abs(value) + model.S))
-    if _walks(contract, model):
-        from dslprice_engines.analytic.closed_form.zero_volatility.pricing import price_on_one_path
+        return Estimate("exact", value, budget.KNOWN_VALUE_ROUNDING * (abs(value) + model.S))
+    if _is_deterministic(contract, model):
+        from dslprice_engines.analytic.closed_form.zero_volatility.pricing import price_at_zero_volatility
 
-        return price_on_one_path(contract, model, request)
-    from dslprice_engines.analytic.closed_form.catalogue import formula_for
+        return price_at_zero_volatility(contract, model, request)
+    from dslprice_engines.analytic.closed_form.catalogue import formula_for, shape_of
     from dslprice_engines.analytic.closed_form.pricing import estimate
 
-    formula = formula_for(contract, model, request)
+    shape = shape_of(contract)
+    formula = formula_for(shape, contract.expiry, model, request)
     if isinstance(formula, str):
         raise Declined(formula)
-    return estimate(formula, contract, model, request)
+    return estimate(formula, shape, contract, model, request)
 
 
-def _walks(contract: Contract, model: GBM) -> bool:
-    """Whether the spot's path is known, and no formula covers that case by itself."""
+def _is_deterministic(contract: Contract, model: GBM) -> bool:
+    """Whether the volatility is 0 up to expiry, and no formula covers that case by itself."""
     quotes = model.sigma
-    if model.variance(0.0, min(contract.expiry, quotes[-1][0])) if isinstance(quotes, tuple) else quotes:
+    randomness = model.variance(0.0, min(contract.expiry, quotes[-1][0])) if isinstance(quotes, tuple) else quotes
+    if randomness:
         return False
     return type(contract.shape) not in (shapes.European, shapes.Perpetual) or bool(model.terms())

@@ -14,7 +14,7 @@ class Kink(ArithmeticError):
 
 
 def exchange(side: int, asset: Real, cash: Real, variance: Real) -> Real:
-    """The value of max(side·(asset − cash), 0), given each leg's value today and the variance of their log ratio."""
+    """Margrabe's formula for max(side·(asset − cash), 0), from each leg's value and the variance of their log ratio."""
     if variance <= 0 or asset <= 0 or cash <= 0:
         gain = side * (asset - cash)
         if type(gain) is Dual and _may_be_zero(gain) and _moves_with_spot(gain):
@@ -26,13 +26,12 @@ def exchange(side: int, asset: Real, cash: Real, variance: Real) -> Real:
 
 
 def _may_be_zero(x: Real) -> bool:
-    """Within its own rounding. A bare float carries none, and is taken at its word."""
+    """Whether it is within its own rounding of 0. A plain float carries none, and counts as exact."""
     return 0 < error_of(x) >= abs(value_of(x))
 
 
 def _moves_with_spot(x: Dual) -> bool:
-    delta = x.greeks()["delta"]
-    return abs(value_of(delta)) > error_of(delta)
+    return abs(value_of(x.delta)) > error_of(x.delta)
 
 
 def positive_part(x: Real) -> Real:

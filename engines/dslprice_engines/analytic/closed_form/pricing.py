@@ -8,12 +8,12 @@ from typing import Any
 import attrs
 
 from dslprice.plugin import GBM, BoundaryPoint, Contract, Estimate, Profile, Request, shapes
-from dslprice_engines.analytic.closed_form.catalogue import Formula, shape_of
+from dslprice_engines.analytic.closed_form.catalogue import Formula
 from dslprice_engines.analytic.closed_form.european import Kink
 from dslprice_engines.analytic.closed_form.lookback import gamma_jumps
 from dslprice_engines.analytic.closed_form.perpetual import stopping_region
 from dslprice_engines.common.market import Market, is_flat
-from dslprice_engines.numerics.autodiff import Dual
+from dslprice_engines.numerics.autodiff import greeks_of
 from dslprice_engines.numerics.reals import value_of
 from dslprice_engines.numerics.rounded import Rounded, error_of
 
@@ -21,8 +21,10 @@ _WITH_RIGHTS = (shapes.American, shapes.Bermudan, shapes.Perpetual)
 _PROFILE_POINTS = 121
 
 
-def estimate(formula: Formula, contract: Contract, model: GBM, request: Request) -> Estimate:
-    shape, expiry = shape_of(contract), contract.expiry
+def estimate(
+    formula: Formula, shape: shapes.Shape | None, contract: Contract, model: GBM, request: Request
+) -> Estimate:
+    expiry = contract.expiry
     value = formula(shape, Market(model, Rounded))
     price, error = value_of(value) + 0.0, error_of(value)
     if not math.isfinite(price + error):
@@ -50,11 +52,10 @@ def estimate(formula: Formula, contract: Contract, model: GBM, request: Request)
     return Estimate("exact", price, error, {"formula": formula.__name__.replace("_", " ")}, **extras)
 
 
-def _greeks(formula: Formula, shape: Any, model: GBM) -> dict[str, Any]:
-    """Those that are finite. One that is not, such as where a perpetual's two boundaries meet, is left out."""
+def _greeks(formula: Formula, shape: shapes.Shape | None, model: GBM) -> dict[str, Any]:
+    """The estimate's fields for the Greeks. One that is not finite, as where two boundaries meet, is left out."""
     try:
-        value = formula(shape, Market(model, Rounded, greeks=True))
-        greeks = (value if type(value) is Dual else Dual(value)).greeks()
+        greeks = greeks_of(formula(shape, Market(model, Rounded, greeks=True)))
     except Kink:
         note = "with no variance left and the forward at the strike, the price has a kink: the Greeks span its sides"
         return {"greeks": {}, "greek_errors": {}, "notes": (note,)}
@@ -70,19 +71,19 @@ def _greeks(formula: Formula, shape: Any, model: GBM) -> dict[str, Any]:
 def _profiles(formula: Formula, shape: Any, expiry: float, model: GBM) -> tuple[Profile, ...]:
     """The value against the spot: today, and later too where that needs no more than a shorter expiry."""
     option = getattr(shape, "option", shape)
-    reach = 1.0 if expiry == math.inf else min(max(2.5 * math.sqrt(model.variance(0.0, expiry)), 0.05), 1.0)
+    half_width = 1.0 if expiry == math.inf else min(max(2.5 * math.sqrt(model.variance(0.0, expiry)), 0.05), 1.0)
     marks = (model.S, option.strike if option.strike and option.strike > 0 else model.S)
-    low = max(min(marks) * math.exp(-reach), getattr(shape, "lower", None) or 0.0)
-    high = min(max(marks) * math.exp(reach), getattr(shape, "upper", None) or math.inf)
+    low = max(min(marks) * math.exp(-half_width), getattr(shape, "lower", None) or 0.0)
+    high = min(max(marks) * math.exp(half_width), getattr(shape, "upper", None) or math.inf)
     spots = tuple(low + (high - low) * (i + 0.5) / _PROFILE_POINTS for i in range(_PROFILE_POINTS))
     markets = [Market(attrs.evolve(model, S=spot)) for spot in spots]
     stop = tuple(max(shape.side * (s - shape.strike), 0.0) for s in spots) if isinstance(shape, _WITH_RIGHTS) else None
-    ages = (
-        expiry < math.inf and is_flat(model, expiry) and not isinstance(shape, shapes.GeometricAsian | shapes.Lookback)
-    )
+    path_dependent = isinstance(shape, shapes.GeometricAsian | shapes.Lookback)
+    ages = expiry < math.inf and is_flat(model, expiry) and not path_dependent
     profiles = []
     for time in (0.0, 0.5 * expiry, 0.9 * expiry) if ages else (0.0,):
         aged = attrs.evolve(option, expiry=expiry - time) if time else option
         whole = aged if option is shape else attrs.evolve(shape, option=aged)
-        profiles.append(Profile(time, spots, tuple(formula(whole, market) for market in markets), stop))
+        values = tuple(value_of(formula(whole, market)) for market in markets)
+        profiles.append(Profile(time, spots, values, stop))
     return tuple(profiles)

@@ -40,7 +40,7 @@ def test_the_greeks_lie_within_their_bounds(kind):
             assert abs(estimate.greeks[name] - true) <= estimate.greek_errors[name] + 1e-15, (name, case)
 
 
-def test_the_quick_european_is_the_general_one():
+def test_the_fast_european_is_the_general_one():
     flat = ask("put K=95 on GBM(S=100, r=5%, D=2%, sigma=25%) T=1", greeks=True)
     quoted = ask("put K=95 on GBM(S=100, r=[2: 5%], D=2%, sigma=[2: 25%]) T=1", greeks=True)
     assert flat.price == pytest.approx(quoted.price, rel=1e-13)

@@ -90,7 +90,7 @@ def test_values_worked_out_by_hand(text, value):
     ],
 )
 @pytest.mark.parametrize("rates", ["r=8%, D=1%", "r=-2%, D=4%", "r=3%, D=3%"])
-def test_the_walk_is_the_limit_of_the_formulas(words, rates):
+def test_zero_volatility_is_the_limit_of_the_formulas(words, rates):
     text = f"{words} on GBM(S=100, {rates}, sigma={{}}) T=1"
     assert price(text.format(0)) == pytest.approx(price(text.format(1e-9)), abs=1e-6)
 
