@@ -1,4 +1,4 @@
-"""`integral` and `vecer` price under any model that has a Black volatility."""
+"""The special engines price under any model that has a Black volatility."""
 
 import attrs
 import pytest
@@ -31,7 +31,17 @@ class Plugin:
         return [Fixed, Halved]
 
 
-@pytest.mark.parametrize(("engine", "product"), [("integral", "american put"), ("vecer", "asian call fixings=4")])
+@pytest.mark.parametrize(
+    ("engine", "product"),
+    [
+        ("integral", "american put"),
+        ("vecer", "asian call fixings=4"),
+        ("closed-form", "call"),
+        ("closed-form", "down-and-out call B=90"),
+        ("laplace", "put"),
+        ("curran", "asian call"),
+    ],
+)
 def test_a_plugins_lognormal_model_has_the_price_of_gbm_and_a_vega_by_its_own_parameter(engine, product):
     registry = dslprice.Registry.installed()
     registry.register(Plugin())

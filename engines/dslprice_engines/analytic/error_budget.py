@@ -33,6 +33,16 @@ NARROW_CORRIDOR = 3.25
 SERIES_REMAINDER = 1e-19
 """What those two truncations can leave out, as a share of the amounts at stake."""
 
+# Series in ε of Mills' ratio, which replace a difference that cancels or has no real form.
+SERIES_TERMS = 24
+"""Within the ranges below, this many terms leave less than rounding."""
+SERIES_TERMS_PER_SQUARE = 8
+"""The further terms for each unit of |ε²|, which a negative rate can make large in a rebate."""
+REBATE_SERIES_RANGE = 0.01
+"""A rebate takes the series where ε² is below this."""
+LOOKBACK_SERIES_RANGE = 0.25
+"""A lookback takes it where |ε|, times the rate at which Mills' ratio grows, is below this."""
+
 # Zero volatility.
 PATH_ROUNDINGS = 8
 PATH_ROUNDINGS_PER_LOG = 4

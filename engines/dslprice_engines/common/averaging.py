@@ -9,6 +9,11 @@ from dslprice.plugin import shapes
 from dslprice_engines.numerics.reals import R
 from dslprice_engines.numerics.rounded import UNIT
 
+_ROUNDINGS_PER_FIXING = 2
+"""Each fixing is added once into the total weight, and once into the share that remains."""
+_ROUNDINGS = 16
+"""Those of the divisions and products that follow, with a margin."""
+
 
 class Averaging:
     """An average's weights as shares of the whole: `past`, `today`, and `future`, which is continuous or on `times`."""
@@ -30,7 +35,7 @@ class Averaging:
         self._remaining = list(accumulate(reversed(self.shares), initial=0.0))[::-1]
         self.future = (shape.expiry - path.start) / total if self.continuous else self._remaining[0]
         self.past = path.weight / total if path.weight or self.today or self.future else 1.0
-        self.rounding = (2 * len(self.times) + 16) * UNIT
+        self.rounding = (_ROUNDINGS_PER_FIXING * len(self.times) + _ROUNDINGS) * UNIT
         """The most by which any share, or square of one, can be off."""
 
     def known(self, spot: R) -> R:

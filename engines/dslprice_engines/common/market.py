@@ -1,4 +1,4 @@
-"""A GBM model in the kind of number that a formula is to run on."""
+"""A lognormal model in the kind of number that a formula is to run on."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 
-from dslprice.plugin import GBM
+from dslprice.plugin import HasBlackVolatility
 from dslprice_engines.numerics.autodiff import Dual
 from dslprice_engines.numerics.reals import Real
 from dslprice_engines.numerics.rounded import Rounded
@@ -39,7 +39,9 @@ class Market:
     `r`, `D` and `variance` (σ²) are the forwards that hold today: the whole of a model that has no curves.
     """
 
-    def __init__(self, model: GBM, number: Callable[[float], Real] = float, greeks: bool = False) -> None:
+    def __init__(
+        self, model: HasBlackVolatility, number: Callable[[float], Real] = float, greeks: bool = False
+    ) -> None:
         def rate(quote: float) -> Real:
             return Dual(number(quote), rho=1.0) if greeks else number(quote)
 
@@ -52,7 +54,7 @@ class Market:
         self._curves = (
             _Curve(model.r, rate, number),
             _Curve(model.D, number, number),
-            _Curve(model.sigma, variance, number),
+            _Curve(model.black_volatility(), variance, number),
         )
         self.r, self.D, self.variance = (curve.forwards[0] for curve in self._curves)
         self._breaks = sorted({start for curve in self._curves for start in curve.starts[1:]})
@@ -86,6 +88,6 @@ class Market:
         return interest, dividends, variance
 
 
-def is_flat(model: GBM, expiry: float) -> bool:
+def is_flat(model: HasBlackVolatility, expiry: float) -> bool:
     """Whether today's forwards hold all the way to expiry."""
     return not model.terms() or all(time >= expiry for time in model.breaks())

@@ -11,8 +11,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from dslprice.plugin import Contract, Engine, Estimate, HasBlackVolatility, Kind, Model, Request, Task, shapes
-from dslprice_engines.integral.problem import has_two_boundaries
+from dslprice.plugin import Contract, Engine, Estimate, HasBlackVolatility, Kind, Request, Task, shapes
+from dslprice_engines.common.black_scholes import has_two_boundaries
 
 _MOST_COMPOUNDING = 300
 """The greatest |r|·T or |D|·T: a product of two such exponentials is still a float."""
@@ -27,8 +27,7 @@ class Integral(Engine):
     shapes = (shapes.American, shapes.Installment)
     cost = 6e-4
 
-    def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
-        assert isinstance(model, HasBlackVolatility)
+    def decline(self, contract: Contract, model: HasBlackVolatility, request: Request) -> str | None:
         r, D, _ = model.constants()
         if has_two_boundaries(contract.shape, model):
             rates = "r < D < 0 a call" if r < D else "D < r < 0 a put"
@@ -37,14 +36,12 @@ class Integral(Engine):
             return "the rates compound beyond the range of floating point over this expiry"
         return None
 
-    def kind_for(self, contract: Contract, model: Model) -> Kind:
-        assert isinstance(model, HasBlackVolatility)
+    def kind_for(self, contract: Contract, model: HasBlackVolatility) -> Kind:
         return "numerical" if model.black_volatility() else "exact"
 
-    def price(self, contract: Contract, model: Model, request: Request) -> Estimate:
+    def price(self, contract: Contract, model: HasBlackVolatility, request: Request) -> Estimate:
         from dslprice_engines.integral import pricing
 
-        assert isinstance(model, HasBlackVolatility)
         return pricing.price(contract, model, request)
 
     def price_many(self, tasks: Sequence[Task]) -> Sequence[Estimate | None]:

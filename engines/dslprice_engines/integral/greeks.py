@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dslprice.plugin import Array, HasBlackVolatility
+from dslprice_engines.common.black_scholes import has_two_boundaries
 from dslprice_engines.common.bumps import BumpedGreek, bumped
 from dslprice_engines.integral import error_budget
 from dslprice_engines.integral.problem import (
     LEAST_DEVIATION,
     Option,
     Problem,
-    has_two_boundaries,
     is_worthless,
     needs_boundary,
     never_stops,

@@ -11,6 +11,7 @@ import math
 from typing import NamedTuple
 
 from dslprice.plugin import HasBlackVolatility, black, shapes
+from dslprice_engines.numerics.reals import exprel
 
 Option = shapes.American | shapes.Installment
 
@@ -51,12 +52,6 @@ def problem_of(option: Option, model: HasBlackVolatility) -> Problem:
         return Problem(-side, True, *market)
     at_expiry = math.log(r) - math.log(D) if lost > earned else 0.0
     return Problem(-side, True, *market, fee=-side * r, refund=-side * D, log_boundary_at_expiry=at_expiry)
-
-
-def has_two_boundaries(option: object, model: HasBlackVolatility) -> bool:
-    """Whether negative rates make the exercise region a band."""
-    r, D, _ = model.constants()
-    return type(option) is shapes.American and (r < D < 0 if option.side > 0 else D < r < 0)
 
 
 def never_stops(p: Problem) -> bool:
@@ -112,7 +107,7 @@ def price_limits(p: Problem) -> tuple[float, float]:
 
 def _annuity(rate: float, time: float) -> float:
     """Today's value of 1 a year, paid continuously."""
-    return -math.expm1(-rate * time) / rate if abs(rate * time) > 1e-16 else time
+    return time * exprel(-rate * time)
 
 
 def _lifetime(fee: float, r: float) -> float:

@@ -67,7 +67,7 @@ class _Panels(NamedTuple):
     """By panel, degree and component."""
 
     def where(self, chosen: NDArray[np.bool_]) -> _Panels:
-        return self._make(field[chosen] for field in self)
+        return _Panels(self.centres[chosen], self.halves[chosen], self.rotations[chosen], self.coefficients[chosen])
 
     def residuals(self) -> Array:
         """By panel and component, the size of the last coefficients, which exceeds what the expansion leaves out."""

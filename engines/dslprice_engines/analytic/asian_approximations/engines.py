@@ -1,14 +1,15 @@
-"""Five approximations for a fixed-strike arithmetic Asian under constant GBM, as in Polhorský (2013), sections 2 and 3.
+"""Five approximations for a fixed-strike arithmetic Asian under a lognormal model with no curves.
 
-Each takes a continuous or a discrete average, with weights, a later start or a part already fixed. That part comes off
-the strike; where it makes exercise certain, all give the exact price. None has an error bound.
+They follow Polhorský (2013), sections 2 and 3. Each takes a continuous or a discrete average, with weights, a later
+start or a part already fixed. That part comes off the strike; where it makes exercise certain, all give the exact
+price. None has an error bound.
 """
 
 from __future__ import annotations
 
 from typing import ClassVar, cast
 
-from dslprice.plugin import GBM, Contract, Engine, Estimate, Request, shapes
+from dslprice.plugin import Contract, Engine, Estimate, HasBlackVolatility, Request, shapes
 
 _Asian = shapes.Asian | shapes.GeometricAsian
 _LARGEST_EXPONENT = 300
@@ -18,13 +19,13 @@ class Approximation(Engine):
     """An engine that runs one formula for a fixed-strike Asian."""
 
     kind = "approximation"
-    models = (GBM,)
+    models = (HasBlackVolatility,)
     shapes: ClassVar[tuple[type[shapes.Shape], ...]] = (shapes.Asian,)
     cost = 1e-4
     formula: ClassVar[str]
     """Its function in `formulas`."""
 
-    def decline(self, contract: Contract, model: GBM, request: Request) -> str | None:
+    def decline(self, contract: Contract, model: HasBlackVolatility, request: Request) -> str | None:
         option = cast(_Asian, contract.shape)
         if option.spot_weight:
             other = "vecer" if type(option) is shapes.Asian else "closed-form or mc"
@@ -34,7 +35,7 @@ class Approximation(Engine):
             return "the moments of the average are beyond the range of floating point over this expiry"
         return None
 
-    def price(self, contract: Contract, model: GBM, request: Request) -> Estimate:
+    def price(self, contract: Contract, model: HasBlackVolatility, request: Request) -> Estimate:
         from dslprice_engines.analytic.asian_approximations import formulas
 
         return formulas.estimate(getattr(formulas, self.formula), cast(_Asian, contract.shape), model, request.greeks)

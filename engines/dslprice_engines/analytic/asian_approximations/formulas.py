@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from dslprice.plugin import GBM, Estimate, shapes
+from dslprice.plugin import Estimate, HasBlackVolatility, shapes
 from dslprice_engines.analytic.asian_approximations.remaining_average import RemainingAverage
 from dslprice_engines.analytic.closed_form.asian import AnyAsian, geometric_asian
 from dslprice_engines.analytic.closed_form.european import exchange
+from dslprice_engines.common.black_scholes import without_foreign_vega
 from dslprice_engines.common.market import Market
 from dslprice_engines.numerics.autodiff import greeks_of
 from dslprice_engines.numerics.reals import Real, exp, expm1, log, log1p, normal_cdf, normal_pdf, sqrt, value_of
@@ -21,12 +22,15 @@ _MOST_ITERATIONS = 50
 _NEWTON_TOLERANCE = 1e-10
 
 
-def estimate(formula: Callable[[RemainingAverage], Real], option: AnyAsian, model: GBM, greeks: bool) -> Estimate:
+def estimate(
+    formula: Callable[[RemainingAverage], Real], option: AnyAsian, model: HasBlackVolatility, greeks: bool
+) -> Estimate:
+    """A formula's estimate: its expectation, discounted and scaled by the share of the average still to be fixed."""
     market = Market(model, greeks=greeks)
-    notes = []
+    notes: tuple[str, ...] = ()
     if isinstance(option, shapes.GeometricAsian):
         value = geometric_asian(option, market)
-        notes.append("the formula is exact for a geometric average; closed-form gives it with a bound")
+        notes = ("the formula is exact for a geometric average; closed-form gives it with a bound",)
     else:
         average = RemainingAverage(option, market)
         if average.strike <= 0:  # Exercise is certain, or impossible.
@@ -35,7 +39,7 @@ def estimate(formula: Callable[[RemainingAverage], Real], option: AnyAsian, mode
             payoff = average.share * max(formula(average), 0.0)
         value = exp(-market.r * (option.expiry - market.now)) * payoff
     found = {name: value_of(x) + 0.0 for name, x in greeks_of(value).items()} if greeks else None
-    return Estimate("approximation", value_of(value) + 0.0, notes=tuple(notes), greeks=found)
+    return without_foreign_vega(Estimate("approximation", value_of(value) + 0.0, notes=notes, greeks=found), model)
 
 
 def geometric(average: RemainingAverage) -> Real:

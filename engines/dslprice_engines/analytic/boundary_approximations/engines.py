@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import ClassVar, cast
 
-from dslprice.plugin import GBM, Contract, Declined, Engine, Estimate, Parameter, Request, shapes
+from dslprice.plugin import Contract, Declined, Engine, Estimate, HasBlackVolatility, Parameter, Request, shapes
 
 _Option = shapes.American | shapes.Installment
 
@@ -13,7 +13,7 @@ class BoundaryFormula(Engine):
     """An engine that gives the exercise boundary of one kind of option, and no price."""
 
     kind = "approximation"
-    models = (GBM,)
+    models = (HasBlackVolatility,)
     cost = 1e-4
     side: ClassVar[int]
     stops_above: ClassVar[bool]
@@ -24,11 +24,11 @@ class BoundaryFormula(Engine):
         """Whether the rates meet the `assumption`."""
         return r > 0 and D == 0
 
-    def boundary(self, time_left: float, model: GBM, request: Request) -> float:
+    def boundary(self, time_left: float, model: HasBlackVolatility, request: Request) -> float:
         """The boundary as a multiple of the strike."""
         raise NotImplementedError
 
-    def decline(self, contract: Contract, model: GBM, request: Request) -> str | None:
+    def decline(self, contract: Contract, model: HasBlackVolatility, request: Request) -> str | None:
         r, D, sigma = model.constants()
         if not request.boundary:
             return "gives no price, only a stopping boundary: ask for it with --boundary"
@@ -38,7 +38,7 @@ class BoundaryFormula(Engine):
             return f"assumes {self.assumption}"
         return None if sigma > 0 else "assumes a volatility above 0"
 
-    def price(self, contract: Contract, model: GBM, request: Request) -> Estimate:
+    def price(self, contract: Contract, model: HasBlackVolatility, request: Request) -> Estimate:
         from dslprice_engines.common.sampled_boundary import sample_boundary
 
         shape = cast(_Option, contract.shape)
@@ -60,7 +60,7 @@ class Zhu(BoundaryFormula):
     side = -1
     stops_above = False
 
-    def boundary(self, time_left: float, model: GBM, request: Request) -> float:
+    def boundary(self, time_left: float, model: HasBlackVolatility, request: Request) -> float:
         from dslprice_engines.analytic.boundary_approximations.formulas import zhu
 
         return zhu(time_left, model)
@@ -75,7 +75,7 @@ class Zatko(BoundaryFormula):
     stops_above = True
     caveat = ("this boundary does not depend on L, and can lie far from the true one",)
 
-    def boundary(self, time_left: float, model: GBM, request: Request) -> float:
+    def boundary(self, time_left: float, model: HasBlackVolatility, request: Request) -> float:
         from dslprice_engines.analytic.boundary_approximations.formulas import zatko
 
         return zatko(time_left, model, request.settings.get("order", 1))
@@ -93,7 +93,7 @@ class Dewynne(BoundaryFormula):
     def assumes(self, r: float, D: float) -> bool:
         return r > D > 0
 
-    def boundary(self, time_left: float, model: GBM, request: Request) -> float:
+    def boundary(self, time_left: float, model: HasBlackVolatility, request: Request) -> float:
         from dslprice_engines.analytic.boundary_approximations.formulas import dewynne
 
         return dewynne(time_left, model)

@@ -8,14 +8,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from dslprice.plugin import GBM, Declined
+from dslprice.plugin import Declined, HasBlackVolatility
 from dslprice_engines.analytic import error_budget as budget
 from dslprice_engines.common.black_scholes import exponents
 from dslprice_engines.numerics.inversion import Inverted, euler, pointwise, stehfest
 from dslprice_engines.numerics.reals import R, Real, continued, exp, log
 
 
-def zhu(time_left: float, model: GBM) -> float:
+def zhu(time_left: float, model: HasBlackVolatility) -> float:
     """The American put's, from its transform (22). The integral (27) is the same inverse, taken along the cut."""
     r, D, sigma = model.constants()
     variance = sigma**2
@@ -27,7 +27,7 @@ def zhu(time_left: float, model: GBM) -> float:
     return _inverse(transform, time_left) if time_left else 1.0
 
 
-def zatko(time_left: float, model: GBM, order: int) -> float:
+def zatko(time_left: float, model: HasBlackVolatility, order: int) -> float:
     """The installment put's: (44), which drops the power from (43), and (45), which puts (44) back into that power."""
     r, D, sigma = model.constants()
     variance = sigma**2
@@ -46,7 +46,7 @@ def zatko(time_left: float, model: GBM, order: int) -> float:
     return boundary if order == 1 else boundary + _trusted(stehfest(correction, time_left))
 
 
-def dewynne(time_left: float, model: GBM) -> float:
+def dewynne(time_left: float, model: HasBlackVolatility) -> float:
     """The American call's as expiry nears, for r > D (Dewynne, Howison, Rupf and Wilmott)."""
     r, D, sigma = model.constants()
     return r / D * (1 + 0.638 * sigma * math.sqrt(time_left))

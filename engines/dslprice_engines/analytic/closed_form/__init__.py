@@ -1,4 +1,4 @@
-"""Exact formulas under GBM."""
+"""Exact formulas under a lognormal model."""
 
 from dslprice.plugin import Engine, hookimpl
 from dslprice_engines.analytic.closed_form.engine import ClosedForm

@@ -68,8 +68,9 @@ class _Returns:
         log_density = -self.interest - ((gap - mean) ** 2 + detour * (gap + distance)) / (2 * self.variance)
         # The value is the density times M(z − ε) + M(z + ε), where ε is the textbook's λ times the deviation.
         epsilon_squared = mean * mean / self.variance + 2 * self.interest
-        if epsilon_squared < 0.01:  # A negative rate can make ε imaginary, but the sum is a real series in ε².
-            count = 24 + 8 * math.ceil(abs(value_of(epsilon_squared)))
+        if epsilon_squared < budget.REBATE_SERIES_RANGE:
+            # A negative rate can make ε imaginary, but the sum is a real series in ε².
+            count = budget.SERIES_TERMS + budget.SERIES_TERMS_PER_SQUARE * math.ceil(abs(value_of(epsilon_squared)))
             return 2 * power_series(mills_terms(z, log_density, count)[::2], epsilon_squared)
         epsilon = sqrt(epsilon_squared)
         tilted_mean = epsilon * self.deviation
@@ -108,9 +109,9 @@ def barrier(shape: shapes.Barrier, market: Market) -> Real:
             value = payoff(0.0, lower, upper) + mirrored
     if shape.rebate and not shape.knock_in:
         value += shape.rebate * (_first_hit(returns, -1, -lower, upper) + _first_hit(returns, 1, upper, -lower))
-    return (
-        value if math.isinf(width) else value + market.within(0.0, budget.SERIES_REMAINDER * _at_stake(shape, market))
-    )
+    if math.isfinite(width):
+        value += market.within(0.0, budget.SERIES_REMAINDER * _at_stake(shape, market))
+    return value
 
 
 def _images(lower: Real, upper: Real, deviation: float) -> Iterator[tuple[int, Real]]:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from dslprice.plugin import GBM, Contract, Request, shapes
+from dslprice.plugin import Contract, HasBlackVolatility, Request, shapes
 from dslprice_engines.analytic.closed_form.asian import decided_asian, geometric_asian, is_decided, is_fixed
 from dslprice_engines.analytic.closed_form.barrier import barrier
 from dslprice_engines.analytic.closed_form.barrier_variants import MovingBarrier, barrier_variant, moving_barrier
@@ -34,11 +34,13 @@ def shape_of(contract: Contract) -> shapes.Shape | None:
     return contract.shape or barrier_variant(contract)
 
 
-def formula_for(shape: shapes.Shape | None, expiry: float, model: GBM, request: Request) -> Formula | str:
+def formula_for(
+    shape: shapes.Shape | None, expiry: float, model: HasBlackVolatility, request: Request
+) -> Formula | str:
     """The formula, or the reason why there is none."""
     if shape is None:
         return "has no formula for these clauses"
-    if model.dividends and not (isinstance(shape, shapes.Asian | shapes.GeometricAsian) and is_fixed(shape)):
+    if model.cash_dividends() and not (isinstance(shape, shapes.Asian | shapes.GeometricAsian) and is_fixed(shape)):
         return "has no formula with cash dividends"
     if type(shape) in _ANY_CURVES:
         return _ANY_CURVES[type(shape)]
@@ -67,7 +69,7 @@ def exercised(shape: shapes.American, market: Market) -> Real:
     return shape.side * (market.spot - shape.strike)
 
 
-def _stops_now(shape: shapes.American, model: GBM) -> bool:
+def _stops_now(shape: shapes.American, model: HasBlackVolatility) -> bool:
     """Whether the spot is in the perpetual option's exercise region, which lies within that of any shorter one."""
     perpetual_option = shapes.Perpetual(shape.side, shape.strike)
     market = Market(model)

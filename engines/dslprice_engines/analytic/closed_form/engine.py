@@ -1,4 +1,4 @@
-"""`closed-form`: exact formulas under GBM, and any contract at all once the volatility is 0.
+"""`closed-form`: exact formulas under a lognormal model, and any contract at all once the volatility is 0.
 
 `catalogue` picks the formula for a shape. Each is written once and run on numbers that carry a bound on their own
 rounding and, when asked, the Greeks. `zero_volatility` applies a timeline along the deterministic path.
@@ -6,16 +6,19 @@ rounding and, when asked, the Greeks. `zero_volatility` applies a timeline along
 
 from __future__ import annotations
 
-from dslprice.plugin import GBM, Contract, Declined, Engine, Estimate, Request, Term, known_value, shapes
+from dslprice.plugin import Contract, Declined, Engine, Estimate, HasBlackVolatility, Request, Term, known_value, shapes
 from dslprice_engines.analytic import error_budget as budget
 from dslprice_engines.analytic.closed_form.fast_european import fast_european
+from dslprice_engines.common.black_scholes import without_foreign_vega
 
 
 class ClosedForm(Engine):
+    """The engine of exact formulas."""
+
     name = "closed-form"
     method = "formulas"
     kind = "exact"
-    models = (GBM,)
+    models = (HasBlackVolatility,)
     # Spelt out, so that a term added later is declined until the zero-volatility pricer learns it.
     terms = frozenset(
         {
@@ -27,8 +30,8 @@ class ClosedForm(Engine):
     )
     cost = 1e-5
 
-    def decline(self, contract: Contract, model: GBM, request: Request) -> str | None:
-        if type(contract.shape) is shapes.European and not model.dividends:
+    def decline(self, contract: Contract, model: HasBlackVolatility, request: Request) -> str | None:
+        if type(contract.shape) is shapes.European and not model.cash_dividends():
             return None
         if contract.shape is None and (contract.expiry == 0 or known_value(contract, model) is not None):
             return None
@@ -39,18 +42,19 @@ class ClosedForm(Engine):
         formula = formula_for(shape_of(contract), contract.expiry, model, request)
         return formula if isinstance(formula, str) else None
 
-    def price(self, contract: Contract, model: GBM, request: Request) -> Estimate:
-        shape = contract.shape
+    def price(self, contract: Contract, model: HasBlackVolatility, request: Request) -> Estimate:
         try:
-            if type(shape) is shapes.European and not (model.terms() or request.profiles):
-                return fast_european(shape, model, request.greeks) or _price(contract, model, request)
-            return _price(contract, model, request)
+            return without_foreign_vega(_price(contract, model, request), model)
         except (OverflowError, ZeroDivisionError):
             raise Declined("the formula leaves the range of floating-point numbers at these inputs") from None
 
 
-def _price(contract: Contract, model: GBM, request: Request) -> Estimate:
-    if contract.shape is None and (value := known_value(contract, model)) is not None:
+def _price(contract: Contract, model: HasBlackVolatility, request: Request) -> Estimate:
+    shape = contract.shape
+    is_plain = not (model.terms() or request.profiles)
+    if is_plain and type(shape) is shapes.European and (fast := fast_european(shape, model, request.greeks)):
+        return fast
+    if shape is None and (value := known_value(contract, model)) is not None:
         return Estimate("exact", value, budget.KNOWN_VALUE_ROUNDING * (abs(value) + model.S))
     if _is_deterministic(contract, model):
         from dslprice_engines.analytic.closed_form.zero_volatility.pricing import price_at_zero_volatility
@@ -66,10 +70,14 @@ def _price(contract: Contract, model: GBM, request: Request) -> Estimate:
     return estimate(formula, shape, contract, model, request)
 
 
-def _is_deterministic(contract: Contract, model: GBM) -> bool:
+def _is_deterministic(contract: Contract, model: HasBlackVolatility) -> bool:
     """Whether the volatility is 0 up to expiry, and no formula covers that case by itself."""
-    quotes = model.sigma
-    randomness = model.variance(0.0, min(contract.expiry, quotes[-1][0])) if isinstance(quotes, tuple) else quotes
-    if randomness:
+    quotes = model.black_volatility()
+    if isinstance(quotes, tuple):
+        last_maturity, _ = quotes[-1]
+        diffuses = model.variance(0.0, min(contract.expiry, last_maturity)) > 0
+    else:
+        diffuses = quotes != 0
+    if diffuses:
         return False
     return type(contract.shape) not in (shapes.European, shapes.Perpetual) or bool(model.terms())

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 
-from dslprice.plugin import GBM, Estimate, shapes
+from dslprice.plugin import Estimate, HasBlackVolatility, shapes
 from dslprice_engines.analytic import error_budget as budget
 from dslprice_engines.numerics.reals import ROOT_HALF, ROOT_TWO_PI
 from dslprice_engines.numerics.rounded import UNIT
@@ -15,7 +15,7 @@ from dslprice_engines.numerics.rounded import UNIT
 _LEAST_DEVIATION = 1e-12
 
 
-def fast_european(option: shapes.European, model: GBM, greeks: bool) -> Estimate | None:
+def fast_european(option: shapes.European, model: HasBlackVolatility, greeks: bool) -> Estimate | None:
     """The price and perhaps the Greeks, or `None` where the numbers are too extreme for this form."""
     spot, side, expiry = model.S, option.side, option.expiry
     r, D, sigma = model.constants()

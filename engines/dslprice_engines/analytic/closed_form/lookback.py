@@ -6,6 +6,7 @@ Each is a European struck at the level that the path must beat, plus a premium f
 from __future__ import annotations
 
 from dslprice.plugin import shapes
+from dslprice_engines.analytic import error_budget as budget
 from dslprice_engines.analytic.closed_form.european import exchange
 from dslprice_engines.analytic.closed_form.mills_ratio import mills_terms, power_series, weighted_tail
 from dslprice_engines.common.market import Market
@@ -13,6 +14,7 @@ from dslprice_engines.numerics.reals import Real, exp, log_ratio, sqrt, value_of
 
 
 def lookback(shape: shapes.Lookback, market: Market) -> Real:
+    """A lookback call or put with a fixed or a floating strike."""
     direction = _direction(shape)
     farthest = max if direction > 0 else min
     extreme = market.spot if shape.extreme is None else farthest(market.number(shape.extreme), market.spot)
@@ -43,8 +45,8 @@ def _premium(direction: int, gap: Real, carry: Real, dividends: Real, deviation:
     z = gap / deviation - 0.5 * direction * deviation
     epsilon = direction * carry / deviation
     log_density = -dividends - 0.5 * (z - epsilon) ** 2
-    if abs(value_of(epsilon)) * (1 + max(-value_of(z), 0.0)) < 0.25:
-        return deviation * power_series(mills_terms(z, log_density, 24)[1::2], epsilon * epsilon)
+    if abs(value_of(epsilon)) * (1 + max(-value_of(z), 0.0)) < budget.LOOKBACK_SERIES_RANGE:
+        return deviation * power_series(mills_terms(z, log_density, budget.SERIES_TERMS)[1::2], epsilon * epsilon)
     direct = weighted_tail(-dividends, z - epsilon, log_density)
     reflected = weighted_tail(2 * epsilon * gap / deviation - carry - dividends, z + epsilon, log_density)
     return deviation * (direct - reflected) / (2 * epsilon)

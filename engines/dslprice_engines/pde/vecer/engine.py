@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from typing import cast
 
-from dslprice.plugin import Contract, Engine, Estimate, HasBlackVolatility, Model, Request, Term, shapes
+from dslprice.plugin import Contract, Engine, Estimate, HasBlackVolatility, Request, Term, shapes
 
 _MOST_FIXINGS = 50_000
 _MOST_VARIANCE = 1000.0
@@ -29,8 +29,7 @@ class Vecer(Engine):
     terms = frozenset({Term.CURVES})
     cost = 4e-3
 
-    def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
-        assert isinstance(model, HasBlackVolatility)
+    def decline(self, contract: Contract, model: HasBlackVolatility, request: Request) -> str | None:
         if len(cast("shapes.Asian", contract.shape).average.times or ()) > _MOST_FIXINGS:
             return f"takes at most {_MOST_FIXINGS:,} fixings; a continuous average is as good as so many"
         if model.variance(0.0, contract.expiry) > _MOST_VARIANCE:
@@ -40,8 +39,7 @@ class Vecer(Engine):
             return "the rates compound beyond the range of floating point over this expiry"
         return None
 
-    def price(self, contract: Contract, model: Model, request: Request) -> Estimate:
+    def price(self, contract: Contract, model: HasBlackVolatility, request: Request) -> Estimate:
         from dslprice_engines.pde.vecer import pricing
 
-        assert isinstance(model, HasBlackVolatility)
         return pricing.price(cast("shapes.Asian", contract.shape), model, request)

@@ -68,13 +68,14 @@ def _steps(periods: Periods, time_grid: TimeGrid, time_factor: int) -> tuple[Arr
             s = (k + 0.5) / count
             elapsed = s * (grading + (1.0 - grading) * s)
             risen = math.expm1(-carry * elapsed) / math.expm1(-carry) if abs(carry) > _LEAST_CARRY else elapsed
-            smooths_here = (k == time_factor and time_grid.smoothed[j]) or (k == count and is_last)
-            for is_trial in (True, False):
-                if smooths_here if is_trial else k < count:
-                    holdings[row] = periods.holdings[period] + periods.rises[period] * risen
-                    variances[row] = periods.variances[period] * (grading + 2.0 * (1.0 - grading) * s) / count
-                    smooths[row] = is_trial
-                    row += 1
+            holding = periods.holdings[period] + periods.rises[period] * risen
+            variance = periods.variances[period] * (grading + 2.0 * (1.0 - grading) * s) / count
+            if (k == time_factor and time_grid.smoothed[j]) or (k == count and is_last):
+                holdings[row], variances[row], smooths[row] = holding, variance, True
+                row += 1
+            if k < count:
+                holdings[row], variances[row], smooths[row] = holding, variance, False
+                row += 1
     return holdings[:row], variances[:row], smooths[:row]
 
 

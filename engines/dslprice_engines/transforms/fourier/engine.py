@@ -25,6 +25,8 @@ from dslprice.plugin import (
 
 
 class Fourier(Engine):
+    """The engine of Lewis's formula."""
+
     name = "fourier"
     method = "the characteristic function, inverted by Filon quadrature"
     models = (HasCharacteristic,)

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from dslprice.plugin import GBM, BoundaryPoint, Declined, Estimate, Request, shapes
+from dslprice.plugin import BoundaryPoint, Declined, Estimate, HasBlackVolatility, Request, shapes
 from dslprice_engines.common.black_scholes import exponents, never_exercised_early
 from dslprice_engines.common.sampled_boundary import sample_boundary
 from dslprice_engines.numerics.inversion import stehfest
@@ -67,7 +67,9 @@ def installment(shape: shapes.Installment, r: float, D: float, variance: float, 
     return Pasting(boundary, shape.rate / (p + r) * beta / (beta - power), power)
 
 
-def estimate(shape: shapes.American | shapes.Installment, model: GBM, request: Request, sharpness: float) -> Estimate:
+def estimate(
+    shape: shapes.American | shapes.Installment, model: HasBlackVolatility, request: Request, sharpness: float
+) -> Estimate:
     r, D, sigma = model.constants()
     european = shapes.European(shape.side, shape.strike, shape.expiry)
     held = resolvent.invert(european, model, budget.EUROPEAN_TOLERANCE * model.S, sharpness).value

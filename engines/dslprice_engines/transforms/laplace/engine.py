@@ -9,23 +9,26 @@ from __future__ import annotations
 
 import math
 
-from dslprice.plugin import GBM, Contract, Declined, Engine, Estimate, Kind, Model, Request, shapes
+from dslprice.plugin import Contract, Declined, Engine, Estimate, HasBlackVolatility, Kind, Model, Request, shapes
+from dslprice_engines.common.black_scholes import has_two_boundaries, without_foreign_vega
 from dslprice_engines.transforms import error_budget as budget
 
 _FREE_BOUNDARY = (shapes.American, shapes.Installment)
 
 
 class Laplace(Engine):
+    """The engine of the Laplace and Laplace–Carson transforms."""
+
     name = "laplace"
     method = "transform in time, inverted numerically"
-    models = (GBM,)
+    models = (HasBlackVolatility,)
     shapes = (shapes.European, shapes.Digital, shapes.Barrier, shapes.Asian, *_FREE_BOUNDARY)
     cost = 5e-3
 
     def kind_for(self, contract: Contract, model: Model) -> Kind:
         return "approximation" if isinstance(contract.shape, _FREE_BOUNDARY) else "numerical"
 
-    def decline(self, contract: Contract, model: GBM, request: Request) -> str | None:
+    def decline(self, contract: Contract, model: HasBlackVolatility, request: Request) -> str | None:
         shape = contract.shape
         if type(shape) is shapes.Barrier and shape.lower and shape.upper:
             return "prices single barriers only, not double ones"
@@ -33,19 +36,18 @@ class Laplace(Engine):
             return reason
         if sharpness(contract, model) > budget.GREATEST_SHARPNESS:
             return "the volatility is too low for the inversion to resolve the price"
-        r, D, _ = model.constants()
-        if type(shape) is shapes.American and (r < D < 0 if shape.side > 0 else D < r < 0):
+        if has_two_boundaries(shape, model):
             return "this option has two stopping boundaries, and the Laplace–Carson transform follows one"
         return None
 
-    def price(self, contract: Contract, model: GBM, request: Request) -> Estimate:
+    def price(self, contract: Contract, model: HasBlackVolatility, request: Request) -> Estimate:
         try:
-            return _estimate(contract.shape, model, request, sharpness(contract, model))
+            return without_foreign_vega(_estimate(contract.shape, model, request, sharpness(contract, model)), model)
         except (OverflowError, ZeroDivisionError):
             raise Declined("the transform leaves the range of floating-point numbers at these inputs") from None
 
 
-def _estimate(shape: shapes.Shape | None, model: GBM, request: Request, sharpness: float) -> Estimate:
+def _estimate(shape: shapes.Shape | None, model: HasBlackVolatility, request: Request, sharpness: float) -> Estimate:
     if isinstance(shape, _FREE_BOUNDARY):
         from dslprice_engines.transforms.laplace import carson
 
@@ -60,7 +62,7 @@ def _estimate(shape: shapes.Shape | None, model: GBM, request: Request, sharpnes
     return resolvent.estimate(shape, model, request, sharpness)
 
 
-def sharpness(contract: Contract, model: GBM) -> float:
+def sharpness(contract: Contract, model: HasBlackVolatility) -> float:
     """The expiry over the shortest time in which the price, as a function of the expiry, can turn or jump."""
     r, D, sigma = model.constants()
     deviation = sigma * math.sqrt(contract.expiry)

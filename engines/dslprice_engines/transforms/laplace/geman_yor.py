@@ -17,7 +17,7 @@ import attrs
 import numpy as np
 from scipy.special import loggamma
 
-from dslprice.plugin import GBM, Array, Estimate, Request, shapes
+from dslprice.plugin import Array, Estimate, HasBlackVolatility, Request, shapes
 from dslprice_engines.numerics.inversion import Inverted, euler
 from dslprice_engines.numerics.oscillatory import ComplexArray
 from dslprice_engines.numerics.reals import exprel
@@ -36,7 +36,7 @@ _BLOCK = 256
 """Points of the transform that are worked out at once."""
 
 
-def estimate(shape: shapes.Asian, model: GBM, request: Request, sharpness: float) -> Estimate:
+def estimate(shape: shapes.Asian, model: HasBlackVolatility, request: Request, sharpness: float) -> Estimate:
     r, D, sigma = model.constants()
     average, expiry = shape.average, shape.expiry
     carry = r - D
@@ -68,10 +68,14 @@ def estimate(shape: shapes.Asian, model: GBM, request: Request, sharpness: float
 def _parameters(p: ComplexArray, carry: float, variance: float) -> tuple[ComplexArray, ComplexArray]:
     """a and c, each without cancelling μ against ν."""
     nu = 2 * carry / variance - 1
-    mu = np.sqrt(8 * p / variance + nu * nu)
+    mu: ComplexArray = np.sqrt(8 * p / variance + nu * nu)
     if nu > 0:
-        return 4 * (p - carry) / variance / (mu + nu + 2), 0.5 * (mu + nu) + 2
-    return 0.5 * (mu - nu) - 1, 4 * p / variance / (mu - nu) + 2
+        a = 4 * (p - carry) / variance / (mu + nu + 2)
+        c = (mu + nu) / 2 + 2
+    else:
+        a = (mu - nu) / 2 - 1
+        c = 4 * p / variance / (mu - nu) + 2
+    return a, c
 
 
 def _kummer(a: ComplexArray, c: ComplexArray, z: float) -> tuple[ComplexArray, Array]:

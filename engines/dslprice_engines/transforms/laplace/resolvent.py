@@ -10,7 +10,7 @@ import math
 from functools import cache
 from typing import cast
 
-from dslprice.plugin import GBM, Estimate, Request, shapes
+from dslprice.plugin import Estimate, HasBlackVolatility, Request, shapes
 from dslprice_engines.common.black_scholes import exponents
 from dslprice_engines.common.market import Market
 from dslprice_engines.numerics.autodiff import Dual
@@ -52,7 +52,7 @@ def transform(shape: Shape, p: Real, market: Market) -> Real:
     return without_barrier(market.spot) - knocked_in + shape.rebate * first_passage / p
 
 
-def invert(shape: Shape, model: GBM, tol: float, sharpness: float) -> Inverted:
+def invert(shape: Shape, model: HasBlackVolatility, tol: float, sharpness: float) -> Inverted:
     """The price, by Euler inversion of its transform."""
     market = Market(model)
     expiry, size, growth = _scales(shape, model)
@@ -60,14 +60,14 @@ def invert(shape: Shape, model: GBM, tol: float, sharpness: float) -> Inverted:
     return euler(samples, expiry, size, tol, growth=growth, sharpness=sharpness)
 
 
-def estimate(shape: Shape, model: GBM, request: Request, sharpness: float) -> Estimate:
+def estimate(shape: Shape, model: HasBlackVolatility, request: Request, sharpness: float) -> Estimate:
     inverted = invert(shape, model, request.tol, sharpness)
     greeks = _greeks(shape, model, request.tol, sharpness) if request.greeks else {}
     expiry, size, growth = _scales(shape, model)
     return estimate_from(inverted, size * math.exp(growth * expiry), request, greeks)
 
 
-def _greeks(shape: Shape, model: GBM, tol: float, sharpness: float) -> dict[str, Inverted]:
+def _greeks(shape: Shape, model: HasBlackVolatility, tol: float, sharpness: float) -> dict[str, Inverted]:
     """Each is the inverse of the transform's own derivative. Time's is −p times it, less a constant that sums to 0."""
     market = Market(model, greeks=True)
     expiry, size, growth = _scales(shape, model)
@@ -94,7 +94,7 @@ def _greeks(shape: Shape, model: GBM, tol: float, sharpness: float) -> dict[str,
     return {name: inverse(name, unit) for name, unit in units.items()}
 
 
-def _scales(shape: Shape, model: GBM) -> tuple[float, float, float]:
+def _scales(shape: Shape, model: HasBlackVolatility) -> tuple[float, float, float]:
     """The expiry, the most that can be paid, and the fastest that a negative rate can make it grow."""
     option, rebate = (shape.option, shape.rebate) if isinstance(shape, shapes.Barrier) else (shape, 0.0)
     received = model.S if option.side > 0 else option.strike

@@ -72,3 +72,9 @@ def test_a_barrier_that_grows_with_the_forward_has_mertons_form():
 def test_a_far_knock_in_keeps_its_own_digits():
     estimate = ask(f"down-and-in call K=150 B=30 {MARKET}")
     assert 0 < estimate.error < 1e-9 * estimate.price < 1e-30
+
+
+def test_a_zero_strike_under_a_growing_barrier_is_the_limit_of_small_strikes():
+    rest = f"B=120 growth=5% rebate=2 {MARKET}"
+    for option in ("up-and-out call", "up-and-in digital call"):
+        assert price(f"{option} K=0 {rest}") == pytest.approx(price(f"{option} K=1e-12 {rest}"), abs=1e-11)

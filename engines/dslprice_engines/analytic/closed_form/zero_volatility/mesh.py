@@ -30,14 +30,14 @@ def time_mesh(timeline: Timeline, path: DeterministicPath) -> Array:
         fractions.append(_UNIFORM**4)
     mesh = np.union1d(path.knots[-1] * np.concatenate(fractions), path.knots)
     for rule in rules:
-        distances = [S - rule.trigger.level] if rule.trigger else []
-        for expr in (*distances, rule.amount):
+        distance = S - rule.trigger.level if rule.trigger else None
+        for expr in (rule.amount,) if distance is None else (distance, rule.amount):
             starts, ends = steep_cells(arguments_of(expr), partial(path.state, after=True), mesh)
             mesh = np.union1d(mesh, np.linspace(starts, ends, 5))
-        for switch, _ in switches(distances[0] if distances else rule.amount):
+        for switch, _ in switches(rule.amount if distance is None else distance):
             if type(switch) is not OptionValue:
                 mesh = _with_roots(mesh, switch, path)
-        for distance in distances:
+        if distance is not None:
             mesh = _with_roots(mesh, distance, path)
     return mesh
 

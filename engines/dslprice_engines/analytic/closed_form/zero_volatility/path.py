@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from dslprice.plugin import GBM, Array, Mask, Path, State, Values
+from dslprice.plugin import Array, HasBlackVolatility, Mask, Path, State, Values
 from dslprice_engines.common.schedule import Schedule
 
 Indices = NDArray[np.intp]
@@ -17,7 +17,9 @@ class DeterministicPath:
     A `perturbation` scales whatever has moved from today's spot by 1 + itself, to show what rounding can do to a price.
     """
 
-    def __init__(self, schedule: Schedule, model: GBM, horizon: float, perturbation: float = 0.0) -> None:
+    def __init__(
+        self, schedule: Schedule, model: HasBlackVolatility, horizon: float, perturbation: float = 0.0
+    ) -> None:
         self._timeline = schedule.timeline
         self._model = model
         self._perturbation = perturbation

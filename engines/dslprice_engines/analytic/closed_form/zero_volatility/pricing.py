@@ -7,12 +7,12 @@ import math
 import numpy as np
 
 from dslprice.plugin import (
-    GBM,
     Array,
     BoundaryPoint,
     Contract,
     Declined,
     Estimate,
+    HasBlackVolatility,
     Request,
     Timeline,
     shapes,
@@ -33,13 +33,14 @@ _PERPETUAL_YEARS = 1e4
 """Or, with no rates at all, for this long."""
 
 
-def price_at_zero_volatility(contract: Contract, model: GBM, request: Request) -> Estimate:
+def price_at_zero_volatility(contract: Contract, model: HasBlackVolatility, request: Request) -> Estimate:
+    """The estimate of any contract along the spot's deterministic path."""
     timeline = timeline_of(contract)
     schedule = Schedule(timeline, model)
     horizon, exponent = _horizon(schedule, model)
     if exponent > _LARGEST_EXPONENT:
         raise OverflowError
-    dates = len(model.dividends) + sum(len(path.times or ()) for path in timeline.statistics)
+    dates = len(schedule.dividends) + sum(len(path.times or ()) for path in timeline.statistics)
     rounding = (budget.PATH_ROUNDINGS + budget.PATH_ROUNDINGS_PER_LOG * exponent + dates) * UNIT
     date_groups = _date_groups(timeline)
 
@@ -60,10 +61,10 @@ def price_at_zero_volatility(contract: Contract, model: GBM, request: Request) -
     if request.boundary and type(contract.shape) is shapes.American and not model.terms():
         boundary = _american_boundary(contract.shape, model)
     notes = ("the holder does best to stop at once",) if central.stops_at_once else ()
-    return Estimate("exact", price + 0.0, float(error), {"formula": "one known path"}, notes, boundary=boundary)
+    return Estimate("exact", price + 0.0, float(error), {"formula": "zero volatility"}, notes, boundary=boundary)
 
 
-def _horizon(schedule: Schedule, model: GBM) -> tuple[float, float]:
+def _horizon(schedule: Schedule, model: HasBlackVolatility) -> tuple[float, float]:
     """How far to follow the path, and the most that the log of any growth or discount factor reaches on the way."""
     fastest = max(abs(r) + abs(D) for r, D, _ in map(model.forwards, (0.0, *model.breaks())))
     if schedule.timeline.expiry < math.inf:
@@ -81,7 +82,7 @@ def _date_groups(timeline: Timeline) -> list[Array]:
     return [np.array(dates) for dates in (*groups.values(), *last)]
 
 
-def _american_boundary(shape: shapes.American, model: GBM) -> tuple[BoundaryPoint, ...]:
+def _american_boundary(shape: shapes.American, model: HasBlackVolatility) -> tuple[BoundaryPoint, ...]:
     """The exercise region: where stopping beats waiting both a moment and to expiry, as the payoff turns only once."""
     r, D, _ = model.constants()
     points = []

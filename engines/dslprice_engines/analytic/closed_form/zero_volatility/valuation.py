@@ -17,6 +17,8 @@ from dslprice_engines.analytic.closed_form.zero_volatility.mesh import time_mesh
 from dslprice_engines.analytic.closed_form.zero_volatility.path import DeterministicPath, Indices
 
 _GAUSS, _LOWER_GAUSS = map(np.polynomial.legendre.leggauss, (8, 5))
+_PHASES = _BEFORE, _ON, _AFTER = range(3)
+"""Those of `across_date`."""
 _PEAKS = 16
 _REFINEMENTS = 7
 _POINTS_PER_PEAK = 32
@@ -35,11 +37,15 @@ class _Dates:
         before = AtState(path.state(times, after=False))
         on = AtState(path.state(times, after=True))
         after = AtState(on.state)
-        self.phases = {id(before): 0, id(on): 1, id(after): 2}
+        self._phases = {_BEFORE: before, _ON: on, _AFTER: after}
         self.applications = [
             *applied(timeline.barriers, before),
             *across_date(timeline, float(times[0]), before=before, on=on, after=after),
         ]
+
+    def phase_of(self, scenarios: Scenarios) -> int:
+        """The phase of the date in which an application with these scenarios falls."""
+        return next(phase for phase, own in self._phases.items() if own is scenarios)
 
 
 class Valuation:
@@ -68,11 +74,11 @@ class Valuation:
         """By time, all that has been received once its rules have applied."""
         held = float(self._collected[-1])
         stopped = np.append(0.0, self._collected[:-1] + flows)[:, None] + exercise_values
-        best_anytime, search_error = self._best_time_to_stop(stopped[:, ::2])
+        best_anytime, search_error = self._best_time_to_stop(stopped[:, [_BEFORE, _AFTER]])
         best = float(np.max([best_anytime, stopped.max()]))
 
         self.value = float(np.maximum(held, best))
-        self.stops_at_once = held < self.value <= stopped[0, 0]
+        self.stops_at_once = held < self.value <= stopped[0, _BEFORE]
         flow_error = float(np.abs(flows - self._flows(cells, mesh[1:], _LOWER_GAUSS)).sum())
         self.error = search_error + budget.QUADRATURE_SAFETY * flow_error
         self.size = (
@@ -100,10 +106,10 @@ class Valuation:
     def _apply_rules(self) -> tuple[Array, Array, Array]:
         """By time: the net payment, the sum of the payments' sizes, and what stopping brings there.
 
-        The last has a column for each of `across_date`'s three phases, and is −∞ where there is no right.
+        The last has a column for each phase, and is −∞ where there is no right.
         """
         payments, turnover = np.zeros((2, len(self._mesh)))
-        exercise_values = np.full((len(self._mesh), 3), -np.inf)
+        exercise_values = np.full((len(self._mesh), len(_PHASES)), -np.inf)
         for dates in self._groups:
             places = dates.places
             discount = self._path.discount(self._mesh[places])
@@ -112,7 +118,7 @@ class Valuation:
                 if rule.is_right:
                     offered = shares[rule.regime]
                     value = np.where(offered, payments[places] + scenarios.amount(rule, offered) * discount, -np.inf)
-                    cell = places, dates.phases[id(scenarios)]
+                    cell = places, dates.phase_of(scenarios)
                     exercise_values[cell] = np.maximum(exercise_values[cell], value)
                 elif np.any(share):
                     payment = share * scenarios.amount(rule, share) * discount

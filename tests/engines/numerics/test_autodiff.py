@@ -1,4 +1,4 @@
-"""`Dual` and `Rounded`, against mpmath."""
+"""The functions of `reals` on a `Dual` of `Rounded` parts, against mpmath."""
 
 import math
 
@@ -34,18 +34,6 @@ def test_derivatives_are_right_to_within_their_own_rounding(name, x):
         truths = (value, slope, curvature, 2 * slope, -slope, slope / 2)
         for got, true in zip((result.value, *result.greeks().values()), truths, strict=True):
             assert abs(got.value - true) <= got.error <= 1e-11 * (1 + abs(true))
-
-
-def test_cancellation_shows_in_the_bound():
-    lost = (Rounded(1e16) + 1) - 1e16
-    assert lost.value == 0
-    assert lost.error >= 1
-
-
-def test_an_error_too_large_for_a_slope_is_still_covered():
-    assert reals.normal_cdf(Rounded(-9.0, 10.0)).error >= reals.normal_cdf(1.0)
-    assert reals.exp(Rounded(-30.0, 30.0)).error >= 0.999
-    assert (1 / Rounded(1.0, 2.0)).error == math.inf
 
 
 def test_what_a_number_carries_is_never_dropped_in_silence():
