@@ -35,7 +35,8 @@ def value_all(
     `scheduler` is a Dask scheduler's address or a `Client`. `progress` is told how many trades are done so far.
     """
     if scheduler is None and len(trades) <= 1:  # The usual case loads nothing more.
-        valuations = value_trades(trades, attrs.evolve(options, threads=jobs), registry)
+        threaded = options if jobs == options.threads else attrs.evolve(options, threads=jobs)
+        valuations = value_trades(trades, threaded, registry)
         if progress:
             progress(len(trades))
         return valuations

@@ -15,6 +15,8 @@ from dslprice.registry.estimate import TWO_SIDED, BoundaryPoint, Estimate, Profi
 from dslprice.registry.matching import is_made_for, reason_to_decline, takes_batches
 from dslprice.timeline.evaluation import NotFinite
 
+_FIELDS = tuple(field.name for field in fields(Estimate))
+
 
 @frozen
 class Refusal:
@@ -98,7 +100,7 @@ def _checked(estimate: Any, label: str, seconds: float, task: Task) -> Estimate 
     if (notes or any(extras) or type(estimate.details) is not dict) and not _is_well_formed(estimate):
         return Refusal("it returned details, notes, a boundary, convergence or profiles of the wrong type", "engine")
     # A plain `Estimate`, since a plugin's subclass may not survive the way back from a worker.
-    values = {field.name: getattr(estimate, field.name) for field in fields(Estimate)}
+    values = {name: getattr(estimate, name) for name in _FIELDS}
     values.update(price=price, error=error, notes=notes, greeks=greeks, greek_errors=errors)
     values.update(engine=label, seconds=seconds)
     return Estimate(**values)

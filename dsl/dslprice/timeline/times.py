@@ -43,8 +43,11 @@ def count_dates(contract: Contract) -> int:
 
 def timed_parameters(model: Model) -> dict[str, Any]:
     """The model's values that hold times, by name."""
-    values = ((p, getattr(model, p.name)) for p in model.parameters if p.type in _TIMED)
-    return {p.name: value for p, value in values if value and (isinstance(value, tuple) or p.type == "time")}
+    timed = {}
+    for p in model.parameters:
+        if p.type in _TIMED and (value := getattr(model, p.name)) and (isinstance(value, tuple) or p.type == "time"):
+            timed[p.name] = value
+    return timed
 
 
 def times_of_trade(contract: Contract, model: Model) -> Iterator[float]:
@@ -55,7 +58,9 @@ def times_of_trade(contract: Contract, model: Model) -> Iterator[float]:
     yield contract.expiry
     for schedule in schedules_of(contract):
         yield from schedule
-    yield from (path.start for path in contract.paths if path.times is None and path.start)
+    for path in contract.paths:
+        if path.times is None and path.start:
+            yield path.start
     for value in timed_parameters(model).values():
         yield from times_in(value)
 
