@@ -27,8 +27,8 @@ class Periods(NamedTuple):
     variances: Array
     """∫σ² dt."""
 
-    def z_variances(self, z: float = 0.0) -> Array:
-        """Each period's addition to the variance of Z, were it to stay at `z`: by default, the payoff's kink."""
+    def z_variances(self, z: float) -> Array:
+        """Each period's addition to the variance of Z, were it to stay at `z`."""
         gaps = self.holdings + (0.5 * self.rises - z)
         return self.variances * (gaps * gaps + self.rises**2 / 12)
 
@@ -62,6 +62,8 @@ class Account:
         self.bonds = self.cash + average.today / whole_growth
         """The part that is held in bonds once any fixing of today is taken."""
         self.periods = self._periods(growth)
+        self.kink_variances = self.periods.z_variances(0.0)
+        """Each period's addition to the variance of Z at the payoff's kink."""
         self.holding = float(self.periods.holdings[-1] + self.periods.rises[-1])
         """q today."""
         self.z = self.holding + self.bonds

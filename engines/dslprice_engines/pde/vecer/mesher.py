@@ -33,9 +33,9 @@ class Mesher:
     """The coarsest mesh and time grid for an account."""
 
     def __init__(self, account: Account) -> None:
-        z_variances = account.periods.z_variances()
+        z_variances = account.kink_variances
         # While q is on the kink, Z cannot cross it: those last periods need no solving.
-        solved = np.flatnonzero((account.periods.variances > 0) & (np.cumsum(z_variances) > 0))
+        solved = np.nonzero((account.periods.variances > 0) & (z_variances.cumsum() > 0))[0]
         periods = Periods._make(column[solved] for column in account.periods)
         z_variances = z_variances[solved]
         self.time_grid = _time_grid(solved, periods, z_variances)
@@ -57,15 +57,18 @@ class Mesher:
         deviations = min(abs(account.z) / math.sqrt(z_variance), 3.0)
         low, high = domain(account, periods.holdings[0], z_variance, variance)
         self.mesh = _mesh(low, high, concentrations, _CELL / max(0.6 * deviations, 1.0))
-        self._layers = solved[(periods.rises == 0) & (periods.variances > LAYER_VARIANCE)]
+        self._periods = periods
         self._account = account
 
     def moved_nodes(self, nodes: Array, account: Account) -> Array:
         """The nodes for an account with bumped rates. Those in the layer at a constant q move with it."""
-        if account is self._account or not self._layers.size:
+        if account is self._account:
             return nodes
-        holdings = self._account.periods.holdings[self._layers]
-        moves = account.periods.holdings[self._layers] - holdings
+        layers = self.time_grid.periods[(self._periods.rises == 0) & (self._periods.variances > LAYER_VARIANCE)]
+        if not layers.size:
+            return nodes
+        holdings = self._account.periods.holdings[layers]
+        moves = account.periods.holdings[layers] - holdings
         clear = np.abs(holdings) > 4 * np.abs(moves)  # Of the kink, whose node stays.
         places, first = np.unique(np.append(holdings[clear], 0.0), return_index=True)
         moved: Array = nodes + np.interp(nodes, places, np.append(moves[clear], 0.0)[first])
@@ -75,8 +78,8 @@ class Mesher:
 def _time_grid(solved: NDArray[np.intp], periods: Periods, z_variances: Array) -> TimeGrid:
     """Steps even in the width to which the kink has spread, and more of them where the variance is large."""
     holdings, rises, _, variances = periods
-    after = np.sqrt(np.cumsum(z_variances))
-    before = np.append(0.0, after[:-1])
+    after = np.sqrt(z_variances.cumsum())
+    before = np.concatenate(([0.0], after[:-1]))
     wanted = _STEPS * (after - before) / after[-1] + _STEPS_PER_VARIANCE * variances
     if holdings[0] < 0 < rises[0]:  # As q nears the kink the diffusion there fades, and damps no oscillations.
         wanted[0] *= 1.7

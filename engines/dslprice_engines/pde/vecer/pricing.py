@@ -64,7 +64,7 @@ def _refined(account: Account, rounding: float, request: Request) -> tuple[Estim
 def _negligible_time_value(account: Account) -> float | None:
     """A bound on the time value, in shares, if it is nil or lost in rounding; otherwise `None`."""
     periods = account.periods
-    z_variance = float(periods.z_variances().sum())
+    z_variance = float(account.kink_variances.sum())
     variance = float(periods.variances.sum())
     if z_variance == 0 or (periods.holdings[0] >= 0 and account.bonds >= 0):  # Z cannot cross the kink.
         return 0.0

@@ -38,13 +38,12 @@ class TimeGrid(NamedTuple):
 
 def roll_back(nodes: Array, payoff: Array, periods: Periods, time_grid: TimeGrid, time_factor: int) -> Array:
     """Today's u at the nodes, with each step of `time_grid` cut into `time_factor`."""
-    holdings, variances, smooths = _steps(periods, time_grid, time_factor)
     values = payoff.copy()
     halfway = np.zeros(nodes.size)
-    block = max(_WORK_PER_CALL // nodes.size, 1)
-    for first in range(0, holdings.size, block):
-        part = slice(first, first + block)
-        _crank_nicolson(nodes, holdings[part], variances[part], smooths[part], values, halfway)
+    taken = 0
+    finished = False
+    while not finished:
+        taken, finished = _crank_nicolson(nodes, periods, time_grid, time_factor, taken, values, halfway)
     return values
 
 
@@ -81,14 +80,19 @@ def _steps(periods: Periods, time_grid: TimeGrid, time_factor: int) -> tuple[Arr
 
 @kernel
 def _crank_nicolson(
-    nodes: Array, holdings: Array, variances: Array, smooths: NDArray[np.bool_], values: Array, halfway: Array
-) -> None:
-    """Take the steps in place, each as an implicit half step that is then doubled. `halfway` is u half a step ago."""
+    nodes: Array, periods: Periods, time_grid: TimeGrid, time_factor: int, taken: int, values: Array, halfway: Array
+) -> tuple[int, bool]:
+    """Take a block of steps in place. Returns how many are now `taken`, and whether that is all.
+
+    Each is an implicit half step that is then doubled. `halfway` is u half a step ago.
+    """
+    holdings, variances, smooths = _steps(periods, time_grid, time_factor)
     size = nodes.size
+    end = min(taken + max(_WORK_PER_CALL // size, 1), holdings.size)
     weights = second_difference(nodes)
     left, right = np.empty(size), np.empty(size)
     change, scratch = np.empty(size), np.empty(size)
-    for step in range(holdings.size):
+    for step in range(taken, end):
         discretise(nodes, weights, holdings[step], 0.5 * variances[step], left, right)
         # Solving for the change rather than the value keeps tiny cells from magnifying the rounding.
         for i in range(size - 2):
@@ -102,3 +106,4 @@ def _crank_nicolson(
             for i in range(size):
                 halfway[i] = values[i] + change[i]
                 values[i] = halfway[i] + change[i]
+    return end, end == holdings.size

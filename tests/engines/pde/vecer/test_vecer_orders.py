@@ -73,3 +73,9 @@ def test_smoothing_leaves_no_trace_of_a_kink_after_steps_far_longer_than_its_cel
     payoff = np.maximum(nodes, 0.0)
     coarse, fine = (np.diff(solve(nodes, payoff, k, holding=2.0, smoothed=True), 2) for k in (time_factor, 500))
     assert np.abs(coarse - fine).max() < 0.1 * fine.max() / time_factor**2
+
+
+def test_a_rollback_too_long_for_one_call_of_the_kernel_loses_no_step():
+    nodes = np.linspace(0.0, 3.0, 3001)
+    values = solve(nodes, eigenfunction(nodes, 0.0), 2000, holding=-1.0)
+    assert values == pytest.approx(eigenfunction(nodes, VARIANCE), abs=1e-6)
