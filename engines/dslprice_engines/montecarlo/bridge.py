@@ -1,7 +1,7 @@
-"""Continuous barriers between two observed spots, by the Brownian bridge.
+"""The Brownian bridge: what the log of the spot does between the two ends of a step.
 
-Given both ends of a step, the chance that the log of the spot met a straight line is known, and so is the law of the
-moment when it first did. A path therefore carries the chance that it is still alive, and watching is never discrete.
+Given both ends, the probability that it met a straight line is known, as are the laws of the moment when it first did
+and of its extremes. So a continuous barrier is never watched on dates alone.
 """
 
 from __future__ import annotations
@@ -9,110 +9,125 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from dslprice.plugin import Declined, Ends, Model, Starts, State, Values, evaluate
-from dslprice_engines.montecarlo.vm.tracer import Tape
-
-
-class Barrier(NamedTuple):
-    """A clause's level over one step. Logs are of the ratio to today's spot."""
-
-    clause: Ends | Starts
-    level: float
-    log_start: float
-    log_end: float
-
-    def log_level(self, fraction: Values) -> Values:
-        return self.log_start + (self.log_end - self.log_start) * fraction if self.moves else self.log_start
-
-    @property
-    def moves(self) -> bool:
-        return self.log_end != self.log_start
+from dslprice.plugin import Rule, Trigger
+from dslprice_engines.montecarlo.vm.tracer import Traced, absolute, exp, log, maximum, sqrt, where
 
 
 class Bridge(NamedTuple):
-    """What is left of a step from `fraction` of the way through it."""
+    """What is left of a step from `fraction` of the way through it. Logs are of the ratio to today's spot."""
 
-    fraction: Values
-    spot: Values
-    log_start: Values
-    log_end: Values
-    variance: Values
+    fraction: Traced
+    spot: Traced
+    """At its start."""
+    log_start: Traced
+    log_end: Traced
+    variance: Traced
     skew: float = 0.0
     """How the step's variance rises with the log of the spot, in a model that ties the two."""
 
+    def log_extreme(self, side: int, uniform: Traced) -> Traced:
+        """A draw of its maximum (side +1) or its minimum (−1), by inverting the probability of a crossing."""
+        change = self.log_end - self.log_start
+        exponential = -2.0 * log(uniform)
+        squared_span = change * change + self.variance * exponential
+        if self.skew:  # The variance depends on the extreme itself, as in `Barrier.crossing_probability`.
+            lean = 0.125 * side * self.skew * exponential
+            span = maximum(lean + sqrt(lean * lean + squared_span), absolute(change))
+        else:
+            span = sqrt(squared_span)
+        return 0.5 * (self.log_start + self.log_end + side * span)
+
+
+class Barrier(NamedTuple):
+    """A rule's trigger over one step, in which the log of its level is taken to be a straight line."""
+
+    rule: Rule
+    trigger: Trigger
+    level: float
+    """At the step's start."""
+    log_start: float
+    log_end: float
+
+    def log_level(self, fraction: Traced) -> Traced:
+        change = self.log_end - self.log_start
+        return self.log_start + change * fraction if change else self.log_start
+
+    def distances(self, bridge: Bridge) -> tuple[Traced, Traced]:
+        """How far the log of the spot is short of the level, at the bridge's start and at its end."""
+        side = self.trigger.direction
+        return side * (self.log_level(bridge.fraction) - bridge.log_start), side * (self.log_end - bridge.log_end)
+
+    def crossing_probability(self, bridge: Bridge, before: Traced, after: Traced) -> Traced:
+        """exp(−2·before·after/variance), for the bridge's `distances`."""
+        variance = bridge.variance
+        if bridge.skew:  # A path that touches the barrier strays toward it, on average by a quarter of the distances.
+            strayed = variance + 0.25 * self.trigger.direction * bridge.skew * (before + after)
+            variance = maximum(strayed, 0.25 * variance)
+        return exp(maximum(before, 0.0) * maximum(after, 0.0) * (-2.0 / (variance + 1e-100)))
+
+    def hit(self, bridge: Bridge, normal: Traced, uniform: Traced, extreme_uniform: Traced | None = None) -> Hit:
+        """The bridge's first hit, whose moment is drawn from `normal` and `uniform`.
+
+        If the path's extreme on this side is drawn too, its uniform number settles whether there is a hit.
+        """
+        before, after = self.distances(bridge)
+        probability = self.crossing_probability(bridge, before, after)
+        if extreme_uniform is not None:
+            probability = extreme_uniform < probability
+        elapsed = _first_passage(before, after, bridge.variance, normal, uniform)
+        fraction = bridge.fraction + (1.0 - bridge.fraction) * elapsed
+        log_level = self.log_level(fraction)
+        from_inside = before > 0.0
+        spot = where(from_inside, self.level * exp(log_level - self.log_start), bridge.spot)
+        log_spot = where(from_inside, log_level, bridge.log_start)
+        rest = Bridge(fraction, spot, log_spot, bridge.log_end, bridge.variance * (1.0 - elapsed))
+        return Hit(self, probability, before, from_inside, rest)
+
 
 class Hit(NamedTuple):
-    clause: Ends | Starts
-    chance: Values
-    gradual: Values
-    """Whether the spot reaches the level from inside, and has not jumped past it with a dividend, say."""
+    """A bridge's first passage through a barrier."""
+
+    barrier: Barrier
+    probability: Traced
+    distance: Traced
+    """From the bridge's start to the level."""
+    from_inside: Traced
+    """1 where the spot diffuses to the level, and 0 where it starts past it."""
     rest: Bridge
     """The path from the hit on."""
 
 
-def log_levels(clause: Ends | Starts, model: Model, expiry: float, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The level at those times, and the log of its ratio to the spot. A spot of 0 meets a level of 0, but no lower."""
-    levels = evaluate(clause.level, State(model, expiry, model.S, times)) + np.zeros(times.shape)
-    if np.isnan(levels).any():
-        raise Declined(f"a barrier's level is not a number at t={times[np.isnan(levels)][0]:.6g}")
-    ratios = np.where(levels < 0, 1e-200, np.clip(levels / model.S, 1e-100, 1e100))
-    return np.where(ratios == levels / model.S, levels, ratios * model.S), np.log(ratios)
+def nearest_on_each_side(barriers: Sequence[Barrier]) -> list[Barrier]:
+    """The barriers that the spot would meet first: the lower, then the upper."""
+    sides = {side: [b for b in barriers if b.trigger.direction == side] for side in (-1, 1)}
+    return [min(rivals, key=lambda b: side * (b.log_start + b.log_end)) for side, rivals in sides.items() if rivals]
 
 
-def _nearest(barriers: Sequence[Barrier]) -> list[Barrier]:
-    """Of the barriers on each side, the one that the spot would meet first."""
-    sides = ([barrier for barrier in barriers if barrier.clause.direction == side] for side in (-1, 1))
-    return [min(side, key=lambda b: b.clause.direction * (b.log_start + b.log_end)) for side in sides if side]
+def in_sequence(hits: list[Hit]) -> list[Hit]:
+    """The hits as rules that apply in order: each with the probability that it comes first, if none before it did.
 
-
-def cross(
-    tape: Tape, bridge: Bridge, barriers: Sequence[Barrier], draw: int, extremes: dict[int, Values]
-) -> tuple[list[Hit], Values]:
-    """The first hit of the nearest barrier on each side, and the chance of none. It uses four draws from `draw` on.
-
-    Where the path's extreme on a side is drawn too, from the uniform in `extremes`, that settles the hit.
+    Steps are so short that only a drift carries a path across both barriers. The nearer one then comes first.
     """
-    hits, distances, missed = [], [], 1.0
-    for n, barrier in enumerate(_nearest(barriers)):
-        side = barrier.clause.direction
-        before = side * (barrier.log_level(bridge.fraction) - bridge.log_start)
-        after = side * (barrier.log_end - bridge.log_end)
-        variance = bridge.variance
-        if bridge.skew:  # A path that touches the barrier strays toward it, on average by a quarter of these gaps.
-            variance = np.maximum(variance + 0.25 * side * bridge.skew * (before + after), 0.25 * variance)
-        exponent = np.maximum(before, 0.0) * np.maximum(after, 0.0) * (-2.0 / (variance + 1e-100))
-        chance = extremes[side] < np.exp(exponent) if side in extremes else np.exp(exponent)
-        share = _passage(before, after, bridge.variance, tape.normal(draw + 2 * n), tape.uniform(draw + 2 * n + 1))
-        hits.append(Hit(barrier.clause, chance, before > 0.0, _from_the_hit(bridge, barrier, share, before > 0.0)))
-        distances.append(before)
-        missed = missed * (1.0 - chance)
-    if len(hits) == 2:  # Steps are so short that only a drift carries a path across both; the nearer then comes first.
-        lower, upper = hits
-        lower_first = 1.0 * (distances[0] < distances[1])
-        hits = [
-            lower._replace(chance=lower.chance * (1.0 - upper.chance * (1.0 - lower_first))),
-            upper._replace(chance=upper.chance * (1.0 - lower.chance * lower_first)),
-        ]
-    return hits, missed
+    if len(hits) < 2:
+        return hits
+    lower, upper = hits
+    p_lower, p_upper = lower.probability, upper.probability
+    lower_is_nearer = lower.distance < upper.distance
+    only_lower = p_lower * (1.0 - p_upper)
+    neither = (1.0 - p_lower) * (1.0 - p_upper)
+    return [
+        lower._replace(probability=where(lower_is_nearer, p_lower, only_lower)),
+        upper._replace(probability=where(lower_is_nearer, p_upper, p_upper / (p_upper + neither + 1e-300))),
+    ]
 
 
-def _passage(before: Values, after: Values, variance: Values, normal: Values, uniform: Values) -> Values:
+def _first_passage(before: Traced, after: Traced, variance: Traced, normal: Traced, uniform: Traced) -> Traced:
     """The share f of a bridge's time at which it first meets a barrier, given that it does.
 
     f/(1 − f) is inverse Gaussian with mean before/|after| and shape before²/variance, and is drawn as one of the two
     roots of a quadratic in a squared normal (the method of Michael, Schucany and Haas).
     """
-    before, after = np.maximum(before, 1e-30), np.maximum(abs(after), 1e-30)
+    before, after = maximum(before, 1e-30), maximum(absolute(after), 1e-30)
     q = 0.5 * variance * normal * normal / (before * after)
-    ratio = 1.0 + q + np.sqrt(q * (q + 2.0))
-    return before / (before + np.where(uniform * (1.0 + ratio) < ratio, after * ratio, after / ratio))
-
-
-def _from_the_hit(bridge: Bridge, barrier: Barrier, share: Values, gradual: Values) -> Bridge:
-    fraction = bridge.fraction + (1.0 - bridge.fraction) * share
-    log_level = barrier.log_level(fraction)
-    level = barrier.level * np.exp(log_level - barrier.log_start)
-    spot, log_spot = np.where(gradual, level, bridge.spot), np.where(gradual, log_level, bridge.log_start)
-    return Bridge(fraction, spot, log_spot, bridge.log_end, bridge.variance * (1.0 - share))
+    ratio = 1.0 + q + sqrt(q * (q + 2.0))
+    return before / (before + where(uniform * (1.0 + ratio) < ratio, after * ratio, after / ratio))

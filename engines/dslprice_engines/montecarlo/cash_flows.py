@@ -1,200 +1,213 @@
-"""Follow a contract's clauses along the paths, from today to expiry.
+"""A contract's discounted cash flows along the paths, from today to expiry.
 
-Each path carries the chance that the contract is `live` on it, the chance that it is still `waiting` to start, and the
-discounted `cash` that it has paid. Whether a right to stop is used is left to a subclass.
+Each path carries its *shares*: the probability, given the path's points, that the contract is in each regime. The
+core's `roll_forward` moves them: on dates, and within steps with the Brownian bridge's probabilities of a crossing.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, TypeAlias
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, cast
 
 import numpy as np
 
-from dslprice.plugin import Costs, Ends, MayStop, Pays, Starts, Values
-from dslprice_engines.montecarlo.amounts import Amounts
-from dslprice_engines.montecarlo.bridge import Barrier, Bridge, Hit, cross, log_levels
-from dslprice_engines.montecarlo.paths import Leg, Motion, Point, Setup
-from dslprice_engines.montecarlo.processes.base import Purpose
-from dslprice_engines.montecarlo.time_grid import Timeline, just_inside
-from dslprice_engines.montecarlo.vm.tracer import Tape, is_zero, weigh
+from dslprice.plugin import Rule, Scenarios, Trigger, Values, across_date, applied, roll_back, roll_forward
+from dslprice_engines.montecarlo.bridge import Barrier, Bridge, Hit, in_sequence, nearest_on_each_side
+from dslprice_engines.montecarlo.paths import PathGenerator, PathState, PathStep
+from dslprice_engines.montecarlo.problem import Problem
+from dslprice_engines.montecarlo.random_numbers import Purpose
+from dslprice_engines.montecarlo.scenarios import OnPaths
+from dslprice_engines.montecarlo.time_grid import TimeGrid
+from dslprice_engines.montecarlo.vm.tracer import Traced, Tracer, add_product, as_traced, as_values, is_zero, maximum
 
-Chance: TypeAlias = tuple[float, int]
-"""A chance to stop: its date, and its place among that date's clauses."""
-BEFORE, AFTER = -1, -2
+Shares = dict[int, Traced]
+"""By regime."""
+
+_JUST_INSIDE = 1e-13
+"""How far short of a knock-out the holder exercises, as a share of its level."""
 
 
-class Walk:
-    spread = 0.0
-    """Of the log of the spot from which paths start."""
+class CashFlows(ABC):
+    """Traces a timeline's rules along the paths. Whether a right is exercised is left to a subclass."""
 
-    def __init__(self, setup: Setup, timeline: Timeline) -> None:
-        self.setup, self.timeline, self.tape = setup, timeline, Tape()
-        contract = self._contract = setup.contract
-        self._model, self.amounts = setup.dynamics.model, Amounts(self.tape, setup)
-        self._events = {event.time: event.clauses for event in contract.events}
-        self._stops, self._costs = contract.anytime(MayStop), contract.anytime(Costs)
-        self._ends, self._starts = self._barriers(contract.anytime(Ends)), self._barriers(contract.anytime(Starts))
-        self._first_start = next((clause for clause in contract.clauses if type(clause) is Starts), None)
-        fixings = (time for path in contract.paths for time in path.times or ())
-        self._dates = {0.0, *self._events, *dict(setup.dynamics.dividends), *fixings}
-        self.waiting: Values = float(self._first_start is not None)
-        self.live: Values = 1.0 - self.waiting
-        self.cash: Values = 0.0
+    def __init__(self, problem: Problem, grid: TimeGrid, dispersion: float = 0.0) -> None:
+        self.tracer = Tracer()
+        self.problem = problem
+        self.paths = PathGenerator(self.tracer, problem, grid.steps[0].start, dispersion)
+        self.shares: Shares = {problem.timeline.initial: 1.0}
+        self.cash: Traced = 0.0
+        """What has been paid so far, discounted to today and weighted by the likelihood ratio."""
+        self.date = 0.0
+        """The date that the paths are on, or last were."""
+        self.checks: list[Traced] | None = None
+        """See `OnPaths.checks`."""
+        self._grid = grid
+        self._trade_dates = frozenset(problem.schedule.dates)
 
-    def offer(self, chance: Chance, point: Point, amount: Callable[[Values], Values], allowed: Values) -> None:
-        """The holder may stop where `allowed`, for the discounted `amount(where it is needed)`."""
-        raise NotImplementedError
+    @abstractmethod
+    def exercise(self, right: Rule, scenarios: OnPaths, offered: Traced) -> Traced:
+        """The part of the offered share that exercises the right."""
 
-    def stops_within(self, leg: Leg, date: float, point: Point, amount: Values) -> Values:
-        """Whether the holder stops at a point within the step after `date`."""
-        return 0.0
-
-    def depart(self, date: float, point: Point) -> None:
-        """The date's clauses are done, and a step is about to be taken."""
-
-    def hold(self, leg: Leg, date: float) -> None:
-        """A step has been taken from `date`. `live` and `waiting` are still those of its start."""
+    @abstractmethod
+    def on_step(self, move: PathStep) -> None:
+        """The paths have taken a step from `date`. The shares are still those of its start."""
 
     def run(self) -> None:
+        before = self.paths.state
         with np.errstate(all="ignore"):
-            self.motion = Motion(self.tape, self.setup, self.timeline.times[0], self.spread)
-            date, before = 0.0, self.motion.point
-            for n, step in enumerate(self.timeline.steps):
-                self._pass_date(date, before, n)
-                self.depart(date, self.motion.point)
-                leg = self.motion.travel(step)
-                self.hold(leg, date)
-                self._pass_step(leg, date, n)
-                date, before = step.date, leg.end
-                self.motion.open_date()
+            for step, barriers in zip(self._grid.steps, self._barriers_by_step(), strict=True):
+                self._pass_date(before)
+                move = self.paths.advance(step)
+                self.on_step(move)
+                starting, self.shares = self.shares, {}
+                for regime in sorted(starting):
+                    self._pass_bridge(regime, starting[regime], move, move.bridge, barriers)
+                self.paths.enter_date(step.end)
+                self.date = step.date
+                before = move.end
             self._expire(before)
 
-    def _pass_date(self, date: float, before: Point, n: int) -> None:
-        point, weighed = self.motion.point, date in self.timeline.stop_times
-        if self._stops and weighed and date in self._dates and (date in self._events or date > 0):
-            self.offer((date, BEFORE), before, partial(self.amounts.best_stop, before), 1.0)
-        for place, clause in enumerate(self._events.get(date, ())):
-            if type(clause) is Pays or type(clause) is Costs:
-                self.pay(self.live, (1.0 if type(clause) is Pays else -1.0) * self.amounts.of(clause, point, self.live))
-            elif type(clause) is Ends:
-                ended = self.live * self.amounts.is_met(clause, point)
-                self.pay(ended, self.amounts.of(clause, point, ended))
-                self.live = self.live - ended
-            elif type(clause) is Starts:
-                started = self.waiting * self.amounts.is_met(clause, point)
-                self.live, self.waiting = self.live + started, self.waiting - started
-            elif weighed:
-                self.offer((date, place), point, partial(self.amounts.of, clause, point), 1.0)
-        if self._stops and weighed:
-            allowed = self.inside(point, n) if date in self._dates else 1.0
-            self.offer((date, AFTER), point, partial(self.amounts.best_stop, point), allowed)
+    def apply(self, applications: Iterable[tuple[Rule, Scenarios]], shares: Shares) -> list[Traced]:
+        """Roll these shares forward through rules, and pay their amounts. Returns the share to which each applied."""
+        applied_shares = []
+        for firing in roll_forward(applications, cast(Any, shares), cast(Callable[..., Any], self.exercise)):
+            share = as_traced(firing.share)
+            self.pay(share, as_traced(firing.scenarios.amount(firing.rule, firing.share)))
+            applied_shares.append(share)
+        return applied_shares
 
-    def _expire(self, before: Point) -> None:
-        """At expiry nothing is unknown, so its clauses are settled from last to first, with the best choice made."""
-        point, clauses = self.motion.point, self._events.get(self._contract.expiry, ())
-        live, waiting, reached = self.live, self.waiting, []
-        for clause in clauses:
-            met = self.amounts.is_met(clause, point) if isinstance(clause, Ends | Starts) else 1.0
-            reached.append((clause, met, 0.0 if type(clause) is Starts else self.amounts.of(clause, point, live * met)))
-            if type(clause) is Starts:
-                live, waiting = live + waiting * met, waiting * (1.0 - met)
-            elif type(clause) is Ends:
-                live = live * (1.0 - met)
-        if_live: Values = 0.0
-        if_waiting = self.amounts.of(self._first_start, point, waiting) if self._first_start else 0.0
-        for clause, met, amount in reversed(reached):
-            if type(clause) is Starts:
-                if_waiting = np.where(met, if_live, if_waiting)
-            elif type(clause) is Ends:
-                if_live = np.where(met, amount, if_live)
-            elif type(clause) is MayStop:
-                if_live = np.maximum(if_live, amount)
-            else:
-                if_live = if_live + amount if type(clause) is Pays else if_live - amount
-        if self._stops:
-            if_live = np.maximum(if_live, self.amounts.best_stop(before, self.live))
-        self.pay(self.live, if_live)
-        self.pay(self.waiting, if_waiting)
+    def pay(self, share: Traced, present_value: Traced) -> None:
+        if not (is_zero(share) or is_zero(present_value)):
+            self.cash = add_product(self.cash, share * self.paths.weight, present_value)
 
-    def _pass_step(self, leg: Leg, date: float, n: int) -> None:
-        self.live = self._carry(self.live, leg, leg.bridge, n, 0)
-        if not self._starts[n] or is_zero(self.waiting):
-            return
-        hits, missed = cross(self.tape, leg.bridge, self._starts[n], leg.step.draw(Purpose.STARTS), leg.extremes)
-        for route, hit in enumerate(hits, 1):
-            started = self.waiting * hit.chance
-            if self._stops:
-                point = self.motion.within(leg, hit.rest)
-                amount = self.amounts.best_stop(point, started, leg.step)
-                allowed = self.inside(point, n, hit.rest.fraction)
-                stopped = started * allowed * self.stops_within(leg, date, point, amount)
-                self.pay(stopped, amount)
-                started = started - stopped
-            self.live = self.live + self._carry(started, leg, hit.rest, n, route)
-        self.waiting = self.waiting * missed
+    def on_date(self, state: PathState, is_before: bool = False) -> OnPaths:
+        return OnPaths(self.tracer, self.problem, state, self.date, is_before, checks=self.checks)
 
-    def _carry(self, live: Values, leg: Leg, bridge: Bridge, n: int, route: int) -> Values:
-        """Take a live share over a bridge, past the knock-outs and the running costs, and return what is left.
-
-        `route` is 0 for the whole step, and otherwise counts the barrier at which that share started.
-        """
-        if is_zero(live):
-            return live
-        extremes = {} if route else leg.extremes
-        hits, missed = cross(self.tape, bridge, self._ends[n], leg.step.draw(Purpose.ENDS + 4 * route), extremes)
-        for hit in hits:
-            self.pay(live * hit.chance, self._on_ending(leg, n, hit, live * hit.chance))
-        left = live * missed
-        if self._costs:
-            early, late = just_inside(leg.step.start, leg.step.end, self._contract.expiry)
-            first = self.motion.within(leg, bridge) if route else leg.start._replace(time=early)
-            first_rate = self.amounts.cost_rate(first, live, leg.step if route else None)
-            last_rate = self.amounts.cost_rate(leg.end._replace(time=late), left)
-            annuity = leg.step.length * _mean_discount(leg.start.discount, leg.end.discount)
-            self.pay(left, -0.5 * annuity * (first_rate + last_rate) * (1.0 - bridge.fraction))
-            for hit in hits:
-                self.pay(live * hit.chance, -annuity * first_rate * (hit.rest.fraction - bridge.fraction))
-        return left
-
-    def _on_ending(self, leg: Leg, n: int, hit: Hit, where: Values) -> Values:
-        """The knock-out's amount, unless the holder does better by stopping just before it."""
-        point = self.motion.within(leg, hit.rest)
-        amount = self.amounts.of(hit.clause, point, where, leg.step)
-        rivals = [b for b in self._ends[n] if b.clause.direction == hit.clause.direction]
-        for rival in reversed(rivals) if len(rivals) > 1 else ():  # Of several met at once, the first written counts.
-            met = rival.clause.direction * (point.log_spot - rival.log_level(hit.rest.fraction)) >= 0.0
-            amount = np.where(met, self.amounts.of(rival.clause, point, where * met, leg.step), amount)
-        if not self._stops:
-            return amount
-        just_before = point._replace(spot=point.spot * (1.0 - 1e-13 * hit.clause.direction))
-        return np.where(
-            hit.gradual, np.maximum(amount, self.amounts.best_stop(just_before, where * hit.gradual, leg.step)), amount
+    def within(self, move: PathStep, state: PathState, crossings: Mapping[Trigger, Traced] | None = None) -> OnPaths:
+        return OnPaths(
+            self.tracer, self.problem, state, self.date, within=move.step, crossings=crossings or {}, checks=self.checks
         )
 
-    def pay(self, share: Values, amount: Values) -> None:
-        if not is_zero(amount):
-            self.cash = weigh(self.cash, share * self.motion.weight, amount)
+    def first_hit(self, barrier: Barrier, move: PathStep, bridge: Bridge, purpose: Purpose, count: int = 0) -> Hit:
+        """The bridge's hit of a barrier, after `count` others that were drawn for this purpose in the step."""
+        normal = self.tracer.normal(move.step.draw(purpose, 2 * count))
+        uniform = self.tracer.uniform(move.step.draw(purpose, 2 * count + 1))
+        extreme_uniforms = move.extreme_uniforms if bridge is move.bridge else {}
+        return barrier.hit(bridge, normal, uniform, extreme_uniforms.get(barrier.trigger.direction))
 
-    def inside(self, point: Point, n: int, fraction: Values = 0.0) -> Values:
-        """Whether the spot is short of every continuous knock-out, so far through the nth step."""
-        sides = (b.clause.direction * (b.log_level(fraction) - point.log_spot) > 0.0 for b in self._ends[n])
-        return math.prod(sides, start=1.0)
+    def _across_date(self, before: PathState) -> list[tuple[Rule, Scenarios]]:
+        """All that applies around the date. Between the trade's own dates nothing jumps, and only rights are left."""
+        timeline, schedule, state = self.problem.timeline, self.problem.schedule, self.paths.state
+        if self.date not in self._trade_dates:
+            return applied(timeline.rights, self.on_date(state))
+        after = state
+        if self.date in schedule.breaks:
+            before = before._replace(time=before.time + (schedule.just_before(self.date) - self.date))
+            after = state._replace(time=state.time + (schedule.just_after(self.date) - self.date))
+        return across_date(
+            timeline,
+            self.date,
+            before=self.on_date(before, is_before=True) if self.date > 0 or self.date in timeline.dated else None,
+            on=self.on_date(state),
+            after=self.on_date(after),
+        )
 
-    def _barriers(self, clauses: Sequence[Any]) -> list[list[Barrier]]:
-        """These barriers over each step."""
-        times = np.array(self.timeline.times)
-        early, late = just_inside(times[:-1], times[1:], self._contract.expiry)
-        columns = []
-        for clause in clauses:
-            levels, log_starts = log_levels(clause, self._model, self._contract.expiry, early)
-            log_ends = log_levels(clause, self._model, self._contract.expiry, late)[1]
-            columns.append([Barrier(clause, *row) for row in np.transpose([levels, log_starts, log_ends]).tolist()])
-        return [[column[n] for column in columns] for n in range(times.size - 1)]
+    def _pass_date(self, before: PathState) -> None:
+        applications = self._across_date(before)
+        if self.date not in self._grid.exercise_dates:
+            applications = [(rule, scenarios) for rule, scenarios in applications if not rule.is_right]
+        self.apply(applications, self.shares)
+
+    def _expire(self, before: PathState) -> None:
+        """At expiry nothing is unknown, so backward induction on each path makes the best choice."""
+        applications = self._across_date(before)
+        for regime, share in sorted(self.shares.items()):
+            self.pay(share, as_traced(roll_back(applications, regime, lambda _: 0.0, share=as_values(share))))
+
+    def _pass_bridge(
+        self, regime: int, share: Traced, move: PathStep, bridge: Bridge, barriers: Sequence[Barrier], route: int = 0
+    ) -> None:
+        """Take one regime's share to the step's end, past its barriers and its flow, and add what is left to `shares`.
+
+        What a barrier moves to another regime goes on over the rest of the bridge. `route` numbers the sequence of
+        hits that led here, so that each hit has random numbers of its own.
+        """
+        hits = []
+        watched = [] if is_zero(share) else [barrier for barrier in barriers if barrier.rule.regime == regime]
+        for n, barrier in enumerate(nearest_on_each_side(watched)):
+            purpose = Purpose.KNOCK_OUT if barrier.rule.target is None else Purpose.KNOCK_IN
+            hits.append(self.first_hit(barrier, move, bridge, purpose, 2 * route + n))
+        hits = in_sequence(hits)
+        at_hits = [
+            self.within(move, self.paths.state_within(move, hit.rest), {hit.barrier.trigger: hit.probability})
+            for hit in hits
+        ]
+        left = {regime: share}
+        crossed = self.apply([(hit.barrier.rule, at) for hit, at in zip(hits, at_hits, strict=True)], left)
+        self.shares[regime] = self.shares.get(regime, 0.0) + left[regime]
+        if flow := self.problem.timeline.regimes[regime].flow:
+            self._accrue(flow, move, bridge, share, left[regime], zip(hits, crossed, strict=True))
+
+        for n, (hit, at_hit, hit_share) in enumerate(zip(hits, at_hits, crossed, strict=True)):
+            if hit.barrier.rule.target is None:
+                self._exercise_before_knock_out(hit, move, at_hit, hit_share)
+                continue
+            entered = {hit.barrier.rule.target: hit_share}
+            met: dict[Trigger, Traced] = {b.trigger: b.distances(hit.rest)[0] <= 0.0 for b in barriers}
+            rules = (*self.problem.timeline.barriers, *self.problem.timeline.rights)
+            self.apply(applied(rules, self.within(move, at_hit.state, met)), entered)
+            for target, target_share in entered.items():
+                self._pass_bridge(target, target_share, move, hit.rest, barriers, 2 * route + n + 1)
+
+    def _exercise_before_knock_out(self, hit: Hit, move: PathStep, at_hit: OnPaths, share: Traced) -> None:
+        """Pay what a holder with an `anytime` right gains over the rebate by exercising just before the hit."""
+        knock_out = hit.barrier.rule
+        if right := self.problem.timeline.regimes[knock_out.regime].right:
+            spot = at_hit.state.spot * (1.0 - _JUST_INSIDE * hit.barrier.trigger.direction)
+            share = share * hit.from_inside
+            exercise_value = self.within(move, at_hit.state._replace(spot=spot)).present_value(right, share)
+            self.pay(share, maximum(exercise_value - at_hit.present_value(knock_out, share), 0.0))
+
+    def _accrue(
+        self,
+        flow: Rule,
+        move: PathStep,
+        bridge: Bridge,
+        starting: Traced,
+        surviving: Traced,
+        crossed: Iterable[tuple[Hit, Traced]],
+    ) -> None:
+        """Pay an amount per year: by the trapezoid rule to the step's end, and at its first rate up to a hit."""
+        step, schedule = move.step, self.problem.schedule
+        if bridge is move.bridge:
+            first = self.on_date(move.start._replace(time=schedule.just_after(step.start), discount=1.0))
+        else:
+            first = self.within(move, self.paths.state_within(move, bridge)._replace(discount=1.0))
+        last = self.on_date(move.end._replace(time=schedule.just_before(step.end), discount=1.0))
+        first_rate = first.present_value(flow, starting)
+        last_rate = last.present_value(flow, surviving)
+        annuity = step.length * _mean_discount(as_values(move.start.discount), as_values(move.end.discount))
+        self.pay(surviving, 0.5 * annuity * (first_rate + last_rate) * (1.0 - bridge.fraction))
+        for hit, share in crossed:
+            self.pay(share, annuity * first_rate * (hit.rest.fraction - bridge.fraction))
+
+    def _barriers_by_step(self) -> list[list[Barrier]]:
+        problem, steps = self.problem, self._grid.steps
+        starts = np.array([problem.schedule.just_after(step.start) for step in steps])
+        ends = np.array([problem.schedule.just_before(step.end) for step in steps])
+        by_step: list[list[Barrier]] = [[] for _ in steps]
+        for rule in problem.timeline.barriers:
+            assert rule.trigger
+            levels = problem.levels(rule.trigger, starts)
+            log_starts, log_ends = problem.log_levels(rule.trigger, starts), problem.log_levels(rule.trigger, ends)
+            for barriers, row in zip(by_step, np.transpose([levels, log_starts, log_ends]).tolist(), strict=True):
+                barriers.append(Barrier(rule, rule.trigger, *row))
+        return by_step
 
 
-def _mean_discount(first: float, last: float) -> float:
-    rate = math.log(last / first)
-    return first * math.expm1(rate) / rate if rate else first
+def _mean_discount(first: Values, last: Values) -> float:
+    """The mean over a step of a discount factor with a constant rate."""
+    exponent = math.log(last / first)
+    return float(first * math.expm1(exponent) / exponent if exponent else first)

@@ -1,27 +1,29 @@
-"""`mc` prices the clauses of any contract with an expiry, under GBM, Heston, or a model that draws its own returns.
+"""`mc`: any clauses with an expiry, under a lognormal model, a square-root variance, or a model's own returns.
 
-Paths follow the clauses forward in time. The spot is drawn exactly, or under Heston by Andersen's QE step, and a
-Brownian bridge covers what happens between steps. A right to stop is used by a rule that is fitted by regression on
-other paths (Longstaff and Schwartz's method), which makes the price a lower bound.
+Paths follow the contract's timeline forward. The spot is drawn exactly, or by Andersen's QE step, and a Brownian bridge
+covers what happens between steps. Rights are exercised by a policy that is fitted by regression on other paths
+(Longstaff and Schwartz's method), which makes the price a lower bound.
 """
 
 from __future__ import annotations
 
 from dslprice.plugin import (
-    GBM,
     Contract,
     Engine,
     Estimate,
+    HasBlackVolatility,
     HasReturns,
-    Heston,
+    HasSquareRootVariance,
     Kind,
-    MayStop,
     Model,
     Parameter,
     Request,
     Term,
+    has_ability,
     known_value,
+    timeline_of,
 )
+from dslprice_engines.montecarlo.error_budget import KNOWN_VALUE_ROUNDING
 
 _MOST_PATH_STEPS = 5 * 10**9
 _USUAL_STEPS = 64
@@ -31,7 +33,7 @@ class MonteCarlo(Engine):
     name = "mc"
     method = "Monte Carlo; regression for rights to stop"
     kind = "statistical"
-    models = (GBM, Heston, HasReturns)
+    models = (HasBlackVolatility, HasSquareRootVariance, HasReturns)
     # Spelt out, so that a term added later is declined until this engine learns it.
     terms = frozenset(
         {
@@ -49,42 +51,42 @@ class MonteCarlo(Engine):
     cost = 1.0
 
     def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
-        if type(model) not in (GBM, Heston) and contract.expiry > 0:
-            reason = _beyond_returns(contract, model)
-            if reason:
-                return reason
-        paths, steps = request.settings.get("paths", 0), _rough_steps(contract, model, request)
-        if paths * steps > _MOST_PATH_STEPS:
+        if contract.expiry > 0 and (reason := _beyond_model(contract, model)):
+            return reason
+        paths = request.settings.get("paths")
+        if paths and paths * (steps := _rough_steps(contract, model, request)) > _MOST_PATH_STEPS:
             return f"{paths:,} paths of {steps:,} steps are too many: their product may be {_MOST_PATH_STEPS:,} at most"
         return None
 
     def kind_for(self, contract: Contract, model: Model) -> Kind:
-        return "lower-bound" if any(type(clause) is MayStop for clause in contract.clauses) else "statistical"
+        return "lower-bound" if contract.terms & {Term.STOP_ANYTIME, Term.STOP_ON_DATES} else "statistical"
 
     def price(self, contract: Contract, model: Model, request: Request) -> Estimate:
-        value = known_value(contract, model)
-        if value is not None:
-            return Estimate("exact", value, 1e-15 * max(abs(value), model.S))
+        if (value := known_value(contract, model)) is not None:
+            return Estimate("exact", value, KNOWN_VALUE_ROUNDING * max(abs(value), model.S))
         from dslprice_engines.montecarlo.pricing import estimate
 
         return estimate(contract, model, request, self.kind_for(contract, model))
 
 
-def _beyond_returns(contract: Contract, model: Model) -> str | None:
-    """What cannot be priced from returns between dates alone."""
-    unseen = f"{model.name} gives only the returns between dates, so mc cannot see"
-    if contract.terms & {Term.ENDS_ANYTIME, Term.STARTS_ANYTIME}:
-        return f"{unseen} a barrier being crossed between them; watch it on dates"
-    if any(path.times is None and path.kind in ("maximum", "minimum") for path in contract.paths):
-        return f"{unseen} the path's extremes between them; watch them on dates"
-    if Term.OPTION_VALUE in contract.terms:
-        return f"has no value for call(K) or put(K) along a path under {model.name}"
-    if Term.DIVIDENDS in model.terms():
-        return f"cannot price cash dividends under {model.name}"
-    return None
+def _beyond_model(contract: Contract, model: Model) -> str | None:
+    """What the model's abilities do not suffice for."""
+    if has_ability(model, HasBlackVolatility):
+        return None
+    if not has_ability(model, HasSquareRootVariance):
+        unseen = f"{model.name} gives only the returns between dates, so mc cannot see"
+        if contract.terms & {Term.ENDS_ANYTIME, Term.STARTS_ANYTIME}:
+            return f"{unseen} a barrier being crossed between them; watch it on dates"
+        if any(path.times is None and not path.is_average for path in contract.paths):
+            return f"{unseen} the path's extremes between them; watch them on dates"
+        if Term.OPTION_VALUE in contract.terms:
+            return f"has no value for call(K) or put(K) along a path under {model.name}"
+    return f"cannot price cash dividends under {model.name}" if Term.DIVIDENDS in model.terms() else None
 
 
 def _rough_steps(contract: Contract, model: Model, request: Request) -> int:
-    continuous = any(clause.when == "anytime" for clause in contract.clauses) or type(model) is Heston
-    fixings = [_USUAL_STEPS if path.times is None else len(path.times) for path in contract.paths]
-    return max([request.settings.get("steps", _USUAL_STEPS if continuous else 1), len(contract.events), *fixings])
+    timeline = timeline_of(contract)
+    is_continuous = any(regime.rules for regime in timeline.regimes) or has_ability(model, HasSquareRootVariance)
+    steps: int = request.settings.get("steps", _USUAL_STEPS if is_continuous else 1)
+    fixings = [_USUAL_STEPS if path.times is None else len(path.times) for path in timeline.statistics]
+    return max([steps, len(timeline.dated), *fixings])

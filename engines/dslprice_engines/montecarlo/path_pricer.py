@@ -1,79 +1,80 @@
-"""The walk that gives the price: the holder follows a fitted rule, and control variates are kept beside the cash."""
+"""The path pricer: the cash flows of a holder who follows an exercise policy, and control variates beside them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
-from dslprice.plugin import Values
-from dslprice_engines.montecarlo.bridge import cross
-from dslprice_engines.montecarlo.cash_flows import AFTER, Chance, Walk
-from dslprice_engines.montecarlo.exercise.fitting import Rule, coordinates
-from dslprice_engines.montecarlo.exercise.jump import trigger_of
-from dslprice_engines.montecarlo.paths import Leg, Point, Setup
-from dslprice_engines.montecarlo.processes.base import Purpose
-from dslprice_engines.montecarlo.time_grid import Timeline
-from dslprice_engines.montecarlo.variance_reduction.controls import Trading, geometric_average
-from dslprice_engines.montecarlo.vm.tracer import Vector, is_zero, weigh
+from dslprice.plugin import Rule
+from dslprice_engines.montecarlo.bridge import Barrier
+from dslprice_engines.montecarlo.cash_flows import CashFlows
+from dslprice_engines.montecarlo.control_variates import TradingGains, geometric_control
+from dslprice_engines.montecarlo.exercise.jumps import exercise_barrier
+from dslprice_engines.montecarlo.exercise.policy import Opportunity, Policy
+from dslprice_engines.montecarlo.paths import PathStep
+from dslprice_engines.montecarlo.problem import LIVE, Problem
+from dslprice_engines.montecarlo.random_numbers import Purpose
+from dslprice_engines.montecarlo.scenarios import OnPaths
+from dslprice_engines.montecarlo.time_grid import TimeGrid
+from dslprice_engines.montecarlo.vm.tracer import Traced, Vector, add_product, as_values, is_zero
 
 
-class Valuation(Walk):
-    def __init__(self, setup: Setup, timeline: Timeline, rule: Rule | None) -> None:
-        super().__init__(setup, timeline)
-        self._rule, self._spot = rule, setup.dynamics.model.S
-        self._trading = Trading(setup, timeline)
-        self._geometric = geometric_average(setup, timeline) if timeline.times[0] == 0 else None
-        self._trigger = trigger_of(setup)
-        self._shares: Values = 0.0
-        self._worth: Values = 0.0
-        self._hedge: Values = 0.0
-        self.stop_today = -math.inf
-        """The most that stopping today gives. It is known exactly, so it is set against the price, not the rule."""
+class PathPricer(CashFlows):
+    """Traces one path's discounted value. `policy` is `None` for a contract with no rights."""
 
-    def offer(self, chance: Chance, point: Point, amount: Callable[[Values], Values], allowed: Values) -> None:
-        if chance[0] == 0 and self.amounts.checks is None:
-            if self.live * allowed:
-                total = float(self.cash + amount(1.0))
-                self.stop_today = total if math.isnan(total) else max(self.stop_today, total)
-            return
-        decision = self._rule.decisions.get(chance) if self._rule else None
-        share = self.live * allowed
-        paid = amount(share)
-        if self._rule is None or decision is None:
-            self.pay(share, 0.0 * paid)  # Nothing, unless it is not a number.
-        elif not is_zero(share):
-            self._stop(share * decision.stops(*coordinates(point, self._rule.spot, self._spot), paid), paid)
+    def __init__(self, problem: Problem, grid: TimeGrid, policy: Policy | None) -> None:
+        super().__init__(problem, grid)
+        self.value_if_exercised_today = -math.inf
+        """The best of today's rights. It is known exactly, so it is set against the price, and not left to a fit."""
+        self._policy = policy
+        self._trading = TradingGains(problem, dynamic=len(grid.steps) > 1 and policy is None)
+        self._geometric = geometric_control(problem, grid)
+        self._exercise_barrier = exercise_barrier(problem)
+        self._hedged_value: Traced = 0.0
+        self._delta: Traced = 0.0
+        self._hedge_gain: Traced = 0.0
 
-    def stops_within(self, leg: Leg, date: float, point: Point, amount: Values) -> Values:
-        """By the rule for the step's start or, failing that, for its end."""
-        for chance in (date, AFTER), (leg.step.date, AFTER):
-            if self._rule and chance in self._rule.decisions:
-                return self._rule.decisions[chance].stops(*coordinates(point, self._rule.spot, self._spot), amount)
+    def exercise(self, right: Rule, scenarios: OnPaths, offered: Traced) -> Traced:
+        if self._policy is None or is_zero(offered):
+            return 0.0
+        value = scenarios.present_value(right, offered)
+        if self.date == 0 and scenarios.within is None:
+            total = float(as_values(self.cash + value))
+            self.value_if_exercised_today = total if math.isnan(total) else max(self.value_if_exercised_today, total)
+            return 0.0
+        # Within a step, the holder decides as at its start or, failing that, as at its end.
+        for date in (self.date,) if scenarios.within is None else (self.date, scenarios.within.date):
+            if decision := self._policy.decisions.get(Opportunity(date, right, scenarios.is_before)):
+                log_spot, others = self._policy.regressors(scenarios.state, self.problem.model.S)
+                return offered * decision.exercises(log_spot, others, value)
+        self.pay(offered, 0.0 * value)  # Nothing, unless it is not a number.
         return 0.0
 
-    def depart(self, date: float, point: Point) -> None:
-        if self._rule and date in self._rule.hedges:
-            self._worth, slope = self._rule.hedges[date].position(*coordinates(point, self._rule.spot, self._spot))
-            self._shares = slope * (1.0 / (self._rule.spot * point.discount))
-
-    def hold(self, leg: Leg, date: float) -> None:
-        self._trading.hold(leg, self.live, self.waiting, simple=self._rule is not None)
-        self._hedge = weigh(self._hedge, self.live, weigh(self._shares * leg.gain, self._worth, leg.reweighting))
+    def on_step(self, move: PathStep) -> None:
+        self._trading.on_step(move, self.shares)
         if self._geometric:
-            self._geometric.hold(leg)
-        if self._trigger and not is_zero(self.live):
-            (hit,), _ = cross(self.tape, leg.bridge, [self._trigger], leg.step.draw(Purpose.TRIGGER), {})
-            point, there = self.motion.within(leg, hit.rest), self.live * hit.chance * hit.gradual
-            amount = self.amounts.best_stop(point, there, leg.step)
-            self._stop(there * self.stops_within(leg, date, point, amount), amount)
+            self._geometric.on_step(move)
+        if self._policy:
+            self._hedge(move, self._policy)
+        if self._exercise_barrier and LIVE in self.shares:
+            self._offer_at_hit(move, self._exercise_barrier)
 
-    def _stop(self, share: Values, amount: Values) -> None:
-        self.pay(share, amount)
-        self.live = self.live - share
-
-    def controls(self) -> dict[str, Values]:
+    def controls(self) -> dict[str, Traced]:
         """The control variates by name. Each has mean 0."""
-        controls = {**self._trading.controls(), "hedge": self._hedge, "weight": self.motion.weight - 1.0}
+        controls = {**self._trading.gains, "hedge": self._hedge_gain, "likelihood ratio": self.paths.weight - 1.0}
         if self._geometric:
-            controls |= self._geometric.controls(self.motion.weight)
-        return {name: control for name, control in controls.items() if type(control) is Vector}
+            controls |= self._geometric.controls(self.paths.weight)
+        return {name: control for name, control in controls.items() if isinstance(control, Vector)}
+
+    def _hedge(self, move: PathStep, policy: Policy) -> None:
+        if hedge := policy.hedges.get(self.date):
+            self._hedged_value, slope = hedge.position(*policy.regressors(move.start, self.problem.model.S))
+            self._delta = slope * (1.0 / (policy.spot * move.start.discount))
+        gain = add_product(self._delta * move.spot_gain, self._hedged_value, move.weight_gain)
+        self._hedge_gain = add_product(self._hedge_gain, self.shares.get(LIVE, 0.0), gain)
+
+    def _offer_at_hit(self, move: PathStep, barrier: Barrier) -> None:
+        hit = self.first_hit(barrier, move, move.bridge, Purpose.EXERCISE_LEVEL)
+        at_hit = self.within(move, self.paths.state_within(move, hit.rest))
+        offered = self.shares[LIVE] * hit.probability * hit.from_inside
+        (exercised,) = self.apply([(barrier.rule, at_hit)], {LIVE: offered})
+        self.shares[LIVE] = self.shares[LIVE] - exercised

@@ -1,124 +1,145 @@
-"""Move the paths through time: the spot, the model's second factor, the path's statistics and the sampling weight."""
+"""The path generator: it moves the spot, the second factor, the path's statistics and the likelihood ratio in time."""
 
 from __future__ import annotations
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from dslprice.plugin import Contract, Values
 from dslprice_engines.montecarlo.bridge import Bridge
-from dslprice_engines.montecarlo.options import Options
-from dslprice_engines.montecarlo.path_statistics import Extreme, observer_of
-from dslprice_engines.montecarlo.processes.base import Dynamics, Purpose, Step
-from dslprice_engines.montecarlo.variance_reduction.importance_sampling import Tilt
-from dslprice_engines.montecarlo.vm.tracer import Tape
+from dslprice_engines.montecarlo.importance_sampling.sampler import ImportanceSampler
+from dslprice_engines.montecarlo.path_statistics import Average, Extreme, is_watching
+from dslprice_engines.montecarlo.problem import ZERO_SPOT_RATIO, Problem
+from dslprice_engines.montecarlo.random_numbers import Purpose
+from dslprice_engines.montecarlo.time_grid import Step
+from dslprice_engines.montecarlo.vm.tracer import Traced, Tracer, exp, log, maximum
 
 
-class Setup(NamedTuple):
-    """What is simulated, whatever the timeline."""
+class PathState(NamedTuple):
+    """The paths at one moment: all that an amount or an exercise policy may depend on."""
 
-    contract: Contract
-    dynamics: Dynamics
-    powers: tuple[float, ...]
-    options: Options
-
-
-class Point(NamedTuple):
-    """All that an amount or a stopping rule may depend on. Every field but `before_dividend` may differ by path."""
-
-    time: Values
-    discount: Values
-    spot: Values
-    log_spot: Values
+    time: Traced
+    discount: Traced
+    spot: Traced
+    log_spot: Traced
     """Of the ratio to today's spot."""
-    factor: Values
-    paths: list[Values]
-    """In the order of the contract's `paths`."""
+    factor: Traced | None
+    statistics: list[Traced]
+    """In the order of the timeline's."""
     before_dividend: bool = False
 
 
-class Leg(NamedTuple):
-    """One step as it was travelled."""
+class PathStep(NamedTuple):
+    """The paths over one step."""
 
     step: Step
-    start: Point
-    end: Point
+    start: PathState
+    end: PathState
+    """Just before the end's dividend and fixings."""
     bridge: Bridge
-    extremes: dict[int, Values]
-    """By side, the uniform numbers from which the step's maximum and minimum were drawn."""
-    gain: Values
-    """What one share gained beyond its expected growth, discounted and weighted: its mean is 0."""
-    surprise: Values
-    """Likewise for the model's second factor."""
-    reweighting: Values
-    """The change in the sampling weight, whose mean is 0 too."""
+    extreme_uniforms: dict[int, Traced]
+    """By side, the uniform numbers from which the step's maximum and minimum were drawn, if they were."""
+    spot_gain: Traced
+    """What one unit of the asset gained beyond its expected growth, discounted and weighted: its mean is 0."""
+    factor_gain: Traced
+    """Likewise for the second factor."""
+    weight_gain: Traced
+    """The change in the likelihood ratio, whose mean is 0 too."""
 
 
-class Motion:
-    def __init__(self, tape: Tape, setup: Setup, today: float, spread: float) -> None:
-        """Paths start from the spot or, to fit a rule that holds around it, with a `spread` in its log."""
-        self._tape, self._dynamics, self._model = tape, setup.dynamics, setup.dynamics.model
-        self._today, self._dividends = today, dict(setup.dynamics.dividends)
-        self._observers = [observer_of(path, self._model.S) for path in setup.contract.paths]
-        self._tilt = Tilt(tape, setup.powers, setup.contract.expiry, early=bool(self._observers))
-        log_spot = spread * tape.normal(Purpose.SPREAD) if spread else 0.0
-        spot = self._model.S * np.exp(log_spot)
-        for observer in self._observers:
-            observer.observe(0.0, spot, log_spot)
-            observer.wait(today, spot, log_spot)
-        self.point = Point(today, 1.0, spot, log_spot, self._dynamics.first_factor, self._statistics(spot))
+class PathGenerator:
+    """Traces the paths, one step at a time, from the time `today`.
+
+    They start from the model's spot or, for a regression that must hold around it, with `dispersion` as the standard
+    deviation of its log.
+    """
+
+    def __init__(self, tracer: Tracer, problem: Problem, today: float, dispersion: float = 0.0) -> None:
+        self._tracer = tracer
+        self._process = problem.process
+        self._model = problem.model
+        self._dividends = problem.schedule.dividends
+        self._today = today
+        self._sampler = ImportanceSampler(tracer, problem, today)
+        self._statistics: list[Average | Extreme] = [
+            Average(path, self._model.S) if path.is_average else Extreme(path, self._model.S)
+            for path in problem.timeline.statistics
+        ]
+        log_spot = dispersion * tracer.normal(Purpose.INITIAL_SPOT.draw()) if dispersion else 0.0
+        spot = self._model.S * exp(log_spot)
+        for statistic in self._statistics:
+            statistic.fix(0.0, spot, log_spot)
+            if today and isinstance(statistic, Average) and is_watching(statistic.path, 0.0):
+                statistic.add(today, spot, log_spot)  # For theta, time has passed with the spot where it is.
+        self.state = PathState(today, 1.0, spot, log_spot, self._process.initial_factor, self._values(spot))
 
     @property
-    def weight(self) -> Values:
-        return self._tilt.weight
+    def weight(self) -> Traced:
+        """The likelihood ratio of the path so far."""
+        return self._sampler.weight
 
-    def travel(self, step: Step) -> Leg:
-        """Go to the moment just before the step's end date: its dividend and its fixings are still to come."""
-        tape, dynamics, start, weight = self._tape, self._dynamics, self.point, self.weight
-        normals = [step.normal(tape, purpose) for purpose in range(dynamics.drivers)]
-        normals_drawn = self._tilt.shifted(step, normals, dynamics.loadings(step, start.factor))
-        move = dynamics.move(tape, step, start.factor, normals_drawn)
+    def advance(self, step: Step) -> PathStep:
+        """Go to the moment just before the step's end: its dividend and its fixings are still to come."""
+        process, start = self._process, self.state
+        weight_before = self.weight
+        normals = [step.normal(self._tracer, driver) for driver in range(process.drivers)]
+        drifted = self._sampler.drifted(step, normals, process.loadings(step, start.factor))
+        increment = process.evolve(self._tracer, step, start.factor, drifted)
+
         growth = self._model.growth(step.start, step.end)
-        log_spot = start.log_spot + move.log_return + math.log(growth)
-        spot = self._model.S * np.exp(log_spot)
-        bridge = Bridge(0.0, start.spot, start.log_spot, log_spot, move.variance, dynamics.skew * step.length)
-        extremes = {
-            observer.side: tape.uniform(step.draw(Purpose.MAXIMUM if observer.side > 0 else Purpose.MINIMUM))
-            for observer in self._observers
-            if type(observer) is Extreme and observer.path.times is None
-        }
-        for observer in self._observers:
-            observer.travel(step, bridge, spot, extremes)
+        log_spot = start.log_spot + increment.log_return + math.log(growth)
+        spot = self._model.S * exp(log_spot)
+        bridge = Bridge(0.0, start.spot, start.log_spot, log_spot, increment.variance, process.skew * step.length)
+        extreme_uniforms = self._watch(step, bridge, spot)
         discount = self._model.discount(self._today, step.end)
-        self.point = Point(step.end, discount, spot, log_spot, move.factor, self._statistics(spot), True)
-        gain = start.discount * (spot * (1.0 / growth) - start.spot) * self.weight
-        return Leg(step, start, self.point, bridge, extremes, gain, move.surprise * self.weight, self.weight - weight)
+        statistics = self._values(spot)
+        self.state = PathState(step.end, discount, spot, log_spot, increment.factor, statistics, before_dividend=True)
+        return PathStep(
+            step,
+            start,
+            self.state,
+            bridge,
+            extreme_uniforms,
+            spot_gain=start.discount * (spot * (1.0 / growth) - start.spot) * self.weight,
+            factor_gain=increment.factor_shock * self.weight,
+            weight_gain=self.weight - weight_before,
+        )
 
-    def open_date(self) -> None:
-        """Let the date's dividend fall, and take its fixings."""
-        time, spot, log_spot = self.point.time, self.point.spot, self.point.log_spot
+    def enter_date(self, time: float) -> None:
+        """Let the dividend at the step's end fall, and take the fixings there."""
+        spot, log_spot = self.state.spot, self.state.log_spot
         if time in self._dividends:
-            spot = np.maximum(spot - self._dividends[time], 0.0)
-            log_spot = np.log(np.maximum(spot * (1.0 / self._model.S), 1e-150))  # Nothing, with a finite log.
-        for observer in self._observers:
-            observer.observe(time, spot, log_spot)
-        self.point = Point(time, self.point.discount, spot, log_spot, self.point.factor, self._statistics(spot))
+            spot = maximum(spot - self._dividends[time], 0.0)
+            log_spot = log(maximum(spot * (1.0 / self._model.S), ZERO_SPOT_RATIO))
+        for statistic in self._statistics:
+            statistic.fix(time, spot, log_spot)
+        self.state = PathState(time, self.state.discount, spot, log_spot, self.state.factor, self._values(spot))
 
-    def within(self, leg: Leg, rest: Bridge) -> Point:
-        """The point where `rest` begins. Averages are those of the step's start, and the factor is its forecast."""
-        start = leg.start
-        discount = start.discount * np.exp(rest.fraction * math.log(leg.end.discount / start.discount))
-        paths = list(start.paths)
-        for n, observer in enumerate(self._observers):
-            if type(observer) is Extreme and observer.path.times is None and start.time >= observer.path.start:
-                paths[n] = observer.further(paths[n], rest.spot)
-        time = start.time + leg.step.length * rest.fraction
+    def state_within(self, move: PathStep, rest: Bridge) -> PathState:
+        """The state where `rest` begins. Averages are those of the step's start, and the factor is its forecast."""
+        step, start = move.step, move.start
+        discount = start.discount * exp(rest.fraction * log(move.end.discount / start.discount))
+        values = list(start.statistics)
+        for n, statistic in enumerate(self._statistics):
+            if isinstance(statistic, Extreme) and is_watching(statistic.path, step.start):
+                values[n] = statistic.further(values[n], rest.spot)
         factor = start.factor
-        if self._dynamics.skew:
-            factor = np.maximum(factor + self._dynamics.skew * (rest.log_start - start.log_spot), 0.0)
-        return Point(time, discount, rest.spot, rest.log_start, factor, paths)
+        if factor is not None and self._process.skew:
+            factor = maximum(factor + self._process.skew * (rest.log_start - start.log_spot), 0.0)
+        return PathState(step.start + step.length * rest.fraction, discount, rest.spot, rest.log_start, factor, values)
 
-    def _statistics(self, spot: Values) -> list[Values]:
-        return [observer.value(spot) for observer in self._observers]
+    def _watch(self, step: Step, bridge: Bridge, end_spot: Traced) -> dict[int, Traced]:
+        """Carry continuous statistics over a step: averages by the trapezoid rule, extremes by the bridge's law."""
+        uniforms: dict[int, Traced] = {}
+        for statistic in self._statistics:
+            if not is_watching(statistic.path, step.start):
+                continue
+            if isinstance(statistic, Average):
+                statistic.add(step.length, 0.5 * (bridge.spot + end_spot), 0.5 * (bridge.log_start + bridge.log_end))
+            else:
+                side = statistic.side
+                uniforms[side] = self._tracer.uniform(step.draw(Purpose.MAXIMUM if side > 0 else Purpose.MINIMUM))
+                statistic.add(bridge.log_extreme(side, uniforms[side]))
+        return uniforms
+
+    def _values(self, spot: Traced) -> list[Traced]:
+        return [statistic.value(spot) for statistic in self._statistics]

@@ -4,118 +4,106 @@ from __future__ import annotations
 
 import math
 import time
-from typing import Any, NamedTuple
+
+import attrs
 
 from dslprice.plugin import Contract, Estimate, Kind, Model, OptionValue, Refinement, Request
+from dslprice_engines.montecarlo.error_budget import FINE_STEPS, ROUNDING, STANDARD_ERRORS
 from dslprice_engines.montecarlo.greeks import greeks_of
-from dslprice_engines.montecarlo.sampling import Stream, runner_for
-from dslprice_engines.montecarlo.simulation import Simulation, Study
-from dslprice_engines.montecarlo.step_bias import FINE_STEPS, StepBias
+from dslprice_engines.montecarlo.problem import Problem
+from dslprice_engines.montecarlo.random_numbers import Stream
+from dslprice_engines.montecarlo.sampling import Mean, runner_for
+from dslprice_engines.montecarlo.simulation import Estimator, Sample, Simulation
+from dslprice_engines.montecarlo.step_bias import StepBias
 from dslprice_engines.montecarlo.vm.interpreter import CHUNK
 
-_WORK = 2.5e8
+_WORK, _WORK_AFTER_REGRESSION = 2.5e8, 2e8
 """The default limit on all paths together, in the programs' units of rough nanoseconds."""
 _FEWEST_PATHS, _MOST_PATHS = 4096, 2**24
-_MOST_DOUBLINGS = 3
-
-
-class _Reading(NamedTuple):
-    price: float
-    error: float
-    doubt: float
-    """How much more paths could still change the price."""
-    details: dict[str, Any]
+_MOST_HALVINGS = 3
 
 
 def estimate(contract: Contract, model: Model, request: Request, kind: Kind) -> Estimate:
     started = time.perf_counter()
     with runner_for(request.seed, request.jobs) as runner:
-        simulation = Simulation(contract, model, request, runner)
-        price, bias, limit = _studies(simulation, request)
+        simulation = Simulation(Problem.of(contract, model), request, runner)
+        sample, bias, most_paths = _plan(simulation, request)
         rows = []
-        for paths in _rounds(limit):
-            price.extend_to(paths)
+        for paths in _rounds(most_paths):
+            sample.extend_to(paths)
             if bias:
                 bias.keep_up_with(paths)
-            reading, now = _read(simulation, price, bias), time.perf_counter()
-            rows.append(Refinement(f"{price.paths} paths", reading.price, now - started, price.paths, reading.error))
+            result, uncertainty = _read_out(sample, bias, kind)
+            now = time.perf_counter()
+            assert result.price is not None
+            rows.append(Refinement(f"{sample.paths} paths", result.price, now - started, sample.paths, result.error))
             started = now
-            if reading.doubt <= request.tol and "paths" not in request.settings:
+            if uncertainty <= request.tol and "paths" not in request.settings:
                 break
-        stops_today = reading.price == price.scenarios[0].stop_today
-        greeks = errors = None
         if request.greeks:
-            greeks, errors = greeks_of(price.scenarios[0], request.settings.get("paths"), stops_today)
-    return Estimate(
-        kind,
-        reading.price,
-        reading.error,
-        reading.details,
-        greeks=greeks,
-        greek_errors=errors,
-        convergence=tuple(rows) if request.convergence else (),
-    )
+            exercises_today = result.price == sample.estimators[0].value_if_exercised_today
+            greeks, errors = greeks_of(sample.estimators[0], request.settings.get("paths"), exercises_today)
+            result = attrs.evolve(result, greeks=greeks, greek_errors=errors)
+    return attrs.evolve(result, convergence=tuple(rows)) if request.convergence else result
 
 
-def _studies(simulation: Simulation, request: Request) -> tuple[Study, StepBias | None, int]:
+def _plan(simulation: Simulation, request: Request) -> tuple[Sample, StepBias | None, int]:
     """The samples for the price and for its step bias, and the most paths to run.
 
     Unless they are set, steps are halved for as long as a pilot shows a bias that would outweigh the noise.
     """
-    adaptive = simulation.rule is None and "steps" not in request.settings
-    doublings = _MOST_DOUBLINGS if adaptive else 0
+    halvings_left = _MOST_HALVINGS if simulation.policy is None and "steps" not in request.settings else 0
     while True:
-        price = Study(Stream.PRICE, [simulation.scenario(simulation.timeline)], [[1.0]])
-        if not simulation.calendar.biased:
-            return price, None, _path_limit(simulation, request, price.work)
-        bias = StepBias(price.scenarios[0])
-        limit = _path_limit(simulation, request, price.work + bias.work)
-        if not doublings or len(simulation.timeline.steps) > FINE_STEPS or not bias.outweighs_noise(limit, request.tol):
-            return price, bias, limit
-        doublings -= 1
-        simulation.timeline = simulation.calendar.timeline(2 * max(simulation.steps, len(simulation.timeline.steps)))
+        estimator = Estimator(simulation, simulation.grid)
+        sample = Sample(Stream.PRICE, [estimator], [[1.0]])
+        bias = StepBias(estimator) if simulation.discretisation.is_biased else None
+        work = sample.work + (bias.work if bias else 0.0)
+        affordable = int((_WORK_AFTER_REGRESSION if simulation.policy else _WORK) / work) // CHUNK * CHUNK
+        most_paths = request.settings.get("paths") or min(max(affordable, _FEWEST_PATHS), _MOST_PATHS)
+        steps = len(simulation.grid.steps)
+        if not (bias and halvings_left and steps <= FINE_STEPS and bias.outweighs_noise(most_paths, request.tol)):
+            return sample, bias, most_paths
+        halvings_left -= 1
+        simulation.grid = simulation.discretisation.grid(2 * max(simulation.steps, steps))
 
 
-def _path_limit(simulation: Simulation, request: Request, work: float) -> int:
-    budget = _WORK * (0.8 if simulation.rule else 1.0)  # Fitting the rule has had its share.
-    affordable = int(budget / work) // CHUNK * CHUNK
-    return int(request.settings.get("paths") or min(max(affordable, _FEWEST_PATHS), _MOST_PATHS))
-
-
-def _rounds(limit: int) -> list[int]:
-    rounds = [limit]
+def _rounds(most_paths: int) -> list[int]:
+    rounds = [most_paths]
     while rounds[0] >= 2 * _FEWEST_PATHS:
         rounds.insert(0, rounds[0] // (2 * CHUNK) * CHUNK)
     return rounds
 
 
-def _read(simulation: Simulation, price: Study, bias: StepBias | None) -> _Reading:
-    value, standard_error = price.mean()
-    allowance, doubt = bias.measure() if bias else (0.0, 0.0)
-    error = 3 * math.hypot(standard_error, doubt) + allowance + price.floor()
-    rounding = _option_error(simulation) + 1e-14 * (len(simulation.timeline.steps) + 1) * abs(value)
-    details: dict[str, Any] = {
-        "paths": price.paths,
-        "steps": len(simulation.timeline.steps),
-        "standard_error": standard_error,
-        "step_bias": allowance,
-        "floor": price.floor(),
+def _read_out(sample: Sample, step_bias: StepBias | None, kind: Kind) -> tuple[Estimate, float]:
+    """The estimate so far, and by how much more paths could still change its price."""
+    simulation = sample.estimators[0].simulation
+    steps = len(simulation.grid.steps)
+    mean = sample.mean()
+    bias = step_bias.allowance() if step_bias else Mean(0.0, 0.0)
+    error = STANDARD_ERRORS * math.hypot(mean.standard_error, bias.standard_error) + bias.value + sample.floor()
+    irreducible = _option_value_error(simulation.problem) + ROUNDING * (steps + 1) * abs(mean.value)
+    details = {
+        "paths": sample.paths,
+        "steps": steps,
+        "standard_error": mean.standard_error,
+        "step_bias": bias.value,
+        "floor": sample.floor(),
         "antithetic": simulation.antithetic,
-        "tilted": bool(simulation.powers),
+        "tilted": bool(simulation.problem.drift_powers),
     }
-    if simulation.rule:
-        details["regression_paths"] = simulation.rule.paths
-    today = price.scenarios[0].stop_today
-    if today >= value:  # Stopping today gives this much for certain.
-        return _Reading(today, rounding + 1e-14 * max(abs(today), simulation.size), value + error - today, details)
-    return _Reading(value, error + rounding, error + rounding, details)
+    if simulation.policy:
+        details["regression_paths"] = simulation.policy.paths
+    today = sample.estimators[0].value_if_exercised_today
+    if today >= mean.value:  # Exercise today gives this much for certain.
+        irreducible += ROUNDING * max(abs(today), simulation.payoff_size)
+        return Estimate(kind, today, irreducible, details), mean.value + error - today
+    return Estimate(kind, mean.value, error + irreducible, details), error + irreducible
 
 
-def _option_error(simulation: Simulation) -> float:
+def _option_value_error(problem: Problem) -> float:
     """The error of call(K) and put(K), where they come from tables, for each time that one can be paid."""
-    error = simulation.setup.options.error
     uses = 0
-    for clause in simulation.setup.contract.clauses if error else ():
-        dates = len(clause.when) if isinstance(clause.when, tuple) else 1
-        uses += dates * sum(type(node) is OptionValue for node in clause.amount.walk())
-    return error * uses
+    for rule in problem.timeline.rules():
+        dates = len(problem.timeline.schedules.get(rule, ())) or 1
+        uses += dates * sum(type(node) is OptionValue for node in rule.amount.walk())
+    return float(problem.options.error * problem.model.S * uses)

@@ -1,116 +1,150 @@
-"""One trade made ready to sample: its dates, its tails, its stopping rule, and programs for any variation of it."""
+"""A trade made ready to sample; estimators of its price; and samples of their sums on common random numbers."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
+import attrs
 import numpy as np
 
-from dslprice.plugin import Contract, Declined, MayStop, Model, Request, Values
-from dslprice_engines.montecarlo.exercise.fitting import Rule, fit_rule
-from dslprice_engines.montecarlo.options import Options
-from dslprice_engines.montecarlo.path_pricer import Valuation
-from dslprice_engines.montecarlo.paths import Setup
-from dslprice_engines.montecarlo.processes.base import dynamics_of
-from dslprice_engines.montecarlo.sampling import NotFiniteSample, Part, Runner, Sample
-from dslprice_engines.montecarlo.time_grid import Calendar, Timeline
-from dslprice_engines.montecarlo.variance_reduction.tails import tails_of
-from dslprice_engines.montecarlo.vm.program import Block, Program
+from dslprice.plugin import Array, Declined, Request
+from dslprice_engines.montecarlo.discretisation import Discretisation
+from dslprice_engines.montecarlo.error_budget import RARE_PATHS, TOO_FEW_STEPS
+from dslprice_engines.montecarlo.exercise.longstaff_schwartz import fit_policy
+from dslprice_engines.montecarlo.importance_sampling.tails import tails_of
+from dslprice_engines.montecarlo.path_pricer import PathPricer
+from dslprice_engines.montecarlo.problem import Problem
+from dslprice_engines.montecarlo.random_numbers import Stream
+from dslprice_engines.montecarlo.sampling import Mean, Moments, Runner
+from dslprice_engines.montecarlo.time_grid import TimeGrid
+from dslprice_engines.montecarlo.vm.interpreter import CHUNK
+from dslprice_engines.montecarlo.vm.program import Program
+from dslprice_engines.montecarlo.vm.tracer import Block
 
-RARE_PATHS = 5
-"""An outcome that is expected on this many paths is missed by all of them in under one run in a hundred."""
 _MOST_STEPS = 20_000
 
 
 class Simulation:
-    def __init__(self, contract: Contract, model: Model, request: Request, runner: Runner) -> None:
-        dynamics = dynamics_of(model, contract.expiry)
-        if not all(
-            1e-100 < x < 1e100 for x in (model.discount(0.0, contract.expiry), model.growth(0.0, contract.expiry))
-        ):
+    """What all estimators of one trade share: the variance reduction, the time grid's dates and the exercise policy."""
+
+    def __init__(self, problem: Problem, request: Request, runner: Runner) -> None:
+        factors = problem.model.discount(0.0, problem.expiry), problem.model.growth(0.0, problem.expiry)
+        if not all(1e-100 < factor < 1e100 for factor in factors):
             raise Declined("over this time the rates compound to more than mc can hold")
+        tails = tails_of(problem)
+        self.problem = attrs.evolve(problem, drift_powers=tails.drift_powers)
+        self.payoff_size = tails.payoff_size
         self.runner = runner
-        self.antithetic = bool(request.settings.get("antithetic", True) and dynamics.drivers)
-        self.powers, self.size, tame = tails_of(contract, dynamics)
-        self.control = bool(request.settings.get("control", True)) and tame
-        self.setup = Setup(contract, dynamics, self.powers, Options(model, contract.expiry))
-        self.calendar = Calendar(contract, dynamics)
-        self.steps = request.settings.get("steps") or self.calendar.usual_steps()
-        fewest = dynamics.fewest_steps(contract.expiry)
+        self.antithetic = bool(request.settings.get("antithetic", True) and problem.process.drivers)
+        self.uses_controls = bool(request.settings.get("control", True)) and tails.spot_is_light
+        self.discretisation = Discretisation(problem)
+        self.steps: int = request.settings.get("steps") or self.discretisation.default_steps()
+        fewest = problem.process.fewest_steps()
         if not fewest <= self.steps <= _MOST_STEPS:
             raise Declined(f"this model needs at least {fewest:,} steps over this time")
-        self.timeline = self.calendar.timeline(self.steps)
-        self.rule: Rule | None = None
-        if self.timeline.steps and any(type(clause) is MayStop for clause in contract.clauses):
-            with np.errstate(all="ignore"):
-                self.rule = fit_rule(self.setup, self.timeline, runner)
+        self.grid = self.discretisation.grid(self.steps)
+        has_rights = any(rule.is_right for rule in problem.timeline.rules())
+        with np.errstate(all="ignore"):
+            self.policy = fit_policy(self.problem, self.grid, runner) if has_rights else None
 
-    def parts_needed(self) -> int:
-        """Into how many parts, 1 or an even number, each step must be cut for the timeline to be sound."""
-        shortfall = self.calendar.sound_steps() / max(self.steps, len(self.timeline.steps) // 2)
-        return 2 * math.ceil(shortfall / 2) if shortfall > 1.5 else 1
-
-    def scenario(self, timeline: Timeline, model: Model | None = None) -> Scenario:
-        """The trade on this timeline and, if one is given, under a bumped model. Tilt and stopping rule are kept."""
-        setup, expiry = self.setup, self.setup.contract.expiry
-        if model is not None:
-            setup = setup._replace(dynamics=dynamics_of(model, expiry), options=setup.options.under(model))
-        return Scenario(self, setup, timeline)
+    def refinement_needed(self) -> int:
+        """Into how many parts, 1 or an even number, each step must be cut for its bias to shrink steadily."""
+        shortfall = self.discretisation.asymptotic_steps() / max(self.steps, len(self.grid.steps) // 2)
+        return 2 * math.ceil(shortfall / 2) if shortfall > TOO_FEW_STEPS else 1
 
 
-class Scenario:
-    """A program for a path's value and its controls, in units of the payoff's size so that squares cannot overflow."""
+class Estimator:
+    """The program for a path's value and its controls, on one time grid and perhaps under a bumped model.
 
-    def __init__(self, simulation: Simulation, setup: Setup, timeline: Timeline) -> None:
-        self.simulation, self.setup, self.timeline = simulation, setup, timeline
-        walk = Valuation(setup, timeline, simulation.rule)
-        walk.run()
-        self.stop_today = walk.stop_today
-        if not self.stop_today < math.inf:
-            self.explain(Block(0, 0, 0, 1))
-        outputs = {"value": walk.cash} | (walk.controls() if simulation.control else {})
-        self.names = list(outputs)
-        self.program = Program(walk.tape, [x * (1 / simulation.size) for x in outputs.values()], simulation.antithetic)
+    Its results are in units of the payoff's size, so that their squares cannot overflow.
+    """
 
-    def halved(self) -> Scenario:
-        return Scenario(self.simulation, self.setup, self.timeline.halved())
+    def __init__(self, simulation: Simulation, grid: TimeGrid, bumped: Problem | None = None) -> None:
+        self.simulation = simulation
+        self.grid = grid
+        self._problem = bumped or simulation.problem
+        pricer = PathPricer(self._problem, grid, simulation.policy)
+        pricer.run()
+        self.value_if_exercised_today = pricer.value_if_exercised_today
+        if not self.value_if_exercised_today < math.inf:
+            self.explain(Block(seed=0, stream=0, first_chunk=0, chunks=1))
+        outputs = {"value": pricer.cash} | (pricer.controls() if simulation.uses_controls else {})
+        self.outputs = list(outputs)
+        scaled = [output * (1 / simulation.payoff_size) for output in outputs.values()]
+        self.program = Program(pricer.tracer, scaled, simulation.antithetic)
+
+    def coarsened(self) -> Estimator:
+        return Estimator(self.simulation, self.grid.coarsened(), self._problem)
 
     def explain(self, block: Block) -> NoReturn:
         """Run a block again with every amount checked, which raises `NotFinite` at the first bad one."""
-        walk = Valuation(self.setup, self.timeline, self.simulation.rule)
-        checks: list[Values] = []
-        walk.amounts.checks = checks
-        walk.run()
-        Program(walk.tape, [sum(checks)], self.simulation.antithetic).run(block)
+        pricer = PathPricer(self._problem, self.grid, self.simulation.policy)
+        pricer.checks = []
+        pricer.run()
+        Program(pricer.tracer, [sum(pricer.checks)], self.simulation.antithetic).run(block)
         raise Declined("the paths' values overflow")
 
 
-class Study(Sample):
-    """Sums of scenarios on the same paths, one for each row of `weights`, with the controls that all of them have."""
+class Sample:
+    """Sums of estimators on the same paths, one for each row of `weights`, with the controls that all of them have."""
 
-    def __init__(self, stream: int, scenarios: Sequence[Scenario], weights: Sequence[Sequence[float]]) -> None:
-        self._simulation, self.scenarios = scenarios[0].simulation, scenarios
-        shared = [name for name in scenarios[0].names if all(name in scenario.names for scenario in scenarios)]
-        parts = [Part(each.program, [each.names.index(name) for name in shared]) for each in scenarios]
-        super().__init__(self._simulation.runner, stream, parts, np.array(weights))
+    def __init__(self, stream: Stream, estimators: Sequence[Estimator], weights: Array | list[list[float]]) -> None:
+        self.estimators = estimators
+        self.work = sum(estimator.program.work for estimator in estimators)
+        """For one path."""
+        self._simulation = estimators[0].simulation
+        self._stream = stream
+        self._weights = np.array(weights)
+        shared = [name for name in estimators[0].outputs if all(name in each.outputs for each in estimators)]
+        self._rows = [[estimator.outputs.index(name) for name in shared] for estimator in estimators]
+        self._paths_per_draw = 2 if self._simulation.antithetic else 1
+        self._chunks = 0
+        self._moments: list[Moments] = []
+
+    @property
+    def paths(self) -> int:
+        return self._moments[0].size * self._paths_per_draw if self._moments else 0
 
     def extend_to(self, paths: int) -> None:
-        try:
-            super().extend_to(paths)
-        except NotFiniteSample as fault:
-            self.scenarios[fault.program].explain(fault.block)
+        draws = math.ceil((paths - self.paths) / self._paths_per_draw)
+        draws_per_chunk = CHUNK // self._paths_per_draw
+        first = self._chunks
+        self._chunks += max(math.ceil(draws / draws_per_chunk), 0)
 
-    def mean(self, row: int = 0) -> tuple[float, float]:
-        """A row's mean and its standard error, in money."""
-        value, error = self.moments[row].mean()
-        return value * self._simulation.size, error * self._simulation.size
+        def measure(block: Block) -> list[Moments]:
+            left = draws - (block.first_chunk - first) * draws_per_chunk
+            return self._measure(block, min(block.chunks * draws_per_chunk, left))
+
+        runner = self._simulation.runner
+        blocks = runner.blocks([each.program for each in self.estimators], self._stream, first, self._chunks)
+        for moments in runner.map(measure, blocks):
+            self._moments = list(map(Moments.merged, self._moments, moments)) if self._moments else moments
+
+    def mean(self, row: int = 0) -> Mean:
+        """Of one sum, in money."""
+        return Mean(*(number * self._simulation.payoff_size for number in self._moments[row].mean()))
 
     def floor(self, row: int = 0, sensitivity: float = 1.0) -> float:
-        """What outcomes too rare to have been sampled could add to a row's mean.
+        """What outcomes too rare to have been sampled could add to a sum's mean.
 
         One such path is taken to be worth `sensitivity` times the payoff's size, or the range seen if that is more.
         """
-        seen = self.moments[row].highest - self.moments[row].lowest
-        return float(RARE_PATHS * max(sensitivity, seen) * self._simulation.size / self.paths)
+        seen = self._moments[row].highest - self._moments[row].lowest
+        return float(RARE_PATHS * max(sensitivity, seen) * self._simulation.payoff_size / self.paths)
+
+    def _measure(self, block: Block, draws: int) -> list[Moments]:
+        results = [estimator.program.run(block) for estimator in self.estimators]
+        with np.errstate(all="ignore"):
+            moments = [Moments.of(rows, draws) for rows in (results if len(results) == 1 else self._sums(results))]
+        if not all(math.isfinite(each.products[0, 0]) for each in moments):
+            culprit = int(np.argmin([np.isfinite(rows[0]).all() for rows in results]))
+            self.estimators[culprit].explain(block)
+        return moments
+
+    def _sums(self, results: list[Array]) -> Iterator[Array]:
+        shared = [result[rows] for result, rows in zip(results, self._rows, strict=True)]
+        for weights in self._weights:
+            terms = (weight * result for weight, result in zip(weights, shared, strict=True) if weight)
+            yield sum(terms, np.zeros(shared[0].shape))

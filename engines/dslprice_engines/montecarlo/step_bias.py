@@ -4,54 +4,58 @@ from __future__ import annotations
 
 import math
 
-from dslprice_engines.montecarlo.sampling import Stream
-from dslprice_engines.montecarlo.simulation import Scenario, Study
+from dslprice_engines.montecarlo.error_budget import STANDARD_ERRORS, STEP_BIAS
+from dslprice_engines.montecarlo.random_numbers import Stream
+from dslprice_engines.montecarlo.sampling import Mean
+from dslprice_engines.montecarlo.simulation import Estimator, Sample
 from dslprice_engines.montecarlo.vm.interpreter import CHUNK
 
-FINE_STEPS = 1024
-"""So many steps leave so few paths that the noise dwarfs the bias."""
-SAFETY = 2.0
-"""For a bias of first order, the change from steps twice as long is the bias itself. More than that is counted, since
-the order is lower where the variance sticks near 0 or an amount jumps."""
+_PRICE, _LESS_COARSE, _LESS_REQUESTED = range(3)
+"""The sample's sums: the price on the finest grid, and its differences from those on the others."""
+_MOST_PILOT_PATHS = 65_536
 
 
 class StepBias:
     """A sample of its own, smaller than the price's, since a difference between coupled paths has little noise.
 
     The steps are compared with ones twice as long. That says nothing when the user has asked for very few, so those
-    are compared with a sound number of steps, and these in turn with ones twice as long.
+    are compared with enough steps, and these in turn with ones twice as long.
     """
 
-    def __init__(self, priced: Scenario) -> None:
-        simulation, timeline = priced.simulation, priced.timeline
-        parts = simulation.parts_needed()
-        if parts > 1:
-            fine, whole = timeline.split(parts)
-            scenarios = [simulation.scenario(each) for each in (fine, fine.halved(), whole)]
-            self._study = Study(Stream.BIAS, scenarios, [[1, 0, 0], [1, -1, 0], [1, 0, -1]])
+    def __init__(self, priced: Estimator) -> None:
+        simulation, grid = priced.simulation, priced.grid
+        parts = simulation.refinement_needed()
+        self._is_refined = parts > 1
+        if self._is_refined:
+            fine, requested = grid.refined(parts)
+            estimators = [Estimator(simulation, each) for each in (fine, fine.coarsened(), requested)]
+            self._sample = Sample(Stream.STEP_BIAS, estimators, [[1, 0, 0], [1, -1, 0], [1, 0, -1]])
         else:
-            coarse = priced.halved()
-            if coarse.timeline.stop_times != timeline.stop_times:  # Fewer chances to stop are not a bias.
-                priced = simulation.scenario(timeline._replace(stop_times=coarse.timeline.stop_times))
-            self._study = Study(Stream.BIAS, [priced, coarse], [[1, 0], [1, -1]])
-        self._share = 1 / (4 * parts)
-        self.work = self._study.work * self._share
+            coarse = priced.coarsened()
+            if coarse.grid.exercise_dates != grid.exercise_dates:  # Fewer exercise dates are not a bias.
+                priced = Estimator(simulation, grid._replace(exercise_dates=coarse.grid.exercise_dates))
+            self._sample = Sample(Stream.STEP_BIAS, [priced, coarse], [[1, 0], [1, -1]])
+        self._share_of_paths = 1 / (4 * parts)
+        self.work = self._sample.work * self._share_of_paths
         """For each of the price's paths."""
 
     def keep_up_with(self, paths: int) -> None:
-        self._study.extend_to(max(int(paths * self._share), CHUNK))
+        self._sample.extend_to(max(int(paths * self._share_of_paths), CHUNK))
 
-    def measure(self) -> tuple[float, float]:
-        """The bias to allow for, and its standard error."""
-        change, doubt = self._study.mean(1)
-        if len(self._study.moments) == 2:
-            return SAFETY * abs(change), doubt
-        gap, gap_doubt = self._study.mean(2)
-        return SAFETY * abs(change) + abs(gap) + self._study.floor(2), math.hypot(doubt, gap_doubt)
+    def allowance(self) -> Mean:
+        """The bias to allow for."""
+        change = self._sample.mean(_LESS_COARSE)
+        if not self._is_refined:
+            return Mean(STEP_BIAS * abs(change.value), change.standard_error)
+        gap = self._sample.mean(_LESS_REQUESTED)
+        bias = STEP_BIAS * abs(change.value) + abs(gap.value) + self._sample.floor(_LESS_REQUESTED)
+        return Mean(bias, math.hypot(change.standard_error, gap.standard_error))
 
     def outweighs_noise(self, paths: int, tol: float) -> bool:
-        """Whether a pilot shows, beyond its own doubt, more bias than a price from so many paths would have noise."""
-        self.keep_up_with(min(paths // 4, 65_536))
-        study, (bias, doubt) = self._study, self.measure()
-        noise = 3 * study.mean()[1] * math.sqrt(study.paths / paths) + study.floor() * study.paths / paths
-        return bias - 2 * SAFETY * doubt > max(noise, 0.5 * tol)
+        """Whether a pilot shows, beyond two standard errors, more bias than so many paths would leave noise."""
+        self.keep_up_with(min(paths // 4, _MOST_PILOT_PATHS))
+        share = self._sample.paths / paths
+        noise = STANDARD_ERRORS * self._sample.mean(_PRICE).standard_error * math.sqrt(share)
+        noise += self._sample.floor(_PRICE) * share
+        bias = self.allowance()
+        return bias.value - 2 * STEP_BIAS * bias.standard_error > max(noise, 0.5 * tol)

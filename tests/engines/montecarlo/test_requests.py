@@ -12,7 +12,7 @@ import pytest
 import dslprice
 from dslprice.plugin import RATE, SPOT, YIELD, Declined, HasReturns, Model, Request, black
 from dslprice_engines.montecarlo.engine import MonteCarlo
-from dslprice_engines.montecarlo.vm import interpreter as machine
+from dslprice_engines.montecarlo.vm import interpreter
 from tests.engines.montecarlo.simulated import GBM, HESTON, assert_holds, by, mc, own, refusal
 
 CALL = f"call K=100 on {GBM} T=1"
@@ -84,7 +84,7 @@ def test_memory_does_not_grow_with_the_paths():
 
 def test_a_new_contract_compiles_nothing():
     mc(own("pays N(log(S / 100)) * maximum^1.5 at 3 dates; costs abs(S - 100) per year", HESTON), "paths=1000")
-    assert len(machine.execute.signatures) == 1
+    assert len(interpreter.execute.signatures) == 1
 
 
 def test_absurd_sizes_are_refused_before_any_work():

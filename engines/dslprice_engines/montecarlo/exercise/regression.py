@@ -1,6 +1,6 @@
 """Regression on a path's state: a broken line in the log of the spot, for each of a few powers of the rest.
 
-Being local in the spot, it follows any number of stopping regions, and takes no view of the product.
+Being local in the spot, it follows any number of exercise regions, and takes no view of the product.
 """
 
 from __future__ import annotations
@@ -8,92 +8,109 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cache
 from itertools import combinations
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from dslprice.plugin import Values
+from dslprice.plugin import Array
 from dslprice_engines.montecarlo.vm.interpreter import interpolate
-from dslprice_engines.montecarlo.vm.tracer import Vector, weigh
+from dslprice_engines.montecarlo.vm.tracer import Vector, X, add_product, maximum, minimum
 from dslprice_engines.numerics.jit import kernel
 
 _PATHS_PER_COEFFICIENT = 60
 _WIDEST = 4.0
-"""Standard deviations beyond which a coordinate is held, so that no polynomial runs away."""
+"""Standard deviations beyond which a regressor is held, so that no polynomial runs away."""
+_MOST_TO_MULTIPLY = 4
+"""Every regressor enters by its powers. Up to this many enter by their products in pairs too, which for more would
+outnumber what the paths can fit."""
 
 
-class Surface(NamedTuple):
-    low: float
+class Basis(NamedTuple):
+    """Hat functions on at most so many knots in the log of the spot, times the other regressors up to a degree."""
+
+    knots: int
+    degree: int
+
+
+class RegressionFit(NamedTuple):
+    """A fitted function of the log of the spot and of other regressors."""
+
+    first_knot: float
     spacing: float
     scalings: tuple[tuple[float, float], ...]
-    """The centre and the inverse deviation of each other coordinate."""
+    """The mean and the inverse deviation of each other regressor."""
     degree: int
-    tables: np.ndarray
-    """A row for each term, and a column for each knot."""
+    coefficients: Array
+    """A row for each monomial, and a column for each knot."""
 
-    def at(self, log_spot: Values, others: Sequence[Values]) -> Values:
-        position = (log_spot - self.low) * (1.0 / self.spacing)
-        total = _look_up(self.tables[0], position)
-        for table, term in zip(self.tables[1:], _terms(others, self.scalings, self.degree), strict=True):
-            total = weigh(total, term, _look_up(table, position))
+    def at(self, log_spot: X, others: Sequence[X]) -> X:
+        position = (log_spot - self.first_knot) * (1.0 / self.spacing)
+        total = _look_up(self.coefficients[0], position)
+        for row, monomial in zip(self.coefficients[1:], _monomials(others, self.scalings, self.degree), strict=True):
+            total = add_product(total, monomial, _look_up(row, position))
         return total
 
 
-def fit_surface(log_spot: np.ndarray, others: Sequence[Values], target: np.ndarray, knots: int, degree: int) -> Surface:
-    """Least squares, with at most so many knots, and a slight penalty on bends where paths are scarce."""
-    sample = np.sort(log_spot[:4096])
-    low, high = sample[sample.size // 1000], sample[-1 - sample.size // 1000]
-    # A few paths lie far out when a dividend has wiped out the spot; knots stay with the rest.
-    middle, quartiles = sample[sample.size // 2], sample[3 * sample.size // 4] - sample[sample.size // 4]
-    low = max(low, middle - 4 * quartiles - 1e-6, -60.0)
+def regress(target: Array, log_spot: Array, others: Sequence[Array], basis: Basis) -> RegressionFit:
+    """Least squares, with a slight penalty on bends where paths are scarce."""
+    low, high = _span_of_knots(log_spot)
     scalings = tuple((float(np.mean(other)), 1.0 / (float(np.std(other)) + 1e-9)) for other in others)
-    terms = np.array([np.ones(target.size), *_terms(others, scalings, degree)])
-    knots = min(max(target.size // (_PATHS_PER_COEFFICIENT * len(terms)), 2), knots)
+    terms = np.array([np.ones(target.size), *_monomials(others, scalings, basis.degree)])
+    knots = min(max(target.size // (_PATHS_PER_COEFFICIENT * len(terms)), 2), basis.knots)
     spacing = max(high - low, 1e-9) / (knots - 1)
-    gram, moments = np.zeros((knots * len(terms), knots * len(terms))), np.zeros(knots * len(terms))
+    unknowns = knots * len(terms)
+    gram, moments = np.zeros((unknowns, unknowns)), np.zeros(unknowns)
     _accumulate((log_spot - low) / spacing, terms, target, gram, moments)
     gram = np.triu(gram) + np.triu(gram, 1).T
-    coefficients = np.linalg.solve(gram + _penalty(knots, len(terms)), moments)
-    return Surface(low, spacing, scalings, degree, coefficients.reshape(knots, -1).T.copy())
+    coefficients = np.asarray(np.linalg.solve(gram + _penalty(knots, len(terms)), moments), dtype=float)
+    return RegressionFit(low, spacing, scalings, basis.degree, coefficients.reshape(knots, -1).T.copy())
 
 
-def _terms(others: Sequence[Values], scalings: Sequence[tuple[float, float]], degree: int) -> list[Values]:
+def _span_of_knots(log_spot: Array) -> tuple[float, float]:
+    """All but a thousandth of the paths at each end, and less those whose spot a dividend has wiped out."""
+    sample = np.sort(log_spot[:4096])
+    size = sample.size
+    interquartile_range = sample[3 * size // 4] - sample[size // 4]
+    lower_fence = sample[size // 2] - 4 * interquartile_range - 1e-6
+    return max(sample[size // 1000], lower_fence, -60.0), sample[-1 - size // 1000]
+
+
+def _monomials(others: Sequence[X], scalings: Sequence[tuple[float, float]], degree: int) -> list[X]:
     scaled = [
-        np.minimum(np.maximum((other - centre) * scale, -_WIDEST), _WIDEST)
-        for other, (centre, scale) in zip(others, scalings, strict=True)
+        minimum(maximum((other - mean) * scale, -_WIDEST), _WIDEST)
+        for other, (mean, scale) in zip(others, scalings, strict=True)
     ]
-    terms = [a * b for a, b in combinations(scaled, 2)]
+    monomials = [a * b for a, b in combinations(scaled, 2)] if len(scaled) <= _MOST_TO_MULTIPLY else []
     for y in scaled:
-        terms += [y, y * y, y * y * y][:degree]
-    return terms
+        monomials += [y, y * y, y * y * y][:degree]
+    return monomials
 
 
 @cache
-def _penalty(knots: int, terms: int) -> np.ndarray:
+def _penalty(knots: int, terms: int) -> Array:
+    """A quadratic form in the coefficients: on their bends along the spot and, far less, their slopes and sizes."""
     bends, slopes = np.diff(np.eye(knots), 2, axis=0), np.diff(np.eye(knots), axis=0)
     others = np.diag([0.0] + [1.0] * (terms - 1))
     smooth = np.kron(bends.T @ bends + 1e-4 * slopes.T @ slopes, np.eye(terms))
     return smooth + np.kron(slopes.T @ slopes + 1e-3 * np.eye(knots), others) + 1e-9 * np.eye(knots * terms)
 
 
-def _look_up(table: np.ndarray, position: Values) -> Values:
-    if type(position) is Vector:
-        return position.tape.look_up(table, position)
+def _look_up(table: Array, position: X) -> X:
+    if isinstance(position, Vector):
+        return position.tracer.look_up(table, position)
     values = np.array(position, dtype=float, ndmin=1)
     _interpolate_all(table, values)
-    return values if np.ndim(position) else values.item()
+    return cast(X, values if np.ndim(position) else values.item())
 
 
 @kernel
-def _interpolate_all(table: np.ndarray, positions: np.ndarray) -> None:
+def _interpolate_all(table: Array, positions: Array) -> None:
     for i in range(positions.size):
         positions[i] = interpolate(table, 0, table.size - 1.0, positions[i])
 
 
 @kernel
-def _accumulate(
-    positions: np.ndarray, terms: np.ndarray, target: np.ndarray, gram: np.ndarray, moments: np.ndarray
-) -> None:
+def _accumulate(positions: Array, terms: Array, target: Array, gram: Array, moments: Array) -> None:
     """The upper triangle of the normal equations, in which unknowns are ordered by knot and then by term."""
     count = terms.shape[0]
     last = moments.size // count - 1 - 1e-9

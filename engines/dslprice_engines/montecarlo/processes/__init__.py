@@ -1,1 +1,1 @@
-"""Stochastic processes: how each ability of a model moves the spot over one step."""
+"""Stochastic processes: one for each ability of a model, which says how the spot moves over a step."""

@@ -12,7 +12,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
+from dslprice.plugin import Array
 from dslprice_engines.montecarlo.vm.philox import two_normals, two_uniforms
 from dslprice_engines.montecarlo.vm.quadratic_exponential import martingale_correction, variance_shock
 from dslprice_engines.numerics.elementary import exp, log, normal_cdf
@@ -21,14 +23,14 @@ from dslprice_engines.numerics.jit import inlined, kernel
 CHUNK = 512
 """Paths in a register. With antithetic sampling its second half mirrors its first."""
 
-ADD, MULTIPLY, WEIGH, DIVIDE, MAXIMUM, LESS, LESS_EQUAL, EQUAL, SELECT = range(9)
-SQRT, EXP, LOG, CDF, POWER, LOOK_UP, SHOCK, CORRECTION, UNIFORM, NORMAL, STORE, CALL = range(9, 21)
+ADD, MULTIPLY, ADD_PRODUCT, DIVIDE, MAXIMUM, LESS, LESS_EQUAL, EQUAL, SELECT = range(9)
+SQRT, EXP, LOG, CDF, POWER, LOOK_UP, QE_SHOCK, QE_CORRECTION, UNIFORM, NORMAL, STORE, CALL = range(9, 21)
 
 _LANES, _HALF, _QUARTER = np.uint64(CHUNK), np.uint64(CHUNK // 2), np.uint64(CHUNK // 4)
 
 
 @inlined
-def interpolate(tables: np.ndarray, first: int, last_knot: float, position: float) -> float:
+def interpolate(tables: Array, first: int, last_knot: float, position: float) -> float:
     """The broken line through tables[first], tables[first + 1], … at a position counted in knots; flat outside."""
     position = position if position > 0.0 else 0.0
     position = position if position < last_knot - 1e-9 else last_knot - 1e-9
@@ -39,13 +41,13 @@ def interpolate(tables: np.ndarray, first: int, last_knot: float, position: floa
 
 @kernel
 def execute(
-    code: np.ndarray,
-    numbers: np.ndarray,
-    tables: np.ndarray,
-    r: np.ndarray,
+    code: NDArray[np.int64],
+    numbers: Array,
+    tables: Array,
+    r: Array,
     stride: int,
-    results: np.ndarray,
-    source: np.ndarray,
+    results: Array,
+    source: NDArray[np.uint64],
     antithetic: bool,
 ) -> None:
     """Run the instructions on as many chunks as fill the columns of `results`.
@@ -54,9 +56,9 @@ def execute(
     argument. A row of `numbers` is each operand's scale and shift, and a float argument. Each chunk's registers begin
     `stride` after the last's. `source` is the seed, the stream, and the number of the first chunk.
     """
-    fresh = _HALF if antithetic else _LANES
+    fresh = _HALF if antithetic else _LANES  # The paths in a chunk that have random numbers of their own.
     pairs = _QUARTER if antithetic else _HALF
-    seed, stream = source[0], source[1]
+    seed, stream, first_chunk = source[0], source[1], source[2]
     for chunk in range(results.shape[1] // np.int64(fresh)):
         base = chunk * stride
         for n in range(code.shape[0]):
@@ -72,7 +74,7 @@ def execute(
             elif operation == MULTIPLY:
                 for i in range(_LANES):
                     r[out + i] = (a1 * r[a + i] + a0) * (b1 * r[b + i] + b0)
-            elif operation == WEIGH:
+            elif operation == ADD_PRODUCT:
                 for i in range(_LANES):
                     x, y = a1 * r[a + i] + a0, b1 * r[b + i] + b0
                     r[out + i] = (c1 * r[c + i] + c0) + (0.0 if x == 0.0 else x * y)
@@ -110,18 +112,20 @@ def execute(
             elif operation == LOOK_UP:
                 for i in range(_LANES):
                     r[out + i] = interpolate(tables, argument, parameter, a1 * r[a + i] + a0)
-            elif operation == SHOCK:
+            elif operation == QE_SHOCK:
                 for i in range(_LANES):
                     r[out + i] = variance_shock(a1 * r[a + i] + a0, b1 * r[b + i] + b0, c1 * r[c + i] + c0, parameter)
-            elif operation == CORRECTION:
+            elif operation == QE_CORRECTION:
                 for i in range(_LANES):
                     r[out + i] = martingale_correction(a1 * r[a + i] + a0, b1 * r[b + i] + b0, c0, parameter)
             elif operation == STORE:
-                row, column, mirror = np.uint64(argument), np.uint64(chunk) * fresh, a + _LANES - fresh
+                row, column = np.uint64(argument), np.uint64(chunk) * fresh
+                mirror = a + _LANES - fresh
                 for i in range(fresh):
                     results[row, column + i] = a1 * (0.5 * (r[a + i] + r[mirror + i])) + a0
-            else:
-                index, draw = (source[2] + np.uint64(chunk)) * _HALF, np.uint64(argument)
+            else:  # UNIFORM or NORMAL. A CALL never gets here: `Program.run` stops the kernel before it.
+                index = (first_chunk + np.uint64(chunk)) * _HALF
+                draw = np.uint64(argument)
                 for i in range(pairs):
                     r[out + i], r[out + pairs + i] = two_uniforms(index + i, draw, stream, seed)
                 if operation == NORMAL:

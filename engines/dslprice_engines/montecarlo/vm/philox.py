@@ -7,12 +7,19 @@ threads, and again under a bumped model. Each 32-bit word is held in 64 bits, wh
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from dslprice_engines.numerics.elementary import from_bits, polynomial
 from dslprice_engines.numerics.jit import inlined
+
+Word: TypeAlias = Any
+"""An unsigned integer of 64 bits, in numba's arithmetic."""
+
+PAGE = 2**32
+"""Draws are numbered in pages of this size. A page's number shares a word of the counter with the stream's."""
+_STREAM_BITS = np.uint64(8)
 
 _MULTIPLIER_0, _MULTIPLIER_1 = np.uint64(0xD2511F53), np.uint64(0xCD9E8D57)
 _KEY_STEP_0, _KEY_STEP_1 = np.uint64(0x9E3779B9), np.uint64(0xBB67AE85)
@@ -23,7 +30,7 @@ _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(11))
 
 
 @inlined
-def philox(c0: Any, c1: Any, c2: Any, c3: Any, k0: Any, k1: Any) -> tuple[Any, Any, Any, Any]:
+def philox(c0: Word, c1: Word, c2: Word, c3: Word, k0: Word, k1: Word) -> tuple[Word, Word, Word, Word]:
     """Four random words from four words of counter and two of key."""
     for _ in range(10):
         first, second = _MULTIPLIER_0 * (c0 & _LOW_WORD), _MULTIPLIER_1 * (c2 & _LOW_WORD)
@@ -33,9 +40,10 @@ def philox(c0: Any, c1: Any, c2: Any, c3: Any, k0: Any, k1: Any) -> tuple[Any, A
 
 
 @inlined
-def two_uniforms(index: Any, draw: Any, stream: Any, seed: Any) -> tuple[float, float]:
+def two_uniforms(index: Word, draw: Word, stream: Word, seed: Word) -> tuple[float, float]:
     """Two numbers of 52 random bits, strictly inside (0, 1) and placed symmetrically about ½."""
-    w0, w1, w2, w3 = philox(index, index >> _WORD_BITS, draw, stream, seed, seed >> _WORD_BITS)
+    page_and_stream = ((draw >> _WORD_BITS) << _STREAM_BITS) | stream
+    w0, w1, w2, w3 = philox(index, index >> _WORD_BITS, draw, page_and_stream, seed, seed >> _WORD_BITS)
     first = from_bits(np.int64(_BITS_OF_ONE | (w0 << np.uint64(20)) | (w1 >> np.uint64(12))))
     second = from_bits(np.int64(_BITS_OF_ONE | (w2 << np.uint64(20)) | (w3 >> np.uint64(12))))
     return first - (1.0 - 2.0**-53), second - (1.0 - 2.0**-53)

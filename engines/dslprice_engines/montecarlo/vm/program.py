@@ -1,104 +1,107 @@
-"""Turn a tape into a program for the machine, and run it on blocks of paths."""
+"""Compile traced instructions to a program for the interpreter, and run it on blocks of paths."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Values
-from dslprice_engines.montecarlo.vm import interpreter as machine
+from dslprice.plugin import Array
+from dslprice_engines.montecarlo.vm import interpreter as op
 from dslprice_engines.montecarlo.vm.interpreter import CHUNK
-from dslprice_engines.montecarlo.vm.tracer import Tape
+from dslprice_engines.montecarlo.vm.tracer import Block, Traced, Tracer
 
 # The work of each instruction on one path, in rough nanoseconds. Work limits count these, so that results repeat.
-_WORK = np.full(machine.CALL + 1, 0.12)
-_WORK[[machine.DIVIDE, machine.SQRT, machine.UNIFORM]] = 0.4
-_WORK[[machine.EXP, machine.LOG, machine.NORMAL]] = 0.8
-_WORK[[machine.CDF, machine.LOOK_UP, machine.STORE]] = 1.4
-_WORK[[machine.SHOCK, machine.CORRECTION]] = 4.0
-_WORK[machine.POWER] = 15.0
+_WORK = np.full(op.CALL + 1, 0.12)
+_WORK[[op.DIVIDE, op.SQRT, op.UNIFORM]] = 0.4
+_WORK[[op.EXP, op.LOG, op.NORMAL]] = 0.8
+_WORK[[op.CDF, op.LOOK_UP, op.STORE]] = 1.4
+_WORK[[op.QE_SHOCK, op.QE_CORRECTION]] = 4.0
+_WORK[op.POWER] = 15.0
 
+# The columns of an instruction's code, and of its numbers.
+_OPERATION, _REGISTERS, _ARGUMENT = 0, slice(1, 5), 5
+_SCALES, _SHIFTS, _PARAMETER = slice(0, 6, 2), slice(1, 6, 2), 6
 
-class Block(NamedTuple):
-    """Which paths to run. The seed, the stream and a chunk's number settle all of that chunk's draws."""
-
-    seed: int
-    stream: int
-    first_chunk: int
-    chunks: int
+_CHUNKS_IN_MEMORY = 2048
+"""Of registers or results, for one block."""
 
 
 class Program:
     """The instructions that the outputs need, with registers assigned."""
 
-    def __init__(self, tape: Tape, outputs: Sequence[Values], antithetic: bool) -> None:
+    def __init__(self, tracer: Tracer, outputs: Sequence[Traced], antithetic: bool) -> None:
         for row, output in enumerate(outputs):
-            tape.write(machine.STORE, output, argument=row)
-        slots, code, self._registers = _assign_registers(tape)
+            tracer.emit(op.STORE, output, argument=row)
+        slots, code, self._registers = _assign_registers(tracer)
         self._code = np.array(code, dtype=np.int64)
-        self._code[:, 1:5] *= CHUNK
-        self._numbers = np.array([tape.numbers[slot] for slot in slots], dtype=float)
-        self._tables = np.array(tape.tables)
-        self._functions = tape.functions
-        self._calls = np.flatnonzero(self._code[:, 0] == machine.CALL).tolist()
+        self._code[:, _REGISTERS] *= CHUNK
+        self._numbers = np.array([tracer.numbers[slot] for slot in slots], dtype=float)
+        self._tables = np.array(tracer.tables)
+        self._functions = tracer.functions
+        self._calls = np.flatnonzero(self._code[:, _OPERATION] == op.CALL).tolist()
         self.rows = len(outputs)
         self.antithetic = antithetic
-        self.calls_out = bool(self._calls)
-        self.work = float(_WORK[self._code[:, 0]].sum() + self._numbers[self._calls, 6].sum())
-        self.most_chunks = max(min(32, 2048 // self._registers), 1) if self._calls else max(2048 // self.rows, 1)
+        self.calls_python = bool(self._calls)
+        self.work = float(_WORK[self._code[:, _OPERATION]].sum() + self._numbers[self._calls, _PARAMETER].sum())
+        """Rough nanoseconds for one path."""
+        fitting = min(32, _CHUNKS_IN_MEMORY // self._registers) if self._calls else _CHUNKS_IN_MEMORY // self.rows
+        self.most_chunks = max(fitting, 1)
+        """In one block."""
 
-    def run(self, block: Block) -> np.ndarray:
+    def run(self, block: Block) -> Array:
         """A row for each output, and a column for each path or, if antithetic, the mean of each pair."""
         results = np.empty((self.rows, block.chunks * (CHUNK // 2 if self.antithetic else CHUNK)))
         source = np.array([block.seed, block.stream, block.first_chunk], dtype=np.uint64)
         # Chunks share their registers, which then stay in the cache, unless all must stop together for a call.
         stride = self._registers * CHUNK if self._calls else 0
-        registers = _aligned_zeros(stride * block.chunks or self._registers * CHUNK)
+        registers = _aligned_zeros(self._registers * CHUNK * (block.chunks if self._calls else 1))
         start = 0
         for stop in [*self._calls, len(self._code)]:
             code, numbers = self._code[start:stop], self._numbers[start:stop]
-            machine.execute(code, numbers, self._tables, registers, stride, results, source, self.antithetic)
+            op.execute(code, numbers, self._tables, registers, stride, results, source, self.antithetic)
             if stop < len(self._code):
                 self._call(stop, block, registers.reshape(block.chunks, self._registers, CHUNK))
             start = stop + 1
         return results
 
-    def _call(self, line: int, block: Block, registers: np.ndarray) -> None:
-        out, *sources = self._code[line, 1:5] // CHUNK
-        scales, shifts = self._numbers[line, 0:6:2], self._numbers[line, 1:6:2]
+    def _call(self, line: int, block: Block, registers: Array) -> None:
+        out, *sources = self._code[line, _REGISTERS] // CHUNK
+        operands = zip(sources, self._numbers[line, _SCALES], self._numbers[line, _SHIFTS], strict=True)
+        function = self._functions[self._code[line, _ARGUMENT]]
         with np.errstate(all="ignore"):
-            operands = [(a * registers[:, n] + b).ravel() for n, a, b in zip(sources, scales, shifts, strict=True)]
-            registers[:, out] = np.reshape(self._functions[self._code[line, 5]](block, *operands), (-1, CHUNK))
+            a, b, c = ((scale * registers[:, source] + shift).ravel() for source, scale, shift in operands)
+            registers[:, out] = np.reshape(function(block, a, b, c), (-1, CHUNK))
 
 
-def _assign_registers(tape: Tape) -> tuple[list[int], Sequence[tuple[int, ...]], int]:
-    """The slots that are needed, their instructions, and the count of registers, in one pass from last to first.
+def _assign_registers(tracer: Tracer) -> tuple[list[int], Sequence[tuple[int, ...]], int]:
+    """The slots that are needed, their instructions, and the count of registers: a linear scan from last to first.
 
     A result never shares a register with its operands: the vectorised loops fall back to scalar ones on overlap.
     """
-    held, free, count = {0: 0}, list[int](), 1
+    register_of = {0: 0}
+    free: list[int] = []
+    count = 1
     slots, code = [], []
-    for slot in range(len(tape.code) - 1, 0, -1):
-        operation, a, b, c, argument = tape.code[slot]
-        out = held.pop(slot, 0)
-        if not out and operation != machine.STORE:
+    for slot in range(len(tracer.code) - 1, 0, -1):
+        operation, a, b, c, argument = tracer.code[slot]
+        if slot not in register_of and operation != op.STORE:
             continue
         for operand in (a, b, c):
-            if operand not in held:
+            if operand not in register_of:
                 if not free:
                     free.append(count)
                     count += 1
-                held[operand] = free.pop()
+                register_of[operand] = free.pop()
+        out = register_of.pop(slot, 0)
         slots.append(slot)
-        code.append((operation, out, held[a], held[b], held[c], argument))
-        if out:
+        code.append((operation, out, register_of[a], register_of[b], register_of[c], argument))
+        if operation != op.STORE:
             free.append(out)
     return slots[::-1], code[::-1], count
 
 
-def _aligned_zeros(size: int) -> np.ndarray:
+def _aligned_zeros(size: int) -> Array:
     """Zeros that begin on a cache line, so that no vector load straddles two."""
     space = np.zeros(size + 8)
     start = -space.ctypes.data % 64 // 8

@@ -31,7 +31,7 @@ def _match_moments(mean: float, spread: float, xi: float) -> tuple[float, float,
 def variance_shock(mean: float, spread: float, z: float, xi: float) -> float:
     """(next variance − mean)/xi, rising with the normal draw z."""
     psi, g, c = _match_moments(mean, spread, xi)
-    odds = 0.5 * (psi + 1.0)  # One over the chance that the next variance is above 0.
+    odds = 0.5 * (psi + 1.0)  # One over the probability that the next variance is above 0.
     exponential = -log(odds * normal_cdf(-z))
     beyond = mean * (odds * (exponential if exponential > 0.0 else 0.0) - 1.0) / xi
     return g * (2.0 * z + c * (z * z - 1.0)) if psi <= _SWITCH else beyond

@@ -2,7 +2,7 @@
 
 import pytest
 
-from dslprice_engines.montecarlo.exercise import fitting as stopping
+from dslprice_engines.montecarlo.exercise import longstaff_schwartz
 from tests.engines.montecarlo.simulated import GBM, assert_close_below, by, mc, own
 
 
@@ -56,9 +56,9 @@ def test_stopping_today_is_exact():
     assert estimate.greeks == pytest.approx({"delta": -1, "gamma": 0, "vega": 0, "theta": 0, "rho": 0}, abs=1e-9)
 
 
-def test_a_rule_fitted_on_too_few_paths_still_gives_a_lower_bound(monkeypatch):
-    # On its own paths such a rule would foresee the future, and be worth more than the option.
-    monkeypatch.setattr(stopping, "_MOST_PATHS", 1)
+def test_a_policy_fitted_on_too_few_paths_still_gives_a_lower_bound(monkeypatch):
+    # On its own paths such a policy would foresee the future, and be worth more than the option.
+    monkeypatch.setattr(longstaff_schwartz, "_MOST_PATHS", 1)
     trade = f"bermudan put K=100 dates=20 on {GBM} T=1"
     prices = [mc(trade, "paths=1024", seed=seed).price for seed in range(30)]
     assert sum(prices) / len(prices) < by("fd", trade).price

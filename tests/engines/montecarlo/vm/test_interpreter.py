@@ -9,15 +9,15 @@ import pytest
 from scipy import special, stats
 
 from dslprice.plugin import normal_cdf
-from dslprice_engines.montecarlo.vm import interpreter as machine
+from dslprice_engines.montecarlo.vm import interpreter
 from dslprice_engines.montecarlo.vm.philox import philox, two_normals, two_uniforms
-from dslprice_engines.montecarlo.vm.program import Block, Program
-from dslprice_engines.montecarlo.vm.tracer import Tape, weigh
+from dslprice_engines.montecarlo.vm.program import Program
+from dslprice_engines.montecarlo.vm.tracer import Block, Tracer, add_product
 
 
 def run(formula, chunks=2, antithetic=False, seed=0, stream=0, first=0):
-    tape = Tape()
-    return Program(tape, formula(tape), antithetic).run(Block(seed, stream, first, chunks))
+    tracer = Tracer()
+    return Program(tracer, formula(tracer), antithetic).run(Block(seed, stream, first, chunks))
 
 
 @pytest.mark.parametrize(
@@ -32,8 +32,8 @@ def test_philox_gives_its_published_vectors(words, answer):
     assert " ".join(f"{word:08x}" for word in philox(*(np.uint64(int(w, 16)) for w in words.split()))) == answer
 
 
-def test_the_machine_draws_the_words_that_philox_gives():
-    assert run(lambda tape: [tape.uniform(0)])[0, 0] == (0x6627E8D5E169C + 0.5) / 2**52
+def test_the_interpreter_draws_the_words_that_philox_gives():
+    assert run(lambda tracer: [tracer.uniform(0)])[0, 0] == (0x6627E8D5E169C + 0.5) / 2**52
 
 
 def test_box_muller_keeps_its_digits_far_into_the_tail():
@@ -44,25 +44,25 @@ def test_box_muller_keeps_its_digits_far_into_the_tail():
 
 
 def test_normals_are_normal_and_independent():
-    first, second = run(lambda tape: [tape.normal(0), tape.normal(1)], chunks=1024)
+    first, second = run(lambda tracer: [tracer.normal(0), tracer.normal(1)], chunks=1024)
     assert stats.kstest(first, "norm").pvalue > 0.01
     assert np.sum(abs(first) > 3.5) == pytest.approx(2 * special.ndtr(-3.5) * first.size, rel=0.2)
-    twins = np.roll(first, machine.CHUNK // 2)  # These share a radius.
+    twins = np.roll(first, interpreter.CHUNK // 2)  # These share a radius.
     for a, b in [(first, second), (first, np.roll(first, 1)), (first, twins), (first**2, twins**2)]:
         assert abs(np.corrcoef(a, b)[0, 1]) < 4.5 / np.sqrt(first.size)
 
 
 def test_a_draw_depends_on_its_seed_stream_and_place_but_not_on_the_block():
     def draws(**where):
-        return run(lambda tape: [tape.normal(3)], **where)[0]
+        return run(lambda tracer: [tracer.normal(3)], **where)[0]
 
-    np.testing.assert_array_equal(draws(chunks=1, first=5), draws(chunks=6)[-machine.CHUNK :])
+    np.testing.assert_array_equal(draws(chunks=1, first=5), draws(chunks=6)[-interpreter.CHUNK :])
     for other in (draws(seed=1), draws(seed=2**32), draws(stream=1)):
         assert not np.isin(other, draws()).any()
 
 
 def test_antithetic_paths_mirror_each_other():
-    normals, uniforms = run(lambda tape: [tape.normal(0), tape.uniform(1)], antithetic=True)
+    normals, uniforms = run(lambda tracer: [tracer.normal(0), tracer.uniform(1)], antithetic=True)
     assert (normals == 0).all()
     assert (uniforms == 0.5).all()
 
@@ -82,35 +82,37 @@ def test_antithetic_paths_mirror_each_other():
     ],
 )
 def test_vectors_compute_as_arrays_do_even_with_nan_and_infinity(formula):
-    x, y, got = run(lambda tape: [x := tape.normal(0), y := tape.normal(1), formula(x, y)])
+    x, y, got = run(lambda tracer: [x := tracer.normal(0), y := tracer.normal(1), formula(x, y)])
     with np.errstate(all="ignore"):
         np.testing.assert_allclose(got, formula(x, y), rtol=1e-10, atol=1e-13)
 
 
 def test_an_amount_without_weight_need_not_be_a_number():
-    x, got = run(lambda tape: [x := tape.normal(0), weigh(1.0, x > 0, np.sqrt(x))])
+    x, got = run(lambda tracer: [x := tracer.normal(0), add_product(1.0, x > 0, np.sqrt(x))])
     np.testing.assert_allclose(got, 1 + np.sqrt(np.maximum(x, 0)))
 
 
 def test_a_table_is_interpolated_and_flat_outside():
     table = np.array([3.0, -1.0, 4.0, 1.0])
-    x, got = run(lambda tape: [x := 2 * tape.normal(0) + 1, tape.look_up(table, x)])
+    x, got = run(lambda tracer: [x := 2 * tracer.normal(0) + 1, tracer.look_up(table, x)])
     np.testing.assert_allclose(got, np.interp(x, np.arange(4), table), atol=1e-8)
 
 
 def test_registers_survive_a_call_to_python():
-    x, got = run(lambda tape: [x := tape.normal(0), np.exp(x) + tape.call(lambda _, a, b, c: np.sin(a), 1, 2 * x)], 3)
+    x, got = run(
+        lambda tracer: [x := tracer.normal(0), np.exp(x) + tracer.call(lambda _, a, b, c: np.sin(a), 1, 2 * x)], 3
+    )
     np.testing.assert_allclose(got, np.exp(x) + np.sin(2 * x), atol=1e-13)
 
 
 @pytest.mark.parametrize(("mean", "xi"), [(0.04, 0.0), (0.04, 0.3), (0.04, 0.65), (0.04, 0.75), (0.01, 1.5)])
 def test_the_qe_step_has_the_moments_and_the_correction_that_it_claims(mean, xi):
     spread, loading = 0.005, -0.9
-    z = special.ndtri((np.arange(400 * machine.CHUNK) + 0.5) / (400 * machine.CHUNK))
+    z = special.ndtri((np.arange(400 * interpreter.CHUNK) + 0.5) / (400 * interpreter.CHUNK))
 
-    def step(tape):
-        shock = tape.write(machine.SHOCK, mean, spread, tape.call(lambda *_: z, 0), parameter=xi)
-        return [shock, tape.write(machine.CORRECTION, mean, spread, loading, parameter=xi)]
+    def step(tracer):
+        shock = tracer.emit(interpreter.QE_SHOCK, mean, spread, tracer.call(lambda *_: z, 0), parameter=xi)
+        return [shock, tracer.emit(interpreter.QE_CORRECTION, mean, spread, loading, parameter=xi)]
 
     shock, correction = run(step, chunks=400)
     assert (mean + xi * shock).min() >= -1e-17

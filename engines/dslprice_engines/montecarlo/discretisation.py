@@ -1,0 +1,151 @@
+"""Choose the time grid: its dates, how many steps lie between them, and whether their size biases the price."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from dslprice.plugin import Array, Path, Rule, Term, variables
+from dslprice_engines.montecarlo.problem import Problem
+from dslprice_engines.montecarlo.time_grid import Step, TimeGrid
+
+MOST_EXERCISE_DATES = 256
+"""Each exercise date costs a regression, so longer schedules are thinned: see `thinned_for_lower_bound`."""
+_FEWEST_AMERICAN_STEPS, _MOST_AMERICAN_STEPS = 80, MOST_EXERCISE_DATES - 16
+_AMERICAN_STEPS_WITH_TABLES = 48
+"""Where call(K) comes from tables, each exercise date is dear."""
+_AMERICAN_STEPS_PER_CARRY = 700
+"""Waiting for the next exercise date costs about the interest or the yield for half a step."""
+_LATE_DATES = (0.75, 0.9375)
+"""Shares of the life after which steps shorten, since an exercise boundary moves fastest just before expiry."""
+
+_STEPS_ACROSS_CORRIDOR = 32
+"""With a variance of width²/32 in a step, fewer than one path in a million meets both barriers in it."""
+_CORRIDOR_LIFE, _REFILLED_CORRIDOR_LIFE = 5, 20
+"""The variance, in squared widths, over which a corridor gets short steps. By 5 the probability of having stayed
+inside is below 1e-10, unless paths enter late from another regime."""
+
+
+class Discretisation:
+    """The dates that every time grid of a problem holds, between which any number of steps can be laid."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._timeline = problem.timeline
+        self._probes = np.linspace(0.0, problem.expiry, 1025)
+        late_dates = [share * problem.expiry for share in _LATE_DATES] if self._timeline.rights else []
+        corridor_dates, corridors_resolved = self._corridor_dates()
+        schedule = copy.copy(problem.schedule)
+        for time in [*late_dates, *corridor_dates]:
+            schedule.add_date(time)
+        self.dates = schedule.dates
+        self.is_biased = not (corridors_resolved and self._steps_are_exact())
+        """Whether the size of the steps moves the price, other than through fewer exercise dates."""
+
+    def grid(self, count: int) -> TimeGrid:
+        """About `count` steps, equal in length between dates, and even in number if they are to be coarsened."""
+        multiple = 2 if self.is_biased else 1
+        times = [0.0]
+        for start, end in pairwise(self.dates):
+            wanted = count * (self._share_of_steps(end) - self._share_of_steps(start))
+            parts = multiple * max(math.ceil(wanted / multiple - 1e-9), 1)
+            times += [*(start + (end - start) * part / parts for part in range(1, parts)), end]
+        steps = tuple(Step(start, end, (n,), end) for n, (start, end) in enumerate(pairwise(times)))
+
+        schedules = [[date for date, rules in self._timeline.dated.items() if any(rule.is_right for rule in rules)]]
+        if self._timeline.rights:
+            schedules += [times, list(self._problem.schedule.dividends)]
+        return TimeGrid(steps, frozenset(date for dates in schedules for date in thinned_for_lower_bound(dates)))
+
+    def asymptotic_steps(self) -> int:
+        """Enough steps for the bias to shrink steadily as they are halved."""
+        problem = self._problem
+        steps = problem.process.usual_steps()
+        if self.is_biased:
+            steps = max(steps, 64 if self._timeline.barriers or Term.EXTREME in problem.terms else 32)
+        if any(path.times is None for path in self._timeline.statistics):
+            # What a continuous statistic does within a step is not simulated, and must stay light-tailed.
+            steps = max(steps, min(math.ceil(4 * problem.process.variance(problem.expiry)), 512))
+        return steps
+
+    def default_steps(self) -> int:
+        return max(self.asymptotic_steps(), self._american_steps() if self._timeline.rights else 1)
+
+    def _american_steps(self) -> int:
+        problem = self._problem
+        if Term.OPTION_VALUE in problem.terms and not problem.options.is_exact:
+            return _AMERICAN_STEPS_WITH_TABLES
+        discount = problem.model.discount(0.0, problem.expiry)
+        growth = problem.model.growth(0.0, problem.expiry)
+        carry = max(abs(math.log(discount)), abs(math.log(discount * growth)))
+        return min(max(math.ceil(_AMERICAN_STEPS_PER_CARRY * carry), _FEWEST_AMERICAN_STEPS), _MOST_AMERICAN_STEPS)
+
+    def _share_of_steps(self, time: float) -> float:
+        """The share of the steps that come before this time. With an `anytime` right they gather toward expiry."""
+        share = time / self._problem.expiry
+        return 0.6 * share + 0.4 * (1 - math.sqrt(1 - share)) if self._timeline.rights else share
+
+    def _corridor_dates(self) -> tuple[list[float], bool]:
+        """Dates so close that no step meets both of two barriers, while any path is left; and whether they suffice."""
+        dates: list[float] = []
+        resolved = True
+        for place, regime in enumerate(self._timeline.regimes):
+            if not (regime.barriers_toward(-1) and regime.barriers_toward(1)):
+                continue
+            lower = np.max([self._log_levels(rule, self._probes) for rule in regime.barriers_toward(-1)], axis=0)
+            upper = np.min([self._log_levels(rule, self._probes) for rule in regime.barriers_toward(1)], axis=0)
+            widths = np.maximum(upper - lower, 1e-9)
+            variances = np.diff([self._problem.process.variance(time) for time in self._probes.tolist()])
+            clock = np.append(0.0, np.cumsum(variances / np.minimum(widths[:-1], widths[1:]) ** 2))
+            is_refilled = place != self._timeline.initial
+            life = _REFILLED_CORRIDOR_LIFE if is_refilled else _CORRIDOR_LIFE
+            if is_refilled and clock[-1] > life:
+                resolved = False
+            ticks = np.arange(1, min(clock[-1], life) * _STEPS_ACROSS_CORRIDOR) / _STEPS_ACROSS_CORRIDOR
+            dates += np.interp(ticks, clock, self._probes).tolist()
+        return dates, resolved
+
+    def _steps_are_exact(self) -> bool:
+        problem, timeline = self._problem, self._timeline
+        watched = {path.kind for path in timeline.statistics if path.times is None}
+        if not problem.process.is_exact or any(variables(flow.amount) for flow in timeline.flows):
+            return False
+        if not timeline.barriers:  # The bridge gives the law of one extreme, but not of two, nor of an average.
+            return watched <= {"maximum"} or watched <= {"minimum"}
+        if watched or timeline.flows:
+            return False
+        for rule in (*timeline.barriers, *timeline.rights):  # These are paid at the moment of a hit.
+            if problem.needs_common_time(rule.amount) or any(type(node) is Path for node in rule.amount.walk()):
+                return False
+        if Term.MOVING_LEVEL not in problem.terms:
+            return True
+        may_overtake = any(len(regime.barriers_toward(side)) > 1 for regime in timeline.regimes for side in (-1, 1))
+        return not may_overtake and all(map(self._is_log_linear, timeline.barriers))
+
+    def _is_log_linear(self, barrier: Rule) -> bool:
+        """Whether the log of the level is a straight line between dates, as the bridge takes it to be."""
+        schedule = self._problem.schedule
+        probes = self._probes[1:] - 0.382 * self._probes[1]  # Off any round date.
+        periods = np.searchsorted(self.dates, probes) - 1
+        starts = np.array([schedule.just_after(date) for date in self.dates[:-1]])[periods]
+        ends = np.array([schedule.just_before(date) for date in self.dates[1:]])[periods]
+        first, last = self._log_levels(barrier, starts), self._log_levels(barrier, ends)
+        chord = first + (last - first) * (probes - starts) / (ends - starts)
+        return bool(np.abs(self._log_levels(barrier, probes) - chord).max() < 1e-9)
+
+    def _log_levels(self, barrier: Rule, times: Array) -> Array:
+        assert barrier.trigger
+        return self._problem.log_levels(barrier.trigger, times)
+
+
+def thinned_for_lower_bound(exercise_dates: Sequence[float]) -> Sequence[float]:
+    """Every nth date, so that at most `MOST_EXERCISE_DATES` are left.
+
+    This is safe only for a lower bound on the holder's rights: a holder who passes over some dates still follows a
+    policy that the contract allows. An upper bound, or a right of the issuer's, must keep every date.
+    """
+    return exercise_dates[:: max(math.ceil(len(exercise_dates) / MOST_EXERCISE_DATES), 1)]

@@ -1,0 +1,47 @@
+"""The safety factors in the bounds of `mc`. Those without a derivation are empirical, from GBM and Heston.
+
+A bound is the sum of the sampling error, the step bias, a floor for outcomes that no path met, and rounding.
+"""
+
+# The sampling error.
+STANDARD_ERRORS = 3.0
+"""A normal mean falls outside so many in under 3 runs in 1,000."""
+FEWEST_FOR_CONTROLS = 200
+"""On fewer paths, fitting the control variates would itself bias the mean and its standard error."""
+IMPLAUSIBLE_CONTROL = 4.5
+"""Standard errors from 0 at which a control's sample mean shows that it has not been sampled well enough to use."""
+
+# The floor: RARE_PATHS times the payoff's size, over the number of paths.
+RARE_PATHS = 5
+"""An outcome that is expected on this many paths is missed by all of them in under one run in a hundred."""
+PAYOFF_DEVIATIONS = 4.0
+"""Within so many standard deviations, where all but 1 path in 15,000 stay, an amount counts in full toward the size."""
+LEAST_PAYOFF_SIZE = 1e-12
+"""As a share of the spot, where no probe finds an amount."""
+
+# The step bias.
+STEP_BIAS = 2.0
+"""For a bias of first order, the change from steps twice as long is the bias itself. More than that is counted, since
+the order is lower where the variance sticks near 0 or an amount jumps."""
+FINE_STEPS = 1024
+"""More steps leave so few paths that the noise dwarfs the bias. They are not halved, nor is a Greek's bias measured."""
+TOO_FEW_STEPS = 1.5
+"""Steps that are this many times too long for the bias to shrink steadily are compared with shorter ones too."""
+
+# Rounding, as a share of the value.
+ROUNDING = 1e-14
+"""Of one step along a path, or of one scenario in a difference."""
+KNOWN_VALUE_ROUNDING = 1e-15
+"""Of a value that needs no paths."""
+
+# The Greeks. A Greek's *gap* is its change under a cruder stencil.
+GAP = 1.5
+"""At second order the error is a third of the gap; beside a kink, up to all of it."""
+GAP_NOISE = 1 / 3
+"""The gap's standard error counts by the share of the gap that is error at second order."""
+KINK_FROM_GAMMA_GAP = 1.5
+KINK_FROM_DELTA_GAP = 3.0
+"""Let the slope change by J at u bumps from the spot, u < 1. Delta is then off by J(1 − u)/2 with a gap of Ju/4, and
+gamma by J(1 − u)/bump with a gap of J|2 − 3u|/(4·bump). Each gap vanishes somewhere, but never both at once."""
+UNBOUNDED_GAMMA = 0.5
+"""If a kink accounts for this share of gamma it lies within the bumps, and gamma is given with no bound."""

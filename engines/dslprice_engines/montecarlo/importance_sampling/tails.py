@@ -1,0 +1,160 @@
+"""Probe a contract's amounts far from the spot: how fast they grow, and how much one unsampled path could be worth."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dslprice.plugin import (
+    Array,
+    Declined,
+    HasBlackVolatility,
+    Rule,
+    State,
+    Values,
+    black,
+    evaluate,
+    has_ability,
+    path_today,
+)
+from dslprice_engines.montecarlo.error_budget import LEAST_PAYOFF_SIZE, PAYOFF_DEVIATIONS
+from dslprice_engines.montecarlo.problem import Problem
+from dslprice_engines.montecarlo.processes.base import Process
+
+_WELL_SAMPLED_DEVIATIONS = 2.0
+_WELL_SAMPLED_SHARE = 0.6
+"""If less of the payoff than this lies within so many standard deviations of the paths' centres, a drift is added."""
+_GROWTH_SPAN = 5.0
+"""The distance in the log of the spot over which an amount's growth is measured."""
+
+
+class Tails(NamedTuple):
+    """What the amounts' tails mean for sampling."""
+
+    drift_powers: tuple[float, ...]
+    """The powers of the spot that importance sampling aims at."""
+    payoff_size: float
+    """The most that a path is worth today, after weighting, with less and less regard for remote spots."""
+    spot_is_light: bool
+    """Whether the weighted spot is light-tailed enough to be a control variate."""
+
+
+def tails_of(problem: Problem) -> Tails:
+    process, model, expiry = problem.process, problem.model, problem.expiry
+    deviation = math.sqrt(process.variance(expiry))
+    far = min(15.0 + abs(math.log(model.growth(0.0, expiry))) + PAYOFF_DEVIATIONS * deviation, 60.0)
+    times = {rule: _probe_times(problem, rule) for rule in problem.timeline.rules()}
+    growths = [_growth(problem, rule, time, far) for rule in times for time in times[rule]]
+    down, up = np.max([np.zeros(2), *growths], axis=0).tolist()
+    powers = _powers_for_growth(process, down, up)
+    powers += _power_for_remote_strike(problem, times, powers)
+    log_spots = _probe_log_spots(problem, far)
+
+    def size(rule: Rule, time: float) -> float:
+        amounts = np.nan_to_num(_amounts(problem, rule, time, log_spots), posinf=0.0)
+        weights = _weights(process, time, log_spots, powers, decay=max(down, up) + 1)
+        return float((amounts * weights).max()) * model.discount(0.0, time) * problem.most_payments(rule)
+
+    payoff_size = sum(max(size(rule, time) for time in times[rule]) for rule in times)
+    spot_is_light = process.can_tame(1.0) or not process.has_heavy_tail(1.0)
+    return Tails(powers, payoff_size or LEAST_PAYOFF_SIZE * model.S, spot_is_light)
+
+
+def _powers_for_growth(process: Process, down: float, up: float) -> tuple[float, ...]:
+    """The drifts for amounts that grow like S^−down at low spots and S^up at high ones."""
+    if math.isinf(down + up):
+        raise Declined("an amount grows faster than any power of the spot that mc can sample; cap it")
+    # The spot itself is a control variate, so its tail is tamed, if it can be, even when the payoff is bounded.
+    up = max(up, 1.0) if process.can_tame(1.0) else up
+    powers = tuple(power for power in (-down, up) if power and process.has_heavy_tail(power))
+    for power in powers:
+        if not process.can_tame(power):
+            growth = "the spot" if power == 1 else f"S^{power:g}"
+            raise Declined(f"an amount grows like {growth}, whose tail here is too heavy for an honest standard error")
+    return powers
+
+
+def _power_for_remote_strike(
+    problem: Problem, times: dict[Rule, list[float]], powers: tuple[float, ...]
+) -> tuple[float, ...]:
+    """If the amounts owe their noise to a remote spot, the power that makes that spot typical.
+
+    Only under a lognormal model, and for amounts in the spot alone, is it known beforehand which paths will matter.
+    """
+    deviation = math.sqrt(problem.process.variance(problem.expiry))
+    if not has_ability(problem.model, HasBlackVolatility) or problem.timeline.statistics or deviation < 1e-6:
+        return ()
+    z = np.linspace(-8.0, 8.0, 161)
+    log_spots = math.log(problem.model.growth(0.0, problem.expiry)) + deviation * (z - 0.5 * deviation)
+    amounts = sum((_amounts(problem, rule, times[rule][-1], log_spots)[0] for rule in times), np.zeros(z.size))
+    amounts = np.nan_to_num(amounts, posinf=0.0)
+    mass = np.abs(amounts - amounts[z.size // 2]) * np.exp(-0.5 * z * z)  # What is paid anyway needs no sampling.
+    covered = np.any([abs(z - power * deviation) < _WELL_SAMPLED_DEVIATIONS for power in (0.0, *powers)], axis=0)
+    if mass[covered].sum() >= _WELL_SAMPLED_SHARE * mass.sum():
+        return ()
+    return (float(z[np.argmax(mass * ~covered)]) / deviation,)
+
+
+def _growth(problem: Problem, rule: Rule, time: float, far: float) -> Array:
+    """The powers of 1/S and of S at which an amount grows, where the log of the spot is beyond ±`far`."""
+    amounts = _amounts(problem, rule, time, np.array([-far - _GROWTH_SPAN, -far, 0.0, far, far + _GROWTH_SPAN]))
+    outer, inner, today = amounts[:, [0, 4]], amounts[:, [1, 3]], amounts[:, 2]
+    with np.errstate(all="ignore"):
+        slopes = np.where((inner > 0) & (outer > 0), np.log(outer / inner) / _GROWTH_SPAN, 0.0)
+    slopes = np.where(np.isinf(outer), np.inf, slopes)
+    slopes[~np.isfinite(today)] = 0.0  # If it fails at today's spot too, the paths will say where.
+    return np.maximum(slopes.max(axis=0), 0.0).round(1)
+
+
+def _probe_times(problem: Problem, rule: Rule) -> list[float]:
+    """An early, a middle and a late time at which the rule applies."""
+    dates = problem.timeline.schedules.get(rule) or [share * problem.expiry for share in (0.01, 0.5, 0.999)]
+    return sorted({dates[0], dates[len(dates) // 2], dates[-1]})
+
+
+def _probe_log_spots(problem: Problem, far: float) -> Array:
+    """A spread of spots, with the contract's own numbers and those between them, where a narrow payoff would lie."""
+    named = np.clip(np.log(np.array(problem.constants()) / problem.model.S), -far, far)
+    spread = 0.01 * np.sinh(np.linspace(-1.0, 1.0, 201) * math.asinh(100 * far))
+    return np.concatenate([spread, named, 0.5 * (named[1:] + named[:-1])])
+
+
+def _amounts(problem: Problem, rule: Rule, time: float, log_spots: Array) -> Array:
+    """|amount| at these spots. The rows move the spot and the path's statistics together, and each alone."""
+    model, expiry, timeline = problem.model, problem.expiry, problem.timeline
+    if len(timeline.regimes) == 1:  # Nothing is then paid from beyond a continuous barrier.
+        for trigger in (barrier.trigger for barrier in timeline.barriers if barrier.trigger):
+            nearer = np.minimum if trigger.direction > 0 else np.maximum
+            log_spots = nearer(log_spots, problem.log_levels(trigger, np.array([time])))
+    spot = model.S * np.exp(np.outer([1, 1, 0], log_spots))
+    moved = model.S * np.exp(np.outer([1, 0, 1], log_spots))
+    statistics = {}
+    for path in timeline.statistics:
+        today = path_today(path, model.S)
+        further = np.maximum if path.kind == "maximum" else np.minimum
+        statistics[path] = moved * today / model.S if path.is_average else further(further(moved, spot), today)
+    deviation = math.sqrt(max(problem.process.variance(expiry) - problem.process.variance(time), 0.0))
+
+    def rough_option(side: int, strike: Values) -> Values:
+        """Of the right size, which is all that is asked of it: no price is made from it."""
+        return model.discount(time, expiry) * black(side, spot * model.growth(time, expiry), strike, deviation)
+
+    amounts = evaluate(rule.amount, State(model, expiry, spot, time, statistics, rough_option)) + np.zeros(spot.shape)
+    # A holder takes a loss only to escape a greater one, which the other rules show.
+    return np.maximum(amounts, 0.0) if rule.is_right else np.abs(amounts)
+
+
+def _weights(process: Process, time: float, log_spots: Array, powers: tuple[float, ...], decay: float) -> Array:
+    """A path's likelihood ratio at these spots. Where no path goes it decays, but as a power: tails may be fat."""
+    variance = process.variance(time)
+    centre = math.log(process.model.growth(0.0, time)) - 0.5 * variance
+    centres = [0.0, centre, *(centre + power * variance for power in powers)]
+    distances = np.maximum(log_spots - max(centres), min(centres) - log_spots)
+    weights = np.exp(-decay * np.maximum(distances - PAYOFF_DEVIATIONS * math.sqrt(variance), 0.0))
+    if not powers:
+        return weights
+    with np.errstate(over="ignore"):
+        density = np.mean([np.exp(p * (log_spots - centre) - 0.5 * p * p * variance) for p in powers], axis=0)
+    return weights * 2 / (1 + density)

@@ -1,0 +1,18 @@
+"""Choose the process for a model."""
+
+from dslprice.plugin import Declined, HasBlackVolatility, HasReturns, HasSquareRootVariance, Model, has_ability
+from dslprice_engines.montecarlo.processes.base import Process
+from dslprice_engines.montecarlo.processes.independent_returns import IndependentReturns
+from dslprice_engines.montecarlo.processes.lognormal import Lognormal
+from dslprice_engines.montecarlo.processes.square_root_variance import SquareRootVariance
+
+
+def process_of(model: Model, expiry: float) -> Process:
+    """The process for the ability that says most of the model's paths."""
+    if has_ability(model, HasBlackVolatility):
+        return Lognormal(model, expiry)
+    if has_ability(model, HasSquareRootVariance):
+        return SquareRootVariance(model, expiry)
+    if isinstance(model, HasReturns):
+        return IndependentReturns(model, expiry)
+    raise Declined(f"mc cannot draw paths of {model.name}")

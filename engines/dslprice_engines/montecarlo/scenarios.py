@@ -1,0 +1,111 @@
+"""Traced paths as the `Scenarios` in which the core's interpreters apply rules."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from attrs import define, field
+
+from dslprice.plugin import Array, Rule, State, Trigger, Values, amount_of, evaluate
+from dslprice_engines.montecarlo.paths import PathState
+from dslprice_engines.montecarlo.problem import Problem
+from dslprice_engines.montecarlo.time_grid import Step
+from dslprice_engines.montecarlo.vm.tracer import (
+    Block,
+    Traced,
+    Tracer,
+    Vector,
+    add_product,
+    as_traced,
+    as_values,
+    is_zero,
+)
+
+_WORK_PER_OPTION_VALUE = 300.0
+
+
+@define
+class OnPaths:
+    """The paths at one moment: around a date, or within the step that follows it. Amounts are discounted to today."""
+
+    tracer: Tracer
+    problem: Problem
+    state: PathState
+    date: float
+    is_before: bool = False
+    """Whether the moment is just before the date."""
+    within: Step | None = None
+    """The step inside which the moment lies, if it differs from path to path."""
+    crossings: Mapping[Trigger, Traced] = field(factory=dict)
+    """Within a step, the probability that each trigger is met, from the Brownian bridge."""
+    checks: list[Traced] | None = None
+    """If this is a list, it gets a test of each amount on every path. That is slow, and only finds a culprit."""
+    _amounts: dict[Rule, Traced] = field(factory=dict, init=False)
+
+    def is_met(self, trigger: Trigger) -> Values:
+        if self.within is not None:
+            return as_values(self.crossings[trigger])
+        spot = self.state.spot
+        level = float(self.problem.level(trigger, as_values(self.state.time)))
+        return as_values(1.0 * (spot >= level if trigger.direction > 0 else spot <= level))
+
+    def amount(self, rule: Rule, share: Values) -> Values:
+        return as_values(self.present_value(rule, as_traced(share)))
+
+    def present_value(self, rule: Rule, share: Traced) -> Traced:
+        """The rule's discounted amount, which need be finite only where `share` is above 0."""
+        if is_zero(share):
+            return 0.0
+        if rule not in self._amounts:
+            amount = self._evaluate(rule)
+            self._amounts[rule] = amount if is_zero(amount) else amount * self.state.discount
+        if self.checks is not None:
+            self.checks.append(self._check(rule, add_product(0.0, share, self._amounts[rule])))
+        return self._amounts[rule]
+
+    def _time_for(self, rule: Rule) -> Traced:
+        if self.within is not None and self.problem.needs_common_time(rule.amount):
+            return 0.5 * (self.within.start + self.within.end)
+        return self.state.time
+
+    def _evaluate(self, rule: Rule) -> Traced:
+        problem = self.problem
+        time = as_values(self._time_for(rule))
+        statistics = dict(zip(problem.timeline.statistics, map(as_values, self.state.statistics), strict=True))
+
+        def european(side: int, strike: Values) -> Values:
+            return as_values(self._option_value(side, as_traced(strike), time))
+
+        tables = None if problem.options.is_exact else european
+        state = State(problem.model, problem.expiry, as_values(self.state.spot), time, statistics, tables)
+        return as_traced(evaluate(rule.amount, state))
+
+    def _option_value(self, side: int, strike: Traced, time: Values) -> Traced:
+        """call(K) or put(K) where Black's formula does not give it, by a call out of the virtual machine."""
+        options, before_dividend = self.problem.options, self.state.before_dividend
+
+        def on_arrays(_: Block | None, spots: Array, variances: Array, strikes: Array) -> Values:
+            european = options.european(spots, time, variance=variances, before_dividend=before_dividend)
+            assert european
+            return european(side, strikes)
+
+        operands = (self.state.spot, 0.0 if self.state.factor is None else self.state.factor, strike)
+        if any(isinstance(operand, Vector) for operand in operands):
+            return self.tracer.call(on_arrays, _WORK_PER_OPTION_VALUE, *operands)
+        return float(np.asarray(on_arrays(None, *np.array(operands, dtype=float)[:, None])).item())
+
+    def _check(self, rule: Rule, paid: Traced) -> Traced:
+        """A call that raises `NotFinite`, with the core's own message, on a path where `paid` is not finite."""
+        problem = self.problem
+        unknown = dict.fromkeys(problem.timeline.statistics, math.nan)
+
+        def check(_: Block, amounts: Array, spots: Array, times: Array) -> Values:
+            bad = ~np.isfinite(amounts) & (spots > 0) & (spots < math.inf)  # An overflow is not the contract's fault.
+            if bad.any():
+                state = State(problem.model, problem.expiry, spots[bad], times[bad], unknown, lambda *_: math.nan)
+                amount_of(rule.clause, state)
+            return np.zeros(amounts.size)
+
+        return self.tracer.call(check, 0.0, paid, self.state.spot, self._time_for(rule))

@@ -1,1 +1,0 @@
-"""Control variates and importance sampling."""
