@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
+import dslprice_engines.montecarlo.error_budget as budget
 from dslprice.plugin import Array, Path, Rule, Term, variables
 from dslprice_engines.montecarlo.problem import Problem
 from dslprice_engines.montecarlo.time_grid import Step, TimeGrid
@@ -20,14 +21,9 @@ _AMERICAN_STEPS_WITH_TABLES = 48
 """Where call(K) comes from tables, each exercise date is dear."""
 _AMERICAN_STEPS_PER_CARRY = 700
 """Waiting for the next exercise date costs about the interest or the yield for half a step."""
+_MOST_STEPS_FOR_STATISTICS = 512
 _LATE_DATES = (0.75, 0.9375)
 """Shares of the life after which steps shorten, since an exercise boundary moves fastest just before expiry."""
-
-_STEPS_ACROSS_CORRIDOR = 32
-"""With a variance of width²/32 in a step, fewer than one path in a million meets both barriers in it."""
-_CORRIDOR_LIFE, _REFILLED_CORRIDOR_LIFE = 5, 20
-"""The variance, in squared widths, over which a corridor gets short steps. By 5 the probability of having stayed
-inside is below 1e-10, unless paths enter late from another regime."""
 
 
 class Discretisation:
@@ -66,10 +62,11 @@ class Discretisation:
         problem = self._problem
         steps = problem.process.usual_steps()
         if self.is_biased:
-            steps = max(steps, 64 if self._timeline.barriers or Term.EXTREME in problem.terms else 32)
+            uses_bridge = self._timeline.barriers or Term.EXTREME in problem.terms
+            steps = max(steps, budget.FEWEST_BRIDGED_STEPS if uses_bridge else budget.FEWEST_BIASED_STEPS)
         if any(path.times is None for path in self._timeline.statistics):
-            # What a continuous statistic does within a step is not simulated, and must stay light-tailed.
-            steps = max(steps, min(math.ceil(4 * problem.process.variance(problem.expiry)), 512))
+            light_tailed = math.ceil(problem.process.variance(problem.expiry) / budget.MOST_STEP_VARIANCE)
+            steps = max(steps, min(light_tailed, _MOST_STEPS_FOR_STATISTICS))
         return steps
 
     def default_steps(self) -> int:
@@ -102,10 +99,10 @@ class Discretisation:
             variances = np.diff([self._problem.process.variance(time) for time in self._probes.tolist()])
             clock = np.append(0.0, np.cumsum(variances / np.minimum(widths[:-1], widths[1:]) ** 2))
             is_refilled = place != self._timeline.initial
-            life = _REFILLED_CORRIDOR_LIFE if is_refilled else _CORRIDOR_LIFE
+            life = budget.REFILLED_CORRIDOR_LIFE if is_refilled else budget.CORRIDOR_LIFE
             if is_refilled and clock[-1] > life:
                 resolved = False
-            ticks = np.arange(1, min(clock[-1], life) * _STEPS_ACROSS_CORRIDOR) / _STEPS_ACROSS_CORRIDOR
+            ticks = np.arange(1, min(clock[-1], life) * budget.CORRIDOR_STEPS) / budget.CORRIDOR_STEPS
             dates += np.interp(ticks, clock, self._probes).tolist()
         return dates, resolved
 

@@ -25,6 +25,8 @@ from dslprice.plugin import (
 )
 from dslprice_engines.montecarlo.error_budget import KNOWN_VALUE_ROUNDING
 
+_DIFFUSIONS = (HasBlackVolatility, HasSquareRootVariance)
+"""The abilities that say what the spot does between dates too."""
 _MOST_PATH_STEPS = 5 * 10**9
 _USUAL_STEPS = 64
 
@@ -33,7 +35,7 @@ class MonteCarlo(Engine):
     name = "mc"
     method = "Monte Carlo; regression for rights to stop"
     kind = "statistical"
-    models = (HasBlackVolatility, HasSquareRootVariance, HasReturns)
+    models = (*_DIFFUSIONS, HasReturns)
     # Spelt out, so that a term added later is declined until this engine learns it.
     terms = frozenset(
         {
@@ -59,7 +61,7 @@ class MonteCarlo(Engine):
         return None
 
     def kind_for(self, contract: Contract, model: Model) -> Kind:
-        return "lower-bound" if contract.terms & {Term.STOP_ANYTIME, Term.STOP_ON_DATES} else "statistical"
+        return "lower-bound" if contract.has_right_to_stop else "statistical"
 
     def price(self, contract: Contract, model: Model, request: Request) -> Estimate:
         if (value := known_value(contract, model)) is not None:
@@ -71,9 +73,7 @@ class MonteCarlo(Engine):
 
 def _beyond_model(contract: Contract, model: Model) -> str | None:
     """What the model's abilities do not suffice for."""
-    if has_ability(model, HasBlackVolatility):
-        return None
-    if not has_ability(model, HasSquareRootVariance):
+    if not any(has_ability(model, ability) for ability in _DIFFUSIONS):
         unseen = f"{model.name} gives only the returns between dates, so mc cannot see"
         if contract.terms & {Term.ENDS_ANYTIME, Term.STARTS_ANYTIME}:
             return f"{unseen} a barrier being crossed between them; watch it on dates"
@@ -81,7 +81,9 @@ def _beyond_model(contract: Contract, model: Model) -> str | None:
             return f"{unseen} the path's extremes between them; watch them on dates"
         if Term.OPTION_VALUE in contract.terms:
             return f"has no value for call(K) or put(K) along a path under {model.name}"
-    return f"cannot price cash dividends under {model.name}" if Term.DIVIDENDS in model.terms() else None
+    if Term.DIVIDENDS in model.terms() and not has_ability(model, HasBlackVolatility):
+        return f"cannot price cash dividends under {model.name}"
+    return None
 
 
 def _rough_steps(contract: Contract, model: Model, request: Request) -> int:

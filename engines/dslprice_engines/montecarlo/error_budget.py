@@ -10,6 +10,16 @@ FEWEST_FOR_CONTROLS = 200
 """On fewer paths, fitting the control variates would itself bias the mean and its standard error."""
 IMPLAUSIBLE_CONTROL = 4.5
 """Standard errors from 0 at which a control's sample mean shows that it has not been sampled well enough to use."""
+HEAVY_VARIANCE = 0.36
+"""Past this variance of the log of a payoff, its mean rests on paths too rare to trust a standard error."""
+OVERFLOWING_VARIANCE = 600.0
+"""Past this one, paths overflow under importance sampling."""
+HOPELESS_VARIANCE = 2.0
+"""Past this one a payoff is declined, if the model draws its own returns and so allows no importance sampling."""
+PILOT_STANDARD_ERRORS, PILOT_SLACK = 6.0, 1e-4
+"""A pilot's mean spot that is this far short of the forward has missed rare jumps, and is not just unlucky."""
+EXPLOSION_MARGIN = 2.0
+"""A moment must stay finite for this many lives of the contract: it is huge well before it explodes."""
 
 # The floor: RARE_PATHS times the payoff's size, over the number of paths.
 RARE_PATHS = 5
@@ -23,6 +33,15 @@ LEAST_PAYOFF_SIZE = 1e-12
 STEP_BIAS = 2.0
 """For a bias of first order, the change from steps twice as long is the bias itself. More than that is counted, since
 the order is lower where the variance sticks near 0 or an amount jumps."""
+FEWEST_BIASED_STEPS, FEWEST_BRIDGED_STEPS = 32, 64
+"""From so many steps on, the bias shrinks steadily. A barrier or an extreme takes longer to get there."""
+MOST_STEP_VARIANCE = 0.25
+"""What a continuous statistic does within a step is not simulated, and must stay light-tailed."""
+CORRIDOR_STEPS = 32
+"""With a variance of width²/32 in a step, fewer than one path in a million meets both of two barriers in it."""
+CORRIDOR_LIFE, REFILLED_CORRIDOR_LIFE = 5, 20
+"""The variance, in squared widths, over which a corridor gets short steps. By 5 the probability of having stayed
+inside is below 1e-10, unless paths enter late from another regime."""
 FINE_STEPS = 1024
 """More steps leave so few paths that the noise dwarfs the bias. They are not halved, nor is a Greek's bias measured."""
 TOO_FEW_STEPS = 1.5

@@ -9,6 +9,7 @@ from dslprice_engines.montecarlo.bridge import Bridge
 from dslprice_engines.montecarlo.importance_sampling.sampler import ImportanceSampler
 from dslprice_engines.montecarlo.path_statistics import Average, Extreme, is_watching
 from dslprice_engines.montecarlo.problem import ZERO_SPOT_RATIO, Problem
+from dslprice_engines.montecarlo.processes.base import Market
 from dslprice_engines.montecarlo.random_numbers import Purpose
 from dslprice_engines.montecarlo.time_grid import Step
 from dslprice_engines.montecarlo.vm.tracer import Traced, Tracer, exp, log, maximum
@@ -82,8 +83,9 @@ class PathGenerator:
         process, start = self._process, self.state
         weight_before = self.weight
         normals = [step.normal(self._tracer, driver) for driver in range(process.drivers)]
-        drifted = self._sampler.drifted(step, normals, process.loadings(step, start.factor))
-        increment = process.evolve(self._tracer, step, start.factor, drifted)
+        market = Market(start.spot, start.factor)
+        drifted = self._sampler.drifted(step, normals, process.loadings(step, market))
+        increment = process.evolve(self._tracer, step, market, drifted)
 
         growth = self._model.growth(step.start, step.end)
         log_spot = start.log_spot + increment.log_return + math.log(growth)

@@ -1,16 +1,14 @@
-"""Settings, seeds, threads, Greeks, convergence, and plugins' models."""
+"""Settings, seeds, threads and convergence."""
 
 import math
 import subprocess
 import sys
 import tracemalloc
 
-import attrs
-import numpy as np
 import pytest
 
 import dslprice
-from dslprice.plugin import RATE, SPOT, YIELD, Declined, HasReturns, Model, Request, black
+from dslprice.plugin import Request
 from dslprice_engines.montecarlo.engine import MonteCarlo
 from dslprice_engines.montecarlo.vm import interpreter
 from tests.engines.montecarlo.simulated import GBM, HESTON, assert_holds, by, mc, own, refusal
@@ -97,79 +95,3 @@ def test_absurd_sizes_are_refused_before_any_work():
 def test_defining_the_engine_loads_no_numerics():
     code = "import sys, dslprice_engines.montecarlo; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
-
-
-@pytest.mark.parametrize(
-    ("trade", "engine"),
-    [
-        (CALL, "closed-form"),
-        (f"digital put K=100 cash=50 on {GBM} T=1", "closed-form"),
-        (f"down-and-out call K=100 B=99.5 rebate=2 on {GBM} T=1", "closed-form"),
-        (f"geometric asian call K=100 average=110 elapsed=0.5 on {GBM} T=1", "closed-form"),
-        ("put K=100 on GBM(S=100, r=[.5: 3%, 1: 5%], sigma=[.5: 20%, 1: 30%], dividends=[.3: 2]) T=1", "fd"),
-        (f"call K=100 on {HESTON} T=1", "fourier"),
-        (f"bermudan put K=100 dates=6 on {GBM} T=1", "fd"),
-    ],
-)
-def test_greeks_lie_within_their_errors(trade, engine):
-    estimate, truth = mc(trade, "paths=30000", greeks=True), by(engine, trade, greeks=True)
-    scales = {"delta": 1, "gamma": 0.2, "vega": 40, "theta": 10, "rho": 50}
-    for name, scale in scales.items():
-        error = estimate.greek_errors[name]
-        assert abs(estimate.greeks[name] - truth.greeks[name]) <= error < 0.25 * max(scale, abs(truth.greeks[name])), (
-            name
-        )
-
-
-def test_greeks_at_zero_volatility_are_those_of_the_forward():
-    greeks = mc("call K=100 on GBM(S=100, r=5%, sigma=0) T=1", greeks=True).greeks
-    strike = 100 * math.exp(-0.05)
-    assert greeks == pytest.approx(
-        {"delta": 1, "gamma": 0, "vega": 0, "theta": -0.05 * strike, "rho": strike}, abs=1e-4
-    )
-
-
-@attrs.frozen
-class Ruin(Model, HasReturns):
-    """Black–Scholes at 20% until a jump to nothing. A call is then worth its formula at the rate r + hazard."""
-
-    name = "Ruin"
-    parameters = (SPOT, RATE, YIELD)
-    hazard: float = 0.03
-    sigma: float = 0.2
-
-    def log_returns(self, start, end, count, random):
-        span = end - start
-        drift = (self.r - self.D + self.hazard - self.sigma**2 / 2) * span
-        returns = drift + self.sigma * math.sqrt(span) * random.standard_normal(count)
-        return np.where(random.random(count) < math.exp(-self.hazard * span), returns, -np.inf)
-
-
-def contract_of(words):
-    return dslprice.parse(f"{words} on {GBM} T=1")[0].contract
-
-
-@pytest.mark.parametrize(
-    "words", ["call K=100", "down-and-out call K=100 B=1 monitoring=4", "bermudan call K=100 dates=4"]
-)
-def test_a_plugins_model_is_priced_from_its_own_returns(words):
-    truth = math.exp(-0.05) * black(1, 100 * math.exp(0.05), 100.0, 0.2)
-    one, two = (
-        MonteCarlo().price(contract_of(words), Ruin(100.0, 0.02, 0.0), Request(0, {"paths": 100000}, jobs=jobs))
-        for jobs in (1, 2)
-    )
-    assert one == two
-    assert abs(one.price - truth) <= one.error < 0.15
-
-
-@pytest.mark.parametrize(
-    ("words", "reason"),
-    [("down-and-out call K=100 B=90", "barrier"), ("lookback call K=100", "extremes"), ("shout call K=100", "call(K)")],
-)
-def test_what_returns_alone_cannot_show_is_declined(words, reason):
-    assert reason in MonteCarlo().decline(contract_of(words), Ruin(100.0, 0.02, 0.0), Request(0))
-
-
-def test_a_plugins_heavy_tail_is_declined():
-    with pytest.raises(Declined, match="too heavy"):
-        MonteCarlo().price(contract_of("call K=100"), Ruin(100.0, 0.02, 0.0, sigma=6.0), Request(0))

@@ -20,9 +20,8 @@ from dslprice_engines.numerics.jit import kernel
 _PATHS_PER_COEFFICIENT = 60
 _WIDEST = 4.0
 """Standard deviations beyond which a regressor is held, so that no polynomial runs away."""
-_MOST_TO_MULTIPLY = 4
-"""Every regressor enters by its powers. Up to this many enter by their products in pairs too, which for more would
-outnumber what the paths can fit."""
+_MOST_UNREDUCED = 4
+"""The monomials of more regressors would outnumber what the paths can fit, so more are reduced: see `_reduction`."""
 
 
 class Basis(NamedTuple):
@@ -37,8 +36,9 @@ class RegressionFit(NamedTuple):
 
     first_knot: float
     spacing: float
+    reduction: Array | None
     scalings: tuple[tuple[float, float], ...]
-    """The mean and the inverse deviation of each other regressor."""
+    """The mean and the inverse deviation of each other regressor, after any reduction."""
     degree: int
     coefficients: Array
     """A row for each monomial, and a column for each knot."""
@@ -46,7 +46,8 @@ class RegressionFit(NamedTuple):
     def at(self, log_spot: X, others: Sequence[X]) -> X:
         position = (log_spot - self.first_knot) * (1.0 / self.spacing)
         total = _look_up(self.coefficients[0], position)
-        for row, monomial in zip(self.coefficients[1:], _monomials(others, self.scalings, self.degree), strict=True):
+        monomials = _monomials(_reduced(others, self.reduction), self.scalings, self.degree)
+        for row, monomial in zip(self.coefficients[1:], monomials, strict=True):
             total = add_product(total, monomial, _look_up(row, position))
         return total
 
@@ -54,8 +55,10 @@ class RegressionFit(NamedTuple):
 def regress(target: Array, log_spot: Array, others: Sequence[Array], basis: Basis) -> RegressionFit:
     """Least squares, with a slight penalty on bends where paths are scarce."""
     low, high = _span_of_knots(log_spot)
-    scalings = tuple((float(np.mean(other)), 1.0 / (float(np.std(other)) + 1e-9)) for other in others)
-    terms = np.array([np.ones(target.size), *_monomials(others, scalings, basis.degree)])
+    reduction = _reduction(target, np.clip(log_spot, low, high), others) if len(others) > _MOST_UNREDUCED else None
+    reduced = _reduced(others, reduction)
+    scalings = tuple((float(np.mean(other)), 1.0 / (float(np.std(other)) + 1e-9)) for other in reduced)
+    terms = np.array([np.ones(target.size), *_monomials(reduced, scalings, basis.degree)])
     knots = min(max(target.size // (_PATHS_PER_COEFFICIENT * len(terms)), 2), basis.knots)
     spacing = max(high - low, 1e-9) / (knots - 1)
     unknowns = knots * len(terms)
@@ -63,7 +66,7 @@ def regress(target: Array, log_spot: Array, others: Sequence[Array], basis: Basi
     _accumulate((log_spot - low) / spacing, terms, target, gram, moments)
     gram = np.triu(gram) + np.triu(gram, 1).T
     coefficients = np.asarray(np.linalg.solve(gram + _penalty(knots, len(terms)), moments), dtype=float)
-    return RegressionFit(low, spacing, scalings, basis.degree, coefficients.reshape(knots, -1).T.copy())
+    return RegressionFit(low, spacing, reduction, scalings, basis.degree, coefficients.reshape(knots, -1).T.copy())
 
 
 def _span_of_knots(log_spot: Array) -> tuple[float, float]:
@@ -75,12 +78,28 @@ def _span_of_knots(log_spot: Array) -> tuple[float, float]:
     return max(sample[size // 1000], lower_fence, -60.0), sample[-1 - size // 1000]
 
 
+def _reduction(target: Array, log_spot: Array, others: Sequence[Array]) -> Array:
+    """Three rows of weights on many regressors: the linear fit in all of them, and the two that count most in it."""
+    design = np.nan_to_num([*others, log_spot, log_spot**2, log_spot**3], posinf=0.0, neginf=0.0)
+    design -= design.mean(axis=1, keepdims=True)
+    slopes = np.linalg.lstsq(design @ design.T, design @ target, rcond=1e-10)[0][: len(others)]
+    ranking = np.argsort(-np.abs(slopes) * design[: len(others)].std(axis=1))
+    return np.vstack([slopes, np.eye(len(others))[ranking[:2]]])
+
+
+def _reduced(others: Sequence[X], reduction: Array | None) -> Sequence[X]:
+    if reduction is None:
+        return others
+    rows = reduction.tolist()
+    return [sum(weight * other for weight, other in zip(row, others, strict=True) if weight) for row in rows]
+
+
 def _monomials(others: Sequence[X], scalings: Sequence[tuple[float, float]], degree: int) -> list[X]:
     scaled = [
         minimum(maximum((other - mean) * scale, -_WIDEST), _WIDEST)
         for other, (mean, scale) in zip(others, scalings, strict=True)
     ]
-    monomials = [a * b for a, b in combinations(scaled, 2)] if len(scaled) <= _MOST_TO_MULTIPLY else []
+    monomials = [a * b for a, b in combinations(scaled, 2)]
     for y in scaled:
         monomials += [y, y * y, y * y * y][:degree]
     return monomials

@@ -7,13 +7,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from dslprice.plugin import Model
+from dslprice_engines.montecarlo.error_budget import HEAVY_VARIANCE, OVERFLOWING_VARIANCE
 from dslprice_engines.montecarlo.time_grid import Step
 from dslprice_engines.montecarlo.vm.tracer import Traced, Tracer
 
-_HEAVY_VARIANCE = 0.36
-"""Past this variance of the log of a payoff, its mean rests on paths too rare to trust a standard error."""
-OVERFLOWING_VARIANCE = 600.0
-"""Past this one, paths overflow under importance sampling."""
+
+class Market(NamedTuple):
+    """The paths at a step's start: all on which a process's coefficients may depend, besides time."""
+
+    spot: Traced
+    factor: Traced | None
 
 
 class Increment(NamedTuple):
@@ -45,20 +48,20 @@ class Process(ABC):
         self.expiry = expiry
 
     @abstractmethod
-    def evolve(self, tracer: Tracer, step: Step, factor: Traced | None, normals: Sequence[Traced]) -> Increment:
-        """One step from the given second factor, with one standard normal for each driver."""
+    def evolve(self, tracer: Tracer, step: Step, start: Market, normals: Sequence[Traced]) -> Increment:
+        """One step, with one standard normal for each driver."""
 
     @abstractmethod
     def variance(self, time: float) -> float:
         """About the variance of the log return from today."""
 
-    def loadings(self, step: Step, factor: Traced | None) -> Sequence[Traced]:
+    def loadings(self, step: Step, start: Market) -> Sequence[Traced]:
         """How far each driver's normal moves the log of the spot."""
         return ()
 
     def has_heavy_tail(self, power: float) -> bool:
         """Whether S^power at expiry is too heavy-tailed for plain sampling."""
-        return power**2 * self.variance(self.expiry) > _HEAVY_VARIANCE
+        return power**2 * self.variance(self.expiry) > HEAVY_VARIANCE
 
     def can_tame(self, power: float) -> bool:
         """Whether importance sampling gives S^power at expiry a light tail."""

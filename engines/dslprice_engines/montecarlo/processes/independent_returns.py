@@ -10,7 +10,8 @@ from typing import cast
 import numpy as np
 
 from dslprice.plugin import Array, Declined, HasReturns, Values
-from dslprice_engines.montecarlo.processes.base import Increment, Process
+from dslprice_engines.montecarlo.error_budget import HOPELESS_VARIANCE, PILOT_SLACK, PILOT_STANDARD_ERRORS
+from dslprice_engines.montecarlo.processes.base import Increment, Market, Process
 from dslprice_engines.montecarlo.time_grid import Step
 from dslprice_engines.montecarlo.vm.interpreter import CHUNK
 from dslprice_engines.montecarlo.vm.tracer import Block, Traced, Tracer
@@ -27,7 +28,7 @@ class IndependentReturns(Process):
     Nothing is known of the path within a step, and its tails are judged from a pilot sample.
     """
 
-    def evolve(self, tracer: Tracer, step: Step, factor: Traced | None, normals: Sequence[Traced]) -> Increment:
+    def evolve(self, tracer: Tracer, step: Step, start: Market, normals: Sequence[Traced]) -> Increment:
         times = np.linspace(step.start, step.end, len(step.fine_steps) + 1).tolist()
 
         def draw(block: Block, *_: Array) -> Values:
@@ -42,8 +43,9 @@ class IndependentReturns(Process):
     def has_heavy_tail(self, power: float) -> bool:
         """There is no remedy here, so only bad cases count. A mean short of the forward betrays jumps not yet seen."""
         spots = np.exp(np.minimum(self._pilot, 300.0))
-        misses_forward = 1.0 - spots.mean() > 6 * spots.std() / math.sqrt(spots.size) + 1e-4
-        return bool(power > 0 and misses_forward) or self._lognormal_variance(power) > 2
+        standard_error = spots.std() / math.sqrt(spots.size)
+        misses_forward = 1.0 - spots.mean() > PILOT_STANDARD_ERRORS * standard_error + PILOT_SLACK
+        return bool(power > 0 and misses_forward) or self._lognormal_variance(power) > HOPELESS_VARIANCE
 
     def can_tame(self, power: float) -> bool:
         return False

@@ -49,6 +49,16 @@ def test_an_american_asian_is_worth_more_than_the_european():
     assert estimate.price - estimate.error > 1.1 * by("vecer", trade).price
 
 
+@pytest.mark.parametrize("count", [3, 12])
+def test_the_policy_sees_every_path_statistic(count):
+    # At 0.9 the holder may take 100 in place of a past fixing: that is worth 100 and a call to that fixing.
+    others = " + ".join(f"average([{n + 1}e-3])" for n in range(count))
+    clauses = f"may stop for 100 + 1e-9 * ({others}) at [0.9]; pays average([0.2]) at expiry"
+    market = "GBM(S=100, r=0, sigma=30%)"
+    call = by("closed-form", f"call K=100 on {market} T=0.2").price
+    assert_close_below(mc(own(clauses, market)), 100 + call, share=0.002)
+
+
 def test_stopping_today_is_exact():
     estimate = mc(f"american put K=150 on {GBM} T=1", "steps=16", greeks=True)
     assert (estimate.price, estimate.kind) == (50, "lower-bound")
