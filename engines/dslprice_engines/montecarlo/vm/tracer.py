@@ -186,7 +186,7 @@ _UFUNCS: dict[str, Callable[..., Traced]] = {
 
 class _Elementwise(Protocol):
     @overload
-    def __call__(self, *operands: Traced) -> Traced: ...  # type: ignore[overload-overlap]  # Floats give a float.
+    def __call__(self, *operands: Traced) -> Traced: ...  # type: ignore[overload-overlap, unused-ignore]
     @overload
     def __call__(self, *operands: Values | Mask) -> Values: ...
 
