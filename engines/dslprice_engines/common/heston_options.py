@@ -16,7 +16,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dslprice.plugin import Array, HasSquareRootVariance, Values, black
-from dslprice_engines.numerics.oscillatory import fourier_integral
+from dslprice_engines.numerics.oscillatory import ComplexArray, fourier_integral
 from dslprice_engines.numerics.stencils import interpolation
 
 _ACCURACY = 1e-9
@@ -106,7 +106,7 @@ class HestonOptions:
         """Lewis's integral and its error, with a row for each k and a column for each variance."""
         least_first = np.append(variances.min(), variances)  # The least variance decays the slowest.
 
-        def integrand(u: Array) -> Array:
+        def integrand(u: Array) -> ComplexArray:
             constant, slope = self._process.exponents(u - 0.5j, self.time_left)
             return np.exp((constant - np.log(u * u + 0.25))[..., None] + slope[..., None] * least_first)
 
