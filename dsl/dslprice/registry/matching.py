@@ -48,6 +48,6 @@ def _not_understood(engine: Engine, contract: Contract, model: Model) -> str | N
 def _takes_model(engine: Engine, model: Model) -> bool:
     """Whether the engine names the model's exact class, or an ability that the model has."""
     for wanted in engine.models:
-        if type(model) is wanted or (Ability in wanted.__bases__ and has_ability(model, wanted)):
+        if Ability in wanted.__bases__ and has_ability(model, wanted):
             return True
-    return False
+    return type(model) in engine.models
