@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -148,6 +149,11 @@ def graded_times(start: float, end: float, steps: int, power: float = 2.0) -> Ar
 
     Power 2 is even in √τ, which suits a kink at `end` and a free boundary that starts there.
     """
-    times: Array = end - (end - start) * (np.arange(steps + 1) / steps) ** power
+    times = end - (end - start) * _graded_shares(steps, power)
     times[-1] = start
     return times
+
+
+@lru_cache(maxsize=64)
+def _graded_shares(steps: int, power: float) -> Array:
+    return (np.arange(steps + 1) / steps) ** power

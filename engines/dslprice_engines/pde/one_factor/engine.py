@@ -51,19 +51,19 @@ class _GridEngine(Engine):
 
     def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
         assert isinstance(model, HasBlackVolatility)
-        settings, timeline = request.settings, timeline_of(contract)
+        settings = request.settings
         if "scheme" in settings and "theta" in settings:
             return "scheme and theta both choose the time step: give one of them"
         if settings.get("n", 1) * settings.get("m", 1) > self.most_points:
             return f"n × m can be at most {self.most_points:,}"
-        if len(timeline.dated) > _MOST_DATES:
+        if len(contract.events) > _MOST_DATES:
             return f"takes at most {_MOST_DATES:,} dates; write a clause that holds `anytime`, or use mc"
         if "n" in settings:
             changes = (*model.breaks(), *(time for time, _ in model.cash_dividends()))
-            dates = len({*timeline.dated, *(time for time in changes if time < contract.expiry)})
+            dates = len({*timeline_of(contract).dated, *(time for time in changes if time < contract.expiry)})
             if settings["n"] * dates > self.most_points:
                 return f"each of {dates:,} dates takes a step, so n can be at most {self.most_points // dates:,}"
-        return _why_not_stationary(timeline, model) if contract.expiry == math.inf else None
+        return _why_not_stationary(timeline_of(contract), model) if contract.expiry == math.inf else None
 
     def price(self, contract: Contract, model: HasBlackVolatility, request: Request) -> Estimate:
         if (known := known_value(contract, model)) is not None:

@@ -8,7 +8,10 @@ shares one matrix, it has five points and fourth order, so that few nodes are ne
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
+from numpy.typing import NDArray
 
 from dslprice.plugin import Array, HasSquareRootVariance, SquareRootProcess, Values
 from dslprice_engines.numerics.stencils import derivative
@@ -69,12 +72,18 @@ def operator_today(model: HasSquareRootVariance, derivatives: Array) -> float:
 
 def _bands(nodes: Array, order: int, below: int, above: int) -> Array:
     """A derivative from so many neighbours on each side, or as many as there are, and from three nodes at least."""
-    centres = np.arange(len(nodes))
-    first = np.clip(centres - below, 0, len(nodes) - 3)
-    counts = np.clip(centres + above, 2, len(nodes) - 1) - first + 1
     bands = np.zeros((5, len(nodes)))
-    for count in range(3, below + above + 2):
-        rows = centres[counts == count]
-        indices, weights = derivative(nodes, nodes[rows], first[rows, None] + np.arange(count), order)
+    for rows, neighbours in _stencils(len(nodes), below, above):
+        indices, weights = derivative(nodes, nodes[rows], neighbours, order)
         bands[indices - rows[:, None] + 2, rows[:, None]] = weights
     return bands
+
+
+@lru_cache(maxsize=256)
+def _stencils(size: int, below: int, above: int) -> list[tuple[NDArray[np.intp], NDArray[np.intp]]]:
+    """For each length of stencil, the nodes that have it, and a row of neighbours for each of those."""
+    centres = np.arange(size)
+    first = np.clip(centres - below, 0, size - 3)
+    lengths = np.clip(centres + above, 2, size - 1) - first + 1
+    by_length = {length: centres[lengths == length] for length in range(3, below + above + 2)}
+    return [(rows, first[rows, None] + np.arange(length)) for length, rows in by_length.items()]
