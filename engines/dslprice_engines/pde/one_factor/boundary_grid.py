@@ -22,6 +22,7 @@ from dslprice_engines.pde.common.exercise_boundary import (
     exercise_boundary,
     regime_of_boundary,
 )
+from dslprice_engines.pde.common.problem import DIRECTIONS
 from dslprice_engines.pde.common.profiles import ProfileTimes
 from dslprice_engines.pde.common.stopping_regions import Choice, Slice
 from dslprice_engines.pde.one_factor import error_budget
@@ -29,7 +30,7 @@ from dslprice_engines.pde.one_factor.concentrations import CustomMesh
 from dslprice_engines.pde.one_factor.domain import Band, Domain
 from dslprice_engines.pde.one_factor.hierarchy import WORK_LIMIT, Hierarchy
 from dslprice_engines.pde.one_factor.moving_mesh import MILD_DRIFT
-from dslprice_engines.pde.one_factor.problem import DIRECTIONS, Problem, Span
+from dslprice_engines.pde.one_factor.problem import Problem, Span
 from dslprice_engines.pde.one_factor.solution import Method, SorSettings
 from dslprice_engines.pde.one_factor.step_conditions import interpolant, value_before
 

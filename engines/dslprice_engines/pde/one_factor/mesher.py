@@ -12,13 +12,13 @@ import numpy as np
 from dslprice.plugin import Array, Declined
 from dslprice_engines.common.kinks import SAME_SPOT, Kink
 from dslprice_engines.numerics.mesh import Mesh, density, density_integral
+from dslprice_engines.pde.common.problem import DIRECTIONS
 from dslprice_engines.pde.one_factor import error_budget
 from dslprice_engines.pde.one_factor.concentrations import MOST_KINKS, Concentrator, CustomMesh
 from dslprice_engines.pde.one_factor.domain import DEVIATIONS, NARROWEST, Domain, boundary_layer_width
 from dslprice_engines.pde.one_factor.features import anytime_features, dated_features
 from dslprice_engines.pde.one_factor.kink_paths import KinkPath, find_kink_paths
 from dslprice_engines.pde.one_factor.moving_mesh import MeshMotion, choose_motion, split_at_remeshing
-from dslprice_engines.pde.one_factor.problem import DIRECTIONS
 
 # The counts are those of the coarsest grid.
 _CELLS_PER_UNIT = 2.2

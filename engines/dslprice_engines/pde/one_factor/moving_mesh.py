@@ -16,9 +16,10 @@ import numpy as np
 
 from dslprice.plugin import Array, Term, Values
 from dslprice_engines.common.kinks import sign_changes
+from dslprice_engines.pde.common.problem import DIRECTIONS
 from dslprice_engines.pde.one_factor.domain import DEVIATIONS, Domain
 from dslprice_engines.pde.one_factor.kink_paths import KinkPath
-from dslprice_engines.pde.one_factor.problem import DIRECTIONS, Problem
+from dslprice_engines.pde.one_factor.problem import Problem
 
 Curve = Callable[[Values], Values]
 """Times → the log spot of a barrier or a kink."""

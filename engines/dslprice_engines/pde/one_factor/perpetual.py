@@ -9,7 +9,9 @@ import numpy as np
 
 from dslprice.plugin import Array, Declined
 from dslprice_engines.numerics.mesh import Concentration, Mesh, density_integral
+from dslprice_engines.pde.common.barriers import value_on_barrier
 from dslprice_engines.pde.common.features import FeatureSearch, narrow_width
+from dslprice_engines.pde.common.problem import DIRECTIONS
 from dslprice_engines.pde.common.stopping_regions import Slice, stopping_regions
 from dslprice_engines.pde.one_factor.concentrations import MOST_KINKS, CustomMesh
 from dslprice_engines.pde.one_factor.domain import NARROWEST, Domain
@@ -21,10 +23,10 @@ from dslprice_engines.pde.one_factor.obstacle import (
     projected_sor,
 )
 from dslprice_engines.pde.one_factor.operator import Cells, discretise, measure_cells
-from dslprice_engines.pde.one_factor.problem import DIRECTIONS, Problem
+from dslprice_engines.pde.one_factor.problem import Problem
 from dslprice_engines.pde.one_factor.smooth_pasting import paste_smoothly
 from dslprice_engines.pde.one_factor.solution import Solution, SolverReport, SorSettings
-from dslprice_engines.pde.one_factor.step_conditions import interpolant, value_on_barrier
+from dslprice_engines.pde.one_factor.step_conditions import interpolant
 
 _DECAY = 32.0
 """The grid runs on until an end's influence has fallen by e to this power."""

@@ -1,74 +1,45 @@
-"""A trade as a backward solver sees it: one equation for each regime, with its obstacle, source and barriers."""
+"""A trade as the one-factor grid sees it: its coefficients, and its amounts and their kinks across the spots."""
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Sequence
-from functools import partial, reduce
+from functools import partial
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
-from dslprice.plugin import (
-    Array,
-    AtState,
-    Contract,
-    HasBlackVolatility,
-    Number,
-    Rule,
-    State,
-    Term,
-    Trigger,
-    Values,
-    level_at,
-    timeline_of,
-    variables,
-)
+from dslprice.plugin import Array, AtState, Contract, HasBlackVolatility, Number, Rule, Values
 from dslprice_engines.common.kinks import Kink, find_kinks
-from dslprice_engines.common.option_values import OptionValues
-from dslprice_engines.common.schedule import Schedule
 from dslprice_engines.pde.common.inherited_kinks import anytime_kinks, inherited_kinks
+from dslprice_engines.pde.common.problem import GridProblem
 from dslprice_engines.pde.one_factor.operator import Coefficients, coefficients_of
 
 Span = tuple[float, float]
 """The least and the greatest spot of a range."""
 
-DIRECTIONS = (-1, 1)
-"""Below the spot, and above it."""
 JUMP_SIDES = np.array([1 - 1e-9, 1 + 1e-9])
 """The spots, as shares of a jump's, at which its two sides are read."""
 
 
-class Problem:
-    """A contract's rules and dates under one model. A regime is known by its place in `timeline.regimes`."""
+class Problem(GridProblem[HasBlackVolatility]):
+    """A contract's timeline under a one-factor model, with the kinks of its amounts."""
 
     def __init__(self, contract: Contract, model: HasBlackVolatility) -> None:
-        self.contract = contract
-        self.model = model
-        self.timeline = timeline = timeline_of(contract)
-        self.schedule = Schedule(timeline, model)
-        self.options = OptionValues(model, contract.expiry)
-        self.expiry = contract.expiry
+        super().__init__(contract, model)
+        timeline = self.timeline
         self.horizon = self.schedule.horizon
         self.regimes = range(len(timeline.regimes))
         self.rights_and_flows = (*timeline.rights, *timeline.flows)
         """The rules whose amounts are read at every node and step: the obstacles and the sources."""
-        self.time_dependent = {rule for rule in timeline.rules() if variables(rule.amount) - {"S", "T"}}
-        """The rules whose amounts change with time."""
-        self.reads_options = Term.OPTION_VALUE in contract.terms
         self.obstacle_is_option = bool(timeline.rights) and self.reads_options
         """An option received on stopping grows like √τ."""
-        self.barriers = [{d: regime.barriers_toward(d) for d in DIRECTIONS} for regime in timeline.regimes]
-        """The continuously watched rules, by regime and then by direction."""
         self._coefficients: dict[float, Coefficients] = {}
         self._kinks: dict[tuple[Rule, Span, float | None, bool], list[Kink]] = {}
 
-    def under(self, model: HasBlackVolatility) -> Problem:
-        """The same rules and dates under a bumped model."""
-        other = copy.copy(self)
-        other.model = model
-        other.options = OptionValues(model, self.expiry)
+    def under(self, model: HasBlackVolatility) -> Self:
+        other = super().under(model)
         other._coefficients = {}
         other._kinks = {}
         return other
@@ -89,9 +60,6 @@ class Problem:
         return (
             date in self.timeline.dated or date in schedule.dividends or date in schedule.breaks or date == self.expiry
         )
-
-    def state(self, time: Values, spots: Values, before_dividend: bool = False) -> State:
-        return self.options.state(spots, time, before_dividend=before_dividend)
 
     def amount(self, rule: Rule, time: Values, spots: Values) -> Values:
         """A rule's amount, which must be finite, with only the dimensions on which it depends."""
@@ -119,18 +87,6 @@ class Problem:
             sides = self.amount(rule, column, spots[:, node, None] * JUMP_SIDES) + np.zeros((1, 2))
             table[:, node] = sides.max(axis=1) if rule.is_right else sides.mean(axis=1)
         return table
-
-    def level(self, trigger: Trigger, time: Values) -> Values:
-        if type(trigger.level) is Number:
-            return trigger.level.value
-        return level_at(trigger.level, State(self.model, self.expiry, self.model.S, time))
-
-    def barrier(self, regime: int, direction: int, time: Values) -> Values:
-        """The nearest continuously watched level in one direction; without one, 0 or infinity."""
-        levels = [self.level(rule.trigger, time) for rule in self.barriers[regime][direction] if rule.trigger]
-        if not levels:
-            return math.inf if direction > 0 else 0.0
-        return reduce(np.minimum, levels) if direction > 0 else reduce(np.maximum, levels)
 
     def barrier_levels(self, time: float, into: int | None = None) -> list[float]:
         """The nearest finite levels of every regime, or only those at which the contract moves `into` one regime."""

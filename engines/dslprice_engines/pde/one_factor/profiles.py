@@ -7,10 +7,11 @@ import math
 import numpy as np
 
 from dslprice.plugin import Array, Profile
+from dslprice_engines.pde.common.barriers import with_barriers
+from dslprice_engines.pde.common.problem import DIRECTIONS
 from dslprice_engines.pde.common.profiles import PROFILE_DEVIATIONS, PROFILE_POINTS
 from dslprice_engines.pde.one_factor.boundary_grid import LONGEST_LIFE, BoundaryGrid
-from dslprice_engines.pde.one_factor.problem import DIRECTIONS
-from dslprice_engines.pde.one_factor.step_conditions import JUST_INSIDE, interpolant, value_before, with_barriers
+from dslprice_engines.pde.one_factor.step_conditions import JUST_INSIDE, interpolant, value_before
 
 
 def profiles(grid: BoundaryGrid) -> tuple[Profile, ...]:

@@ -10,14 +10,16 @@ import numpy as np
 
 from dslprice.plugin import Array, Declined, Rule
 from dslprice_engines.numerics.mesh import graded_times
+from dslprice_engines.pde.common.barriers import value_on_barrier
+from dslprice_engines.pde.common.problem import DIRECTIONS
 from dslprice_engines.pde.common.stopping_regions import Slice, crossings
 from dslprice_engines.pde.one_factor.boundary_conditions import BoundaryConditions
 from dslprice_engines.pde.one_factor.interpolation import interpolate_rows, smooth_kinks
 from dslprice_engines.pde.one_factor.mesher import Mesher, Period
 from dslprice_engines.pde.one_factor.obstacle import Relaxation
-from dslprice_engines.pde.one_factor.problem import DIRECTIONS, Problem
+from dslprice_engines.pde.one_factor.problem import Problem
 from dslprice_engines.pde.one_factor.solution import LEAST_LEVELS, Method, Solution, SolverReport, StepObserver
-from dslprice_engines.pde.one_factor.step_conditions import JUST_INSIDE, interpolant, value_before, value_on_barrier
+from dslprice_engines.pde.one_factor.step_conditions import JUST_INSIDE, interpolant, value_before
 from dslprice_engines.pde.one_factor.stepping import Block, Equation, take_steps, workspace_for
 from dslprice_engines.pde.one_factor.stopping_time import stopping_time_error
 
