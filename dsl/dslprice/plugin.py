@@ -27,6 +27,7 @@ from dslprice.contracts.terms import Term
 from dslprice.models.abilities import (
     HasBlackVolatility,
     HasCharacteristic,
+    HasLocalVariance,
     HasReturns,
     HasSquareRootVariance,
     has_ability,
@@ -69,6 +70,7 @@ __all__ = [
     "Function",
     "HasBlackVolatility",
     "HasCharacteristic",
+    "HasLocalVariance",
     "HasReturns",
     "HasSquareRootVariance",
     "Heston",

@@ -108,6 +108,18 @@ class HasBlackVolatility(Model, Ability):
         return self.discount(start, expiry) * black(side, forward, strike, self.variance(start, expiry) ** 0.5)
 
 
+class HasLocalVariance(Model, Ability):
+    """A one-factor diffusion: dS/S = (r − D) dt + σ(S, t) dW. A spot that reaches 0 stays there."""
+
+    __slots__ = ()
+    plural = "models with a local variance"
+    defining_method = "local_variance"
+
+    def local_variance(self, spot: Values, time: Values) -> Values:
+        """σ(S, t)², for spots above 0 and times from today. The two are numbers, or arrays that broadcast."""
+        raise NotImplementedError
+
+
 class HasSquareRootVariance(Model, Ability):
     """A stochastic volatility model of Heston's kind: dS/S = (r − D) dt + √v dW, with v a square-root process."""
 
