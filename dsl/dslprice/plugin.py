@@ -22,7 +22,7 @@ from dslprice.contracts.expressions import (
     rewritten,
     variables,
 )
-from dslprice.contracts.parameters import Parameter, ParameterError
+from dslprice.contracts.parameters import NotFinite, Parameter, ParameterError
 from dslprice.contracts.terms import Term
 from dslprice.models.abilities import (
     HasBlackVolatility,
@@ -33,28 +33,36 @@ from dslprice.models.abilities import (
     has_ability,
 )
 from dslprice.models.black import black, normal_cdf, normal_pdf
+from dslprice.models.cev import CEV
+from dslprice.models.dividends import DIVIDENDS, WithDividends
 from dslprice.models.gbm import GBM
 from dslprice.models.heston import Heston
-from dslprice.models.model import RATE, SPOT, YIELD, Model
+from dslprice.models.local_variance import BadVolatility, checked_local_variance
+from dslprice.models.model import RATE, RATE_CURVE, SPOT, YIELD, YIELD_CURVE, Model
 from dslprice.models.square_root import SquareRootProcess
 from dslprice.registry.engine import Declined, Engine, Request, Task
 from dslprice.registry.estimate import BoundaryPoint, Estimate, Kind, Profile, Refinement
 from dslprice.registry.hooks import hookimpl
 from dslprice.registry.word import Draft, Stage, Word
-from dslprice.timeline.evaluation import NotFinite, State, amount_of, evaluate, level_at
+from dslprice.timeline.evaluation import State, amount_of, evaluate, level_at
 from dslprice.timeline.interpreters import AtState, Scenarios, across_date, applied, roll_back, roll_forward
 from dslprice.timeline.lowering import timeline_of
 from dslprice.timeline.rules import Regime, Rule, Timeline, Trigger
 from dslprice.timeline.today import known_value, path_today
 
 __all__ = [
+    "CEV",
+    "DIVIDENDS",
     "GBM",
     "RATE",
+    "RATE_CURVE",
     "SPOT",
     "TAU",
     "YIELD",
+    "YIELD_CURVE",
     "Array",
     "AtState",
+    "BadVolatility",
     "Binary",
     "BoundaryPoint",
     "Clause",
@@ -104,12 +112,14 @@ __all__ = [
     "Trigger",
     "Values",
     "Variable",
+    "WithDividends",
     "Word",
     "across_date",
     "amount_of",
     "applied",
     "apply",
     "black",
+    "checked_local_variance",
     "evaluate",
     "has_ability",
     "hookimpl",

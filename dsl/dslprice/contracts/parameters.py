@@ -40,6 +40,10 @@ class MalformedContract(ParameterError):
     """An expression, clause or contract that has no meaning: a fault of the word that built it, not of the user."""
 
 
+class NotFinite(ValueError):
+    """An amount or a level is NaN or infinite somewhere that matters. This is the trade's fault, not an engine's."""
+
+
 def time_resolution(time: float, expiry: float = math.inf) -> float:
     """The distance within which another time is this one, and differs only by rounding."""
     return SAME_TIME * (time if expiry == math.inf else max(time, expiry))

@@ -116,7 +116,10 @@ class HasLocalVariance(Model, Ability):
     defining_method = "local_variance"
 
     def local_variance(self, spot: Values, time: Values) -> Values:
-        """σ(S, t)², for spots above 0 and times from today. The two are numbers, or arrays that broadcast."""
+        """σ(S, t)², for spots above 0 and times from today. The two are numbers, or arrays that broadcast.
+
+        Engines read it through `checked_local_variance`. Return σ·|σ| to have a negative σ reported.
+        """
         raise NotImplementedError
 
 

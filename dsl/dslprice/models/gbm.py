@@ -9,34 +9,31 @@ import attrs
 from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.models import curves
 from dslprice.models.abilities import HasBlackVolatility, HasCharacteristic
-from dslprice.models.model import RATE, SPOT, YIELD, Model
+from dslprice.models.dividends import DIVIDENDS, Dividends, WithDividends, after_today
+from dslprice.models.model import RATE_CURVE, SPOT, YIELD_CURVE, Model
 
 if TYPE_CHECKING:
     import numpy as np
 
 
 @attrs.frozen
-class GBM(HasBlackVolatility, HasCharacteristic):
+class GBM(HasBlackVolatility, HasCharacteristic, WithDividends):
     """Black–Scholes: dS/S = (r − D) dt + sigma dW. On a dividend date the spot drops by the cash, but not below 0."""
 
     name = "GBM"
     volatility = "sigma"
     parameters = (
         SPOT,
-        attrs.evolve(RATE, type="curve"),
-        attrs.evolve(YIELD, type="curve"),
+        RATE_CURVE,
+        YIELD_CURVE,
         Parameter("sigma", "the volatility", "curve", aliases=("vol", "σ"), required=True, minimum=0),
-        Parameter("dividends", "cash dividends by time", "amounts", default=(), minimum=0),
+        DIVIDENDS,
     )
 
     sigma: curves.Quotes
-    dividends: tuple[tuple[float, float], ...] = ()
-    """(time, cash) with rising times above 0. Those past a contract's expiry do not touch it."""
+    dividends: Dividends = attrs.field(default=(), validator=after_today)  # Declared again, to be given by position.
 
     def __attrs_post_init__(self) -> None:
-        if self.dividends and self.dividends[0][0] <= 0:
-            hint = "leave it out, and give the spot after it"
-            raise ParameterError("a dividend must fall after today", "dividends", hint)
         if isinstance(self.sigma, tuple):
             for (maturity, _), start, variance in zip(self.sigma, *curves.forwards(self.sigma, 2), strict=True):
                 if variance < -1e-12:
@@ -48,9 +45,6 @@ class GBM(HasBlackVolatility, HasCharacteristic):
 
     def black_volatility(self) -> curves.Quotes:
         return self.sigma
-
-    def cash_dividends(self) -> tuple[tuple[float, float], ...]:
-        return self.dividends
 
     def notes(self) -> tuple[str, ...]:
         sigma = max(quote for _, quote in self.sigma) if isinstance(self.sigma, tuple) else self.sigma

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 SPOT = Parameter("S", "the spot", aliases=("S0", "spot"), positive=True)
 RATE = Parameter("r", "the interest rate", aliases=("rate",), required=True)
 YIELD = Parameter("D", "the dividend yield", aliases=("q",), default=0.0)
+RATE_CURVE = attrs.evolve(RATE, type="curve")
+YIELD_CURVE = attrs.evolve(YIELD, type="curve")
 _NO_TERMS: frozenset[Term] = frozenset()
 _CURVES = frozenset({Term.CURVES})
 

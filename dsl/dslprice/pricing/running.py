@@ -9,11 +9,11 @@ from typing import Any, Literal
 
 from attrs import fields, frozen
 
+from dslprice.contracts.parameters import NotFinite
 from dslprice.prose import named_error
 from dslprice.registry.engine import Declined, Engine, Task
 from dslprice.registry.estimate import TWO_SIDED, BoundaryPoint, Estimate, Profile, Refinement
 from dslprice.registry.matching import is_made_for, reason_to_decline, takes_batches
-from dslprice.timeline.evaluation import NotFinite
 
 _FIELDS = tuple(field.name for field in fields(Estimate))
 

@@ -27,15 +27,11 @@ from dslprice.contracts.expressions import (
     Variable,
 )
 from dslprice.contracts.notation import write_clause
-from dslprice.contracts.parameters import SAME_TIME
+from dslprice.contracts.parameters import SAME_TIME, NotFinite
 from dslprice.models import curves
 from dslprice.models.abilities import HasBlackVolatility, has_ability
 from dslprice.models.black import normal_cdf
 from dslprice.models.model import Model
-
-
-class NotFinite(ValueError):
-    """A clause's amount is NaN or infinite somewhere that matters. This is the contract's fault, not an engine's."""
 
 
 @frozen

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from functools import partial
 
-import attrs
-
 from dslprice.contracts.arrays import Values
 from dslprice.contracts.clauses import Ends, Pays, Starts
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.expressions import Number, Path
 from dslprice.contracts.terms import Term
 from dslprice.models.black import black
-from dslprice.models.gbm import GBM
+from dslprice.models.dividends import WithDividends
 from dslprice.models.model import Model
 from dslprice.timeline.evaluation import State, evaluate
 from dslprice.timeline.interpreters import AtState, across_date, roll_back
@@ -28,9 +26,8 @@ def as_of_today(contract: Contract, model: Model) -> tuple[Contract, Model, tupl
     continuously watched barrier that the spot has already reached is applied.
     """
     contract, model = with_settled_times(contract, model)
-    if type(model) is GBM and model.dividends:
-        due = tuple((time, cash) for time, cash in model.dividends if time <= contract.expiry and cash)
-        model = attrs.evolve(model, dividends=due)
+    if isinstance(model, WithDividends) and model.dividends:
+        model = model.with_dividends_until(contract.expiry)
     if not any(type(c) is Ends or type(c) is Starts for c in contract.clauses):
         return contract, model, ()
     notes = []

@@ -8,11 +8,11 @@ from dslprice.contracts.clauses import level_of, nodes_of
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.expressions import OptionValue, Path, Variable
 from dslprice.contracts.notation import write_clause
-from dslprice.contracts.parameters import ParameterError
+from dslprice.contracts.parameters import NotFinite, ParameterError
 from dslprice.contracts.terms import Term
 from dslprice.models.abilities import HasBlackVolatility, has_ability
 from dslprice.models.model import Model
-from dslprice.timeline.evaluation import NotFinite, State, amount_of, evaluate
+from dslprice.timeline.evaluation import State, amount_of, evaluate
 from dslprice.timeline.lowering import timeline_of
 
 _HIDING_SPOTS = {Term.STARTS_ANYTIME, Term.STARTS_ON_DATES, Term.ENDS_ON_DATES}

@@ -1,0 +1,56 @@
+"""The constant elasticity of variance model."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import attrs
+
+from dslprice.contracts.arrays import Values
+from dslprice.contracts.parameters import Parameter, ParameterError
+from dslprice.models.abilities import HasLocalVariance
+from dslprice.models.dividends import DIVIDENDS, WithDividends
+from dslprice.models.model import RATE_CURVE, SPOT, YIELD_CURVE
+
+if TYPE_CHECKING:
+    from typing import Self
+
+_LARGEST_LOG_SCALE = 300.0
+"""S^(beta − 1) must stay within e to ± this, so that its square is a float."""
+
+
+@attrs.frozen
+class CEV(HasLocalVariance, WithDividends):
+    """dS = (r − D) S dt + sigma S^beta dW, absorbed at 0. The local volatility is sigma S^(beta − 1).
+
+    Vega is per 1.00 of the local volatility at today's spot, with beta held.
+    """
+
+    name = "CEV"
+    volatility = "sigma"
+    parameters = (
+        SPOT,
+        RATE_CURVE,
+        YIELD_CURVE,
+        Parameter("sigma", "the volatility's scale", aliases=("σ",), required=True, minimum=0),
+        Parameter("beta", "the elasticity", aliases=("β",), required=True),
+        DIVIDENDS,
+    )
+
+    sigma: float
+    beta: float
+
+    def __attrs_post_init__(self) -> None:
+        if self.S > 0 and abs((self.beta - 1) * math.log(self.S)) > _LARGEST_LOG_SCALE:
+            message = f"S^(beta − 1) is out of range at S={self.S:g}, beta={self.beta:g}"
+            raise ParameterError(message, "beta", "beta is 1 for a lognormal spot, and 0 for a normal one")
+
+    def local_variance(self, spot: Values, time: Values) -> Values:
+        return (self.sigma * spot ** (self.beta - 1)) ** 2
+
+    def volatility_level(self) -> float:
+        return self.sigma * math.pow(self.S, self.beta - 1)
+
+    def with_volatility_shift(self, amount: float) -> Self:
+        return attrs.evolve(self, sigma=self.sigma + amount * math.pow(self.S, 1 - self.beta))
