@@ -95,7 +95,7 @@ def test_a_near_miss_is_noted_for_the_book_and_for_each_trade_that_it_touches(re
 
 
 def test_ordinary_columns_pass_through_without_suspicion(reading):
-    own = ["", "id", "id", "Trader", "Trade date", "Book", "Counterparty", "Notional", "Quantity", "price", "side"]
+    own = ["", "id", "id", "Trader", "Trade date", "Book", "Counterparty", "Notional", "Currency", "price", "side"]
     found = reading(f"{','.join(own)},words,{HEADER}", f"{'=1,' * len(own)}call,{MARKET}")
     assert found.trades[0].columns == tuple((name, "=1") for name in ["column 1", "id", "id (column 3)", *own[3:]])
     assert found.trades[0].notes == ()

@@ -16,7 +16,7 @@ from dslprice.contracts.expressions import VARIABLES
 from dslprice.contracts.parameters import Parameter
 from dslprice.language.diagnostics import printable
 from dslprice.language.semantics.constants import FUNCTIONS
-from dslprice.language.semantics.lookup import EXPIRY, PRICE
+from dslprice.language.semantics.lookup import EXPIRY, POSITION, PRICE
 from dslprice.language.semantics.scope import NamedModel
 from dslprice.language.semantics.translation import PATHS
 from dslprice.language.syntax.source import Source
@@ -103,7 +103,7 @@ class LanguageCompleter(Completer):
         if owners:
             expiry = [EXPIRY] if all(getattr(owner, "takes_expiry", True) for owner in owners) else []
             own = [parameter for owner in owners for parameter in getattr(owner, "parameters", ())]
-            yield from _parameters([*own, *expiry, SPOT, PRICE], re.sub(r"\([^()]*\)", "", text))
+            yield from _parameters([*own, *expiry, SPOT, PRICE, *POSITION], re.sub(r"\([^()]*\)", "", text))
             yield ("using", "choose the engines") if has_model else ("on", "the model follows")
 
     def _models(self, named: bool) -> Iterator[Offer]:

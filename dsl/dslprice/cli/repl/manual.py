@@ -8,7 +8,7 @@ from dslprice.cli.repl.session import Session, written
 from dslprice.cli.terminal import Failure
 from dslprice.contracts.parameters import Parameter
 from dslprice.language.diagnostics import suggestion
-from dslprice.language.semantics.lookup import EXPIRY, PRICE, by_spelling
+from dslprice.language.semantics.lookup import EXPIRY, POSITION, PRICE, by_spelling
 from dslprice.prose import listed
 from dslprice.reporting.summary.layout import Block, Line
 
@@ -98,7 +98,7 @@ def _sections(topic: str, session: Session) -> Iterator[list[Line]]:
         yield [Line(getattr(scope.definitions[name], "text", name))]
     if topic in scope.names:
         yield [Line(f"let {topic} = {written(scope.names[topic])}")]
-    owners = [("any trade", (EXPIRY, PRICE)), *((w.name, w.parameters) for w in words.values())]
+    owners = [("any trade", (EXPIRY, PRICE, *POSITION)), *((w.name, w.parameters) for w in words.values())]
     owners += [(m.name, m.parameters) for m in registry.models.values()]
     owners += [(e.name, e.settings) for e in registry.engines.values()]
     meanings: dict[Parameter, list[str]] = {}

@@ -22,6 +22,7 @@ from dslprice.inputs.books.header import (
 from dslprice.inputs.books.table import Table, is_blank, is_formula, quoted, tidy
 from dslprice.inputs.files import refused
 from dslprice.language.diagnostics import Diagnostic, InputError, Place
+from dslprice.language.semantics.lookup import POSITION
 from dslprice.models.model import SPOT
 from dslprice.prose import listed
 
@@ -69,6 +70,8 @@ def find_columns(table: Table, vocabulary: Vocabulary) -> Columns:
             columns.fields[key] = index
         elif key in vocabulary.parameters and (key != "price" or _has_unknown(table)):
             columns.parameters[index] = columns.headings[index]
+            if vocabulary.parameters[key] in POSITION:
+                rest.append(index)  # It is read, and passes through as well.
         elif key or not all(is_blank(cells[index]) for _, cells in table.rows):
             rest.append(index)
     columns.words = _words_columns(table, rest, vocabulary)

@@ -9,7 +9,7 @@ from typing import Any
 from dslprice.inputs.books.table import Row, tidy
 from dslprice.inputs.files import refused
 from dslprice.language.diagnostics import InputError, nearest
-from dslprice.language.semantics.lookup import EXPIRY, PRICE, by_spelling
+from dslprice.language.semantics.lookup import EXPIRY, POSITION, PRICE, by_spelling
 from dslprice.language.semantics.scope import Broken, Scope
 from dslprice.models.model import SPOT
 from dslprice.registry.loading import Registry
@@ -73,7 +73,7 @@ class Vocabulary:
             parameters += [parameter for owner in owners for parameter in owner.parameters]
         self._spellings = {name: name for p in parameters for name in (p.name, *p.aliases) if len(name) > 2}
         self._docs = {squeezed(p.doc.removeprefix("the ")): p.name for p in parameters if 0 < len(p.doc) < 24}
-        self.parameters = by_spelling(parameters)
+        self.parameters = by_spelling(POSITION) | by_spelling(parameters)
         self.words = {*registry.words, *scope.definitions}
 
     def score(self, cells: Sequence[Any]) -> int:

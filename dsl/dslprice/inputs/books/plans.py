@@ -12,7 +12,7 @@ from dslprice.inputs.books.cells import refuse_formula
 from dslprice.inputs.books.columns import Columns
 from dslprice.inputs.books.header import style_of
 from dslprice.inputs.books.table import is_blank, quoted, tidy
-from dslprice.language.semantics.lookup import PRICE, STRIKE_NAMES, find_model, find_word
+from dslprice.language.semantics.lookup import POSITION, PRICE, STRIKE_NAMES, by_spelling, find_model, find_word
 from dslprice.language.semantics.scope import Broken, NamedModel, Scope
 from dslprice.language.semantics.trade_builder import TradeBuilder
 from dslprice.models.model import SPOT, Model
@@ -92,7 +92,7 @@ def make_plan(cells: Sequence[Any], columns: Columns, registry: Registry, scope:
             inapplicable.append((index, BadCell(index, message, "give the contract's parameter another name")))
         elif parameter := market or own:
             slots.append((index, parameter, market is not None))
-        else:
+        elif heading.lower() not in by_spelling(POSITION):
             message = f"'{' '.join(builder.names)}' on {model.name} takes no parameter {heading}"
             hint = "leave the cell empty, or rename the column if it means something else"
             inapplicable.append((index, BadCell(index, message, hint)))

@@ -22,7 +22,7 @@ from dslprice.language import limits
 from dslprice.language.diagnostics import Diagnostic, InputError, Place
 from dslprice.language.parsed import BadRow, ParsedInput
 from dslprice.language.reader import read_engines
-from dslprice.language.semantics.lookup import EXPIRY
+from dslprice.language.semantics.lookup import EXPIRY, POSITION
 from dslprice.language.semantics.scope import Scope
 from dslprice.language.semantics.trade import EngineChoice, Trade
 from dslprice.language.semantics.trade_builder import TradeBuilder
@@ -114,6 +114,8 @@ class _Rows:
         try:
             values = self._values(plan, cells, mistakes, cautions)
             fields = self._labels(number, cells)
+            if mistakes and (problem := self._position_problem(plan, mistakes, cautions)):
+                fields["position_problem"] = problem
             if (index := self.columns.fields.get("using")) is not None:
                 fields["engines"] = self._using(tidy(cells[index]), index)
             if mistakes:
@@ -137,6 +139,15 @@ class _Rows:
         if cautions or doubts:
             return [attrs.evolve(trade, notes=(*trade.notes, *cautions.values(), *doubts)) for trade in trades]
         return trades
+
+    def _position_problem(self, plan: Plan, mistakes: list[BadCell], cautions: dict[int, str]) -> str | None:
+        """Turn the mistakes in a quantity or a multiplier, which change no price, into cautions. Gives the last."""
+        problem = None
+        for index in (index for index, parameter, _ in plan.slots if parameter in POSITION):
+            for bad in [bad for bad in mistakes if bad.index == index]:
+                mistakes.remove(bad)
+                problem = cautions[index] = f"no value for the position: {self.columns.headings[index]}: {bad.message}"
+        return problem
 
     def _refuse_lost_spot(self, plan: Plan, cells: Sequence[Any]) -> None:
         """The strike stands in for the spot only in a book that has no spot at all."""
@@ -172,7 +183,9 @@ class _Rows:
             except ParameterError as error:
                 mistakes.append(BadCell(index, error.message, error.hint))
                 continue
-            if value is not None:
+            if value is ... and parameter in POSITION:
+                mistakes.append(BadCell(index, "'?' is not a number"))
+            elif value is not None:
                 holder = values.market if in_model else values.own
                 if parameter.name in holder:
                     first = next(i for i, p, _ in plan.slots if p is parameter and not is_blank(cells[i]))

@@ -14,6 +14,13 @@ from dslprice.registry.word import Word
 
 EXPIRY = Parameter("T", "the expiry", "time", aliases=("expiry", "maturity"), required=True)
 PRICE = Parameter("price", "the price that '?' must give")
+_MOST_HELD = 1e18
+QUANTITY = Parameter(
+    "quantity", "the contracts held; negative when short", aliases=("qty",), minimum=-_MOST_HELD, maximum=_MOST_HELD
+)
+MULTIPLIER = Parameter("multiplier", "the units of the price in one contract", positive=True, maximum=_MOST_HELD)
+POSITION = (QUANTITY, MULTIPLIER)
+"""They change no price. Each is a field of `Trade`, and yields to a contract's or a model's parameter of its name."""
 STRIKE_NAMES = ("E", "K", "X", "strike")
 
 

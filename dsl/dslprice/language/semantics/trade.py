@@ -82,6 +82,23 @@ class Trade:
     """The swept parameters and their values here. The points of one sweep share their `place`."""
     columns: tuple[tuple[str, Any], ...] = field(default=(), eq=False, repr=False)
     """A book's other cells, which pass through to the output."""
+    quantity: float | None = None
+    """The number of contracts held, if it was given; negative when short."""
+    multiplier: float | None = None
+    position_problem: str | None = field(default=None, eq=False, repr=False)
+    """Why a book's quantity or multiplier could not be read. The trade has a price then, but no value."""
+
+    @property
+    def is_position(self) -> bool:
+        """Whether it says how much is held."""
+        return self.quantity is not None or self.multiplier is not None or self.position_problem is not None
+
+    @property
+    def units(self) -> float | None:
+        """The quantity times the multiplier, each 1 if it was not given; `None` if one could not be read."""
+        if self.position_problem is not None:
+            return None
+        return (1.0 if self.quantity is None else self.quantity) * (self.multiplier or 1.0)
 
     def __str__(self) -> str:
         definition = f"{self.definition}; " if self.definition else ""
@@ -104,7 +121,9 @@ class Trade:
             own["price"] = unknown.price
         expiry = _written([("T", own.pop("T"))]) if "T" in own else []
         model = f"{self.model.name}({', '.join(_written(market.items()))})"
-        return " ".join([*self.words, *_written(own.items()), "on", model, *expiry])
+        position = {"quantity": self.quantity, "multiplier": self.multiplier}
+        held = _written((name, value) for name, value in position.items() if value is not None)
+        return " ".join([*self.words, *_written(own.items()), "on", model, *expiry, *held])
 
 
 def _written(arguments: Iterable[tuple[str, Any]]) -> list[str]:

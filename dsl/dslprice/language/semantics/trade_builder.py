@@ -12,7 +12,7 @@ from dslprice.contracts.clauses import Pays
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.parameters import MalformedContract, Parameter, ParameterError
 from dslprice.language.semantics.conversion import DIVIDENDS
-from dslprice.language.semantics.lookup import EXPIRY, PRICE, STRIKE_NAMES, by_spelling, unknown_parameter
+from dslprice.language.semantics.lookup import EXPIRY, POSITION, PRICE, STRIKE_NAMES, by_spelling, unknown_parameter
 from dslprice.language.semantics.placeholders import holds_unknown
 from dslprice.language.semantics.scope import Definition
 from dslprice.language.semantics.soundness import check_contract
@@ -48,13 +48,16 @@ class TradeBuilder:
         own = {parameter.name: parameter for word in payoff_first for parameter in word.parameters}
         expiry = [EXPIRY] if all(word.takes_expiry for word in written) else []
         self.parameters = (*own.values(), *expiry)
-        self._on_trade = by_spelling((SPOT, PRICE, *self.parameters))
         self._in_model = by_spelling(model.parameters)
+        taken = by_spelling(self.parameters) | self._in_model
+        self._position = [parameter for parameter in POSITION if parameter.name not in taken]
+        position = {key: parameter for key, parameter in by_spelling(self._position).items() if key not in taken}
+        self._on_trade = position | by_spelling((SPOT, PRICE, *self.parameters))
         strike = next((self._on_trade[name.lower()] for name in STRIKE_NAMES if name.lower() in self._on_trade), None)
         self._strike = strike.name if strike else None
 
     def on_trade(self, key: str) -> Parameter | None:
-        """The parameter of that spelling that may stand on the trade: the words', `T`, the spot and `price`."""
+        """The parameter of that spelling that may stand on the trade: the words', `T`, `S`, `price`, the position's."""
         return self._on_trade.get(key.lower())
 
     def in_model(self, key: str) -> Parameter | None:
@@ -81,6 +84,10 @@ class TradeBuilder:
         own, market = dict(own), dict(market)
         if "S" in own:
             market["S"] = own.pop("S")
+        for parameter in self._position:
+            if (held := own.pop(parameter.name, None)) is ...:
+                raise ParameterError(f"{parameter.name} cannot be solved for: a price is for one unit", parameter.name)
+            fields[parameter.name] = held
         notes = _drop_past_dividends(market)
         unknown = find_unknown(own, market, self.parameters, self.model.parameters)
         strike = own.get(self._strike) if self._strike else None
