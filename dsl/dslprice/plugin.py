@@ -40,6 +40,7 @@ from dslprice.models.heston import Heston
 from dslprice.models.local_variance import BadVolatility, checked_local_variance
 from dslprice.models.model import RATE, RATE_CURVE, SPOT, YIELD, YIELD_CURVE, Model
 from dslprice.models.square_root import SquareRootProcess
+from dslprice.registry.arrays import ArrayEstimate, ArrayTask
 from dslprice.registry.engine import Declined, Engine, Request, Task
 from dslprice.registry.estimate import BoundaryPoint, Estimate, Kind, Profile, Refinement
 from dslprice.registry.hooks import hookimpl
@@ -61,6 +62,8 @@ __all__ = [
     "YIELD",
     "YIELD_CURVE",
     "Array",
+    "ArrayEstimate",
+    "ArrayTask",
     "AtState",
     "BadVolatility",
     "Binary",

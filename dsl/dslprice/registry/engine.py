@@ -7,11 +7,13 @@ from typing import Any, ClassVar
 
 from attrs import field, frozen
 
+from dslprice.contracts.arrays import Array
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.parameters import Parameter
 from dslprice.contracts.shapes import Shape
 from dslprice.contracts.terms import Term
 from dslprice.models.model import Model
+from dslprice.registry.arrays import ArrayEstimate, ArrayTask
 from dslprice.registry.estimate import Estimate, Kind
 
 
@@ -55,6 +57,8 @@ class Engine:
     """Abilities, which match any model that has them, or model classes, which match exactly."""
     shapes: ClassVar[tuple[type[Shape], ...] | None] = None
     """The textbook products that it prices; `None` for a general engine that prices clauses."""
+    array_shapes: ClassVar[tuple[type[Shape], ...]] = ()
+    """The shapes that `price_arrays` and `imply_arrays` take."""
     terms: ClassVar[frozenset[Term]] = frozenset()
     """The model's terms that it understands and, for a general engine, the contract's too."""
     settings: ClassVar[tuple[Parameter, ...]] = ()
@@ -81,3 +85,11 @@ class Engine:
     def price_many(self, tasks: Sequence[Task]) -> Sequence[Estimate | None]:
         """Price accepted trades together, where that is faster. Each one left as `None` goes to `price`."""
         return [None] * len(tasks)
+
+    def price_arrays(self, task: ArrayTask) -> ArrayEstimate | None:
+        """Price every row at once, or with `None` leave them all to `price`. Threads may call this side by side."""
+        return None
+
+    def imply_arrays(self, task: ArrayTask, quotes: Array) -> ArrayEstimate | None:
+        """As `price_arrays`, at the Black volatilities that give these prices. The model's own is a placeholder."""
+        return None

@@ -28,6 +28,11 @@ def takes_batches(engine: Engine) -> bool:
     return type(engine).price_many is not Engine.price_many
 
 
+def takes_arrays(engine: Engine, contract: Contract, model: Model) -> bool:
+    """Whether the engine understands trades like this one, and takes their shape in arrays."""
+    return type(contract.shape) in engine.array_shapes and _not_understood(engine, contract, model) is None
+
+
 def _not_understood(engine: Engine, contract: Contract, model: Model) -> str | None:
     """The model, shape or terms of the trade that the engine does not state, as a reason; `None` if there are none."""
     if not _takes_model(engine, model):

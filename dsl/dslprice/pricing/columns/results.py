@@ -1,0 +1,36 @@
+"""The results of many trades, as arrays."""
+
+from __future__ import annotations
+
+import numpy as np
+from attrs import define, field
+from numpy.typing import NDArray
+
+from dslprice.contracts.arrays import Array
+
+
+@define(eq=False)
+class Columns:
+    """One entry for each row. A row is priced, or has a problem, or is `left`; the last two hold NaN."""
+
+    price: Array
+    error: Array
+    left: NDArray[np.bool_]
+    """The rows that must still be priced one by one."""
+    greeks: dict[str, Array] = field(factory=dict)
+    greek_errors: dict[str, Array] = field(factory=dict)
+    solved: dict[str, Array] = field(factory=dict)
+    solved_errors: dict[str, Array] = field(factory=dict)
+    problems: dict[int, str] = field(factory=dict)
+    engines: dict[str, NDArray[np.bool_]] = field(factory=dict)
+    """By engine, the rows that it priced."""
+
+    @classmethod
+    def all_left(cls, count: int) -> Columns:
+        return cls(np.full(count, np.nan), np.full(count, np.nan), np.ones(count, bool))
+
+    def column(self, table: dict[str, Array], name: str) -> Array:
+        """The array of that name in one of the tables, which starts as NaN."""
+        if name not in table:
+            table[name] = np.full(len(self.price), np.nan)
+        return table[name]
