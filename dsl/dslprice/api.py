@@ -22,6 +22,8 @@ from dslprice.pricing.options import Options
 from dslprice.registry.loading import Registry, default_registry
 from dslprice.reporting.report import Report, report_of
 
+_ONLY_BOOKS = "values= is for a book: a Path, records or a frame; a text takes names=, and load takes values= too"
+
 
 class Trades(list[Trade]):
     """A file's trades, with the remarks on the file as a whole, which `price` hands on to its report."""
@@ -54,14 +56,18 @@ def load(
     today: datetime.date | str | None = None,
     decimal: str | None = None,
     dates: str | None = None,
+    values: Mapping[str, Any] | None = None,
     registry: Registry | None = None,
 ) -> Trades:
     """The trades of a contract file or a book, as a list with `notes`. Wrong input raises `InputError`.
 
     `decimal` ("point" or "comma") and `dates` ("dmy" or "mdy") settle what a book's own cells leave open.
+    `values`, such as `{"r": 0.04, "sigma": "?"}`, stand in every row of a book, over any column of its own.
     """
     scope = _scope(names, today)
-    parsed = read_input(os.fsdecode(path), registry or default_registry(), scope, decimal=decimal, dates=dates)
+    parsed = read_input(
+        os.fsdecode(path), registry or default_registry(), scope, decimal=decimal, dates=dates, values=values
+    )
     if parsed.diagnostics:
         raise InputError(parsed.diagnostics)
     trades = Trades(parsed.trades)
@@ -84,6 +90,7 @@ def price(
     today: datetime.date | str | None = None,
     decimal: str | None = None,
     dates: str | None = None,
+    values: Mapping[str, Any] | None = None,
     registry: Registry | None = None,
 ) -> Report:
     """Price a text, parsed trades, a file given as a `Path`, records or a pandas frame.
@@ -93,6 +100,7 @@ def price(
 
     `engines` is "auto", "all" or names with settings, and overrides `using`. `jobs` is a number of cores, and
     `scheduler` a Dask `Client` or a scheduler's address; a cluster that cannot do the work raises `ClusterError`.
+    `values` stand in every row of a book, over any column of its own.
     """
     registry = registry or default_registry()
     if tol is not None and not 0 < tol < math.inf:
@@ -102,6 +110,8 @@ def price(
     if not hasattr(seed, "__index__") or seed < 0:
         raise ValueError(f"seed must be a whole number from 0 up, not {seed!r}")
     options = Options(engine_choices(engines, registry), tol, operator.index(seed), greeks, boundary, convergence)
+    if values and isinstance(trades, str | Trade):
+        raise ValueError(_ONLY_BOOKS)
     if isinstance(trades, str):
         if trades.lower().endswith(SUFFIXES) and not {"=", "#", "\n"} & set(trades):
             message = "this is a file's name, but a text is never opened as a file"
@@ -110,7 +120,7 @@ def price(
     elif isinstance(trades, Trade):
         parsed = ParsedInput([trades])
     else:
-        parsed = _read(trades, registry, _scope(names, today), decimal, dates)
+        parsed = _read(trades, registry, _scope(names, today), decimal, dates, values)
         if not parsed.trades and any(diagnostic.place.column is None for diagnostic in parsed.diagnostics):
             raise InputError(parsed.diagnostics)
     valuations = value_all(parsed.trades, options, registry, operator.index(jobs), scheduler)
@@ -121,21 +131,30 @@ def _is_frame(source: Any) -> bool:
     return hasattr(source, "itertuples")
 
 
-def _read(source: Any, registry: Registry, scope: Scope, decimal: str | None, dates: str | None) -> ParsedInput:
+def _read(
+    source: Any,
+    registry: Registry,
+    scope: Scope,
+    decimal: str | None,
+    dates: str | None,
+    values: Mapping[str, Any] | None,
+) -> ParsedInput:
     """The trades of a file, a frame, records or a list of trades."""
     if isinstance(source, os.PathLike):
-        return read_input(os.fsdecode(source), registry, scope, decimal=decimal, dates=dates)
+        return read_input(os.fsdecode(source), registry, scope, decimal=decimal, dates=dates, values=values)
     if _is_frame(source):
-        return book_reader(registry, scope, decimal, dates).frame(source)
+        return book_reader(registry, scope, decimal, dates, values).frame(source)
     if not isinstance(source, Iterable):
         raise TypeError(f"price takes a text, trades, a Path, records or a frame, not {type(source).__name__}")
     items: list[Any] = [source] if isinstance(source, Mapping) else list(source)
     if all(isinstance(item, Trade) for item in items):
+        if values and items:
+            raise ValueError(_ONLY_BOOKS)
         return ParsedInput(items, notes=list(source.notes) if isinstance(source, Trades) else [])
     if not all(isinstance(item, Mapping) for item in items):
         kinds = ", ".join(sorted({type(item).__name__ for item in items}))
         raise TypeError(f"a list to price holds either trades or records (mappings), not {kinds}")
-    return book_reader(registry, scope, decimal, dates).records(items)
+    return book_reader(registry, scope, decimal, dates, values).records(items)
 
 
 def _scope(names: Mapping[str, Any] | None, today: datetime.date | str | None) -> Scope:

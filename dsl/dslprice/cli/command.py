@@ -43,6 +43,16 @@ def _tolerance(context: click.Context, parameter: click.Parameter, tol: float | 
     return tol
 
 
+def _values(context: click.Context, parameter: click.Parameter, settings: tuple[str, ...]) -> dict[str, str]:
+    values = {}
+    for setting in settings:
+        name, _, value = map(str.strip, setting.partition("="))
+        if not (name and value):
+            raise click.BadParameter(f"write NAME=VALUE, such as r=4%, not '{printable(setting)}'")
+        values[name] = value
+    return values
+
+
 @click.command(context_settings={"help_option_names": ["-h", "--help"]}, epilog=_EPILOG)
 @click.argument("files", nargs=-1, metavar="[FILE]...")
 @click.option("-e", "texts", multiple=True, metavar="TEXT", help="Price this text, after any files.")
@@ -60,6 +70,7 @@ def _tolerance(context: click.Context, parameter: click.Parameter, tol: float | 
 @click.option("--explain", is_flag=True, help="Show clauses and each engine's yes or reason.")
 @click.option("--check", is_flag=True, help="Only report mistakes.")
 @click.option("--today", type=click.DateTime(["%Y-%m-%d"]), metavar="YYYY-MM-DD", help="Count dates from this day.")
+@click.option("--set", "values", multiple=True, callback=_values, metavar="NAME=VALUE", help="For every row of a book.")
 @click.option("--decimal", type=click.Choice(["point", "comma"], False), help="Settles 1,250 in a book.")
 @click.option("--dates", type=click.Choice(["dmy", "mdy"], False), help="Settles 03/04/2027 in a book.")
 @click.option("-j", "--jobs", type=click.IntRange(1, 1024), default=1, metavar="N", help="Cores to use.")
@@ -117,6 +128,7 @@ def _checked(flags: dict[str, Any], registry: Registry) -> Invocation:
         mode=mode,
         options=Options(engines, flags["tol"], flags["seed"], *extras),
         form=flags["form"] or _SUFFIXES.get(_suffix(flags["output"] or ""), "table"),
+        values=flags["values"],
         today=flags["today"].date() if flags["today"] else datetime.date.today(),
         **{key: flags[key] for key in ("files", "texts", "output", "plot", "decimal", "dates", "jobs", "scheduler")},
     )

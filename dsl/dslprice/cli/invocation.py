@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import IO, Any, NamedTuple
 
 from dslprice.language.semantics.trade import Trade
@@ -36,6 +36,8 @@ class Invocation(NamedTuple):
     dates: str | None = None
     jobs: int = 1
     scheduler: str | None = None
+    values: Mapping[str, str] | None = None
+    """From `--set`."""
 
     @property
     def stream(self) -> IO[Any] | None:

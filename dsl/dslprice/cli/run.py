@@ -15,9 +15,8 @@ from dslprice.cli import results, terminal
 from dslprice.cli.exit_codes import ALL_PRICED, BAD_INPUT
 from dslprice.cli.invocation import Invocation
 from dslprice.cli.progress import progress_bar
-from dslprice.inputs.reading import read_input
+from dslprice.inputs.reading import read_contracts, read_input
 from dslprice.language.parsed import ParsedInput
-from dslprice.language.reader import read
 from dslprice.language.semantics.scope import Scope
 from dslprice.language.semantics.trade import Trade
 from dslprice.parallel.dispatch import value_all
@@ -48,9 +47,13 @@ def _read(run: Invocation) -> ParsedInput:
     """Every file and text. They share one scope, so that a file of definitions can come before a book."""
     scope = Scope(today=run.today)
     whole = ParsedInput()
-    inputs = [read_input(path, run.registry, scope, decimal=run.decimal, dates=run.dates) for path in run.files]
+    inputs = [
+        read_input(path, run.registry, scope, decimal=run.decimal, dates=run.dates, values=run.values)
+        for path in run.files
+    ]
     for number, text in enumerate(run.texts, 1):
-        inputs.append(read(text, f"<text {number}>" if len(run.texts) > 1 else "<text>", run.registry, scope))
+        file = f"<text {number}>" if len(run.texts) > 1 else "<text>"
+        inputs.append(read_contracts(text, file, run.registry, scope, run.values))
     for parsed in inputs:
         whole.extend(parsed)
     if not whole.trades and not whole.diagnostics and run.mode != "check":

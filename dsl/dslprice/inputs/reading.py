@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dslprice.inputs.files import ZIP_MARK, decode, name_of, read_bytes
 from dslprice.language.diagnostics import InputError
@@ -23,13 +24,20 @@ _SAMPLE = 4096
 
 
 def read_input(
-    path: str, registry: Registry, scope: Scope, *, decimal: str | None = None, dates: str | None = None
+    path: str,
+    registry: Registry,
+    scope: Scope,
+    *,
+    decimal: str | None = None,
+    dates: str | None = None,
+    values: Mapping[str, Any] | None = None,
 ) -> ParsedInput:
     """The trades, mistakes and notes of a file, or of standard input for "-". Nothing in a file raises from here.
 
     `decimal` ("point" or "comma") and `dates` ("dmy" or "mdy") settle what a book's own cells leave open.
+    `values` stand in every row of a book.
     """
-    books = partial(book_reader, registry, scope, decimal, dates)
+    books = partial(book_reader, registry, scope, decimal, dates, values)
     file = name_of(path)
     suffix = os.path.splitext(path)[1].lower()
     try:
@@ -43,16 +51,29 @@ def read_input(
     if suffix in _BOOKS or (suffix != ".opt" and _may_hold_header(text) and books().is_book(text)):
         reading = books().text(text, file)
     else:
-        reading = read(text, file, registry, scope)
+        reading = read_contracts(text, file, registry, scope, values)
     reading.notes[:0] = notes
     return reading
 
 
-def book_reader(registry: Registry, scope: Scope, decimal: str | None, dates: str | None) -> BookReader:
+def read_contracts(
+    text: str, file: str, registry: Registry, scope: Scope, values: Mapping[str, Any] | None
+) -> ParsedInput:
+    """A contract file's trades, with a warning if values were set, since those reach only books."""
+    parsed = read(text, file, registry, scope)
+    if values and parsed.trades:
+        parsed.warnings.append(f"{file} is not a book, so its trades are priced as written, without the values set")
+        parsed.notes.append(parsed.warnings[-1])
+    return parsed
+
+
+def book_reader(
+    registry: Registry, scope: Scope, decimal: str | None, dates: str | None, values: Mapping[str, Any] | None = None
+) -> BookReader:
     """A reader of books, whose code is loaded only now."""
     from dslprice.inputs.books.reading import BookReader
 
-    return BookReader(registry, scope, decimal, dates)
+    return BookReader(registry, scope, decimal, dates, values)
 
 
 def _may_hold_header(text: str) -> bool:

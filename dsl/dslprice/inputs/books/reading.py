@@ -24,9 +24,17 @@ class BookReader:
     `decimal` is "point" or "comma" and `dates` is "dmy" or "mdy", for a book whose cells do not show them.
     """
 
-    def __init__(self, registry: Registry, scope: Scope, decimal: str | None = None, dates: str | None = None) -> None:
+    def __init__(
+        self,
+        registry: Registry,
+        scope: Scope,
+        decimal: str | None = None,
+        dates: str | None = None,
+        values: Mapping[str, Any] | None = None,
+    ) -> None:
         self._registry = registry
         self._scope = scope
+        self._values = values or {}
         self._spelling = Spelling(decimal, dates)
         self._vocabulary = Vocabulary(registry, scope)
 
@@ -47,9 +55,17 @@ class BookReader:
     def frame(self, frame: Any) -> ParsedInput:
         return self._read(lambda: frame_table(frame))
 
+    def _with_values(self, table: Table) -> Table:
+        if self._values:
+            table.header = table.header._replace(cells=[*table.header.cells, *self._values])
+            table.rows = [(number, [*cells, *self._values.values()]) for number, cells in table.rows]
+        return table
+
     def _read(self, table: Callable[[], Table]) -> ParsedInput:
         try:
             with rare_collection():
-                return read_table(table(), self._vocabulary, self._registry, self._scope, self._spelling)
+                return read_table(
+                    self._with_values(table()), self._vocabulary, self._registry, self._scope, self._spelling
+                )
         except InputError as error:
             return ParsedInput(diagnostics=list(error.diagnostics))
