@@ -38,8 +38,10 @@ from dslprice.models.dividends import DIVIDENDS, WithDividends
 from dslprice.models.gbm import GBM
 from dslprice.models.heston import Heston
 from dslprice.models.local_variance import BadVolatility, checked_local_variance
+from dslprice.models.local_vol import LocalVol
 from dslprice.models.model import RATE, RATE_CURVE, SPOT, YIELD, YIELD_CURVE, Model
 from dslprice.models.square_root import SquareRootProcess
+from dslprice.models.surfaces import Surface, surface_at
 from dslprice.registry.arrays import ArrayEstimate, ArrayTask
 from dslprice.registry.engine import Declined, Engine, Request, Task
 from dslprice.registry.estimate import BoundaryPoint, Estimate, Kind, Profile, Refinement
@@ -87,6 +89,7 @@ __all__ = [
     "Heston",
     "If",
     "Kind",
+    "LocalVol",
     "Mask",
     "MayStop",
     "Model",
@@ -109,6 +112,7 @@ __all__ = [
     "Stage",
     "Starts",
     "State",
+    "Surface",
     "Task",
     "Term",
     "Timeline",
@@ -137,6 +141,7 @@ __all__ = [
     "roll_back",
     "roll_forward",
     "shapes",
+    "surface_at",
     "timeline_of",
     "variables",
 ]

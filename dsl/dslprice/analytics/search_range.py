@@ -10,6 +10,7 @@ from attrs import frozen
 
 from dslprice.language import limits
 from dslprice.language.semantics.trade import Trade, Unknown
+from dslprice.models.abilities import HasLocalVariance, has_ability
 from dslprice.timeline.times import times_in, times_of_trade
 
 Filler = Callable[[float], Trade | None]
@@ -56,7 +57,9 @@ def search_range(trade: Trade, unknown: Unknown) -> SearchRange:
     if unknown.position:  # A quote acts for no longer than its maturity.
         life = min(life, times_in(unknown.written_in(trade))[unknown.position[0]] or life)
     if unknown.in_model and parameter.name == trade.model.volatility:
-        return SearchRange(_VOLATILITIES, _doublings(_VOLATILITIES[-1], _LARGEST_EXPONENT / math.sqrt(life)))
+        far = _doublings(_VOLATILITIES[-1], _LARGEST_EXPONENT / math.sqrt(life))
+        unit = _volatility_unit(trade, unknown)
+        return SearchRange(tuple(unit * value for value in _VOLATILITIES), tuple(unit * value for value in far))
     is_cash = parameter.type == "amounts"
     signed = parameter.minimum < 0 and not parameter.positive
     if signed and not is_cash and (unknown.in_model or trade.definition is None):
@@ -71,6 +74,13 @@ def search_range(trade: Trade, unknown: Unknown) -> SearchRange:
         scales = {trade.model.S, 1.0} if trade.definition else {trade.model.S}
     usual = _rising(*(scale * share for scale in scales for share in _SHARES))
     return SearchRange(usual, tuple(usual[-1] * multiple for multiple in _FAR_AMOUNTS))
+
+
+def _volatility_unit(trade: Trade, unknown: Unknown) -> float:
+    """The unknown's value for each 1.00 of volatility at today's spot: S^(1 − beta) for CEV's sigma, and mostly 1."""
+    model, guess = trade.model, unknown.guess_in(trade)
+    variance = float(model.local_variance(model.S, 0.0)) if has_ability(model, HasLocalVariance) else 0.0
+    return guess / math.sqrt(variance) if guess > 0 and variance > 0 else 1.0
 
 
 def valid_values(values: tuple[float, ...], guess: float, fill: Filler) -> list[float]:

@@ -18,9 +18,12 @@ from attrs import frozen
 #   weights   a schedule, or a tuple of (time, weight) pairs
 #   amounts   a tuple of (time, amount) pairs
 #   curve     a float, or a tuple of (maturity, quote) pairs
+#   surface   a float, or a `Surface`: an expression in S and t
 #   flag      a bool
 #   text      one of the parameter's `choices`
-ParameterType = Literal["number", "time", "count", "schedule", "dates", "weights", "amounts", "curve", "flag", "text"]
+ParameterType = Literal[
+    "number", "time", "count", "schedule", "dates", "weights", "amounts", "curve", "surface", "flag", "text"
+]
 
 SAME_TIME = 1e-12
 """Times closer than this share of the expiry are one date: `1/12` and the first of `12 dates` must coincide."""

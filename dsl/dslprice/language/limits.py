@@ -18,3 +18,5 @@ UNPACKED_BYTES = 1_000_000_000
 """What a workbook, which is a zip archive, holds once it is unpacked."""
 COLUMNS = 1_000
 """The columns of a book."""
+FORMULA_TERMS = 2_000
+"""Numbers, names and operators in a surface, with its `let` names written out."""

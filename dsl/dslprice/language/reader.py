@@ -7,15 +7,17 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from dslprice.contracts.parameters import ParameterType
 from dslprice.language import limits
 from dslprice.language.diagnostics import Diagnostic, InputError
 from dslprice.language.parsed import ParsedInput
 from dslprice.language.semantics.checking import Checker
 from dslprice.language.semantics.constants import FUNCTIONS, value_of
+from dslprice.language.semantics.formulas import VARIABLES, formula_or_value
 from dslprice.language.semantics.scope import Binding, Broken, Scope
 from dslprice.language.semantics.sweeps import Sweep
 from dslprice.language.semantics.trade import EngineChoice, Trade
-from dslprice.language.syntax.parser import parse_statement
+from dslprice.language.syntax.parser import parse_statement, parse_value
 from dslprice.language.syntax.source import Source
 from dslprice.language.syntax.tree import Call, LetNode, Mistake, Mistakes, Node, TodayNode, TradeNode
 from dslprice.registry.loading import Registry
@@ -158,16 +160,16 @@ def engine_choices(
     return (EngineChoice(text),) if text in ("auto", "all") else read_engines(text, place, registry)
 
 
-def read_value(text: str, scope: Scope) -> Any:
-    """One value, as it follows `name=`, ready for `convert`. Raises `Mistake`."""
-    if len(text) > limits.STATEMENT_CHARACTERS:
-        raise Mistake(Node(0, 1), f"this is longer than the limit of {limits.STATEMENT_CHARACTERS:,} characters")
-    return value_of(parse_statement(Source(text, "").plain, start="value"), scope)
+def read_value(text: str, scope: Scope, kind: ParameterType = "number") -> Any:
+    """One value, as it follows the name of a parameter of that kind, ready for `convert`. Raises `Mistake`."""
+    return (formula_or_value if kind == "surface" else value_of)(parse_value(text), scope)
 
 
 def _let_value(node: Node, checker: Checker) -> Any:
     if not isinstance(node, Call) or node.name.text.lower() in FUNCTIONS:
-        return value_of(node, checker.scope)
+        # Here a name that the user has defined keeps its meaning, even if it is S or t.
+        undefined = frozenset(name for name in VARIABLES if name not in checker.scope.names)
+        return formula_or_value(node, checker.scope, undefined)
     model = checker.named_model(node)
     if checker.mistakes:
         raise Mistakes([])

@@ -11,6 +11,7 @@ from dslprice.models import curves
 from dslprice.models.black import black
 from dslprice.models.model import Model
 from dslprice.models.square_root import SquareRootProcess
+from dslprice.models.surfaces import Surface
 
 if TYPE_CHECKING:
     import numpy as np
@@ -121,6 +122,11 @@ class HasLocalVariance(Model, Ability):
         Engines read it through `checked_local_variance`. Return σ·|σ| to have a negative σ reported.
         """
         raise NotImplementedError
+
+    def breaks(self) -> list[float]:
+        values = (getattr(self, p.name) for p in self.parameters if p.type == "surface")
+        changes = (time for value in values if isinstance(value, Surface) for time in value.breaks)
+        return sorted({*Model.breaks(self), *changes})
 
 
 class HasSquareRootVariance(Model, Ability):

@@ -11,13 +11,15 @@ from dslprice.contracts.arrays import Values
 from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.models.abilities import HasLocalVariance
 from dslprice.models.dividends import DIVIDENDS, WithDividends
-from dslprice.models.model import RATE_CURVE, SPOT, YIELD_CURVE
+from dslprice.models.model import ODD_VOLATILITY, RATE_CURVE, SPOT, YIELD_CURVE, Model
 
 if TYPE_CHECKING:
     from typing import Self
 
 _LARGEST_LOG_SCALE = 300.0
 """S^(beta − 1) must stay within e to ± this, so that its square is a float."""
+_ODDLY_LOW = 0.03
+"""A volatility below this, from a sigma above it, suggests that sigma was meant as the volatility itself."""
 
 
 @attrs.frozen
@@ -48,6 +50,14 @@ class CEV(HasLocalVariance, WithDividends):
 
     def local_variance(self, spot: Values, time: Values) -> Values:
         return (self.sigma * spot ** (self.beta - 1)) ** 2
+
+    def notes(self) -> tuple[str, ...]:
+        level = self.volatility_level()
+        if level < ODD_VOLATILITY and not level < _ODDLY_LOW <= self.sigma:
+            return Model.notes(self)
+        usual = 0.2 * math.pow(self.S, 1 - self.beta)
+        note = f"the volatility at today's spot, sigma·S^(beta − 1), is {level * 100:.3g}%; sigma={usual:.4g} gives 20%"
+        return (*Model.notes(self), note)
 
     def volatility_level(self) -> float:
         return self.sigma * math.pow(self.S, self.beta - 1)

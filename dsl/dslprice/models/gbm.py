@@ -10,7 +10,7 @@ from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.models import curves
 from dslprice.models.abilities import HasBlackVolatility, HasCharacteristic
 from dslprice.models.dividends import DIVIDENDS, Dividends, WithDividends, after_today
-from dslprice.models.model import RATE_CURVE, SPOT, YIELD_CURVE, Model
+from dslprice.models.model import ODD_VOLATILITY, RATE_CURVE, SPOT, YIELD_CURVE, Model
 
 if TYPE_CHECKING:
     import numpy as np
@@ -48,7 +48,7 @@ class GBM(HasBlackVolatility, HasCharacteristic, WithDividends):
 
     def notes(self) -> tuple[str, ...]:
         sigma = max(quote for _, quote in self.sigma) if isinstance(self.sigma, tuple) else self.sigma
-        if sigma < 3:
+        if sigma < ODD_VOLATILITY:
             return Model.notes(self)
         note = f"sigma={sigma:g} is a volatility of {sigma * 100:g}%; write sigma={sigma:g}% if that is what you mean"
         return (*Model.notes(self), note)

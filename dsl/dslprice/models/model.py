@@ -11,6 +11,7 @@ from dslprice.contracts.parameters import Parameter
 from dslprice.contracts.terms import Term
 from dslprice.models import curves
 from dslprice.models.black import exp
+from dslprice.models.surfaces import Surface, surface_at
 
 if TYPE_CHECKING:
     from typing import Self
@@ -20,6 +21,8 @@ RATE = Parameter("r", "the interest rate", aliases=("rate",), required=True)
 YIELD = Parameter("D", "the dividend yield", aliases=("q",), default=0.0)
 RATE_CURVE = attrs.evolve(RATE, type="curve")
 YIELD_CURVE = attrs.evolve(YIELD, type="curve")
+ODD_VOLATILITY = 3.0
+"""From here up a volatility is more likely a percentage without its sign."""
 _NO_TERMS: frozenset[Term] = frozenset()
 _CURVES = frozenset({Term.CURVES})
 
@@ -83,10 +86,15 @@ class Model:
         return attrs.evolve(self, **{name: moved})
 
     def volatility_level(self) -> float | None:
-        """The least volatility that vega moves, so that a bump can stay within it; `None` if there is no vega."""
+        """The least volatility that vega moves, so that a bump can stay within it; `None` if there is no vega.
+
+        For a surface it is the volatility at today's spot.
+        """
         if self.volatility is None:
             return None
         value = getattr(self, self.volatility)
+        if isinstance(value, Surface):
+            return float(surface_at(value, self.S, 0.0))
         return min(quote for _, quote in value) if isinstance(value, tuple) else value
 
     def with_volatility_shift(self, amount: float) -> Self:

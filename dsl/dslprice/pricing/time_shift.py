@@ -12,6 +12,7 @@ from dslprice.contracts.contract import Contract
 from dslprice.contracts.expressions import Expr, Number, Path, Variable
 from dslprice.models import curves
 from dslprice.models.model import Model
+from dslprice.models.surfaces import Surface
 from dslprice.timeline.times import moved_contract, moved_value, timed_parameters, with_settled_times
 from dslprice.timeline.today import average_with
 
@@ -33,9 +34,12 @@ def shifted_in_time(contract: Contract, model: Model, years: float) -> tuple[Con
     timed = timed_parameters(model)
     changes: dict[str, Any] = {}
     for parameter in model.parameters:
-        if not isinstance(value := timed.get(parameter.name), tuple):  # A time alone may be a span, as a half-life is.
+        value = timed.get(parameter.name)
+        if isinstance(value, Surface):
+            changes[parameter.name] = value.later(years)
+        elif not isinstance(value, tuple):  # A time alone may be a span, as a half-life is.
             continue
-        if parameter.type == "curve":
+        elif parameter.type == "curve":
             changes[parameter.name] = _forward_quotes(value, years, 2 if parameter.name == model.volatility else 1)
         else:
             changes[parameter.name] = moved_value(value, earlier)

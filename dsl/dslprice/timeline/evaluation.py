@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import math
-import operator
 from collections.abc import Callable, Mapping
-from functools import cache, reduce
-from typing import Any
 
 import attrs
 from attrs import field, frozen
@@ -30,8 +27,8 @@ from dslprice.contracts.notation import write_clause
 from dslprice.contracts.parameters import SAME_TIME, NotFinite
 from dslprice.models import curves
 from dslprice.models.abilities import HasBlackVolatility, has_ability
-from dslprice.models.black import normal_cdf
 from dslprice.models.model import Model
+from dslprice.models.operations import operations
 
 
 @frozen
@@ -92,36 +89,6 @@ def finite_amount(amount: Expr, clause: Clause, state: State, where: Mask) -> Va
     return np.where(finite, value, 0.0)
 
 
-@cache
-def _operations() -> dict[str, Callable[..., Any]]:
-    """numpy's function for each operator and function of the language."""
-    import numpy as np
-
-    return {
-        "+": operator.add,
-        "-": operator.sub,
-        "*": operator.mul,
-        "/": np.divide,
-        "^": np.power,
-        "<": np.less,
-        "<=": np.less_equal,
-        ">": np.greater,
-        ">=": np.greater_equal,
-        "==": np.equal,
-        "!=": np.not_equal,
-        "and": np.logical_and,
-        "or": np.logical_or,
-        "if": np.where,
-        "max": lambda *values: reduce(np.maximum, values),
-        "min": lambda *values: reduce(np.minimum, values),
-        "abs": np.abs,
-        "exp": np.exp,
-        "log": np.log,
-        "sqrt": np.sqrt,
-        "N": normal_cdf,
-    }
-
-
 def _value(expr: Expr, state: State) -> Values:
     if type(expr) is Number:
         return expr.value
@@ -130,11 +97,11 @@ def _value(expr: Expr, state: State) -> Values:
     if type(expr) is Binary:
         left, right = _value(expr.left, state), _value(expr.right, state)
         if expr.operator in COMPARISONS and _compares_times(expr):
-            left = _operations()["if"](_sides_meet_now(expr, state), right, left)
-        return _operations()[expr.operator](left, right)
+            left = operations()["if"](_sides_meet_now(expr, state), right, left)
+        return operations()[expr.operator](left, right)
     if type(expr) is Function or type(expr) is If:
         name = expr.name if type(expr) is Function else "if"
-        return _operations()[name](*[_value(child, state) for child in expr.children])
+        return operations()[name](*[_value(child, state) for child in expr.children])
     if type(expr) is Negate:
         return -_value(expr.operand, state)
     if type(expr) is OptionValue:
@@ -171,7 +138,7 @@ def _variable(name: str, state: State) -> Values:
     if name == "t":
         return state.time
     if name == "tau":
-        return _operations()["abs"](state.expiry - state.time)
+        return operations()["abs"](state.expiry - state.time)
     if name == "T":
         return state.expiry
     if name != "sigma":
@@ -179,7 +146,7 @@ def _variable(name: str, state: State) -> Values:
     if not has_ability(state.model, HasBlackVolatility):
         raise TypeError(f"{state.model.name} has no Black volatility")
     variance = curves.mean(state.model.black_volatility(), state.time, state.expiry, 2)
-    return _operations()["abs"](variance) ** 0.5
+    return operations()["abs"](variance) ** 0.5
 
 
 def _option_value(option: OptionValue, state: State) -> Values:

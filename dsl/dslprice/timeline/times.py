@@ -18,15 +18,18 @@ from dslprice.contracts.contract import Contract
 from dslprice.contracts.expressions import Expr, Path
 from dslprice.contracts.parameters import time_resolution
 from dslprice.models.model import Model
+from dslprice.models.surfaces import Surface
 
 Move = Callable[[float], float]
 """Gives the time that takes another's place."""
-_TIMED = frozenset({"time", "schedule", "dates", "weights", "amounts", "curve"})
+_TIMED = frozenset({"time", "schedule", "dates", "weights", "amounts", "curve", "surface"})
 """The types of parameter that can hold times."""
 
 
 def times_in(value: Any) -> list[Any]:
-    """The times in a parameter's value: one time, a tuple of times, or a tuple of (time, amount) pairs."""
+    """The times in a parameter's value: one time, a tuple of times, (time, amount) pairs, or a surface's breaks."""
+    if isinstance(value, Surface):
+        return list(value.breaks)
     return [item[0] if isinstance(item, tuple) else item for item in value] if isinstance(value, tuple) else [value]
 
 
@@ -45,7 +48,8 @@ def timed_parameters(model: Model) -> dict[str, Any]:
     """The model's values that hold times, by name."""
     timed = {}
     for p in model.parameters:
-        if p.type in _TIMED and (value := getattr(model, p.name)) and (isinstance(value, tuple) or p.type == "time"):
+        value = getattr(model, p.name) if p.type in _TIMED else None
+        if value and (isinstance(value, tuple | Surface) or p.type == "time"):
             timed[p.name] = value
     return timed
 
@@ -53,7 +57,7 @@ def timed_parameters(model: Model) -> dict[str, Any]:
 def times_of_trade(contract: Contract, model: Model) -> Iterator[float]:
     """Every time at which something is due or changes, in an order that does not depend on their values.
 
-    They are the expiry, the schedules, the starts of forward-starting statistics, dividend dates and curves' knots.
+    They are the expiry, the schedules, the starts of forward-starting statistics, dividend dates and the model's breaks.
     """
     yield contract.expiry
     for schedule in schedules_of(contract):
@@ -67,6 +71,8 @@ def times_of_trade(contract: Contract, model: Model) -> Iterator[float]:
 
 def moved_value(value: Any, move: Move) -> Any:
     """The value with its times moved, unless that would merge two entries of one schedule and so lose one."""
+    if isinstance(value, Surface):
+        return attrs.evolve(value, breaks=tuple(dict.fromkeys(map(move, value.breaks))))
     if not isinstance(value, tuple):
         return move(value) if isinstance(value, float) else value
     times = [move(time) for time in times_in(value)]

@@ -109,7 +109,7 @@ class Cells:
                 f"{quoted(text)} is not a value", None, "for an absent parameter, leave the cell empty"
             )
         try:
-            return read_value(self._numbers.respell(self._dates.respell(text)), scope)
+            return read_value(self._numbers.respell(self._dates.respell(text)), scope, kind)
         except Mistake as mistake:
             if text.isidentifier() and text not in scope.names:
                 meant = suggestion(text, scope.candidates(scope.names))

@@ -11,6 +11,7 @@ from dslprice.language import limits
 from dslprice.language.diagnostics import Place, suggestion
 from dslprice.language.semantics.constants import value_of
 from dslprice.language.semantics.conversion import convert, convert_known, is_sweep
+from dslprice.language.semantics.formulas import formula_or_value
 from dslprice.language.semantics.lookup import by_spelling, find_model, find_word, unknown_parameter
 from dslprice.language.semantics.scope import Broken, NamedModel, Scope
 from dslprice.language.semantics.sweeps import MISTAKES_A_SWEEP, Given, Sweep
@@ -169,6 +170,8 @@ class Checker:
 
     def _value(self, node: Node, parameter: Parameter) -> Any:
         """An argument's value. Where text or a flag belongs, a bare name stands for itself."""
+        if parameter.type == "surface":
+            return formula_or_value(node, self.scope)
         try:
             return value_of(node, self.scope)
         except Mistake:

@@ -9,11 +9,13 @@ from typing import Any
 
 from dslprice.contracts.parameters import Parameter, ParameterError, time_resolution
 from dslprice.language import limits
+from dslprice.language.semantics.formulas import surface_of
 from dslprice.language.semantics.placeholders import holds_unknown
 from dslprice.language.semantics.scope import Scope
-from dslprice.language.semantics.values import Years, described
+from dslprice.language.semantics.values import Formula, Years, described
+from dslprice.models.surfaces import Surface
 
-NUMBER_TYPES = ("number", "time", "curve")
+NUMBER_TYPES = ("number", "time", "curve", "surface")
 """The types of parameter that one float can fill."""
 DIVIDENDS = "dividends"
 """The one list that may reach into the past, since a calendar of dividends outlives any trade."""
@@ -23,7 +25,7 @@ def is_sweep(value: Any, parameter: Parameter) -> bool:
     """Whether the value is a sweep: a list, where one number belongs."""
     return (
         type(value) is tuple
-        and parameter.type in ("number", "time", "count", "curve")
+        and parameter.type in (*NUMBER_TYPES, "count")
         and not any(isinstance(item, tuple) for item in value)
     )
 
@@ -44,6 +46,8 @@ def convert(value: Any, parameter: Parameter, scope: Scope) -> Any:
     kind, name = parameter.type, parameter.name
     if kind == "number" or (kind == "curve" and type(value) is not tuple):
         return _number(value, parameter)
+    if kind == "surface":
+        return _surface(value, parameter, scope)
     if kind == "time":
         time = time_of(value, name, scope)
         parameter.check(time)
@@ -127,6 +131,16 @@ def _number(value: Any, parameter: Parameter) -> float:
         raise ParameterError(f"{parameter.name} must be a finite number", parameter.name)
     parameter.check(value)
     return value
+
+
+def _surface(value: Any, parameter: Parameter, scope: Scope) -> Surface | float:
+    """A number, or an expression in S and t, which may be given as text."""
+    if isinstance(value, Formula | str):
+        value = surface_of(value, parameter, scope)
+    if type(value) is tuple:
+        message = f"{parameter.name} takes a number or an expression in S and t, not {described(value)}"
+        raise ParameterError(message, parameter.name, "write one such as: if t < 6m then 20% else 25%")
+    return value if isinstance(value, Surface) else _number(value, parameter)
 
 
 def _count(value: Any, parameter: Parameter) -> int:

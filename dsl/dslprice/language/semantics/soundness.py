@@ -10,13 +10,22 @@ from dslprice.contracts.expressions import OptionValue, Path, Variable
 from dslprice.contracts.notation import write_clause
 from dslprice.contracts.parameters import NotFinite, ParameterError
 from dslprice.contracts.terms import Term
-from dslprice.models.abilities import HasBlackVolatility, has_ability
+from dslprice.models.abilities import HasBlackVolatility, HasLocalVariance, has_ability
+from dslprice.models.local_variance import checked_local_variance
 from dslprice.models.model import Model
 from dslprice.timeline.evaluation import State, amount_of, evaluate
 from dslprice.timeline.lowering import timeline_of
 
 _HIDING_SPOTS = {Term.STARTS_ANYTIME, Term.STARTS_ON_DATES, Term.ENDS_ON_DATES}
 """Barriers that hide whole ranges of the spot from the other clauses, in a way that depends on the path."""
+
+
+def check_local_variance(model: HasLocalVariance) -> None:
+    """Raise `ParameterError` if the local volatility is negative or not finite today, at today's spot."""
+    try:
+        checked_local_variance(model, model.S, 0.0)
+    except NotFinite as error:
+        raise ParameterError(str(error), model.volatility) from None
 
 
 def check_contract(contract: Contract, model: Model, probe: bool) -> None:

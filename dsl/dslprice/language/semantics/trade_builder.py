@@ -15,10 +15,11 @@ from dslprice.language.semantics.conversion import DIVIDENDS
 from dslprice.language.semantics.lookup import EXPIRY, POSITION, PRICE, STRIKE_NAMES, by_spelling, unknown_parameter
 from dslprice.language.semantics.placeholders import holds_unknown
 from dslprice.language.semantics.scope import Definition
-from dslprice.language.semantics.soundness import check_contract
+from dslprice.language.semantics.soundness import check_contract, check_local_variance
 from dslprice.language.semantics.trade import Trade
 from dslprice.language.semantics.translation import word_of
 from dslprice.language.semantics.unknowns import filled, find_unknown, first_guesses
+from dslprice.models.abilities import HasLocalVariance, has_ability
 from dslprice.models.model import SPOT, Model
 from dslprice.prose import listed, named_error
 from dslprice.registry.loading import Registry
@@ -117,6 +118,8 @@ class TradeBuilder:
         """The trade once every value is known: each word in turn shapes a draft, which becomes the contract."""
         try:
             model = self.model(**_with_defaults(self.model.parameters, market, self.model.name))
+            if has_ability(model, HasLocalVariance):
+                check_local_variance(model)
             values = _with_defaults(self.parameters, own, "this trade")
             draft = Draft(self._name_set, values.get("T", math.inf), model.S)
             for word in self._words:

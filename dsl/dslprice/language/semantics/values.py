@@ -1,6 +1,6 @@
 """The values of the language, and how they are written.
 
-A value is a float, `Years`, a date, a bool, a str, `...` for the unknown, or a tuple of scalars or of pairs.
+A value is a float, `Years`, a date, a bool, a str, `...` for the unknown, a tuple of scalars or of pairs, or a `Formula`.
 """
 
 from __future__ import annotations
@@ -11,7 +11,11 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
+from attrs import field, frozen
+
 from dslprice.contracts.notation import write_number
+from dslprice.language.syntax.tree import Node
+from dslprice.models.surfaces import Surface
 
 DAYS_A_YEAR = 365
 
@@ -20,13 +24,26 @@ class Years(float):
     """A time that was written with a unit or as a date."""
 
 
+@frozen
+class Formula:
+    """An expression in `S` and `t`. It keeps its syntax, so that its dates can be counted from another today."""
+
+    surface: Surface
+    node: Node = field(eq=False)
+    names: dict[str, Any] = field(eq=False)
+    """The `let` names in it, with their values when it was read."""
+    variables: frozenset[str] = field(eq=False)
+    today: datetime.date | None
+    """The day from which `surface` counts its dates, if it has any."""
+
+
 def from_python(value: Any) -> Any:
     """The language's value for a Python one: a number, a date, a span, a sequence, or amounts by time."""
     if isinstance(value, datetime.date):
         return value.date() if isinstance(value, datetime.datetime) else value
     if isinstance(value, datetime.timedelta):
         return Years(value / datetime.timedelta(days=DAYS_A_YEAR))
-    if isinstance(value, bool | str):
+    if isinstance(value, bool | str | Surface):
         return value
     if isinstance(value, Real):
         if not math.isfinite(value):
@@ -44,6 +61,8 @@ def write_value(value: Any) -> str:
     if isinstance(value, tuple):
         parts = (": ".join(map(write_value, item)) if isinstance(item, tuple) else write_value(item) for item in value)
         return f"[{', '.join(parts)}]"
+    if isinstance(value, Formula | Surface):
+        return str(value.surface if isinstance(value, Formula) else value)
     if value is ...:
         return "?"
     if isinstance(value, bool | datetime.date):
@@ -54,6 +73,8 @@ def write_value(value: Any) -> str:
 def described(value: Any) -> str:
     """What kind of thing a value is, for a message."""
     kinds = {bool: "a comparison", Years: "a time", float: "a number", str: "text", datetime.date: "a date"}
+    if isinstance(value, Formula | Surface):
+        return "an expression in S and t"
     if isinstance(value, tuple):
         return "amounts by time" if value and isinstance(value[0], tuple) else "a list"
     return "'?'" if value is ... else kinds.get(type(value), "a model")

@@ -14,7 +14,7 @@ from lark import Lark, Token, Transformer, UnexpectedInput, v_args
 from dslprice.folders import user_folder
 from dslprice.language import limits
 from dslprice.language.syntax.errors import decimal_comma, explain
-from dslprice.language.syntax.source import too_deep
+from dslprice.language.syntax.source import Source, too_deep
 from dslprice.language.syntax.tree import (
     Argument,
     Atom,
@@ -46,6 +46,13 @@ def parse_statement(text: str, offset: int = 0, start: str = "statement") -> Any
         return _parser().parse(text, start=start)
     except UnexpectedInput as error:
         raise explain(error, text, offset) from None
+
+
+def parse_value(text: str) -> Node:
+    """The tree of a text that is one value, as it follows `name=`. Raises `Mistake`."""
+    if len(text) > limits.STATEMENT_CHARACTERS:
+        raise Mistake(Node(0, 1), f"this is longer than the limit of {limits.STATEMENT_CHARACTERS:,} characters")
+    return parse_statement(Source(text, "").plain, start="value")
 
 
 @cache
