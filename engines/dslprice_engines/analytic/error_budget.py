@@ -25,6 +25,27 @@ LARGEST_D = 40.0
 UNDERFLOW = 1e-300
 """What underflow can lose, as a share of the amounts."""
 
+# The European in arrays has the same parts, from functions that vectorise and round a little more.
+ARRAY_LEG_ROUNDINGS = 24
+"""In place of `LEG_ROUNDINGS`: 14 in the normal distribution, 4 in the exponential, and the products."""
+ARRAY_GREEK_ROUNDINGS = 28
+LEAST_DEVIATION = 1e-12
+"""Below this σ√T a European is left to the formula that allows for no variance at all."""
+LARGEST_LOGS = 300
+"""Beyond these logs a product of two exponentials may leave the range of floats."""
+ARRAY_ROUNDING = 1e-11
+"""A digital or a barrier whose rounding passes this share of the spot plus the price leaves the arrays."""
+
+# A European's implied volatility.
+PRESENT_VALUE_ROUNDINGS = 6
+"""In a discounted spot or strike, besides the logs: 4 in the exponential, a product and a difference."""
+IMPLIED_SAFETY = 2
+"""The error, as a multiple of the doubt in the price over vega. It covers the change of vega across that range."""
+IMPLIED_DOUBT = 0.25
+"""That holds while the doubt is under this share of the quote's distance from the nearer limit of the price."""
+LEAST_TIME_VALUE = 1e-280
+"""As a share of the greater leg. Below it the normal tails near underflow, and the quote counts as intrinsic value."""
+
 # The series for two barriers.
 FARTHEST_IMAGE = 10
 """Images more deviations away than this weigh under e⁻⁵⁰ each."""

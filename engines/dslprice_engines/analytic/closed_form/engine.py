@@ -6,7 +6,20 @@ rounding and, when asked, the Greeks. `zero_volatility` applies a timeline along
 
 from __future__ import annotations
 
-from dslprice.plugin import Contract, Declined, Engine, Estimate, HasBlackVolatility, Request, Term, known_value, shapes
+from dslprice.plugin import (
+    Array,
+    ArrayEstimate,
+    ArrayTask,
+    Contract,
+    Declined,
+    Engine,
+    Estimate,
+    HasBlackVolatility,
+    Request,
+    Term,
+    known_value,
+    shapes,
+)
 from dslprice_engines.analytic import error_budget as budget
 from dslprice_engines.analytic.closed_form.fast_european import fast_european
 from dslprice_engines.common.black_scholes import without_foreign_vega
@@ -19,6 +32,7 @@ class ClosedForm(Engine):
     method = "formulas"
     kind = "exact"
     models = (HasBlackVolatility,)
+    array_shapes = (shapes.European, shapes.Digital, shapes.Barrier, shapes.American)
     # Spelt out, so that a term added later is declined until the zero-volatility pricer learns it.
     terms = frozenset(
         {
@@ -47,6 +61,16 @@ class ClosedForm(Engine):
             return without_foreign_vega(_price(contract, model, request), model)
         except (OverflowError, ZeroDivisionError):
             raise Declined("the formula leaves the range of floating-point numbers at these inputs") from None
+
+    def price_arrays(self, task: ArrayTask) -> ArrayEstimate | None:
+        from dslprice_engines.analytic.closed_form.arrays import pricing
+
+        return pricing.price(task)
+
+    def imply_arrays(self, task: ArrayTask, quotes: Array) -> ArrayEstimate | None:
+        from dslprice_engines.analytic.closed_form.arrays import pricing
+
+        return pricing.imply(task, quotes)
 
 
 def _price(contract: Contract, model: HasBlackVolatility, request: Request) -> Estimate:

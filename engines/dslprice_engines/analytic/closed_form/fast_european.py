@@ -12,8 +12,6 @@ from dslprice_engines.analytic import error_budget as budget
 from dslprice_engines.numerics.reals import ROOT_HALF, ROOT_TWO_PI
 from dslprice_engines.numerics.rounded import UNIT
 
-_LEAST_DEVIATION = 1e-12
-
 
 def fast_european(option: shapes.European, model: HasBlackVolatility, greeks: bool) -> Estimate | None:
     """The price and perhaps the Greeks, or `None` where the numbers are too extreme for this form."""
@@ -21,7 +19,7 @@ def fast_european(option: shapes.European, model: HasBlackVolatility, greeks: bo
     r, D, sigma = model.constants()
     interest, dividends = r * expiry, D * expiry
     deviation = sigma * math.sqrt(expiry)
-    if deviation < _LEAST_DEVIATION or not 1e-300 < spot / option.strike < 1e300:
+    if deviation < budget.LEAST_DEVIATION or not 1e-300 < spot / option.strike < 1e300:
         return None
     asset, cash = spot * math.exp(-dividends), option.strike * math.exp(-interest)
     moneyness = math.log(spot / option.strike)
