@@ -40,6 +40,7 @@ from dslprice.models.heston import Heston
 from dslprice.models.local_variance import BadVolatility, checked_local_variance
 from dslprice.models.local_vol import LocalVol
 from dslprice.models.model import RATE, RATE_CURVE, SPOT, YIELD, YIELD_CURVE, Model
+from dslprice.models.spellings import Black76, BlackScholes, GarmanKohlhagen
 from dslprice.models.square_root import SquareRootProcess
 from dslprice.models.surfaces import Surface, surface_at
 from dslprice.registry.arrays import ArrayEstimate, ArrayTask
@@ -69,6 +70,8 @@ __all__ = [
     "AtState",
     "BadVolatility",
     "Binary",
+    "Black76",
+    "BlackScholes",
     "BoundaryPoint",
     "Clause",
     "Contract",
@@ -81,6 +84,7 @@ __all__ = [
     "Event",
     "Expr",
     "Function",
+    "GarmanKohlhagen",
     "HasBlackVolatility",
     "HasCharacteristic",
     "HasLocalVariance",

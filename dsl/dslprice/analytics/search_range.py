@@ -65,7 +65,7 @@ def search_range(trade: Trade, unknown: Unknown) -> SearchRange:
     if signed and not is_cash and (unknown.in_model or trade.definition is None):
         farthest = _LARGEST_EXPONENT / life
         return SearchRange(_RATES, _doublings(_RATES[-1], farthest), _doublings(_RATES[0], -farthest))
-    if parameter.name == "S":
+    if unknown.in_model and parameter.name == trade.model.spot_name:
         amounts = [value for name, value in trade.arguments if type(value) is float and value > 0 and name != "T"]
         scales = {*amounts[:2]} or {trade.model.S}
     elif parameter.type == "weights" or (unknown.in_model and not is_cash):

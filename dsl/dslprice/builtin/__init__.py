@@ -1,7 +1,7 @@
 """The built-in words and models, registered as any plugin's are."""
 
 from dslprice.builtin import barriers, paths, payoffs, rights
-from dslprice.plugin import CEV, GBM, Heston, LocalVol, Model, Word, hookimpl
+from dslprice.plugin import CEV, GBM, Black76, BlackScholes, GarmanKohlhagen, Heston, LocalVol, Model, Word, hookimpl
 
 
 @hookimpl
@@ -11,4 +11,4 @@ def dslprice_words() -> list[Word]:
 
 @hookimpl
 def dslprice_models() -> list[type[Model]]:
-    return [GBM, Heston, CEV, LocalVol]
+    return [GBM, Heston, CEV, LocalVol, BlackScholes, Black76, GarmanKohlhagen]

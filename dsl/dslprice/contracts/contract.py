@@ -9,7 +9,7 @@ from typing import TypeVar, get_args
 from attrs import field, frozen
 
 from dslprice.contracts.clauses import Clause, Pays, Starts
-from dslprice.contracts.expressions import Path
+from dslprice.contracts.expressions import ZERO, Path
 from dslprice.contracts.parameters import MalformedContract, time_resolution
 from dslprice.contracts.recognition import shape_of
 from dslprice.contracts.shapes import European, Shape
@@ -93,6 +93,16 @@ class Contract:
     def has_right_to_stop(self) -> bool:
         """Whether the holder has any choice, on dates or at any time."""
         return Term.STOP_ANYTIME in self.terms or Term.STOP_ON_DATES in self.terms
+
+    @property
+    def is_discounted_once(self) -> bool:
+        """Whether all is paid at expiry, in amounts that read no rate. Rates then act only as drift and as discount."""
+        if self.terms & {Term.FOREVER, Term.MARKET_RATES, Term.OPTION_VALUE}:
+            return False
+        return all(
+            type(clause) is Starts or clause.amount == ZERO or clause.when in ("expiry", (self.expiry,))
+            for clause in self.clauses
+        )
 
     def anytime(self, kind: type[C]) -> tuple[C, ...]:
         """The clauses of one kind that hold at every moment."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import attrs
 
@@ -15,6 +15,8 @@ from dslprice.models.model import ODD_VOLATILITY, RATE_CURVE, SPOT, YIELD_CURVE,
 if TYPE_CHECKING:
     import numpy as np
 
+VOLATILITY = Parameter("sigma", "the volatility", "curve", aliases=("vol", "σ"), required=True, minimum=0)
+
 
 @attrs.frozen
 class GBM(HasBlackVolatility, HasCharacteristic, WithDividends):
@@ -22,13 +24,7 @@ class GBM(HasBlackVolatility, HasCharacteristic, WithDividends):
 
     name = "GBM"
     volatility = "sigma"
-    parameters = (
-        SPOT,
-        RATE_CURVE,
-        YIELD_CURVE,
-        Parameter("sigma", "the volatility", "curve", aliases=("vol", "σ"), required=True, minimum=0),
-        DIVIDENDS,
-    )
+    parameters: ClassVar[tuple[Parameter, ...]] = (SPOT, RATE_CURVE, YIELD_CURVE, VOLATILITY, DIVIDENDS)
 
     sigma: curves.Quotes
     dividends: Dividends = attrs.field(default=(), validator=after_today)  # Declared again, to be given by position.
@@ -47,11 +43,15 @@ class GBM(HasBlackVolatility, HasCharacteristic, WithDividends):
         return self.sigma
 
     def notes(self) -> tuple[str, ...]:
+        return (*Model.notes(self), *self.volatility_notes())
+
+    def volatility_notes(self) -> tuple[str, ...]:
+        """The remark on a volatility that looks like a percentage without its sign."""
         sigma = max(quote for _, quote in self.sigma) if isinstance(self.sigma, tuple) else self.sigma
         if sigma < ODD_VOLATILITY:
-            return Model.notes(self)
+            return ()
         note = f"sigma={sigma:g} is a volatility of {sigma * 100:g}%; write sigma={sigma:g}% if that is what you mean"
-        return (*Model.notes(self), note)
+        return (note,)
 
     def characteristic(self, u: np.ndarray, expiry: float) -> np.ndarray:
         import numpy as np

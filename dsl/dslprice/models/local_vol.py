@@ -12,6 +12,7 @@ from dslprice.contracts.parameters import Parameter
 from dslprice.models.abilities import HasLocalVariance
 from dslprice.models.dividends import DIVIDENDS, WithDividends
 from dslprice.models.model import ODD_VOLATILITY, RATE_CURVE, SPOT, YIELD_CURVE, Model
+from dslprice.models.operations import operations
 from dslprice.models.surfaces import Surface, surface_at
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class LocalVol(HasLocalVariance, WithDividends):
 
     def local_variance(self, spot: Values, time: Values) -> Values:
         sigma = surface_at(self.sigma, spot, time)
-        return sigma * abs(sigma)  # The sign stays, so that a negative volatility is reported.
+        return sigma * operations()["abs"](sigma)  # The sign stays, so that a negative volatility is reported.
 
     def with_volatility_shift(self, amount: float) -> Self:
         moved = self.sigma + amount

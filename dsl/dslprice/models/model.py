@@ -27,6 +27,15 @@ _NO_TERMS: frozenset[Term] = frozenset()
 _CURVES = frozenset({Term.CURVES})
 
 
+def rate_notes(**rates: curves.Quotes) -> tuple[str, ...]:
+    """Remarks on those of the rates, by name, that look like percentages without their sign."""
+    return tuple(
+        f"{name}={value:g} is {value * 100:g}% a year; write {name}={value:g}% if that is what you mean"
+        for name, value in rates.items()
+        if not isinstance(value, tuple) and abs(value) >= 1
+    )
+
+
 @attrs.frozen
 class Model:
     """A frozen attrs class with one field for each of its `parameters`, under the same name.
@@ -39,6 +48,8 @@ class Model:
     parameters: ClassVar[tuple[Parameter, ...]]
     volatility: ClassVar[str | None] = None
     """The parameter that vega moves, if there is one."""
+    spot_name: ClassVar[str] = SPOT.name
+    """The parameter that gives `S`."""
 
     S: float
     r: curves.Quotes
@@ -63,11 +74,7 @@ class Model:
 
     def notes(self) -> tuple[str, ...]:
         """Remarks for the user on values that are allowed but odd."""
-        return tuple(
-            f"{name}={value:g} is {value * 100:g}% a year; write {name}={value:g}% if that is what you mean"
-            for name, value in (("r", self.r), ("D", self.D))
-            if not isinstance(value, tuple) and abs(value) >= 1
-        )
+        return rate_notes(r=self.r, D=self.D)
 
     def discount(self, start: V, end: V) -> V:
         """The value at `start` of 1 paid at `end`."""

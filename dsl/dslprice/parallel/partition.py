@@ -95,5 +95,5 @@ def _differ_in_spot(one: Trade, other: Trade) -> bool:
     """Whether two trades differ in the spot, and in nothing else."""
     if one.arguments != other.arguments or one.words != other.words or type(one.model) is not type(other.model):
         return False
-    names = (parameter.name for parameter in one.model.parameters if parameter.name != "S")
+    names = (parameter.name for parameter in one.model.parameters if parameter.name != one.model.spot_name)
     return one.model.S != other.model.S and all(getattr(one.model, n) == getattr(other.model, n) for n in names)

@@ -41,17 +41,22 @@ class _Bump(NamedTuple):
     step: float
 
 
-def with_greeks(estimate: Estimate, engine: Engine, task: Task) -> Estimate:
-    """The estimate with all the Greeks that can be had. The rest are left out, and a note names them."""
+def with_greeks(estimate: Estimate, engine: Engine, task: Task, forward_held: bool = False) -> Estimate:
+    """The estimate with all the Greeks that can be had. The rest are left out, and a note names them.
+
+    With `forward_held`, rho moves D along with r.
+    """
     started = perf_counter()
     contract, model, request = task
+    if forward_held:
+        estimate = _with_discounting_rho(estimate, contract)
     greeks = dict(estimate.greeks or {})
     errors = dict(estimate.greek_errors or {})
     notes = tuple(estimate.notes)
     volatility = model.volatility_level()
     deviation = (budget.ASSUMED_VOLATILITY if volatility is None else volatility) * math.sqrt(_life(contract))
     may_kink = Term.STOP_ANYTIME in contract.terms or deviation < budget.LEAST_DEVIATION
-    spot_bump, *other_bumps = _bumps(contract, model, estimate.error or 0.0)
+    spot_bump, *other_bumps = _bumps(contract, model, estimate.error or 0.0, forward_held)
     for bump in (spot_bump, *other_bumps):
         wanted = {order: name for order, name in enumerate(bump.greeks, 1) if name not in greeks}
         if wanted and (points := _prices(estimate, engine, request, bump, _STENCILS)):
@@ -74,6 +79,16 @@ def with_greeks(estimate: Estimate, engine: Engine, task: Task) -> Estimate:
         notes=notes,
         seconds=estimate.seconds + perf_counter() - started,
     )
+
+
+def _with_discounting_rho(estimate: Estimate, contract: Contract) -> Estimate:
+    """The estimate without the engine's rho, which moves the forward. If all is paid at expiry, rho is −T × price."""
+    greeks = {name: value for name, value in (estimate.greeks or {}).items() if name != "rho"}
+    errors = {name: error for name, error in (estimate.greek_errors or {}).items() if name != "rho"}
+    if contract.is_discounted_once:
+        greeks["rho"] = 0.0 - contract.expiry * (estimate.price or 0.0)
+        errors["rho"] = contract.expiry * (estimate.error or 0.0) + math.ulp(greeks["rho"])
+    return attrs.evolve(estimate, greeks=greeks, greek_errors=errors)
 
 
 def _life(contract: Contract) -> float:
@@ -111,7 +126,7 @@ def _unresolved(estimate: Estimate, contract: Contract, model: Model) -> list[st
     return [name for name in GREEKS if name not in own]
 
 
-def _bumps(contract: Contract, model: Model, price_error: float) -> Iterator[_Bump]:
+def _bumps(contract: Contract, model: Model, price_error: float, forward_held: bool) -> Iterator[_Bump]:
     """The bump of the spot, then those of the rate, the volatility and the time, where the trade has them."""
     volatility = model.volatility_level()
     life = _life(contract)
@@ -124,6 +139,10 @@ def _bumps(contract: Contract, model: Model, price_error: float) -> Iterator[_Bu
         moved = model.shifted("S", step)
         return None if barrier_reached(contract, moved) else (contract, moved)  # Across a barrier it is another trade.
 
+    def rate(step: float) -> tuple[Contract, Model]:
+        moved = model.shifted("r", step)
+        return contract, moved.shifted("D", step) if forward_held else moved
+
     def vol(step: float) -> tuple[Contract, Model] | None:
         return (contract, model.with_volatility_shift(step)) if (volatility or 0.0) + step > 0 else None
 
@@ -132,7 +151,7 @@ def _bumps(contract: Contract, model: Model, price_error: float) -> Iterator[_Bu
 
     yield _Bump(("delta", "gamma"), spot, share * deviation * model.S)
     rate_scale = min(deviation / max(life, budget.SHORTEST_LIFE), budget.GREATEST_RATE_SCALE)
-    yield _Bump(("rho",), lambda step: (contract, model.shifted("r", step)), share * rate_scale)
+    yield _Bump(("rho",), rate, share * rate_scale)
     if volatility is not None:
         yield _Bump(("vega",), vol, share * max(volatility, budget.LEAST_VOLATILITY_SCALE))
     first_date = min(budget.LONGEST_LIFE, *times_of_trade(contract, model))

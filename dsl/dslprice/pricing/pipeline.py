@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import attrs
 
 from dslprice.language.semantics.trade import AUTO, EngineChoice, Trade
+from dslprice.models.spellings import rho_moves_yield
 from dslprice.pricing.comparison import best_of, compare
 from dslprice.pricing.options import Options
 from dslprice.pricing.running import Refusal, refusal_of, run_many
@@ -58,18 +59,18 @@ def _offer(candidate: Candidate, cases: list[_Case], options: Options, auto: boo
             case.done = outcome.blame == "contract"
             continue
         if options.greeks and outcome.price is not None:
-            outcome = _with_greeks(outcome, candidate, task)
+            outcome = _with_greeks(outcome, candidate, task, case.trade)
         case.found.append(outcome)
         case.done = auto and auto_is_done(case.found, task)
 
 
-def _with_greeks(estimate: Estimate, candidate: Candidate, task: Task) -> Estimate:
+def _with_greeks(estimate: Estimate, candidate: Candidate, task: Task, trade: Trade) -> Estimate:
     """The estimate with bumped Greeks. If the model, perhaps a plugin's, raises on a bump, the price still stands."""
     from dslprice.pricing.greeks import with_greeks
 
     _, model, _ = task
     try:
-        return with_greeks(estimate, candidate.engine, task)
+        return with_greeks(estimate, candidate.engine, task, forward_held=rho_moves_yield(type(trade.model)))
     except Exception as error:
         note = f"gives no Greeks, as moving the model {model.name} failed: {named_error(error)}"
         return attrs.evolve(estimate, notes=(*estimate.notes, note))

@@ -22,6 +22,8 @@ from dslprice.version import __version__
 _NAME = re.compile(r"[A-Za-z_]\w*(-[A-Za-z_]\w*)*")
 _HOOKS = ", ".join(hooks.NAMES)
 _RESERVED = frozenset({"on", "using", "let", "today", "contract", "step", "auto", "all"})
+_FIRST_MODELS = frozenset({"gbm", "heston"})
+"""The built-in models of the first release."""
 _PARAMETERS = (
     "a tuple of Parameter",
     lambda x: isinstance(x, tuple | list) and all(isinstance(p, Parameter) for p in x),
@@ -87,6 +89,13 @@ class Registry:
         for model in self._offered(plugin, package, "dslprice_models", Model):
             self._add("model", self.models, model, package)
 
+    def gives_way(self, model: str) -> bool:
+        """Whether the model is a built-in one that came after the first release.
+
+        Users' plugins, names and columns may have had its name or its parameters' names before, and they keep them.
+        """
+        return model.lower() not in _FIRST_MODELS and self.packages.get(("model", model.lower())) == "dslprice"
+
     def package_of(self, engine: Engine) -> str:
         return self.packages["engine", engine.name.lower()]
 
@@ -138,7 +147,7 @@ class Registry:
             if not _NAME.fullmatch(name) or name in _RESERVED:
                 self._report(package, f"is ignored for the {kind} '{name}': that cannot be a name")
                 return
-            if name in table:
+            if name in table and not (kind == "model" and self.gives_way(name)):
                 owner = self.packages[kind, name]
                 self._report(package, f"is ignored for the {kind} '{name}': {owner} has that name")
                 return

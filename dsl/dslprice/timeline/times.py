@@ -57,7 +57,7 @@ def timed_parameters(model: Model) -> dict[str, Any]:
 def times_of_trade(contract: Contract, model: Model) -> Iterator[float]:
     """Every time at which something is due or changes, in an order that does not depend on their values.
 
-    They are the expiry, the schedules, the starts of forward-starting statistics, dividend dates and the model's breaks.
+    They are the expiry, the schedules, the starts of forward-starting statistics, dividends and the model's breaks.
     """
     yield contract.expiry
     for schedule in schedules_of(contract):

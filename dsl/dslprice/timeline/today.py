@@ -12,6 +12,7 @@ from dslprice.contracts.terms import Term
 from dslprice.models.black import black
 from dslprice.models.dividends import WithDividends
 from dslprice.models.model import Model
+from dslprice.models.spellings import standard_form
 from dslprice.timeline.evaluation import State, evaluate
 from dslprice.timeline.interpreters import AtState, across_date, roll_back
 from dslprice.timeline.lowering import timeline_of
@@ -22,10 +23,10 @@ from dslprice.timeline.times import with_settled_times
 def as_of_today(contract: Contract, model: Model) -> tuple[Contract, Model, tuple[str, ...]]:
     """The same trade as engines receive it, and notes for the user.
 
-    Times that are equal on paper become one, dividends that are nil or fall after expiry are dropped, and a
-    continuously watched barrier that the spot has already reached is applied.
+    A spelling of `GBM` becomes `GBM`, times that are equal on paper become one, dividends that are nil or fall after
+    expiry are dropped, and a continuously watched barrier that the spot has already reached is applied.
     """
-    contract, model = with_settled_times(contract, model)
+    contract, model = with_settled_times(contract, standard_form(model))
     if isinstance(model, WithDividends) and model.dividends:
         model = model.with_dividends_until(contract.expiry)
     if not any(type(c) is Ends or type(c) is Starts for c in contract.clauses):

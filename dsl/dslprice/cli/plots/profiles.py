@@ -13,6 +13,7 @@ from matplotlib.figure import SubFigure
 from dslprice.cli.invocation import Pricer
 from dslprice.cli.plots.canvas import legend
 from dslprice.language.semantics.trade import EngineChoice, Trade
+from dslprice.models.spellings import standard_form
 from dslprice.pricing.options import Options
 from dslprice.pricing.selection import answers
 from dslprice.pricing.valuation import Valuation
@@ -37,7 +38,8 @@ def profiles_of(valuation: Valuation, options: Options, registry: Registry, pric
             if (best := pricer([trade], wishes)[0].best) is not None and best.profiles:
                 return best.profiles
     spots = np.linspace(*_window(trade), _SPOTS).tolist()
-    moved = [attrs.evolve(valuation.trade, model=attrs.evolve(trade.model, S=spot)) for spot in spots]
+    model = standard_form(trade.model)
+    moved = [attrs.evolve(valuation.trade, model=attrs.evolve(model, S=spot)) for spot in spots]
     prices = [v.price for v in pricer(moved, Options(options.engines, _VISIBLE * trade.model.S, options.seed))]
     return (Profile(0.0, tuple(spots), tuple(math.nan if price is None else price for price in prices)),)
 

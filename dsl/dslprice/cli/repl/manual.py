@@ -48,6 +48,7 @@ _TYPES = {
     "weights": "a count, a list of times, or [time: weight]",
     "amounts": "[time: amount]",
     "curve": "a number, or [maturity: quote]",
+    "surface": "a number, or an expression in S and t",
     "flag": "true or false",
 }
 

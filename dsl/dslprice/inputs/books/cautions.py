@@ -17,7 +17,7 @@ _HIGHEST_USUAL_RATE = 0.25
 """A higher one with no unit is more often a percentage. From 1 up, the model itself remarks on it."""
 _BARE_NUMBER = re.compile(r"[-+]?[0-9]{0,3}(?:[.,][0-9]*)?")
 
-WATCHED = frozenset({"T", "r", "D"})
+WATCHED = frozenset({"T", "r", "D", "rd", "rf"})
 """The parameters on which `caution_on` may remark."""
 
 

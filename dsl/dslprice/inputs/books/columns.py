@@ -44,6 +44,8 @@ class Columns:
     fields: dict[str, int] = field(factory=dict)
     parameters: dict[int, str] = field(factory=dict)
     """The name or alias of each one's parameter."""
+    optional: dict[int, str] = field(factory=dict)
+    """Those of the `parameters` that pass through, and that only some models read, with their first names."""
     unread_spot: int | None = None
     """In a book with no column for the spot, a column of numbers that may be meant as one."""
     others: dict[str, int] = field(factory=dict)
@@ -80,6 +82,7 @@ def find_columns(table: Table, vocabulary: Vocabulary) -> Columns:
         heading = columns.headings[index] or f"column {index + 1}"
         columns.others[f"{heading} (column {index + 1})" if heading in columns.others else heading] = index
     _read_styles(table, columns, rest)
+    _read_optional(table, columns, unread, vocabulary)
     _read_desk_names(table, columns, unread, vocabulary)
     if len(together := sorted({*columns.words, *columns.styles})) > 1:
         joined = listed(quoted(header[index]) for index in together)
@@ -90,7 +93,18 @@ def find_columns(table: Table, vocabulary: Vocabulary) -> Columns:
 
 def _given(columns: Columns, vocabulary: Vocabulary) -> set[str]:
     """The names of the parameters that have a column."""
-    return {vocabulary.parameters[key.lower()].name for key in columns.parameters.values()}
+    return {columns.optional.get(i) or vocabulary.parameters[key.lower()].name for i, key in columns.parameters.items()}
+
+
+def _read_optional(table: Table, columns: Columns, candidates: list[int], vocabulary: Vocabulary) -> None:
+    """Read headings such as `beta` and `F` as parameters, if some row has a model that takes them."""
+    if not candidates or (at := columns.fields.get("model")) is None:
+        return
+    brought = vocabulary.brought_by(map(tidy, {cells[at] for _, cells in table.rows if isinstance(cells[at], str)}))
+    for index in candidates:
+        if parameter := brought.get(key_of(columns.headings[index])):
+            columns.parameters[index] = columns.headings[index]
+            columns.optional[index] = parameter.name
 
 
 def _read_styles(table: Table, columns: Columns, candidates: list[int]) -> None:

@@ -6,11 +6,12 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from dslprice.contracts.parameters import Parameter
 from dslprice.inputs.books.table import Row, tidy
 from dslprice.inputs.files import refused
 from dslprice.language.diagnostics import InputError, nearest
 from dslprice.language.semantics.lookup import EXPIRY, POSITION, PRICE, by_spelling
-from dslprice.language.semantics.scope import Broken, Scope
+from dslprice.language.semantics.scope import Broken, NamedModel, Scope
 from dslprice.models.model import SPOT
 from dslprice.registry.loading import Registry
 
@@ -69,12 +70,21 @@ class Vocabulary:
     def __init__(self, registry: Registry, scope: Scope) -> None:
         definitions = [found for found in scope.definitions.values() if not isinstance(found, Broken)]
         parameters = [SPOT, EXPIRY, PRICE]
-        for owners in (definitions, registry.words.values(), registry.models.values()):
+        self._later = {name: model for name, model in registry.models.items() if registry.gives_way(name)}
+        self._named = {name: value.model for name, value in scope.names.items() if isinstance(value, NamedModel)}
+        models = [model for name, model in registry.models.items() if name not in self._later]
+        for owners in (definitions, registry.words.values(), models):
             parameters += [parameter for owner in owners for parameter in owner.parameters]
         self._spellings = {name: name for p in parameters for name in (p.name, *p.aliases) if len(name) > 2}
         self._docs = {squeezed(p.doc.removeprefix("the ")): p.name for p in parameters if 0 < len(p.doc) < 24}
         self.parameters = by_spelling(POSITION) | by_spelling(parameters)
         self.words = {*registry.words, *scope.definitions}
+
+    def brought_by(self, models: Iterable[str]) -> dict[str, Parameter]:
+        """The further parameters of the models that a book names, such as CEV's beta. No other book knows them."""
+        found = (self._named.get(name) or self._later.get(name.lower()) for name in models)
+        parameters = by_spelling(parameter for model in found if model for parameter in model.parameters)
+        return {key: parameter for key, parameter in parameters.items() if key not in self.parameters}
 
     def score(self, cells: Sequence[Any]) -> int:
         """How many different names of ours a row holds."""

@@ -15,7 +15,7 @@ from dslprice.inputs.books.table import is_blank, quoted, tidy
 from dslprice.language.semantics.lookup import POSITION, PRICE, STRIKE_NAMES, by_spelling, find_model, find_word
 from dslprice.language.semantics.scope import Broken, NamedModel, Scope
 from dslprice.language.semantics.trade_builder import TradeBuilder
-from dslprice.models.model import SPOT, Model
+from dslprice.models.model import Model
 from dslprice.registry.loading import Registry
 
 DEFAULT_MODEL = "GBM"
@@ -59,7 +59,8 @@ class Plan:
     def _absent(self, error: ParameterError, given: Mapping[str, Any]) -> str | None:
         """The parameter for want of which the row failed, if that is why."""
         if (name := error.parameter) is None:
-            return None if any(given.get(key) for key in (SPOT.name, *STRIKE_NAMES)) else SPOT.name
+            spot = self.builder.model.spot_name
+            return None if any(given.get(key) for key in (spot, *STRIKE_NAMES)) else spot
         if name not in given:
             return name if self.builder.on_trade(name) or self.builder.in_model(name) else None
         return PRICE.name if given[name] is ... and PRICE.name not in given else None
@@ -91,8 +92,10 @@ def make_plan(cells: Sequence[Any], columns: Columns, registry: Registry, scope:
             message = f"{heading} may belong to {builder.names[0]} or to {model.name}"
             inapplicable.append((index, BadCell(index, message, "give the contract's parameter another name")))
         elif parameter := market or own:
-            slots.append((index, parameter, market is not None))
-        elif heading.lower() not in by_spelling(POSITION):
+            # Beside a column F, Black76 leaves the column S to other rows.
+            if index in columns.optional or parameter.name not in columns.optional.values():
+                slots.append((index, parameter, market is not None))
+        elif index not in columns.optional and heading.lower() not in by_spelling(POSITION):
             message = f"'{' '.join(builder.names)}' on {model.name} takes no parameter {heading}"
             hint = "leave the cell empty, or rename the column if it means something else"
             inapplicable.append((index, BadCell(index, message, hint)))

@@ -120,7 +120,7 @@ class _Rows:
                 fields["engines"] = self._using(tidy(cells[index]), index)
             if mistakes:
                 return []
-            if lacks_spot := SPOT.name not in values.own and SPOT.name not in values.market:
+            if lacks_spot := SPOT.name not in values.own and plan.builder.model.spot_name not in values.market:
                 self._refuse_lost_spot(plan, cells)
             if scope.dates_read > dates_read or (plan.builder.definition and plan.builder.definition.today):
                 fields["today"] = scope.today
@@ -151,7 +151,7 @@ class _Rows:
 
     def _refuse_lost_spot(self, plan: Plan, cells: Sequence[Any]) -> None:
         """The strike stands in for the spot only in a book that has no spot at all."""
-        if (index := plan.column_of(SPOT.name, cells)) is not None:
+        if (index := plan.column_of(plan.builder.model.spot_name, cells)) is not None:
             raise BadCell(index, "the spot is missing", "fill in the cell")
         if (index := self.columns.unread_spot) is not None:
             hint = "rename it S if so; if not, add a column S"

@@ -100,7 +100,7 @@ class Checker:
             )
         own = self._arguments(node.arguments, builder.on_trade, partial(builder.misplaced, inside_model=False))
         if any(entry.parameter.name == "S" for entry in own):  # A spot on the trade overrides the model's.
-            written = [entry for entry in written if entry.parameter.name != "S"]
+            written = [entry for entry in written if entry.parameter.name != builder.model.spot_name]
         given = [self._converted(*entry, in_model=True) for entry in written]
         given += [self._converted(*entry, in_model=False) for entry in own]
         if not all(g.values for g in given) or any(type(mistake) is not _PointMistake for mistake in self.mistakes):

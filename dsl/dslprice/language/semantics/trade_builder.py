@@ -21,6 +21,7 @@ from dslprice.language.semantics.translation import word_of
 from dslprice.language.semantics.unknowns import filled, find_unknown, first_guesses
 from dslprice.models.abilities import HasLocalVariance, has_ability
 from dslprice.models.model import SPOT, Model
+from dslprice.models.spellings import standard_form
 from dslprice.prose import listed, named_error
 from dslprice.registry.loading import Registry
 from dslprice.registry.word import Draft, Stage, Word
@@ -83,8 +84,9 @@ class TradeBuilder:
     def trade(self, own: Mapping[str, Any], market: Mapping[str, Any], **fields: Any) -> Trade:
         """The trade with these converted values, by first name. `fields` are further fields of `Trade`."""
         own, market = dict(own), dict(market)
+        spot = self.model.spot_name
         if "S" in own:
-            market["S"] = own.pop("S")
+            market[spot] = own.pop("S")
         for parameter in self._position:
             if (held := own.pop(parameter.name, None)) is ...:
                 raise ParameterError(f"{parameter.name} cannot be solved for: a price is for one unit", parameter.name)
@@ -92,18 +94,18 @@ class TradeBuilder:
         notes = _drop_past_dividends(market)
         unknown = find_unknown(own, market, self.parameters, self.model.parameters)
         strike = own.get(self._strike) if self._strike else None
-        if "S" not in market:
+        if spot not in market:
             if strike is ...:
-                raise ParameterError("a strike cannot be solved for without a spot", self._strike, "add S=…")
+                raise ParameterError("a strike cannot be solved for without a spot", self._strike, f"add {spot}=…")
             if strike is None or not strike > 0:
-                raise ParameterError("the trade has no spot, and no strike to take it from", None, "add S=…")
-            market["S"] = strike
+                raise ParameterError("the trade has no spot, and no strike to take it from", None, f"add {spot}=…")
+            market[spot] = strike
             notes.append("no spot given: priced at the money")
         if unknown is None:
             return self._built(own, market, notes, fields)
         holder = market if unknown.in_model else own
         written = holder[unknown.parameter.name]
-        scale = next(x for x in (market["S"], strike, 1.0) if isinstance(x, float))
+        scale = next(x for x in (market[spot], strike, 1.0) if isinstance(x, float))
         failures = []
         for guess in first_guesses(unknown, written, own.get("T", math.inf), scale):
             try:
@@ -128,7 +130,7 @@ class TradeBuilder:
                 draft.clauses.append(Pays(draft.payoff))
             contract = Contract(draft.expiry, tuple(draft.clauses))
             if contract.shape is None:
-                check_contract(contract, model, probe=self.definition is not None)
+                check_contract(contract, standard_form(model), probe=self.definition is not None)
             notes += (*draft.notes, *model.notes())
         except (Exception, SystemExit) as error:
             blames_user = isinstance(error, ParameterError) and not isinstance(error, MalformedContract)

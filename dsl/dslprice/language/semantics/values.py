@@ -1,6 +1,6 @@
 """The values of the language, and how they are written.
 
-A value is a float, `Years`, a date, a bool, a str, `...` for the unknown, a tuple of scalars or of pairs, or a `Formula`.
+A value is a float, `Years`, a date, a bool, a str, a `Formula`, `...` for the unknown, or a tuple of scalars or pairs.
 """
 
 from __future__ import annotations

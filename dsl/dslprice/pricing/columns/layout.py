@@ -40,6 +40,8 @@ class Layout:
     example: Trade
     numbers: Mapping[str, Any]
     """By first name, with `side`: a float that all rows share, or a column."""
+    forward_held: bool = False
+    """Whether rho is wanted with the forward held, as under `Black76`."""
 
     def regular(self) -> Any:
         """Which rows have the example's shape. Others have no strike, expire now or never, or have hit a barrier."""

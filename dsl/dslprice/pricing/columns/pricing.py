@@ -7,15 +7,18 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 from dslprice.contracts.arrays import Array
 from dslprice.language.semantics.trade import AUTO
 from dslprice.language.semantics.trade_builder import TradeBuilder
+from dslprice.models.spellings import rho_moves_yield
 from dslprice.pricing.columns.checking import out_of_limits
 from dslprice.pricing.columns.layout import Layout, Rows, layout_of, may_lay_out
 from dslprice.pricing.columns.results import Columns
+from dslprice.pricing.columns.spellings import under_gbm, with_discounting_rho
 from dslprice.pricing.options import Options
 from dslprice.pricing.running import refusal_of
 from dslprice.pricing.selection import Candidate, candidates
@@ -52,9 +55,14 @@ def price_columns(
             if isinstance(value, np.ndarray) and (parameter := find(name)):
                 out.problems = out_of_limits(value, parameter) | out.problems
     out.left[list(out.problems)] = False
+    forward_held = options.greeks and rho_moves_yield(builder.model)
+    builder, market = under_gbm(builder, market, registry)
     if options.boundary or options.convergence or options.profiles or not may_lay_out(builder, registry):
         return out
     if (layout := layout_of(builder, own, market, side)) is not None:
+        if forward_held and not layout.example.contract.is_discounted_once:
+            return out  # Rho must be found by bumping.
+        layout = attrs.evolve(layout, forward_held=forward_held)
         waiting = out.left & layout.regular()
         for candidate in _array_engines(layout, options, registry):
             if not waiting.any():
@@ -92,6 +100,8 @@ def _offer(
         try:
             with np.errstate(all="ignore"):
                 estimate = engine.imply_arrays(task, block["price"]) if solves else engine.price_arrays(task)
+                if estimate is not None and layout.forward_held:
+                    estimate = with_discounting_rho(estimate, block["T"])
                 return rows, estimate, estimate and _sound(estimate, task, solves)
         except (Exception, SystemExit) as error:  # The rows go one by one, so that only the culprit is lost.
             logging.getLogger("dslprice").info("%s failed on arrays: %s", engine.name, named_error(error))
