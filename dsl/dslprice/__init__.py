@@ -15,6 +15,7 @@ __all__ = [
     "InputError",
     "Registry",
     "Report",
+    "Total",
     "Trade",
     "Valuation",
     "__version__",
@@ -30,11 +31,13 @@ _HOMES = {
     "Estimate": "registry.estimate",
     "Registry": "registry.loading",
     "Report": "reporting.report",
+    "Total": "analytics.totals",
     "Trade": "language.semantics.trade",
     "Valuation": "pricing.valuation",
 }
 
 if TYPE_CHECKING:
+    from dslprice.analytics.totals import Total
     from dslprice.api import load, parse, price
     from dslprice.language.diagnostics import Diagnostic, InputError
     from dslprice.language.semantics.trade import Trade

@@ -45,7 +45,10 @@ def test_json_has_the_promised_fields(run):
     assert dslprice.parse(result["contract"]) == dslprice.parse(f"hedge: {CALL}")
     assert abs(result["price"] - CALL_VALUE) <= result["error"] < 1e-11
     assert (result["engine"], result["kind"], result["verdict"]) == ("closed-form", "exact", "unchecked")
-    assert set(result["estimates"][0]) == {"engine", "kind", "price", "error", "seconds", "details", "notes"}
+    (estimate,) = result["estimates"]
+    assert set(estimate) == {"engine", "kind", "price", "error", "low", "high", "seconds", "details", "notes"}
+    assert result["low"] == estimate["low"] < CALL_VALUE < estimate["high"] == result["high"]
+    assert result["value"] == result["price"] and "total" not in document
     assert [declined["engine"] for declined in result["declined"]] == ["vecer"]
     assert "solved" not in result
 

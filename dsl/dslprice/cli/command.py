@@ -62,6 +62,7 @@ def _values(context: click.Context, parameter: click.Parameter, settings: tuple[
 @click.option("--greeks", is_flag=True, help="Show delta, gamma, vega, theta and rho.")
 @click.option("--boundary", is_flag=True, help="Show where the holder stops, through time.")
 @click.option("--convergence", is_flag=True, help="Show each engine's refinement.")
+@click.option("--by", multiple=True, metavar="COLUMN", help="Give subtotals by this column. May be repeated.")
 @click.option("--plot", metavar="FILE", help="Draw the result to a .png, .svg or .pdf.")
 @click.option(
     "--format", "form", type=click.Choice(FORMATS, False), help="Table, unless --output ends in .json or .csv."
@@ -126,6 +127,7 @@ def _checked(flags: dict[str, Any], registry: Registry) -> Invocation:
     return Invocation(
         registry=registry,
         mode=mode,
+        by=tuple(dict.fromkeys(flags["by"])),
         options=Options(engines, flags["tol"], flags["seed"], *extras),
         form=flags["form"] or _SUFFIXES.get(_suffix(flags["output"] or ""), "table"),
         values=flags["values"],
@@ -139,10 +141,12 @@ def _mode(flags: dict[str, Any]) -> str:
     modes = [m for m in ("version", "list-engines", "check", "explain", "interactive") if flags[m.replace("-", "_")]]
     if len(modes) > 1:
         raise click.UsageError(f"--{modes[0]} and --{modes[1]} cannot be used together")
-    writes = flags["output"] is not None or flags["plot"] is not None
+    writes = flags["output"] is not None or flags["plot"] is not None or flags["by"]
     if not modes:
         at_prompt = not (flags["files"] or flags["texts"] or writes) and sys.stdin is not None and sys.stdin.isatty()
         return "interactive" if at_prompt else "price"
+    if flags["by"]:
+        raise click.UsageError(f"--by and --{modes[0]} cannot be used together")
     if flags["plot"] is not None:
         raise click.UsageError(f"--plot and --{modes[0]} cannot be used together")
     if modes == ["interactive"] and (writes or "-" in flags["files"]):

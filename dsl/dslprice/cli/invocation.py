@@ -36,6 +36,7 @@ class Invocation(NamedTuple):
     dates: str | None = None
     jobs: int = 1
     scheduler: str | None = None
+    by: tuple[str, ...] = ()
     values: Mapping[str, str] | None = None
     """From `--set`."""
 

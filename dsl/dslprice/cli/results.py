@@ -22,9 +22,7 @@ def chunks(report: Report, form: str, stream: IO[Any] | None) -> Iterator[str]:
 
         records = Records(report.valuations, report.bad_rows)
         return csv_chunks(records.fields, records)
-    from dslprice.reporting.summary.sections import summary
-
-    return terminal.lines_for(summary(report.valuations), stream)
+    return terminal.lines_for(report.tables(), stream)
 
 
 def say_troubles(report: Report, options: Options) -> None:

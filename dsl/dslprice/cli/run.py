@@ -11,11 +11,15 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from functools import partial
 
+import attrs
+import click
+
 from dslprice.cli import results, terminal
 from dslprice.cli.exit_codes import ALL_PRICED, BAD_INPUT
 from dslprice.cli.invocation import Invocation
 from dslprice.cli.progress import progress_bar
 from dslprice.inputs.reading import read_contracts, read_input
+from dslprice.language.diagnostics import printable
 from dslprice.language.parsed import ParsedInput
 from dslprice.language.semantics.scope import Scope
 from dslprice.language.semantics.trade import Trade
@@ -79,6 +83,8 @@ def _price(run: Invocation, parsed: ParsedInput) -> int:
     """Price, write the results, and draw any plot."""
     pricer = partial(_valuations, run)
     options = run.options
+    if run.by:
+        _check_grouping(run, parsed.trades)
     if run.plot is not None:
         from dslprice.cli.plots.request import for_plotting
 
@@ -88,7 +94,7 @@ def _price(run: Invocation, parsed: ParsedInput) -> int:
     except terminal.Failure:
         terminal.say_diagnostics(parsed.diagnostics)
         raise
-    report = report_of(valuations, parsed)
+    report = attrs.evolve(report_of(valuations, parsed), by=run.by)
     all_failed = report.errors and not any(valuation.estimates for valuation in report)
     try:
         if all_failed and run.output is not None and os.path.isfile(run.output):
@@ -104,6 +110,18 @@ def _price(run: Invocation, parsed: ParsedInput) -> int:
 
         save_plot(run.plot, report.valuations, run.options, run.registry, pricer)
     return results.exit_code(report)
+
+
+def _check_grouping(run: Invocation, trades: Sequence[Trade]) -> None:
+    """Refuse a wrong `--by` before anything is priced."""
+    from dslprice.analytics.grouping import check_grouping
+
+    try:
+        check_grouping(trades, run.by)
+    except ValueError as error:
+        raise click.BadParameter(printable(str(error)), param_hint="'--by'") from None
+    if run.form == "csv":
+        terminal.say("CSV has a row for each trade and no subtotals; a table, JSON and .xlsx have them", "warning")
 
 
 def _valuations(run: Invocation, trades: Sequence[Trade], options: Options) -> list[Valuation]:

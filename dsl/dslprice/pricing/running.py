@@ -15,7 +15,7 @@ from dslprice.registry.engine import Declined, Engine, Task
 from dslprice.registry.estimate import TWO_SIDED, BoundaryPoint, Estimate, Profile, Refinement
 from dslprice.registry.matching import is_made_for, reason_to_decline, takes_batches
 
-_FIELDS = tuple(field.name for field in fields(Estimate))
+_FIELDS = tuple(field.name for field in fields(Estimate) if field.name == field.alias)
 
 
 @frozen
@@ -90,6 +90,9 @@ def _checked(estimate: Any, label: str, seconds: float, task: Task) -> Estimate 
         return Refusal(f"it returned the error {error}, which is not a bound", "engine")
     elif error > request.tol and kind != "lower-bound":
         notes = (*notes, f"did not reach the tolerance of {request.tol:.2g}")
+    high = float(estimate.high) if kind == "lower-bound" and estimate.high is not None else None
+    if high is not None and not (estimate.low or 0.0) <= high < math.inf:
+        return Refusal(f"it returned the upper bound {high}, which does not go with its lower bound", "engine")
     greeks, errors = estimate.greeks, estimate.greek_errors
     if greeks is not None:
         greeks = {name: float(value) + 0.0 for name, value in greeks.items() if math.isfinite(value)}
@@ -102,7 +105,7 @@ def _checked(estimate: Any, label: str, seconds: float, task: Task) -> Estimate 
     # A plain `Estimate`, since a plugin's subclass may not survive the way back from a worker.
     values = {name: getattr(estimate, name) for name in _FIELDS}
     values.update(price=price, error=error, notes=notes, greeks=greeks, greek_errors=errors)
-    values.update(engine=label, seconds=seconds)
+    values.update(engine=label, seconds=seconds, high=high)
     return Estimate(**values)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Literal
 
 from attrs import field, frozen
@@ -13,7 +14,10 @@ from dslprice.registry.estimate import TWO_SIDED, BoundaryPoint, Estimate
 Verdict = Literal["agree", "disagree", "unchecked"]
 
 
-@frozen
+_SAMPLED = ("statistical", "lower-bound")
+
+
+@frozen(repr=False)
 class Valuation:
     """One trade's result: every engine's estimate, the best of them, and whether they agree."""
 
@@ -46,6 +50,41 @@ class Valuation:
         return self.best.error if self.best is not None and self.best.kind in TWO_SIDED else None
 
     @property
+    def interval(self) -> tuple[float | None, float | None]:
+        """The least and the greatest that the true price can be, with `None` for a side that has no bound.
+
+        It is what the estimates' intervals share, widened to hold `price`. A sampled bound fails now and then, so it
+        never narrows one that is not. Where estimates conflict nobody knows which is wrong, and it spans them all.
+        """
+        best = self.best
+        if best is None or best.price is None:
+            return None, None
+        if len(self.estimates) < 2:
+            return best.low, best.high
+        estimates = list(self.estimates.values())
+        if self.verdict != "disagree" and best.kind not in _SAMPLED:
+            estimates = [estimate for estimate in estimates if estimate.kind not in _SAMPLED]
+        lows = [estimate.low for estimate in estimates if estimate.low is not None]
+        highs = [estimate.high for estimate in estimates if estimate.high is not None]
+        if highs and (self.verdict == "disagree" or max(lows) > min(highs)):
+            return min(lows), max(highs) if max(highs) >= max(lows) else None
+        return min(max(lows), best.price) if lows else None, max(min(highs), best.price) if highs else None
+
+    @property
+    def low(self) -> float | None:
+        return self.interval[0]
+
+    @property
+    def high(self) -> float | None:
+        return self.interval[1]
+
+    @property
+    def value(self) -> float | None:
+        """The price times the quantity and the multiplier."""
+        price, units = self.price, self.trade.units
+        return None if price is None or units is None or math.isinf(price * units) else price * units + 0.0
+
+    @property
     def engine(self) -> str | None:
         return None if self.best is None else self.best.engine
 
@@ -64,3 +103,16 @@ class Valuation:
     def diagnostic(self) -> Diagnostic | None:
         """`problem`, at the trade's place."""
         return None if self.problem is None else Diagnostic(self.trade.place or Place("<trade>"), self.problem)
+
+    def __repr__(self) -> str:
+        parts = [f"{name}={value:.7g}" for name, value in (self.solved or {}).items()]
+        if (best := self.best) is None or best.price is None:
+            parts.append("not priced")
+        else:
+            bound = f"({best.kind})" if self.error is None else f"± {self.error:.2g}"
+            parts.append(f"{best.price:.10g} {bound} by {best.engine}")
+        if self.trade.is_position and self.value is not None:
+            parts.append(f"value {self.value:.10g}")
+        if self.verdict == "disagree":
+            parts.append("engines disagree")
+        return f"<Valuation of {self.trade.name or ' '.join(self.trade.words)!r}: {', '.join(parts)}>"

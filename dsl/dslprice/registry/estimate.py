@@ -57,7 +57,7 @@ class Estimate:
     | exact | rounding, or a series' remainder |
     | numerical | a bound from refinement, covering the cut-off domain and the solver's stopping too |
     | statistical | three standard errors plus the time-step bias, with a floor for outcomes never sampled |
-    | lower-bound | the true price is at least price − error |
+    | lower-bound | the true price is at least price − error, and at most `high` if that is given |
     | approximation | `None`; an engine that gives only a boundary has no price either |
     """
 
@@ -77,6 +77,22 @@ class Estimate:
     engine: str = ""
     """Filled in by the caller, as is `seconds`."""
     seconds: float = 0.0
+    _high: float | None = field(default=None, kw_only=True, alias="high")
+    """Given as `high=`: for a lower bound, an upper bound found by other means, with its own error already added."""
+
+    @property
+    def low(self) -> float | None:
+        """The true price is at least this; `None` for an approximation."""
+        if self.price is None or self.error is None or self.kind == "approximation":
+            return None
+        return self.price - self.error
+
+    @property
+    def high(self) -> float | None:
+        """The true price is at most this; `None` for an approximation, and for a lower bound that was given none."""
+        if self.kind in TWO_SIDED and self.price is not None and self.error is not None:
+            return self.price + self.error
+        return self._high if self.kind == "lower-bound" else None
 
     def meets(self, tol: float) -> bool:
         """Whether it has a two-sided bound within the tolerance."""

@@ -13,9 +13,12 @@ from dslprice.registry.estimate import Estimate
 from dslprice.reporting.convergence import convergence_table
 
 FORMAT = 1
+POSITION_FIELDS = ("quantity", "multiplier", "value", "value_error", "value_low", "value_high")
 
 
-def json_chunks(results: Iterable[dict[str, Any]], errors: Iterable[Diagnostic], notes: Iterable[str]) -> Iterator[str]:
+def json_chunks(
+    results: Iterable[dict[str, Any]], errors: Iterable[Diagnostic], notes: Iterable[str], **totals: Any
+) -> Iterator[str]:
     """The document with one result on each line, so that a large one is never held whole."""
     import json
 
@@ -26,6 +29,8 @@ def json_chunks(results: Iterable[dict[str, Any]], errors: Iterable[Diagnostic],
         for index, item in enumerate(items):
             yield f"{',' if index else ''}\n  {encode(item)}"
         yield "]"
+    for key, item in totals.items():
+        yield f',\n "{key}": {encode(item)}'
     yield "}\n"
 
 
@@ -40,19 +45,34 @@ def trade_fields(trade: Trade) -> dict[str, Any]:
 def result_fields(valuation: Valuation) -> dict[str, Any]:
     """One entry of `results`."""
     best = valuation.best
+    low, high = valuation.interval
     fields = trade_fields(valuation.trade) | {
         "price": valuation.price,
         "error": valuation.error,
+        "low": plain(low),
+        "high": plain(high),
+        "value": valuation.value,
         "engine": valuation.engine,
         "kind": best and best.kind,
         "verdict": valuation.verdict,
         "notes": list(valuation.notes),
     }
+    if valuation.trade.is_position:
+        fields |= position_fields(valuation)
     if valuation.solved is not None:
         fields |= {"solved": plain(valuation.solved), "solved_error": plain(valuation.solved_error)}
     fields["estimates"] = [_estimate_fields(estimate) for estimate in valuation.estimates.values()]
     fields["declined"] = [{"engine": engine, "reason": reason} for engine, reason in valuation.declined.items()]
     return fields
+
+
+def position_fields(valuation: Valuation) -> dict[str, float | None]:
+    """What is held, and its value with bounds."""
+    from dslprice.analytics.totals import position_of
+
+    trade, position = valuation.trade, position_of(valuation)
+    amounts = (trade.quantity, trade.multiplier, position.value, position.error, position.low, position.high)
+    return dict(zip(POSITION_FIELDS, amounts, strict=True))
 
 
 def _estimate_fields(estimate: Estimate) -> dict[str, Any]:
@@ -61,6 +81,8 @@ def _estimate_fields(estimate: Estimate) -> dict[str, Any]:
         "kind": estimate.kind,
         "price": estimate.price,
         "error": estimate.error,
+        "low": plain(estimate.low),
+        "high": plain(estimate.high),
         "seconds": estimate.seconds,
         "details": plain(estimate.details),
         "notes": [str(note) for note in estimate.notes],

@@ -9,7 +9,7 @@ from dslprice.language.parsed import BadRow
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.estimate import GREEKS
 from dslprice.reporting.convergence import Step, convergence_table
-from dslprice.reporting.json_output import plain
+from dslprice.reporting.json_output import POSITION_FIELDS, plain, position_fields
 
 _PLACE = ("name", "file", "line")
 _PRICE = ("price", "error", "engine", "kind", "verdict")
@@ -53,18 +53,25 @@ class Records:
             *self._timed,
         ]
         self.fields = [*_PLACE, *_distinct([*self._passed, *self._swept], {*_PLACE, *own}), *own]
+        self._held = _held_fields(valuations, self._swept)
+        self.added = list(_distinct(["low", "high", *self._held], set(self.fields), "result_"))
+        """The last fields, all numbers. They yield to a book's columns, which passed through before they came."""
+        self.fields += self.added
 
     def __iter__(self) -> Iterator[list[Any]]:
         """Rows of numbers, text and `None`, in the order of `fields`."""
         for result in self._results:
             if isinstance(result, BadRow):
                 yield self._bad_row(result)
-            elif self._timed:
-                row = self._row(result)
+                continue
+            row, added = self._row(result), [*result.interval]
+            if self._held:
+                added += map(position_fields(result).get, self._held)
+            if self._timed:
                 for cells in list(_through_time(result)) or [{}]:
-                    yield [*row, *map(cells.get, self._timed)]
+                    yield [*row, *map(cells.get, self._timed), *added]
             else:
-                yield self._row(result)
+                yield row + added
 
     def _bad_row(self, bad: BadRow) -> list[Any]:
         row: list[Any] = [bad.name, bad.place.file, bad.place.line, *map(dict(bad.columns).get, self._passed)]
@@ -96,6 +103,16 @@ class Records:
         return row
 
 
+def _held_fields(valuations: Sequence[Valuation], swept: list[str]) -> list[str]:
+    """The fields of positions, if there are any. The quantity and the multiplier are not given twice."""
+    positions = [valuation.trade for valuation in valuations if valuation.trade.is_position]
+    if not positions:
+        return []
+    in_books = all(trade.place and trade.place.text is None for trade in positions)
+    shown = ("quantity", "multiplier") if in_books else swept
+    return [name for name in POSITION_FIELDS if name not in shown or name.startswith("value")]
+
+
 def _through_time(valuation: Valuation) -> Iterator[dict[str, Any]]:
     """The cells, by field, for each stopping interval and each refinement step of each engine."""
     for label, estimate in valuation.estimates.items():
@@ -119,11 +136,11 @@ def _in_order(valuations: Sequence[Valuation], bad_rows: Sequence[BadRow]) -> It
     yield from valuations[start:]
 
 
-def _distinct(names: list[str], taken: set[str]) -> Iterator[str]:
-    """The input's column names, each changed until it is none of those taken: `notes` becomes `input_notes`."""
+def _distinct(names: list[str], taken: set[str], prefix: str = "input_") -> Iterator[str]:
+    """Column names, each changed until it is none of those taken: `notes` becomes `input_notes`."""
     taken = set(taken)
     for name in map(str, names):
         while name in taken:
-            name = f"input_{name}"
+            name = prefix + name
         taken.add(name)
         yield name

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
-from attrs import field, frozen
+from attrs import asdict, field, frozen
 
 from dslprice.language.diagnostics import Diagnostic
 from dslprice.language.parsed import BadRow, ParsedInput
@@ -14,8 +14,11 @@ from dslprice.pricing.valuation import Valuation
 from dslprice.prose import counted
 
 if TYPE_CHECKING:
+    import numpy
     import pandas
 
+    from dslprice.analytics.grouping import Label
+    from dslprice.analytics.totals import Position, Total
     from dslprice.reporting.summary.layout import Block
 
 _MOST_SHOWN = 200
@@ -34,11 +37,59 @@ class Report(Sequence[Valuation]):
     """The rows of books that made no trade. Each keeps its place among the records."""
     frame_index: pandas.Index | None = field(default=None, kw_only=True, eq=False)
     """The index of the frame that was priced, if one was."""
+    by: tuple[str, ...] = field(default=(), kw_only=True)
+    """The columns by which its tables and JSON give subtotals."""
 
     @property
     def errors(self) -> tuple[Diagnostic, ...]:
         """Every mistake in the input, then every trade that could not be priced."""
         return (*self.input_errors, *(d for v in self.valuations if v.problem and (d := v.diagnostic)))
+
+    @property
+    def prices(self) -> numpy.ndarray[Any, numpy.dtype[numpy.float64]]:
+        """The price in each of the records, and so in each row of a book or a frame; NaN where there is none."""
+        import numpy
+
+        prices = numpy.array([valuation.price for valuation in self.valuations], dtype=float)
+        return numpy.insert(prices, [row.position for row in self.bad_rows], numpy.nan)
+
+    @property
+    def total(self) -> Total | None:
+        """The sum of all positions, a trade with no quantity counting once; `None` if there is a sweep."""
+        from dslprice.analytics.totals import total_of
+
+        return None if self._has_sweep else total_of(self._positions())
+
+    def subtotals(self, column: str, *more: str) -> dict[Any, Total]:
+        """A total for each entry of a book's column, or each value of a parameter; keyed by tuples if by several."""
+        from dslprice.analytics.grouping import check_grouping
+
+        check_grouping([valuation.trade for valuation in self.valuations], (column, *more))
+        return {labels if more else labels[0]: total for labels, total in self._subtotals((column, *more)).items()}
+
+    def shown_totals(self) -> tuple[Total | None, dict[tuple[Label, ...], Total]]:
+        """The total and the subtotals that belong in output: none unless there are positions, or `by` asks for them."""
+        if not (self.by or any(valuation.trade.is_position for valuation in self.valuations)):
+            return None, {}
+        return self.total, self._subtotals(self.by) if self.by else {}
+
+    @property
+    def _has_sweep(self) -> bool:
+        return any(valuation.trade.sweep for valuation in self.valuations)
+
+    def _subtotals(self, columns: Sequence[str]) -> dict[tuple[Label, ...], Total]:
+        from dslprice.analytics.totals import subtotals_of
+
+        return subtotals_of(self._positions(), columns)
+
+    def _positions(self) -> list[Position]:
+        """A position for each valuation, and one with no value for each line or row that has a mistake."""
+        from dslprice.analytics.totals import position_of
+
+        places = (error.place for error in self.input_errors)
+        lost = {(place.file, place.line): BadRow(len(self), place, "") for place in places}
+        lost |= {key: row for row in self.bad_rows if (key := (row.place.file, row.place.line)) in lost}
+        return [*map(position_of, self.valuations), *map(position_of, lost.values())]
 
     @overload
     def __getitem__(self, index: int) -> Valuation: ...
@@ -69,7 +120,8 @@ class Report(Sequence[Valuation]):
         except ImportError as error:
             raise ImportError(f"to_frame needs pandas: {install_command('pandas')}") from error
         records = Records(self.valuations, self.bad_rows, long)
-        frame = pandas.DataFrame(list(records), columns=records.fields).astype({"price": float, "error": float})
+        frame = pandas.DataFrame(list(records), columns=records.fields)
+        frame = frame.astype(dict.fromkeys(("price", "error", *records.added), float))
         if self.frame_index is not None:
             frame.index = self.frame_index.take(frame["line"].to_numpy(int) - 1)
         return frame
@@ -82,7 +134,13 @@ class Report(Sequence[Valuation]):
         """The JSON document in pieces, so that a large one need never be held whole."""
         from dslprice.reporting.json_output import json_chunks, result_fields
 
-        return json_chunks(map(result_fields, self), self.errors, self.notes)
+        total, subtotals = self.shown_totals()
+        totals: dict[str, Any] = {"total": asdict(total)} if total else {}
+        if self.by:
+            totals["subtotals"] = [
+                {"by": dict(zip(self.by, labels, strict=True))} | asdict(each) for labels, each in subtotals.items()
+            ]
+        return json_chunks(map(result_fields, self), self.errors, self.notes, **totals)
 
     def __repr__(self) -> str:
         prices = [f"{v.price:.7g}" if v.price is not None else "None" for v in self.valuations[:5]]
@@ -100,15 +158,26 @@ class Report(Sequence[Valuation]):
 
         return as_html(self._blocks(_MOST_SHOWN))
 
-    def _blocks(self, most: int | None) -> Iterator[Block]:
-        """The tables, notes and errors, with at most so many trades and errors."""
+    def tables(self, most: int | None = None) -> Iterator[Block]:
+        """The tables of at most so many trades, and the totals of all."""
         from dslprice.reporting.summary.layout import Line
         from dslprice.reporting.summary.sections import summary
 
-        errors = self.errors
         yield from summary(self.valuations[:most])
         if most is not None and len(self) > most:
             yield Line(f"and {len(self) - most:,} more trades: to_frame() has them all", "quiet")
+        total, subtotals = self.shown_totals()
+        if subtotals or (total and total.positions + total.left_out > 1):
+            from dslprice.reporting.summary.totals import totals
+
+            yield from totals(total, self.by, subtotals)
+
+    def _blocks(self, most: int | None) -> Iterator[Block]:
+        """The tables, notes and errors, with at most so many trades and errors."""
+        from dslprice.reporting.summary.layout import Line
+
+        errors = self.errors
+        yield from self.tables(most)
         yield from (Line(note, "note") for note in self.notes)
         for error in errors[:most]:
             yield Line(f"{error.place}: error: {error.message}{f'; {error.hint}' if error.hint else ''}", "bad")

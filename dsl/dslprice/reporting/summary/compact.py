@@ -67,7 +67,8 @@ def _body(
     engines = list(dict.fromkeys(label for valuation in valuations for label in valuation.estimates))
     gaps = _gaps(valuations, engines)
     stops = _stops(valuations)
-    bands = [[*before, *_solved(valuations), *_prices(valuations)], gaps, _greeks(valuations), stops, after]
+    held = _held(valuations)
+    bands = [[*before, *_solved(valuations), *_prices(valuations)], held, gaps, _greeks(valuations), stops, after]
     yield from (Line(), Table(keys, [band for band in bands if band]))
     if len(best := {valuation.engine for valuation in valuations} - {None}) == 1:
         yield Line(f"priced by {best.pop()}", "quiet", 1)
@@ -109,6 +110,17 @@ def _prices(valuations: Sequence[Valuation]) -> list[Column]:
     if len({valuation.engine for valuation in valuations} - {None}) > 1:
         columns.append(Column("engine", [valuation.engine or "" for valuation in valuations], shrinks=True))
     return [column for column in columns if any(column.cells)]
+
+
+def _held(valuations: Sequence[Valuation]) -> list[Column]:
+    """The units held and their value, if there are positions."""
+    if not any(valuation.trade.is_position for valuation in valuations):
+        return []
+    from dslprice.analytics.totals import position_of
+    from dslprice.reporting.summary.totals import value_cell
+
+    units = ["" if v.trade.units is None else f"{v.trade.units + 0.0:.10g}" for v in valuations]
+    return [Column("units", units, "point"), Column("value", [value_cell(position_of(v)) for v in valuations], "point")]
 
 
 def _price_cells(best: Estimate) -> tuple[str, str]:

@@ -30,6 +30,8 @@ def single(valuation: Valuation) -> Iterator[Block]:
     yield _prices(estimates, valuation.best)
     if len(estimates) > 1:
         yield _verdict(valuation)
+    if valuation.trade.is_position and valuation.value is not None:
+        yield _value(valuation)
     for estimate in estimates:
         remarks = (f"{estimate.engine}: {note}" for note in estimate.notes)
         yield from (Line(remark, "note", 1) for remark in remarks if remark not in valuation.notes)
@@ -79,6 +81,14 @@ def gap_cell(estimate: Estimate | None, best: Estimate | None) -> str:
     if estimate is None or best is None or estimate.price is None or best.price is None:
         return ""
     return "best" if estimate is best else figures.gap(estimate.price - best.price)
+
+
+def _value(valuation: Valuation) -> Line:
+    from dslprice.analytics.totals import position_of
+    from dslprice.reporting.summary.totals import bound_cell, value_cell
+
+    position = position_of(valuation)
+    return Line(f"value {value_cell(position)}  {bound_cell(position)}", "title", 1)
 
 
 def _verdict(valuation: Valuation) -> Line:
