@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from dslprice.version import __version__
 
 __all__ = [
+    "ArrayReport",
     "ClusterError",
     "Diagnostic",
     "Estimate",
@@ -22,11 +23,13 @@ __all__ = [
     "load",
     "parse",
     "price",
+    "price_arrays",
 ]
 
 _HOMES = {
     **dict.fromkeys(("Diagnostic", "InputError"), "language.diagnostics"),
-    **dict.fromkeys(("load", "parse", "price"), "api"),
+    **dict.fromkeys(("load", "parse", "price", "price_arrays"), "api"),
+    "ArrayReport": "arrays.report",
     "ClusterError": "parallel.errors",
     "Estimate": "registry.estimate",
     "Registry": "registry.loading",
@@ -38,7 +41,8 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from dslprice.analytics.totals import Total
-    from dslprice.api import load, parse, price
+    from dslprice.api import load, parse, price, price_arrays
+    from dslprice.arrays.report import ArrayReport
     from dslprice.language.diagnostics import Diagnostic, InputError
     from dslprice.language.semantics.trade import Trade
     from dslprice.parallel.errors import ClusterError

@@ -1,4 +1,4 @@
-"""The Python calls: `price`, `parse` and `load`."""
+"""The Python calls: `price`, `price_arrays`, `parse` and `load`."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from dslprice.arrays.report import ArrayReport
 from dslprice.inputs.files import refused
 from dslprice.inputs.reading import SUFFIXES, book_reader, read_input
 from dslprice.language.diagnostics import InputError
@@ -103,10 +104,7 @@ def price(
     `values` stand in every row of a book, over any column of its own.
     """
     registry = registry or default_registry()
-    if tol is not None and not 0 < tol < math.inf:
-        raise ValueError(f"tol must be a number above 0, not {tol}")
-    if not hasattr(jobs, "__index__") or jobs < 1:
-        raise ValueError(f"jobs must be a whole number from 1 up, not {jobs!r}; a Dask Client goes in scheduler=")
+    _check_effort(tol, jobs, "; a Dask Client goes in scheduler=")
     if not hasattr(seed, "__index__") or seed < 0:
         raise ValueError(f"seed must be a whole number from 0 up, not {seed!r}")
     options = Options(engine_choices(engines, registry), tol, operator.index(seed), greeks, boundary, convergence)
@@ -125,6 +123,38 @@ def price(
             raise InputError(parsed.diagnostics)
     valuations = value_all(parsed.trades, options, registry, operator.index(jobs), scheduler)
     return report_of(valuations, parsed, getattr(trades, "index", None) if _is_frame(trades) else None)
+
+
+def price_arrays(
+    text: str,
+    columns: Any,
+    *,
+    engines: str | Iterable[str] | None = None,
+    tol: float | None = None,
+    greeks: bool = False,
+    jobs: int = 1,
+    registry: Registry | None = None,
+) -> ArrayReport:
+    """Price one trade's text with its names bound to arrays, which broadcast as in numpy.
+
+    `columns` is a mapping of names to arrays, lists, series or single values, or else a data frame. A wrong text raises
+    `InputError`. A bad row gets NaN, and its reason in the result's `problems`. The keywords are those of `price`.
+    """
+    from dslprice.arrays.valuing import value_arrays
+
+    if not isinstance(text, str):
+        raise TypeError(f"price_arrays takes the text of a trade first, not {type(text).__name__}")
+    registry = registry or default_registry()
+    _check_effort(tol, jobs)
+    options = Options(engine_choices(engines, registry), tol, greeks=greeks)
+    return value_arrays(text, columns, options, registry, operator.index(jobs))
+
+
+def _check_effort(tol: float | None, jobs: int, hint: str = "") -> None:
+    if tol is not None and not 0 < tol < math.inf:
+        raise ValueError(f"tol must be a number above 0, not {tol}")
+    if not hasattr(jobs, "__index__") or jobs < 1:
+        raise ValueError(f"jobs must be a whole number from 1 up, not {jobs!r}{hint}")
 
 
 def _is_frame(source: Any) -> bool:

@@ -10,6 +10,8 @@ SWEPT_DATES = 10_000_000
 """Sweep points times the dates that each holds."""
 TRADES = 1_000_000
 """The trades of one contract file or book, counting every sweep point."""
+ARRAY_ROWS = 100_000_000
+"""The trades that the arrays of one call broadcast to."""
 FILE_DATES = 30_000_000
 """The dates that all the trades of one contract file hold, with the entries of its named lists."""
 YEARS = 1_000

@@ -13,11 +13,11 @@ from dslprice.language.semantics.conversion import convert
 from dslprice.language.semantics.scope import Scope
 
 
-def out_of_limits(column: Array, parameter: Parameter) -> dict[int, str]:
-    """By row, why the parameter cannot take the column's value."""
+def out_of_limits(column: Array, parameter: Parameter, wanted: np.ndarray) -> dict[int, str]:
+    """For each of the wanted rows that is at fault, why the parameter cannot take the column's value."""
     if not len(column) or _within(np.array([column.min(), column.max()]), parameter).all():
         return {}
-    rows = np.flatnonzero(~_within(column, parameter))
+    rows = np.flatnonzero(wanted & ~_within(column, parameter))
     values, which = np.unique(column[rows], return_inverse=True)
     reasons = [_reason(value, parameter) for value in values.tolist()]
     return {row: reason for row, index in zip(rows.tolist(), which.tolist(), strict=True) if (reason := reasons[index])}

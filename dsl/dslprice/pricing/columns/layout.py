@@ -30,6 +30,7 @@ _WORDS = frozenset(
 )
 _MODELS = (GBM, Heston)
 _IN_SHAPE = frozenset({"E", "T", "cash", "B", "rebate"})
+_BESIDE_SHAPE = frozenset({"S", "price", "quantity", "multiplier"})
 _SHAPES = (shapes.European, shapes.Digital, shapes.American, shapes.Barrier)
 
 
@@ -80,7 +81,7 @@ def may_lay_out(builder: TradeBuilder, registry: Registry) -> bool:
 def layout_of(builder: TradeBuilder, own: Mapping[str, Any], market: Mapping[str, Any], side: Any) -> Layout | None:
     """The layout of these values; `None` if they make no trade that has one."""
     varying = {name for name, value in own.items() if isinstance(value, np.ndarray)}
-    if not varying <= _IN_SHAPE | {"S", "price"} or any(own.get(name) is ... for name in own):
+    if not varying <= _IN_SHAPE | _BESIDE_SHAPE or any(own.get(name) is ... for name in own):
         return None
     try:
         example = builder.trade(_examples(own), _examples(market))

@@ -42,18 +42,20 @@ def price_columns(
     options: Options,
     registry: Registry,
     side: Array | None = None,
+    rows: NDArray[np.bool_] | None = None,
 ) -> Columns:
     """Price `count` trades in arrays, as far as an engine can. The caller prices the rows that are `left`.
 
     `own` and `market` are as for `TradeBuilder.trade`, but any number may be a float64 array with one entry for each
-    row, not yet checked. `side` is ±1.0 for each row, in place of the builder's call or put. `options.engines` chooses
-    the engines, and `options.threads` share the blocks, which do not depend on their number.
+    row, not yet checked. `side` is ±1.0 for each row, in place of the builder's call or put, and `rows` marks those
+    that are wanted. `options.engines` chooses the engines, and `options.threads` share the blocks, which do not depend
+    on their number.
     """
-    out = Columns.all_left(count)
+    out = Columns.unpriced(np.ones(count, bool) if rows is None else rows)
     for values, find in ((own, builder.on_trade), (market, builder.in_model)):
         for name, value in values.items():
             if isinstance(value, np.ndarray) and (parameter := find(name)):
-                out.problems = out_of_limits(value, parameter) | out.problems
+                out.problems = out_of_limits(value, parameter, out.left) | out.problems
     out.left[list(out.problems)] = False
     forward_held = options.greeks and rho_moves_yield(builder.model)
     builder, market = under_gbm(builder, market, registry)

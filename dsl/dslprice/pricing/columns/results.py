@@ -11,7 +11,7 @@ from dslprice.contracts.arrays import Array
 
 @define(eq=False)
 class Columns:
-    """One entry for each row. A row is priced, or has a problem, or is `left`; the last two hold NaN."""
+    """One entry for each row. A row that has a problem, is `left` or was not asked for holds NaN."""
 
     price: Array
     error: Array
@@ -26,8 +26,8 @@ class Columns:
     """By engine, the rows that it priced."""
 
     @classmethod
-    def all_left(cls, count: int) -> Columns:
-        return cls(np.full(count, np.nan), np.full(count, np.nan), np.ones(count, bool))
+    def unpriced(cls, left: NDArray[np.bool_]) -> Columns:
+        return cls(np.full(len(left), np.nan), np.full(len(left), np.nan), left.copy())
 
     def column(self, table: dict[str, Array], name: str) -> Array:
         """The array of that name in one of the tables, which starts as NaN."""

@@ -69,9 +69,8 @@ def volatilities(options: Options, above: Array, below: Array, doubt: Array) -> 
         d1, first, second = _legs(s[i], y[i], growth[i], target[i])
         density = normal_pdf(d1)
         # An error in y moves c by eʸ N(d₂) times as much, so it counts among the legs' roundings.
-        in_legs = (abs(first) + second + abs(target[i])) * (
-            budget.ARRAY_LEG_ROUNDINGS + budget.ROUNDINGS_PER_LOG * logs
-        )
+        legs = abs(first) + second + abs(target[i])
+        in_legs = legs * (budget.ARRAY_LEG_ROUNDINGS + budget.ROUNDINGS_PER_LOG * logs)
         rounding = UNIT * (in_legs + budget.D_ROUNDINGS * density * (abs(d1) + s[i]))
         in_price = abs(first - second - target[i]) + rounding + doubt[i] / (asset if asset < cash else cash)
         error = budget.IMPLIED_SAFETY * (in_price / density + UNIT * s[i])
@@ -114,6 +113,5 @@ def _step(s: float, y: float, growth: float, target: float) -> float:
     ratio = y / (s * s)
     second_order = bend - slope  # f″/f′
     third_order = second_order * (second_order - slope) - 3.0 * ratio * ratio - 0.25  # f‴/f′
-    return s + newton * (1.0 + 0.5 * second_order * newton) / (
-        1.0 + newton * (second_order + third_order * newton / 6.0)
-    )
+    denominator = 1.0 + newton * (second_order + third_order * newton / 6.0)
+    return s + newton * (1.0 + 0.5 * second_order * newton) / denominator

@@ -1,0 +1,1 @@
+"""`price_arrays`: one trade's text with its names bound to arrays."""
