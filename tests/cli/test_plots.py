@@ -138,3 +138,12 @@ def test_convergence_shows_error_falling_with_time():
 def test_odd_trades_still_get_a_picture(run, tmp_path, arguments):
     done = run("-e", *arguments, "--plot", "a.svg")
     assert done.exit_code == 0 and "GBM(" in (tmp_path / "a.svg").read_text()
+
+
+def test_a_sweep_over_models_shows_each_price_and_its_difference_from_the_first():
+    text = "let m = GBM(S=100, r=5%, sigma=20%); call E=[90, 100] on [m, m(sigma=30%)] T=1"
+    above, below = axes_of(text)
+    low, high = (np.array(curve.lines[0].get_ydata(), float) for curve in above.containers)
+    assert (low[1], high[1]) == pytest.approx((10.450584, 14.231255))
+    assert list(below.containers[0].lines[0].get_ydata()) == pytest.approx(high - low)
+    assert below.get_ylabel() == "less m"

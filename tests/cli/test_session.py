@@ -150,6 +150,8 @@ def completions(session, text):
         ("call K=100 ", {"T=", "S=", "price=", "on"}),
         ("perpetual put K=100 ", {"S=", "price=", "on"}),
         ("call K=100 on Hes", {"Heston"}),
+        ("call K=100 on [GBM(r=0, sigma=[1, 2]), Hes", {"Heston"}),
+        ("call K=100 on [GBM, CEV(r=0, be", {"beta="}),
         ("call K=le", {"level"}),
         ("call K=100 - le", {"level"}),
         ("call K=[1, le", {"level"}),

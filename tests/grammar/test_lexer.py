@@ -45,3 +45,8 @@ def test_highlighting_ends_and_loses_no_character(text):
 
 def test_pygments_finds_the_lexer_by_the_files_suffix():
     assert isinstance(get_lexer_for_filename("trades.opt"), ContractLexer)
+
+
+def test_the_entries_of_a_list_of_models_are_models():
+    found = kinds("call K=1 on [flat, Mine(a=[b, 2])] T=c")
+    assert (found["flat"], found["Mine"], found["b"], found["c"]) == (Name.Class, Name.Class, Name, Name)

@@ -41,8 +41,7 @@ def _fields(trade: Trade, options: Options, registry: Registry) -> dict[str, Any
 
 def _lines(trades: list[Trade], options: Options, registry: Registry, width: int) -> Iterator[str]:
     """A contract file: all but the clauses, and the line that prices them, is comment."""
-    for index, (_, group) in enumerate(groupby(trades, lambda trade: trade.place if trade.sweep else id(trade))):
-        trade, *others = group
+    for index, (trade, *others) in enumerate(_alike(trades)):
         remarks = [title(trade), *trade.notes]
         if others:
             remarks.append(f"this is the first of {len(others) + 1:,} sweep points")
@@ -57,6 +56,15 @@ def _lines(trades: list[Trade], options: Options, registry: Registry, width: int
         room = max((len(label) for label, _ in replies), default=0) + 2
         for label, refusal in replies:
             yield from _comment(label.ljust(room), "yes" if refusal is None else f"no: {refusal.reason}", width)
+
+
+def _alike(trades: list[Trade]) -> Iterator[list[Trade]]:
+    """The points of each sweep under each of its models, and every other trade alone."""
+    for _, group in groupby(trades, lambda trade: trade.place if trade.sweep else id(trade)):
+        by_model: dict[str | None, list[Trade]] = {}
+        for trade in group:
+            by_model.setdefault(trade.swept_model, []).append(trade)
+        yield from by_model.values()
 
 
 def _comment(head: str, text: str, width: int) -> list[str]:

@@ -14,12 +14,12 @@ from dslprice.language.parsed import ParsedInput
 from dslprice.language.semantics.checking import Checker
 from dslprice.language.semantics.constants import FUNCTIONS, value_of
 from dslprice.language.semantics.formulas import VARIABLES, formula_or_value
-from dslprice.language.semantics.scope import Binding, Broken, Scope
-from dslprice.language.semantics.sweeps import Sweep
+from dslprice.language.semantics.scope import Binding, Broken, NamedModel, Scope
+from dslprice.language.semantics.sweeps import ModelSweep, Sweep
 from dslprice.language.semantics.trade import EngineChoice, Trade
 from dslprice.language.syntax.parser import parse_statement, parse_value
 from dslprice.language.syntax.source import Source
-from dslprice.language.syntax.tree import Call, LetNode, Mistake, Mistakes, Node, TodayNode, TradeNode
+from dslprice.language.syntax.tree import Argument, Call, LetNode, Mistake, Mistakes, Node, TodayNode, TradeNode
 from dslprice.registry.loading import Registry
 
 _DEFINES = re.compile(r"(let|contract)\s+([\w-]+)|today(?![\w-]|\s*:)", re.IGNORECASE)
@@ -56,7 +56,7 @@ class _Reader:
         self.source = source
         self.checker = checker
         self.diagnostics: list[Diagnostic] = []
-        self._found: list[Trade | Sweep] = []
+        self._found: list[Trade | Sweep | ModelSweep] = []
         self._trades = 0
         self._dates = 0
 
@@ -93,7 +93,7 @@ class _Reader:
         """Let one parsed statement take effect. Raises `Mistake` or `Mistakes`."""
         checker, scope = self.checker, self.checker.scope
         if isinstance(node, TradeNode):
-            self._take_trade(checker.sweep(node, self.source.place(node)))
+            self._take_trade(checker.sweep(node, self.source))
         elif isinstance(node, LetNode):
             value = scope.names[node.name.text] = _let_value(node.value, checker)
             self._count_dates(node, len(value) if type(value) is tuple else 0)
@@ -107,19 +107,19 @@ class _Reader:
             definition = define(node, text, self.source.place(node), scope, checker.registry)
             scope.definitions[definition.name.lower()] = definition
 
-    def _take_trade(self, sweep: Sweep) -> None:
+    def _take_trade(self, sweep: Sweep | ModelSweep) -> None:
         points = sweep.points
         self._trades += points
         if self._trades > limits.TRADES:
             raise _TooLarge(sweep.node, f"here the file passes the limit of {limits.TRADES:,} trades a file")
-        if points > 1:
+        if points > 1 or isinstance(sweep, ModelSweep):
             self._found.append(sweep)
             return
         for trade in sweep.trades(self.checker.mistakes):  # One trade takes less room than its syntax.
             self._count_dates(sweep.node, sweep.dates_in(trade))
             self._found.append(trade)
 
-    def _admits(self, sweep: Sweep) -> bool:
+    def _admits(self, sweep: Sweep | ModelSweep) -> bool:
         """Whether the sweep's dates are within their limit. If so they count toward the file's."""
         dates = sweep.dates()
         if dates > limits.SWEPT_DATES:
@@ -166,7 +166,7 @@ def read_value(text: str, scope: Scope, kind: ParameterType = "number") -> Any:
 
 
 def _let_value(node: Node, checker: Checker) -> Any:
-    if not isinstance(node, Call) or node.name.text.lower() in FUNCTIONS:
+    if not isinstance(node, Call) or _is_function(node, checker.scope):
         # Here a name that the user has defined keeps its meaning, even if it is S or t.
         undefined = frozenset(name for name in VARIABLES if name not in checker.scope.names)
         return formula_or_value(node, checker.scope, undefined)
@@ -174,6 +174,14 @@ def _let_value(node: Node, checker: Checker) -> Any:
     if checker.mistakes:
         raise Mistakes([])
     return model
+
+
+def _is_function(call: Call, scope: Scope) -> bool:
+    """Whether a call is of a function, and not of a model: `n(sigma=30%)` changes a model that is named n."""
+    changes = isinstance(scope.names.get(call.name.text), NamedModel) and any(
+        type(i) is Argument for i in call.items or ()
+    )
+    return call.name.text.lower() in FUNCTIONS and not changes
 
 
 def _defined_by(statement: str) -> Binding | None:

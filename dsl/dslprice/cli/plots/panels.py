@@ -8,8 +8,9 @@ from itertools import islice
 
 from dslprice.cli import terminal
 from dslprice.cli.invocation import MOST_PANELS, Pricer
-from dslprice.cli.plots import profiles, refinement, regions, sweeps
+from dslprice.cli.plots import models, profiles, refinement, regions, sweeps
 from dslprice.cli.plots.canvas import Panel
+from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.options import Options
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.loading import Registry
@@ -36,13 +37,17 @@ def _boundaries(valuations: list[Valuation]) -> Iterator[Panel]:
     groups = statements(valuations)
     if len(valuations) == 1:
         yield Panel(naming.title(valuations[0].trade), partial(regions.shaded, valuations[0]))
-    elif len(groups) == 1 and len(valuations) > MOST_CURVES and len(valuations[0].trade.sweep) == 1:
+    elif len(groups) == 1 and len(valuations) > MOST_CURVES and _along_one_number(valuations[0].trade):
         yield Panel(naming.sweep_title([v.trade for v in valuations]), partial(regions.along_sweep, valuations))
     elif valuations:
         if len(valuations) > MOST_CURVES:
             terminal.say(f"the plot shows only the first {MOST_CURVES} boundaries")
         title = naming.sweep_title([v.trade for v in valuations]) if len(groups) == 1 else "where the holder stops"
         yield Panel(title, partial(regions.overlaid, valuations[:MOST_CURVES], len(groups) == 1))
+
+
+def _along_one_number(trade: Trade) -> bool:
+    return len(trade.sweep) == 1 and trade.swept_model is None
 
 
 def _refinements(valuations: list[Valuation]) -> Iterator[Panel]:
@@ -55,14 +60,17 @@ def _prices(valuations: list[Valuation], options: Options, registry: Registry, p
     """Pictures of prices: against the spot for one trade, and along the parameters of a sweep."""
     groups = statements(valuations)
     swept = [sweeps.varying(points) for points in groups]
+    over_models = any(valuation.trade.swept_model for valuation in valuations)
     if 1 < len(groups) <= MOST_CURVES and len(swept[0]) == 1 and all(names == swept[0] for names in swept):
         same_unknown = len({tuple(points[0].solved or ()) for points in groups}) == 1
-        if same_unknown and not options.greeks and all(len(v.estimates) == 1 for v in valuations):
+        if same_unknown and not over_models and not options.greeks and all(len(v.estimates) == 1 for v in valuations):
             yield Panel("", partial(sweeps.overlaid, groups, swept[0][0]))
             return
     for points, names in zip(groups, swept, strict=True):
         title = naming.sweep_title([valuation.trade for valuation in points])
-        if not names:
+        if len({valuation.trade.swept_model for valuation in points}) > 1:
+            yield Panel(title, partial(models.compared, points), tall=True)
+        elif not names:
             found = profiles.profiles_of(points[0], options, registry, pricer)
             tall = any(profile.stop for profile in found)
             yield Panel(naming.title(points[0].trade), partial(profiles.against_spot, points[0], found), tall)

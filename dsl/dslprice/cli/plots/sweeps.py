@@ -20,7 +20,8 @@ _MOST_MARKED = 40
 
 def varying(points: Sequence[Valuation]) -> list[str]:
     """The swept parameters that take more than one value."""
-    return [name for name, _ in points[0].trade.sweep if len({_at(point, name) for point in points}) > 1]
+    swept = [point.trade.swept_numbers for point in points]
+    return [name for name in swept[0] if len({numbers.get(name) for numbers in swept}) > 1]
 
 
 def _at(point: Valuation, name: str) -> float:

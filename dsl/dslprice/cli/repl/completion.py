@@ -76,16 +76,18 @@ class LanguageCompleter(Completer):
         if "using" in keywords:
             return self._engines(re.split(r"(?i)\busing\b", text)[-1])
         if re.fullmatch(r"(?i)\s*let\s+\w+\s*=\s*", text):
-            return [*self._models(named=False), *self._values()]
+            return [*self._models(), *self._values()]
+        text = _with_last_model(text)
         if _in_value(text):
             return self._values()
         if (owner := _open_call(text)) is not None:
-            model = self.session.registry.models.get(owner[0].lower())
+            named = self.session.scope.names.get(owner[0])
+            model = named.model if isinstance(named, NamedModel) else self.session.registry.models.get(owner[0].lower())
             return _parameters(model.parameters, owner[1]) if model else self._values()
         if re.match(r"(?i)\s*(let|today|contract)\b", text):
             return []
         if re.search(r"(?i)(?<![\w-])on\s+$", text):
-            return self._models(named=True)
+            return self._models()
         return self._trade(text, "on" in keywords)
 
     def _trade(self, text: str, has_model: bool) -> Iterator[Offer]:
@@ -106,9 +108,9 @@ class LanguageCompleter(Completer):
             yield from _parameters([*own, *expiry, SPOT, PRICE, *POSITION], re.sub(r"\([^()]*\)", "", text))
             yield ("using", "choose the engines") if has_model else ("on", "the model follows")
 
-    def _models(self, named: bool) -> Iterator[Offer]:
+    def _models(self) -> Iterator[Offer]:
         for name, value in self.session.scope.names.items():
-            if named and isinstance(value, NamedModel):
+            if isinstance(value, NamedModel):
                 yield name, value.model.name
         for model in self.session.registry.models.values():
             yield model.name, ", ".join(parameter.name for parameter in model.parameters)
@@ -144,6 +146,20 @@ def _bare(names: Iterable[str]) -> list[Offer]:
 def _in_value(text: str) -> bool:
     """Whether the text ends in a value: after `=`, an operator or `[`, with at most the start of a name since."""
     return re.search(r"(?:[=+*/^]\s*|=[^\s,]*-|\s-\s*|\[[^\]]*?)\w*$", text[-200:]) is not None
+
+
+def _with_last_model(text: str) -> str:
+    """The text with a list of models that is still open cut to its last entry: `on [a, GBM(` gives `on GBM(`."""
+    if (opening := re.search(r"(?i)(?<![\w-])on\s*\[", text)) is None:
+        return text
+    depth, start = 0, opening.end()
+    for at, mark in enumerate(text[start:], start):
+        depth += (mark in "([") - (mark in ")]")
+        if depth < 0:
+            return text
+        if mark == "," and depth == 0:
+            start = at + 1
+    return f"{text[: opening.start()]}on {text[start:]}"
 
 
 def _open_call(text: str) -> tuple[str, str] | None:

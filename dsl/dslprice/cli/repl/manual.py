@@ -22,9 +22,14 @@ KEYWORDS = {
     "let": (
         "let NAME = VALUE",
         "Names a number, a date, a list or a model, as in: let m = GBM(S=100, r=5%, sigma=20%)",
+        "m(sigma=30%) is then that model with a value changed.",
     ),
     "today": ("today YYYY-MM-DD", "Sets the day from which dates are counted, Act/365."),
-    "on": ("[name:] WORDS ARGUMENTS on MODEL ARGUMENTS [using ENGINES]", "A trade. Its model follows 'on'."),
+    "on": (
+        "[name:] WORDS ARGUMENTS on MODEL ARGUMENTS [using ENGINES]",
+        "A trade. Its model follows 'on'.",
+        "on [a, b] prices it under each model, and shows the differences from the first.",
+    ),
     "using": ("TRADE using ENGINE(SETTING=VALUE, …), …", "Chooses this trade's engines. :engines overrides it."),
     "step": ("K=90..120 step 5, or K=[90, 100]", "A sweep. Several sweeps give every combination."),
     "contract": (

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
+import attrs
+
 from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.language import limits
-from dslprice.language.diagnostics import Place, suggestion
+from dslprice.language.diagnostics import suggestion
 from dslprice.language.semantics.constants import value_of
 from dslprice.language.semantics.conversion import convert, convert_known, is_sweep
 from dslprice.language.semantics.formulas import formula_or_value
 from dslprice.language.semantics.lookup import by_spelling, find_model, find_word, unknown_parameter
 from dslprice.language.semantics.scope import Broken, NamedModel, Scope
-from dslprice.language.semantics.sweeps import MISTAKES_A_SWEEP, Given, Sweep
-from dslprice.language.semantics.trade import EngineChoice
+from dslprice.language.semantics.sweeps import MISTAKES_A_SWEEP, Given, ModelSweep, Sweep, distinct
+from dslprice.language.semantics.trade import MODEL, EngineChoice
 from dslprice.language.semantics.trade_builder import TradeBuilder
 from dslprice.language.syntax.errors import decimal_comma
+from dslprice.language.syntax.source import Source
 from dslprice.language.syntax.tree import Argument, Atom, Call, Mistake, Mistakes, Node, Operation, TradeNode
 from dslprice.models.model import Model
 from dslprice.registry.loading import Registry
@@ -40,16 +45,39 @@ class Checker:
         self.mistakes: list[Mistake] = []
         self._builders: dict[tuple[Any, ...], TradeBuilder] = {}
 
-    def sweep(self, node: TradeNode, place: Place) -> Sweep:
+    def sweep(self, node: TradeNode, source: Source) -> Sweep | ModelSweep:
         """The trade's checked values, with none of its points built yet."""
         dates_read = self.scope.dates_read
-        engines = self.engines(node.engines)
-        builder, given = self._given(node)
-        today = self.scope.today if self.scope.dates_read > dates_read else None
-        sweep = Sweep(node, builder, given, {"name": node.name, "engines": engines, "place": place, "today": today})
+        fields: dict[str, Any] = {"name": node.name, "engines": self.engines(node.engines), "place": source.place(node)}
+        sweep = self._model_sweep(node, fields, source) if node.models else Sweep(node, *self._given(node), fields)
+        fields["today"] = self.scope.today if self.scope.dates_read > dates_read else None
         if sweep.points > limits.SWEEP_POINTS:
             raise Mistake(node, f"these sweeps make {sweep.points:,} trades, past the limit of {limits.SWEEP_POINTS:,}")
         return sweep
+
+    def _model_sweep(self, node: TradeNode, fields: dict[str, Any], source: Source) -> ModelSweep:
+        """The trade under each of its models. A mistake in one of them gives up the comparison."""
+        sweeps: dict[str, Sweep] = {}
+        for model, label in zip(node.models, self._labels(node.models, source), strict=True):
+            if label in sweeps:
+                self.mistakes.append(Mistake(model, f"the model {label[:40]} is repeated", "name it once"))
+            with suppress(Mistakes):
+                alone = attrs.evolve(node, model=model)
+                sweeps[label] = Sweep(alone, *self._given(alone), fields, label)
+        self.mistakes[:] = distinct(self.mistakes)
+        if len(sweeps) < len(node.models):
+            raise Mistakes([])
+        for given in (given for sweep in sweeps.values() for given in sweep.given):
+            if given.swept and given.parameter.name == MODEL:
+                raise Mistake(given.node, f"a parameter called {MODEL} cannot be swept along with models", "rename it")
+        return ModelSweep(node, list(sweeps.values()))
+
+    def _labels(self, models: tuple[Call, ...], source: Source) -> Iterator[str]:
+        """What to call each model of a sweep: its text, or just `Heston` if it is the only one written out."""
+        counts = Counter(model.name.text.lower() for model in models)
+        for model in models:
+            stands_alone = counts[model.name.text.lower()] == 1 and self._named(model) is None
+            yield model.name.text if stands_alone else " ".join(source.plain[model.start : model.end].split())
 
     def engines(self, nodes: Iterable[Call]) -> tuple[EngineChoice, ...]:
         """The engines after `using`, with their settings checked."""
@@ -74,30 +102,47 @@ class Checker:
 
     def named_model(self, node: Call) -> NamedModel:
         """The model on the right of a `let`."""
-        if (model := self._model(node.name)) is None:
+        if (model := self._model(node)) is None:
             raise Mistakes([])
         arguments = self._arguments_of(node, model.parameters, model.name)
         for entry in arguments:
             self._converted(*entry, in_model=True)
-        return NamedModel(model, tuple((parameter, value) for parameter, _, value in arguments))
+        return NamedModel(model, tuple((parameter, value) for parameter, _, value in self._kept(node, arguments)))
+
+    def _named(self, node: Call) -> NamedModel | Broken | None:
+        """The `let` name that the node uses, alone or as `m(sigma=30%)`, if it does.
+
+        Where a model has the same name, as in `let heston = Heston(…)`, brackets with all its values mean the model.
+        """
+        name = node.name.text
+        if not isinstance(named := self.scope.names.get(name), NamedModel | Broken):
+            return None
+        if node.items is None or (model := self.registry.models.get(name.lower())) is None:
+            return named
+        if self.registry.gives_way(name) and name != model.name:
+            return named
+        table = by_spelling(model.parameters)
+        given = [table.get(item.key.text.lower()) for item in node.items if isinstance(item, Argument)]
+        return named if any(parameter.required and parameter not in given for parameter in model.parameters) else None
+
+    def _kept(self, node: Call, changed: list[_Written]) -> list[_Written]:
+        """The values in a model's brackets, after those of the named model that they leave unchanged."""
+        named = self._named(node)
+        names = {entry.parameter.name for entry in changed}
+        values = named.values if isinstance(named, NamedModel) else ()
+        kept = [_Written(parameter, node, value) for parameter, value in values if parameter.name not in names]
+        return kept + changed
 
     def _given(self, node: TradeNode) -> tuple[TradeBuilder, list[Given]]:
         """The builder and every value, in the order written. Raises if anything so far is wrong."""
-        named = self.scope.names.get(node.model.name.text) if node.model.items is None else None
-        if isinstance(named, Broken):
-            raise Mistake(node.model, named.message(node.model.name.text))
-        model = named.model if isinstance(named, NamedModel) else self._model(node.model.name)
+        model = self._model(node.model)
         builder = self._builder(node.words, model)
         if builder is None:
             if model is not None and node.model.items:
                 self.named_model(node.model)
             raise Mistakes([])
-        if isinstance(named, NamedModel):
-            written = [_Written(parameter, node.model, value) for parameter, value in named.values]
-        else:
-            written = self._arguments(
-                node.model.items or (), builder.in_model, partial(builder.misplaced, inside_model=True)
-            )
+        misplaced = partial(builder.misplaced, inside_model=True)
+        written = self._kept(node.model, self._arguments(node.model.items or (), builder.in_model, misplaced))
         own = self._arguments(node.arguments, builder.on_trade, partial(builder.misplaced, inside_model=False))
         if any(entry.parameter.name == "S" for entry in own):  # A spot on the trade overrides the model's.
             written = [entry for entry in written if entry.parameter.name != builder.model.spot_name]
@@ -107,16 +152,18 @@ class Checker:
             raise Mistakes([])
         return builder, sorted(given, key=lambda g: g.node.start)
 
-    def _model(self, name: Atom) -> type[Model] | None:
+    def _model(self, node: Call) -> type[Model] | None:
+        name, named = node.name, self._named(node)
+        if isinstance(named, Broken):
+            self.mistakes.append(Mistake(name, named.message(name.text)))
+            return None
         try:
-            return find_model(name.text, self.registry)
+            return find_model(name.text, self.registry) if named is None else named.model
         except ParameterError as error:
             names = self.scope.names
-            if isinstance(names.get(name.text), NamedModel):
-                hint: str | None = f"write {name.text} without brackets"
-            else:
-                named = [key for key in self.scope.candidates(names) if isinstance(names[key], NamedModel)]
-                hint = suggestion(name.text, named)
+            hint = suggestion(
+                name.text, [key for key in self.scope.candidates(names) if isinstance(names[key], NamedModel)]
+            )
             self.mistakes.append(Mistake(name, error.message, hint or error.hint))
             return None
 

@@ -11,7 +11,7 @@ from attrs import field, frozen
 
 from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.language.semantics.conversion import NUMBER_TYPES
-from dslprice.language.semantics.trade import Trade
+from dslprice.language.semantics.trade import MODEL, Trade
 from dslprice.language.semantics.trade_builder import TradeBuilder
 from dslprice.language.syntax.tree import Mistake, Node, TradeNode
 from dslprice.timeline.times import count_dates
@@ -39,11 +39,17 @@ class Sweep:
     given: list[Given]
     fields: dict[str, Any]
     """Further fields of each `Trade`."""
+    label: str | None = None
+    """What the model is called, if it is one of several."""
     points: int = field(init=False)
 
     @points.default
     def _count_points(self) -> int:
         return math.prod([len(given.values) for given in self.given])
+
+    def swept_before_model(self) -> list[Given]:
+        """The sweeps that are written before `on`."""
+        return [given for given in self.given if given.swept and given.node.start < self.node.model.start]
 
     def dates(self) -> int:
         """The dates that all the points hold, judged by the first valid one and by that of the greatest values."""
@@ -71,6 +77,8 @@ class Sweep:
                 (market if given.in_model else own)[given.parameter.name] = value
                 if given.swept:
                     swept.append((given.parameter.name, value))
+            if self.label is not None:
+                swept.insert(len(self.swept_before_model()), (MODEL, self.label))
             try:
                 yield self.builder.trade(own, market, sweep=tuple(swept), **self.fields)
             except ParameterError as error:
@@ -90,3 +98,33 @@ class Sweep:
         if error.parameter and builder.in_model(error.parameter) and not builder.on_trade(error.parameter):
             return node.model
         return Node(node.words[0].start, node.words[-1].end)
+
+
+@frozen
+class ModelSweep:
+    """`on [a, b]`: the same statement under each of several models, as one sweep."""
+
+    node: TradeNode
+    sweeps: list[Sweep]
+
+    @property
+    def points(self) -> int:
+        return sum(sweep.points for sweep in self.sweeps)
+
+    def dates(self) -> int:
+        """See `Sweep.dates`."""
+        return sum(sweep.dates() for sweep in self.sweeps)
+
+    def trades(self, mistakes: list[Mistake]) -> list[Trade]:
+        """The trade at each point. As in any sweep, what is written first changes slowest."""
+        failures: list[Mistake] = []
+        trades = [trade for sweep in self.sweeps for trade in sweep.trades(failures)]
+        mistakes += distinct(failures)
+        earlier = self.sweeps[0].swept_before_model()
+        ranks = [{value: rank for rank, value in enumerate(given.values)} for given in earlier]
+        return sorted(trades, key=lambda trade: [rank[x] for rank, (_, x) in zip(ranks, trade.sweep, strict=False)])
+
+
+def distinct(mistakes: list[Mistake]) -> list[Mistake]:
+    """The mistakes without repeats: one in a trade's own words or values is found under each of its models."""
+    return list({(mistake.node, mistake.message): mistake for mistake in mistakes}.values())

@@ -18,6 +18,8 @@ from dslprice.language.semantics.values import write_value
 from dslprice.models.model import Model
 
 Arguments = tuple[tuple[str, Any], ...]
+MODEL = "model"
+"""The name under which a sweep over models stands among a trade's sweeps."""
 
 
 @frozen
@@ -78,8 +80,8 @@ class Trade:
     notes: tuple[str, ...] = field(default=(), eq=False, repr=False)
     today: datetime.date | None = field(default=None, eq=False, repr=False)
     """The date from which its dates were counted, if it has any."""
-    sweep: tuple[tuple[str, float], ...] = field(default=(), eq=False, repr=False)
-    """The swept parameters and their values here. The points of one sweep share their `place`."""
+    sweep: Arguments = field(default=(), eq=False, repr=False)
+    """The swept parameters and their values here; a swept model has its label. A sweep's points share their `place`."""
     columns: tuple[tuple[str, Any], ...] = field(default=(), eq=False, repr=False)
     """A book's other cells, which pass through to the output."""
     quantity: float | None = None
@@ -100,6 +102,16 @@ class Trade:
             return None
         return (1.0 if self.quantity is None else self.quantity) * (self.multiplier or 1.0)
 
+    @property
+    def swept_model(self) -> str | None:
+        """The model's label, if the trade is a point of a sweep over models."""
+        return next((value for _, value in self.sweep if isinstance(value, str)), None)
+
+    @property
+    def swept_numbers(self) -> dict[str, float]:
+        """The swept parameters and their values here, without the model."""
+        return {name: value for name, value in self.sweep if not isinstance(value, str)}
+
     def __str__(self) -> str:
         definition = f"{self.definition}; " if self.definition else ""
         name = "" if self.name is None else f"{self.name if self.name.isidentifier() else _quoted(self.name)}: "
@@ -111,19 +123,26 @@ class Trade:
         """The model's parameters, by first name."""
         return {parameter.name: getattr(self.model, parameter.name) for parameter in self.model.parameters}
 
-    def describe(self) -> str:
-        """The canonical form without the name, the definition and the engines."""
-        own = dict(self.arguments)
-        market = {name: value for name, value in self.market.items() if value != ()}
-        if (unknown := self.unknown) is not None:
-            holder = market if unknown.in_model else own
-            holder[unknown.parameter.name] = replaced(unknown.written_in(self), unknown.position, ...)
-            own["price"] = unknown.price
+    def describe(self, model: str | None = None) -> str:
+        """The canonical form without the name, the definition and the engines. `model` replaces the model's text."""
+        own = self._with_unknown(dict(self.arguments), in_model=False)
+        if self.unknown is not None:
+            own["price"] = self.unknown.price
         expiry = _written([("T", own.pop("T"))]) if "T" in own else []
-        model = f"{self.model.name}({', '.join(_written(market.items()))})"
         position = {"quantity": self.quantity, "multiplier": self.multiplier}
         held = _written((name, value) for name, value in position.items() if value is not None)
-        return " ".join([*self.words, *_written(own.items()), "on", model, *expiry, *held])
+        return " ".join([*self.words, *_written(own.items()), "on", model or self.describe_model(), *expiry, *held])
+
+    def describe_model(self) -> str:
+        """The model's part of the canonical form."""
+        market = self._with_unknown({name: value for name, value in self.market.items() if value != ()}, in_model=True)
+        return f"{self.model.name}({', '.join(_written(market.items()))})"
+
+    def _with_unknown(self, values: dict[str, Any], in_model: bool) -> dict[str, Any]:
+        """The model's values or the contract's, with `?` back in its place if it stands among them."""
+        if (unknown := self.unknown) is None or unknown.in_model != in_model:
+            return values
+        return values | {unknown.parameter.name: replaced(unknown.written_in(self), unknown.position, ...)}
 
 
 def _written(arguments: Iterable[tuple[str, Any]]) -> list[str]:

@@ -7,7 +7,7 @@ import re
 import sys
 from contextvars import ContextVar
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 from lark import Lark, Token, Transformer, UnexpectedInput, v_args
 
@@ -120,7 +120,7 @@ class _Builder(Transformer[Token, Any]):
         words: tuple[Atom, ...],
         before: tuple[Argument, ...],
         _on: Token,
-        model: Call,
+        model: Call | Operation,
         after: tuple[Argument, ...],
         _using: Token | None,
         engines: tuple[Call, ...] | None,
@@ -128,7 +128,10 @@ class _Builder(Transformer[Token, Any]):
         name = None if label is None else _unquoted(label) if label.type == "STRING" else label.value
         start = (words[0] if label is None else _atom(label)).start
         end = (engines or after or (model,))[-1].end
-        return TradeNode(start, end, name, words, before + after, model, engines or ())
+        if isinstance(model, Call):
+            return TradeNode(start, end, name, words, before + after, model, engines or ())
+        models = cast(tuple[Call, ...], model.operands)
+        return TradeNode(start, end, name, words, before + after, models[0], engines or (), models)
 
     def words(self, *tokens: Token) -> tuple[Atom, ...]:
         return tuple(map(_atom, tokens))
@@ -202,6 +205,8 @@ class _Builder(Transformer[Token, Any]):
 
     def items_in_brackets(self, opening: Token, *rest: Any) -> Operation:
         return _operation("list", opening, rest[-1], *(entry for entry in rest[:-1] if entry is not None))
+
+    models = items_in_brackets
 
     def pair(self, time: Node, amount: Node) -> Operation:
         return _operation("pair", time, amount, time, amount)

@@ -70,6 +70,8 @@ class TradeNode(Node):
     arguments: tuple[Argument, ...]
     model: Call
     engines: tuple[Call, ...]
+    models: tuple[Call, ...] = ()
+    """The models of `on [a, b]`, of which `model` is then the first."""
 
 
 @frozen

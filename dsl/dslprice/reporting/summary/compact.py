@@ -9,7 +9,7 @@ from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.valuation import Valuation
 from dslprice.prose import counted
 from dslprice.registry.estimate import GREEKS, Estimate
-from dslprice.reporting.summary import figures, naming, stopping
+from dslprice.reporting.summary import figures, models, naming, stopping
 from dslprice.reporting.summary.layout import Block, Column, Line, Table
 from dslprice.reporting.summary.single import declines, error_cell, gap_cell
 
@@ -22,10 +22,18 @@ _MOST_PLACES = 6
 def sweep(valuations: Sequence[Valuation]) -> Iterator[Block]:
     """The points of one sweep as a table."""
     trades = [valuation.trade for valuation in valuations]
-    names = [name for name, _ in trades[0].sweep]
-    keys = [Column(name, [f"{t.sweep[at][1]:.7g}" for t in trades], "point") for at, name in enumerate(names)]
     yield Line(naming.sweep_title(trades), "title")
-    yield from _body(valuations, keys, [], [], [naming.point(trade) for trade in trades])
+    yield from models.legend(trades)
+    labels = [naming.point(trade) for trade in trades]
+    yield from _body(valuations, list(_swept(trades)), [], [], labels, models.difference_columns(valuations))
+
+
+def _swept(trades: Sequence[Trade]) -> Iterator[Column]:
+    """A column for each sweep. One inside a model's brackets is blank under the other models."""
+    points = [dict(trade.sweep) for trade in trades]
+    for name in dict.fromkeys(name for point in points for name in point):
+        cells = [naming.swept_value(point.get(name, "")) for point in points]
+        yield Column(name, cells, "left" if isinstance(points[0].get(name), str) else "point")
 
 
 def book(valuations: Sequence[Valuation]) -> Iterator[Block]:
@@ -59,7 +67,12 @@ def _text(cell: object) -> str:
 
 
 def _body(
-    valuations: Sequence[Valuation], keys: list[Column], before: list[Column], after: list[Column], labels: list[str]
+    valuations: Sequence[Valuation],
+    keys: list[Column],
+    before: list[Column],
+    after: list[Column],
+    labels: list[str],
+    differences: Sequence[Column] = (),
 ) -> Iterator[Block]:
     """The table, with its notes and verdict. `before` and `after` stand around the results; `labels` name the rows."""
     notes = _notes(valuations, labels)
@@ -68,7 +81,14 @@ def _body(
     gaps = _gaps(valuations, engines)
     stops = _stops(valuations)
     held = _held(valuations)
-    bands = [[*before, *_solved(valuations), *_prices(valuations)], held, gaps, _greeks(valuations), stops, after]
+    bands = [
+        [*before, *_solved(valuations), *_prices(valuations), *differences],
+        held,
+        gaps,
+        _greeks(valuations),
+        stops,
+        after,
+    ]
     yield from (Line(), Table(keys, [band for band in bands if band]))
     if len(best := {valuation.engine for valuation in valuations} - {None}) == 1:
         yield Line(f"priced by {best.pop()}", "quiet", 1)

@@ -12,20 +12,38 @@ _LONG_NUMBER = re.compile(r"(?<![\w.])\d+\.\d{11,}")
 _LONG_LIST = re.compile(r"\[((?:[^],]+, ){3})(?:[^],]+, ){5,}([^],]+)\]")
 
 
-def title(trade: Trade, varying: Iterable[str] = ()) -> str:
+def title(trade: Trade, varying: Iterable[str] = (), model: str | None = None) -> str:
     """The canonical form, with long lists and fractions cut short, and no value for the `varying` parameters."""
-    text = _LONG_LIST.sub(r"[\1…, \2]", trade.describe())
-    for name in varying:
-        text = re.sub(rf"(?<!\w){re.escape(name)}=[^ ,)?]+", f"{name}=…", text)
-    text = _LONG_NUMBER.sub(lambda match: f"{float(match[0]):.7g}", text)
+    text = _shortened(trade.describe(model), varying)
     return text if trade.name is None else f"{trade.name}: {text}"
 
 
+def _shortened(text: str, varying: Iterable[str]) -> str:
+    text = _LONG_LIST.sub(r"[\1…, \2]", text)
+    for name in varying:
+        text = re.sub(rf"(?<!\w){re.escape(name)}=[^ ,)?]+", f"{name}=…", text)
+    return _LONG_NUMBER.sub(lambda match: f"{float(match[0]):.7g}", text)
+
+
 def sweep_title(trades: Sequence[Trade]) -> str:
-    """The title of a sweep. Besides what is swept, an unknown varies, and so does a spot that follows the strike."""
+    """The title of a sweep."""
+    if trades[0].swept_model is None:
+        return title(trades[0], _varying(trades))
+    labels = dict.fromkeys(str(trade.swept_model) for trade in trades)
+    varying = _varying(trades) & dict(trades[0].arguments).keys()
+    return title(trades[0], varying, f"[{', '.join(labels)}]")
+
+
+def model_title(trades: Sequence[Trade]) -> str:
+    """The model of these points of a sweep."""
+    return _shortened(trades[0].describe_model(), _varying(trades))
+
+
+def _varying(trades: Sequence[Trade]) -> set[str]:
+    """Besides what is swept, an unknown varies, and so does a spot that follows the strike."""
     first = _parameters(trades[0])
     varying = {name for trade in trades[1:] for name, value in _parameters(trade).items() if value != first.get(name)}
-    return title(trades[0], varying | dict(trades[0].sweep).keys())
+    return varying | trades[0].swept_numbers.keys()
 
 
 def _parameters(trade: Trade) -> dict[str, Any]:
@@ -37,9 +55,14 @@ def brief(trade: Trade) -> str:
     numbers = {name: value for name, value in trade.arguments if type(value) in (float, int)} | dict(trade.sweep)
     if trade.unknown is not None:
         numbers.pop(trade.unknown.parameter.name, None)
-    return " ".join([*trade.words, *(f"{name}={value:.6g}" for name, value in numbers.items())])
+    return " ".join([*trade.words, *(f"{name}={swept_value(value, 6)}" for name, value in numbers.items())])
 
 
 def point(trade: Trade) -> str:
     """Where the trade stands in its sweeps."""
-    return ", ".join(f"{name}={value:.7g}" for name, value in trade.sweep)
+    return ", ".join(f"{name}={swept_value(value)}" for name, value in trade.sweep)
+
+
+def swept_value(value: float | str, digits: int = 7) -> str:
+    """A swept number, or a swept model's label."""
+    return value if isinstance(value, str) else f"{value:.{digits}g}"

@@ -36,7 +36,7 @@ def statements(valuations: Iterable[Valuation]) -> list[list[Valuation]]:
 
 def _statement(trade: Trade) -> object:
     """What the points of one sweep have in common."""
-    return trade.place, trade.words, trade.name, dict(trade.sweep).keys()
+    return trade.place, trade.words, trade.name, trade.swept_model is not None or dict(trade.sweep).keys()
 
 
 def _sections(valuations: Sequence[Valuation]) -> Iterator[Iterable[Block]]:
