@@ -23,6 +23,8 @@ class Ability:
     __slots__ = ()
     plural: ClassVar[str]
     """What to call such models when an engine declines another."""
+    noun: ClassVar[str]
+    """What the model that it declines then lacks."""
     defining_method: ClassVar[str]
 
 
@@ -42,6 +44,7 @@ class HasCharacteristic(Ability):
 
     __slots__ = ()
     plural = "models with a characteristic function"
+    noun = "characteristic function"
     defining_method = "characteristic"
 
     def characteristic(self, u: np.ndarray, expiry: float) -> np.ndarray:
@@ -54,6 +57,7 @@ class HasReturns(Ability):
 
     __slots__ = ()
     plural = "models that draw their own returns"
+    noun = "way to draw its returns"
     defining_method = "log_returns"
 
     def log_returns(self, start: float, end: float, count: int, random: np.random.Generator) -> np.ndarray:
@@ -74,6 +78,7 @@ class HasBlackVolatility(Model, Ability):
 
     __slots__ = ()
     plural = "lognormal models"
+    noun = "Black volatility"
     defining_method = "black_volatility"
 
     def black_volatility(self) -> curves.Quotes:
@@ -114,6 +119,7 @@ class HasLocalVariance(Model, Ability):
 
     __slots__ = ()
     plural = "models with a local variance"
+    noun = "local variance"
     defining_method = "local_variance"
 
     def local_variance(self, spot: Values, time: Values) -> Values:
@@ -134,6 +140,7 @@ class HasSquareRootVariance(Model, Ability):
 
     __slots__ = ()
     plural = "models with a square-root variance"
+    noun = "square-root variance"
     defining_method = "variance_process"
 
     def variance_process(self) -> SquareRootProcess:

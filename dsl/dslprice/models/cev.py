@@ -56,7 +56,7 @@ class CEV(HasLocalVariance, WithDividends):
         if level < ODD_VOLATILITY and not level < _ODDLY_LOW <= self.sigma:
             return Model.notes(self)
         usual = 0.2 * math.pow(self.S, 1 - self.beta)
-        note = f"the volatility at today's spot, sigma·S^(beta − 1), is {level * 100:.3g}%; sigma={usual:.4g} gives 20%"
+        note = f"the volatility at today's spot, sigma·S^(beta − 1), is {level * 100:.4g}%; sigma={usual:.4g} gives 20%"
         return (*Model.notes(self), note)
 
     def volatility_level(self) -> float:

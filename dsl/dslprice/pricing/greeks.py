@@ -154,7 +154,7 @@ def _bumps(contract: Contract, model: Model, price_error: float, forward_held: b
     yield _Bump(("rho",), rate, share * rate_scale)
     if volatility is not None:
         yield _Bump(("vega",), vol, share * max(volatility, budget.LEAST_VOLATILITY_SCALE))
-    first_date = min(budget.LONGEST_LIFE, *times_of_trade(contract, model))
+    first_date = min(budget.LONGEST_LIFE, *times_of_trade(contract, model), *model.breaks())
     if first_date > 0:
         yield _Bump(("theta",), time, min(share * life / 2, first_date / budget.STEPS_TO_FIRST_DATE))
 

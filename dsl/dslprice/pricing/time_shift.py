@@ -7,11 +7,17 @@ from typing import Any
 
 import attrs
 
+from dslprice.contracts.arrays import Values
 from dslprice.contracts.clauses import rewritten_clause
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.expressions import Expr, Number, Path, Variable
+from dslprice.contracts.terms import Term
 from dslprice.models import curves
-from dslprice.models.model import Model
+from dslprice.models.abilities import HasBlackVolatility, HasLocalVariance, has_ability
+from dslprice.models.dividends import DIVIDENDS, WithDividends
+from dslprice.models.local_variance import checked_local_variance
+from dslprice.models.local_vol import LocalVol
+from dslprice.models.model import RATE_CURVE, SPOT, YIELD_CURVE, Model
 from dslprice.models.surfaces import Surface
 from dslprice.timeline.times import moved_contract, moved_value, timed_parameters, with_settled_times
 from dslprice.timeline.today import average_with
@@ -43,7 +49,39 @@ def shifted_in_time(contract: Contract, model: Model, years: float) -> tuple[Con
             changes[parameter.name] = _forward_quotes(value, years, 2 if parameter.name == model.volatility else 1)
         else:
             changes[parameter.name] = moved_value(value, earlier)
-    return with_settled_times(moved_contract(rewritten, earlier), attrs.evolve(model, **changes))
+    later = attrs.evolve(model, **changes)
+    if has_ability(model, HasLocalVariance) and _has_own_clock(model):
+        later = _LaterDiffusion(later.S, later.r, later.D, model, years, dividends=later.cash_dividends())
+    return with_settled_times(moved_contract(rewritten, earlier), later)
+
+
+def _has_own_clock(model: HasLocalVariance) -> bool:
+    """Whether the local variance may depend on time in the model's own code, which no change of a parameter moves."""
+    if type(model) is LocalVol or has_ability(model, HasBlackVolatility):
+        return False
+    import numpy as np
+
+    return checked_local_variance(model, model.S, np.zeros(2)).size > 1
+
+
+@attrs.frozen
+class _LaterDiffusion(HasLocalVariance, WithDividends):
+    """A diffusion as it is seen after so many years."""
+
+    name = "the model at a later time"
+    parameters = (SPOT, RATE_CURVE, YIELD_CURVE, DIVIDENDS)
+
+    original: HasLocalVariance
+    years: float
+
+    def local_variance(self, spot: Values, time: Values) -> Values:
+        return self.original.local_variance(spot, time + self.years)
+
+    def terms(self) -> frozenset[Term]:
+        return self.original.terms()
+
+    def breaks(self) -> list[float]:
+        return [time - self.years for time in self.original.breaks() if time > self.years]
 
 
 def _forward_quotes(quotes: tuple[tuple[float, float], ...], years: float, power: int) -> curves.Quotes:

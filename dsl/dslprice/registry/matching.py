@@ -37,7 +37,9 @@ def _not_understood(engine: Engine, contract: Contract, model: Model) -> str | N
     """The model, shape or terms of the trade that the engine does not state, as a reason; `None` if there are none."""
     if not _takes_model(engine, model):
         names = [getattr(wanted, "name", None) or getattr(wanted, "plural", "") for wanted in engine.models]
-        return f"prices under {listed(names or ['no model'])} only, not {model.name}"
+        lacks = [getattr(wanted, "noun", None) for wanted in engine.models if Ability in wanted.__bases__]
+        why = f", which has no {listed(filter(None, lacks), 'or')}" if any(lacks) else ""
+        return f"prices under {listed(names or ['no model'])} only, not {model.name}{why}"
     terms = model.terms()
     if engine.shapes is None:
         terms |= contract.terms

@@ -11,7 +11,10 @@ import attrs
 
 from dslprice.api import parse
 from dslprice.contracts.contract import Contract
+from dslprice.contracts.terms import Term
+from dslprice.models.cev import CEV
 from dslprice.models.gbm import GBM
+from dslprice.models.local_vol import LocalVol
 from dslprice.models.model import Model
 from dslprice.pricing.comparison import MARGIN
 from dslprice.pricing.running import Refusal, refusal_of, run, run_many
@@ -20,7 +23,7 @@ from dslprice.registry.estimate import TWO_SIDED, BoundaryPoint, Estimate
 from dslprice.registry.loading import Registry, default_registry
 from dslprice.registry.matching import takes_batches
 from dslprice.testing.known import KNOWN_PRICES, KnownPrice
-from dslprice.testing.unknown_inputs import Disguised, unknown_inputs
+from dslprice.testing.unknown_inputs import Diffusion, Disguised, unknown_inputs
 from dslprice.timeline.today import as_of_today
 
 _GREEK_UNCERTAINTY = 1e-3
@@ -91,9 +94,12 @@ class _Case:
 
 
 def _cases(known: Iterable[KnownPrice], registry: Registry) -> Iterator[_Case]:
-    """Each known price, and then in disguise if its clauses do not read GBM's own parameters."""
+    """Each known price, and then in disguise if its clauses do not read the model's own parameters."""
     disguises = 0
+    replaced = [model.name for model in (CEV, LocalVol) if registry.models.get(model.name.lower()) is not model]
     for row in known:
+        if row in KNOWN_PRICES and any(f" on {name}(" in row.contract for name in replaced):
+            continue  # A plugin's own model has that name.
         trades = parse(row.contract, registry=registry)
         if len(trades) != 1 or trades[0].unknown is not None:
             raise ValueError(f"a known price must be one trade, with no sweep and no '?': {row.contract}")
@@ -103,6 +109,9 @@ def _cases(known: Iterable[KnownPrice], registry: Registry) -> Iterator[_Case]:
             disguises += 1
             label = f"{row.contract} (as a model known only by its characteristic function and its returns)"
             yield _Case(label, row, contract, Disguised(model.S, *model.constants()))
+        if type(model) is CEV and not (model.terms() or Term.MARKET_RATES in contract.terms):
+            diffusion = Diffusion(model.S, model.r, model.D, model.volatility_level(), model.S, model.beta - 1)
+            yield _Case(f"{row.contract} (as a model known only by its local variance)", row, contract, diffusion)
 
 
 class _Examination:

@@ -1,4 +1,4 @@
-"""Models and terms that no author of an engine has seen: one model to price by its abilities, the rest to decline."""
+"""Models and terms that no author of an engine has seen: two models to price by their abilities, the rest to decline."""
 
 from __future__ import annotations
 
@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from dslprice.contracts.arrays import Values
 from dslprice.contracts.clauses import Costs
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.expressions import Number
 from dslprice.contracts.parameters import Parameter
-from dslprice.models.abilities import HasCharacteristic, HasReturns
+from dslprice.models.abilities import HasCharacteristic, HasLocalVariance, HasReturns
 from dslprice.models.model import RATE, SPOT, YIELD, Model
 
 if TYPE_CHECKING:
@@ -39,6 +40,30 @@ class Disguised(Model, HasCharacteristic, HasReturns):
     def log_returns(self, start: float, end: float, count: int, random: np.random.Generator) -> np.ndarray:
         variance = self.spread**2 * (end - start)
         return random.normal((self.r - self.D) * (end - start) - variance / 2, variance**0.5, count)
+
+
+@attrs.frozen
+class Diffusion(HasLocalVariance):
+    """CEV, known only by its local variance. So CEV's prices are its own."""
+
+    name = "Diffusion"
+    volatility = "level"
+    parameters = (
+        SPOT,
+        RATE,
+        YIELD,
+        Parameter("level", minimum=0),
+        Parameter("pivot", positive=True),
+        Parameter("skew"),
+    )
+
+    level: float
+    """The volatility where the spot is at the `pivot`."""
+    pivot: float
+    skew: float
+
+    def local_variance(self, spot: Values, time: Values) -> Values:
+        return self.level**2 * (spot / self.pivot) ** (2 * self.skew)
 
 
 @attrs.frozen
