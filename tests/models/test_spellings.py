@@ -127,3 +127,8 @@ def test_columns_under_black76_are_priced_in_arrays():
     one = priced(f"put K=20 on {FUTURE} T=0.5", greeks=True)
     assert not out.left.any()
     assert {name: values[0] for name, values in out.greeks.items()} == pytest.approx(one.greeks)
+
+
+def test_price_arrays_takes_a_spelling_and_a_changed_model():
+    text = f"let m = {FUTURE}; put K=20 on m(F=forward) T=4m"
+    assert dslprice.price_arrays(text, forward=np.array([20.0, 20.0])).price == pytest.approx([1.1166] * 2, abs=5e-5)

@@ -27,7 +27,7 @@ from dslprice.language.semantics.scope import NamedModel, Scope
 from dslprice.language.semantics.sweeps import Sweep
 from dslprice.language.semantics.trade import EngineChoice
 from dslprice.language.semantics.trade_builder import TradeBuilder
-from dslprice.language.syntax.tree import Argument, Atom, Call, LetNode, Node, Operation, TradeNode
+from dslprice.language.syntax.tree import Argument, Atom, Call, LetNode, Mistake, Node, Operation, TradeNode
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": np.add,
@@ -70,7 +70,7 @@ def trade_columns(template: Template, bindings: Bindings, example: dict[str, Any
                 if isinstance(node, TradeNode):
                     return evaluator.trade(Checker(template.registry, scope).sweep(node, Place(FILE)))
                 evaluator.define(node, partial(read, statement, FILE, template.registry, scope))
-    except _RowByRow:
+    except (_RowByRow, Mistake):  # A surface's S or t is no constant.
         pass
     return None
 
@@ -126,7 +126,7 @@ class _Evaluator:
             else:
                 value = named.get(name, value)
             if isinstance(value, np.ndarray):
-                if given.parameter.type not in NUMBER_TYPES:
+                if given.parameter.type not in NUMBER_TYPES or given.parameter.type == "surface":
                     raise _RowByRow
                 value = self._numbers(value)
             (market if given.in_model else own)[name] = value

@@ -92,8 +92,10 @@ class _Reader:
     def _take(self, node: Any, text: str) -> None:
         """Let one parsed statement take effect. Raises `Mistake` or `Mistakes`."""
         checker, scope = self.checker, self.checker.scope
-        if isinstance(node, TradeNode):
-            self._take_trade(checker.sweep(node, self.source))
+        if isinstance(node, TradeNode) and node.models:
+            self._take_trade(checker.model_sweep(node, self.source))
+        elif isinstance(node, TradeNode):
+            self._take_trade(checker.sweep(node, self.source.place(node)))
         elif isinstance(node, LetNode):
             value = scope.names[node.name.text] = _let_value(node.value, checker)
             self._count_dates(node, len(value) if type(value) is tuple else 0)

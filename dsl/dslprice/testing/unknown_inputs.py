@@ -1,4 +1,4 @@
-"""Models and terms that no author of an engine has seen: two models to price by their abilities, the rest to decline."""
+"""Models and terms that no author of an engine has seen: some to price by their abilities, the rest to decline."""
 
 from __future__ import annotations
 

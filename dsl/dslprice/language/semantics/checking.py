@@ -12,7 +12,7 @@ import attrs
 
 from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.language import limits
-from dslprice.language.diagnostics import suggestion
+from dslprice.language.diagnostics import Place, suggestion
 from dslprice.language.semantics.constants import value_of
 from dslprice.language.semantics.conversion import convert, convert_known, is_sweep
 from dslprice.language.semantics.formulas import formula_or_value
@@ -45,31 +45,32 @@ class Checker:
         self.mistakes: list[Mistake] = []
         self._builders: dict[tuple[Any, ...], TradeBuilder] = {}
 
-    def sweep(self, node: TradeNode, source: Source) -> Sweep | ModelSweep:
-        """The trade's checked values, with none of its points built yet."""
+    def sweep(self, node: TradeNode, place: Place, label: str | None = None) -> Sweep:
+        """The trade's checked values, with none of its points built yet. `label` names a model that is swept."""
         dates_read = self.scope.dates_read
-        fields: dict[str, Any] = {"name": node.name, "engines": self.engines(node.engines), "place": source.place(node)}
-        sweep = self._model_sweep(node, fields, source) if node.models else Sweep(node, *self._given(node), fields)
-        fields["today"] = self.scope.today if self.scope.dates_read > dates_read else None
-        if sweep.points > limits.SWEEP_POINTS:
-            raise Mistake(node, f"these sweeps make {sweep.points:,} trades, past the limit of {limits.SWEEP_POINTS:,}")
+        engines = self.engines(node.engines)
+        builder, given = self._given(node)
+        today = self.scope.today if self.scope.dates_read > dates_read else None
+        fields = {"name": node.name, "engines": engines, "place": place, "today": today}
+        sweep = Sweep(node, builder, given, fields, label)
+        _check_points(node, sweep.points)
         return sweep
 
-    def _model_sweep(self, node: TradeNode, fields: dict[str, Any], source: Source) -> ModelSweep:
+    def model_sweep(self, node: TradeNode, source: Source) -> ModelSweep:
         """The trade under each of its models. A mistake in one of them gives up the comparison."""
         sweeps: dict[str, Sweep] = {}
         for model, label in zip(node.models, self._labels(node.models, source), strict=True):
             if label in sweeps:
                 self.mistakes.append(Mistake(model, f"the model {label[:40]} is repeated", "name it once"))
             with suppress(Mistakes):
-                alone = attrs.evolve(node, model=model)
-                sweeps[label] = Sweep(alone, *self._given(alone), fields, label)
+                sweeps[label] = self.sweep(attrs.evolve(node, model=model), source.place(node), label)
         self.mistakes[:] = distinct(self.mistakes)
         if len(sweeps) < len(node.models):
             raise Mistakes([])
         for given in (given for sweep in sweeps.values() for given in sweep.given):
             if given.swept and given.parameter.name == MODEL:
                 raise Mistake(given.node, f"a parameter called {MODEL} cannot be swept along with models", "rename it")
+        _check_points(node, sum(sweep.points for sweep in sweeps.values()))
         return ModelSweep(node, list(sweeps.values()))
 
     def _labels(self, models: tuple[Call, ...], source: Source) -> Iterator[str]:
@@ -257,6 +258,11 @@ class Checker:
 
 class _PointMistake(Mistake):
     """One value of a sweep is wrong, and the others can still be priced."""
+
+
+def _check_points(node: TradeNode, points: int) -> None:
+    if points > limits.SWEEP_POINTS:
+        raise Mistake(node, f"these sweeps make {points:,} trades, past the limit of {limits.SWEEP_POINTS:,}")
 
 
 def _nameless(item: Node, previous: Node | None) -> Mistake:
