@@ -4,6 +4,7 @@ import re
 import pytest
 
 import dslprice
+from dslprice.analytics import implied as search
 from dslprice.analytics.search_range import breaks
 from dslprice.language.semantics.trade_builder import with_value
 from dslprice.registry.loading import default_registry
@@ -156,3 +157,16 @@ def test_a_trade_with_an_unknown_in_a_list_reads_back():
 def test_a_misplaced_unknown_is_refused(text, message):
     with pytest.raises(dslprice.InputError, match=message):
         dslprice.parse(text)
+
+
+def test_many_implied_volatilities_need_no_search_but_a_bad_quote_still_gets_one(monkeypatch):
+    searched, solve = [], search.solve
+    monkeypatch.setattr(search, "solve", lambda trade, *rest: searched.append(trade) or solve(trade, *rest))
+    market = {"words": "put", "S": 100, "r": 0.03, "T": 0.5}
+    rows = [{**market, "K": 80 + n / 4, "sigma": round(0.2 + n / 1000, 3)} for n in range(120)]
+    quotes = [row | {"sigma": "?", "price": v.price} for row, v in zip(rows, dslprice.price(rows), strict=True)]
+    *good, bad = dslprice.price([*quotes, quotes[-1] | {"price": 1.0}], greeks=True)
+    assert [valuation.solved["sigma"] for valuation in good] == [row["sigma"] for row in rows]
+    assert all(valuation.solved_error < 1e-12 and valuation.greeks["vega"] > 0 for valuation in good)
+    assert len(searched) == 1
+    assert bad.problem.startswith("found no sigma")

@@ -36,8 +36,7 @@ class _Search(NamedTuple):
 def solve(trade: Trade, unknown: Unknown, options: Options, registry: Registry) -> Valuation:
     """The trade valued at the answer. With several answers that is the least, and the notes give them all."""
     name = unknown.parameter.name
-    choices = options.engines_for(trade)
-    one_engine = Options(AUTO if choices == ALL else choices[:1], options.tol, options.seed, threads=options.threads)
+    one_engine = search_options(trade, options)
     tried: list[Valuation] = []
 
     def fill(value: float) -> Trade | None:
@@ -83,6 +82,12 @@ def solve(trade: Trade, unknown: Unknown, options: Options, registry: Registry) 
     )
 
 
+def search_options(trade: Trade, options: Options) -> Options:
+    """The options under which the answer is sought: the first engine named or else `auto`, and the price alone."""
+    choices = options.engines_for(trade)
+    return Options(AUTO if choices == ALL else choices[:1], options.tol, options.seed, threads=options.threads)
+
+
 def _search(objective: Objective, fill: Filler, trade: Trade, unknown: Unknown) -> _Search:
     """Scan the unknown's range, and find the roots. Negative amounts are tried only if no other answers."""
 
@@ -106,14 +111,14 @@ def _search(objective: Objective, fill: Filler, trade: Trade, unknown: Unknown) 
 
 def _answer(root: Root, objective: Objective, jumps: list[float]) -> float:
     """The root rounded, unless rounding carries it to an invalid value or across a jump in the price."""
-    rounded = _rounded(root.value, root.error)
+    rounded = roundest(root.value, root.error)
     if (residual := objective(rounded)) is None:
         return root.value
     low, high = sorted((rounded, root.value))
     return root.value if residual.sign and any(low <= jump <= high for jump in jumps) else rounded
 
 
-def _rounded(value: float, error: float) -> float:
+def roundest(value: float, error: float) -> float:
     """The roundest decimal within the error, and of no more than twelve digits."""
     error = max(error, 1e-11 * abs(value))
     if not error:
@@ -127,11 +132,11 @@ def _notes(name: str, found: list[Root], samples: Samples) -> Iterator[str]:
     """Notes on an answer that is not the only one."""
     if len(found) > 1:
         count = "two" if len(found) == 2 else len(found)
-        values = listed(f"{name}={write_number(_rounded(root.value, root.error))}" for root in found)
+        values = listed(f"{name}={write_number(roundest(root.value, root.error))}" for root in found)
         yield f"{count} answers give this price: {values}; the first is shown"
     for root in found:
         if root.flat_to is not None:
-            low, high = sorted((_rounded(root.value, root.error), _rounded(root.flat_to, root.error)))
+            low, high = sorted((roundest(root.value, root.error), roundest(root.flat_to, root.error)))
             end = "upward" if root.flat_to == max(samples) else f"to {high:.6g}"
             yield f"no single answer: every {name} from {low:.6g} {end} gives this price"
 

@@ -18,6 +18,11 @@ def value_trades(trades: Sequence[Trade], options: Options, registry: Registry) 
     if len(known) == len(trades):
         return valuations
     from dslprice.analytics.implied import solve
+    from dslprice.analytics.implied_volatility import solve_in_arrays
 
+    solved = solve_in_arrays(trades, options, registry)
     priced = iter(valuations)
-    return [solve(trade, trade.unknown, options, registry) if trade.unknown else next(priced) for trade in trades]
+    return [
+        (solved.get(index) or solve(trade, trade.unknown, options, registry)) if trade.unknown else next(priced)
+        for index, trade in enumerate(trades)
+    ]

@@ -14,7 +14,7 @@ from dslprice.contracts.arrays import Array, Mask
 class ArrayTask:
     """Trades of one shape under one model, a row for each.
 
-    Every array is of float64, contiguous, of one length, and not to be written to. Each row is a valid trade that has
+    Every array is of float64, contiguous, of one length, and read-only. Each row is a valid trade that has
     this shape: finite, with strike and expiry above 0, and the spot strictly inside its barriers. The model has no
     curves and no cash dividends. `Engine.decline` has not been asked, and a volatility may be 0.
     """

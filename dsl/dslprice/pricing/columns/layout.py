@@ -53,9 +53,9 @@ class Layout:
         return regular
 
     def block(self, rows: Rows, count: int) -> dict[str, Array]:
-        """Each number as a contiguous array over these rows, of which there are `count`."""
+        """Each number as a contiguous, read-only array over these rows, of which there are `count`."""
         return {
-            name: np.ascontiguousarray(value[rows]) if isinstance(value, np.ndarray) else np.full(count, float(value))
+            name: _read_only(value[rows] if isinstance(value, np.ndarray) else np.full(count, float(value)))
             for name, value in self.numbers.items()
         }
 
@@ -101,6 +101,13 @@ def layout_of(builder: TradeBuilder, own: Mapping[str, Any], market: Mapping[str
 def _examples(values: Mapping[str, Any]) -> dict[str, Any]:
     """The values with 1 for each column, which every parameter of these words and models allows."""
     return {name: 1.0 if isinstance(value, np.ndarray) else value for name, value in values.items()}
+
+
+def _read_only(values: Array) -> Array:
+    """The values may be the user's own. And numba compiles a kernel again for each mix of writable arguments."""
+    view = np.require(values, float, ("C", "A")).view()
+    view.flags.writeable = False
+    return view
 
 
 def _filled(shape: Any, block: Mapping[str, Any]) -> Any:

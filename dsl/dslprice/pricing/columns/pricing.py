@@ -134,6 +134,7 @@ def _blocks(waiting: NDArray[np.bool_], size: int) -> Iterator[Rows]:
 
 def _sound(estimate: ArrayEstimate, task: ArrayTask, solves: bool) -> NDArray[np.bool_]:
     """The rows whose answer stands: all of it is there and finite, and its bound meets the tolerance."""
+    _check_lengths(estimate, len(task.tol))
     sound = np.isfinite(estimate.price) & (estimate.error >= 0) & (estimate.error <= task.tol)
     others: list[Any] = [estimate.volatility, estimate.volatility_error] if solves else []
     if task.greeks:
@@ -141,6 +142,15 @@ def _sound(estimate: ArrayEstimate, task: ArrayTask, solves: bool) -> NDArray[np
     for values in others:
         sound &= values is not None and np.isfinite(values)
     return sound
+
+
+def _check_lengths(estimate: ArrayEstimate, count: int) -> None:
+    """Raise `ValueError` unless the estimate has one entry for each row."""
+    columns = [estimate.price, estimate.error, *estimate.greeks.values(), *estimate.greek_errors.values()]
+    columns += [values for values in (estimate.volatility, estimate.volatility_error) if values is not None]
+    columns += [np.broadcast_to(np.asarray(estimate.declined), count)]
+    if any(values.shape != (count,) for values in columns) or not all(0 <= row < count for row in estimate.problems):
+        raise ValueError(f"its answer does not fit the {count} rows of the task")
 
 
 def _record(estimate: ArrayEstimate, rows: Rows, sound: NDArray[np.bool_], label: str, out: Columns) -> None:

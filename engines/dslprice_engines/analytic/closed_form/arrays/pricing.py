@@ -42,6 +42,7 @@ def imply(task: ArrayTask, quotes: Array) -> ArrayEstimate | None:
     # Twice the distance at which the kernel finds no bound, so that no row falls between the two.
     at_limit = np.minimum(above, below) <= doubt * (2 / budget.IMPLIED_DOUBT)
     sigma[at_limit] = np.nan
+    sigma.flags.writeable = False  # Like a model's, so that one compiled kernel prices at both.
     rows = np.flatnonzero(at_limit & ~declined)
     columns = (column[rows].tolist() for column in (quotes, np.where(is_low, least, greatest), doubt, is_low))
     problems = dict(zip(rows.tolist(), map(_no_volatility, *columns), strict=True))

@@ -1,0 +1,87 @@
+"""Implied volatilities of calls and puts from the engines' array methods, where those are faster than a search."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from dslprice.analytics.implied import roundest, search_options
+from dslprice.contracts import shapes
+from dslprice.language.semantics.trade import Trade
+from dslprice.language.semantics.trade_builder import TradeBuilder, with_value
+from dslprice.pricing.options import Options
+from dslprice.pricing.pipeline import price_trades
+from dslprice.pricing.running import refusal_of
+from dslprice.pricing.selection import candidates
+from dslprice.pricing.valuation import Valuation
+from dslprice.registry.loading import Registry
+from dslprice.registry.matching import takes_arrays
+from dslprice.timeline.today import as_of_today
+
+_FEWEST_BY_FORMULA = 100
+"""A formula needs neither numpy nor numba, and loading them takes about as long as this many searches."""
+
+
+def solve_in_arrays(trades: Sequence[Trade], options: Options, registry: Registry) -> dict[int, Valuation]:
+    """By position, the trades with `sigma=?` valued at their answers. Any other is left to the general search."""
+    groups: dict[tuple[Any, ...], list[int]] = {}
+    for index, trade in enumerate(trades):
+        if _asks_for_volatility(trade):
+            given = tuple(name for name, _ in trade.arguments)
+            groups.setdefault((trade.words, given, type(trade.model), trade.engines), []).append(index)
+    answers: dict[int, tuple[float, float]] = {}
+    for indices in groups.values():
+        alike = [trades[index] for index in indices]
+        one_engine = search_options(alike[0], options)
+        if len(alike) >= _FEWEST_BY_FORMULA or _is_numerical(alike[0], one_engine, registry):
+            answers |= {indices[row]: answer for row, answer in _volatilities(alike, one_engine, registry)}
+    filled = [with_value(trades[index], sigma, registry) for index, (sigma, _) in answers.items()]
+    valuations = zip(answers.items(), price_trades(filled, options, registry), strict=True)
+    return {
+        index: attrs.evolve(valuation, solved={"sigma": sigma}, solved_error=error)
+        for (index, (sigma, error)), valuation in valuations
+    }
+
+
+def _asks_for_volatility(trade: Trade) -> bool:
+    """Whether it is a call or a put with `sigma=?`, all of whose other values are plain numbers."""
+    if trade.unknown is None or not trade.unknown.in_model or trade.unknown.parameter.name != "sigma":
+        return False
+    is_plain = type(trade.contract.shape) in (shapes.European, shapes.American) and trade.definition is None
+    return is_plain and all(isinstance(v, float) or v == () for _, v in (*trade.arguments, *trade.market.items()))
+
+
+def _is_numerical(trade: Trade, options: Options, registry: Registry) -> bool:
+    """Whether the first engine that takes the trade has arrays and is no formula, so that it loads numpy anyway."""
+    contract, model, _ = as_of_today(trade.contract, trade.model)
+    for candidate in candidates(options.engines, registry):
+        if refusal_of(candidate.engine, candidate.task(contract, model, options)) is None:
+            return candidate.engine.kind != "exact" and takes_arrays(candidate.engine, contract, model)
+    return False
+
+
+def _volatilities(
+    trades: Sequence[Trade], options: Options, registry: Registry
+) -> Iterator[tuple[int, tuple[float, float]]]:
+    """The rows that are solved, each with its volatility, rounded as a search's is, and the bound."""
+    from dslprice.pricing.columns.pricing import price_columns
+
+    builder = TradeBuilder([registry.words[name.lower()] for name in trades[0].words], type(trades[0].model), registry)
+    own = _columns([dict(trade.arguments, price=trade.unknown and trade.unknown.price) for trade in trades])
+    market = _columns([trade.market for trade in trades]) | {"sigma": ...}
+    out = price_columns(builder, own, market, len(trades), options, registry)
+    if out.solved:
+        found = zip(out.solved["sigma"].tolist(), out.solved_errors["sigma"].tolist(), strict=True)
+        for row, (sigma, error) in enumerate(found):
+            if sigma > error:  # Otherwise it is NaN, or the price is flat down to no volatility, which a search notes.
+                answer = roundest(sigma, error)
+                yield row, (answer, error + abs(answer - sigma))
+
+
+def _columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """A column for each number that the rows hold."""
+    import numpy as np
+
+    return {name: np.array([row[name] for row in rows]) for name, value in rows[0].items() if isinstance(value, float)}
