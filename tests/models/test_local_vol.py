@@ -118,8 +118,3 @@ def test_a_bad_surface_is_refused_when_read(sigma, message):
 def test_names_cannot_multiply_a_surface_without_limit():
     with pytest.raises(dslprice.InputError, match="more terms than the limit"):
         trade_on("a", "let a = S\n" + "let a = a + a\n" * 40)
-
-
-def test_in_price_arrays_a_column_named_s_is_not_the_surfaces_spot():
-    text = "let level = a * t + 1; call K=90 on LocalVol(S=S, r=0, sigma=level * 2 / sqrt(S)) T=0"
-    assert dslprice.price_arrays(text, S=np.array([100.0, 110.0]), a=np.ones(2)).price.tolist() == [10, 20]

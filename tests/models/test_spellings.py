@@ -131,4 +131,4 @@ def test_columns_under_black76_are_priced_in_arrays():
 
 def test_price_arrays_takes_a_spelling_and_a_changed_model():
     text = f"let m = {FUTURE}; put K=20 on m(F=forward) T=4m"
-    assert dslprice.price_arrays(text, forward=np.array([20.0, 20.0])).price == pytest.approx([1.1166] * 2, abs=5e-5)
+    assert dslprice.price_arrays(text, {"forward": [20, 20]}).price == pytest.approx([1.1166] * 2, abs=5e-5)

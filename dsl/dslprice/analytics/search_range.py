@@ -50,6 +50,8 @@ def search_range(trade: Trade, unknown: Unknown) -> SearchRange:
     """The values to try: dense where the answer is likely, and wide enough to show what prices can be reached."""
     parameter, expiry = unknown.parameter, trade.contract.expiry
     life = expiry if 0 < expiry < math.inf else 1.0
+    if unknown.in_model and (plausible := trade.model.plausible_values(parameter.name)):
+        return SearchRange(plausible)
     if unknown.is_time:
         return SearchRange(_TIMES, _doublings(_TIMES[-1], limits.YEARS))
     if math.isfinite(span := parameter.maximum - parameter.minimum):

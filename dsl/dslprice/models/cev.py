@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 _LARGEST_LOG_SCALE = 300.0
 """S^(beta − 1) must stay within e to ± this, so that its square is a float."""
+_USUAL_BETAS = (-8.0, 4.0)
+_USUAL_VOLATILITIES = (0.005, 3.0)
 _ODDLY_LOW = 0.03
 """A volatility below this, from a sigma above it, suggests that sigma was meant as the volatility itself."""
 
@@ -58,6 +60,16 @@ class CEV(HasLocalVariance, WithDividends):
         usual = 0.2 * math.pow(self.S, 1 - self.beta)
         note = f"the volatility at today's spot, sigma·S^(beta − 1), is {level * 100:.4g}%; sigma={usual:.4g} gives 20%"
         return (*Model.notes(self), note)
+
+    def plausible_values(self, name: str) -> tuple[float, ...]:
+        """For beta, those that give a usual volatility at the spot, in steps that move it by at most a half."""
+        if name != "beta":
+            return ()
+        step = min(0.25, 0.4 / (abs(math.log(self.S)) or 1.0))
+        least, greatest = _USUAL_BETAS
+        betas = [1 + step * k for k in range(math.ceil((least - 1) / step), math.floor((greatest - 1) / step) + 1)]
+        low, high = _USUAL_VOLATILITIES
+        return tuple(beta for beta in betas if low <= self.sigma * math.pow(self.S, beta - 1) <= high)
 
     def volatility_level(self) -> float:
         return self.sigma * math.pow(self.S, self.beta - 1)

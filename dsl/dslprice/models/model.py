@@ -76,6 +76,10 @@ class Model:
         """Remarks for the user on values that are allowed but odd."""
         return rate_notes(r=self.r, D=self.D)
 
+    def plausible_values(self, name: str) -> tuple[float, ...]:
+        """Rising values of a parameter among which to seek its `?`; none leaves the range to its type and limits."""
+        return ()
+
     def discount(self, start: V, end: V) -> V:
         """The value at `start` of 1 paid at `end`."""
         return cast(V, exp(-curves.integral(self.r, start, end)))
