@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import attrs
 from attrs import define, field, frozen
 
 from dslprice.language.diagnostics import Diagnostic, Place
-from dslprice.language.semantics.trade import Trade
+from dslprice.language.semantics.trade import BookRow, Trade
+
+
+def passed(cell: Any) -> str | int | float:
+    """A book's cell as text or a finite number, which any output can hold."""
+    if isinstance(cell, str | int):
+        return cell
+    if isinstance(cell, float) and math.isfinite(cell):
+        return float(cell)
+    return "?" if cell is ... else str(cell).removesuffix(" 00:00:00")
 
 
 @frozen
@@ -22,6 +32,7 @@ class BadRow:
     name: str | None = None
     columns: tuple[tuple[str, Any], ...] = ()
     """The cells that pass through, as on a trade."""
+    row: BookRow | None = None
 
 
 @define

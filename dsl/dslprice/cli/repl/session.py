@@ -97,7 +97,11 @@ class Session:
     def load(self, path: str) -> None:
         """Read and price a contract file or a book."""
         before = (dict(self.scope.names), dict(self.scope.definitions))
-        parsed = self._read(partial(read_input, path, self.registry, decimal=self.run.decimal, dates=self.run.dates))
+        parsed = self._read(
+            partial(
+                read_input, path, self.registry, decimal=self.run.decimal, dates=self.run.dates, values=self.run.values
+            )
+        )
         for note in parsed.notes:
             terminal.say(note)
         is_book = any(trade.place is None or trade.place.text is None for trade in parsed.trades)

@@ -9,7 +9,8 @@ from typing import Any
 from attrs import define, field
 
 from dslprice.contracts.parameters import Parameter
-from dslprice.inputs.books.table import tidy
+from dslprice.inputs.books.table import Percentage, tidy
+from dslprice.language.semantics.values import Years
 
 _LONGEST_USUAL_EXPIRY = 10
 """In years. A longer one with no unit is more often a number of days."""
@@ -36,7 +37,7 @@ def caution_on(parameter: Parameter, cell: Any, value: Any) -> str | None:
 
 
 def _is_bare(cell: Any) -> bool:
-    return bool(_BARE_NUMBER.fullmatch(tidy(cell)))
+    return not isinstance(cell, Percentage | Years) and bool(_BARE_NUMBER.fullmatch(tidy(cell)))
 
 
 @define

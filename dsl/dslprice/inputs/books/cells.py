@@ -15,7 +15,7 @@ from attrs.validators import in_
 from dslprice.contracts.parameters import Parameter, ParameterError, ParameterType
 from dslprice.inputs.books.dates import ORDERS, Dates, date_in_number
 from dslprice.inputs.books.numbers import MARKS, Numbers
-from dslprice.inputs.books.table import Table, is_formula, quoted, tidy
+from dslprice.inputs.books.table import Setting, Table, Unreadable, is_formula, quoted, tidy
 from dslprice.language import limits
 from dslprice.language.diagnostics import suggestion
 from dslprice.language.reader import read_value
@@ -24,7 +24,7 @@ from dslprice.language.semantics.scope import Scope
 from dslprice.language.semantics.values import from_python
 from dslprice.language.syntax.tree import Mistake
 
-_NO_VALUE = {"-", "--", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "<na>"}
+NO_VALUE = {"-", "--", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "<na>"}
 _FLAGS = {"yes": True, "no": False}
 
 
@@ -48,7 +48,8 @@ class Cells:
         self._scope = scope
         self._numbers = Numbers(texts, spelling.decimal, table.expects_points)
         self._dates = Dates(texts, spelling.dates)
-        self._known: dict[tuple[str, ParameterType], Any] = {}
+        self._plain_numbers = Numbers(list, None, expects_points=True)
+        self._known: dict[tuple[str, type, ParameterType], Any] = {}
 
     def value_for(self, cell: Any, parameter: Parameter) -> Any:
         """The cell as its parameter holds it: `None` if empty, and a list for a sweep. Raises `ParameterError`."""
@@ -86,30 +87,31 @@ class Cells:
         """What `convert` takes for a parameter of that kind."""
         if not isinstance(cell, str):
             value = _typed(cell)
-        elif (value := self._known.get((cell, kind))) is None and cell:
+        elif (value := self._known.get((cell, type(cell), kind))) is None and cell:
             dates_read = self._scope.dates_read
-            value = self._text(tidy(cell), kind, self._scope)
+            numbers = self._plain_numbers if isinstance(cell, Setting) else self._numbers
+            value = self._text(tidy(cell), kind, self._scope, numbers)
             if self._scope.dates_read == dates_read:  # What was counted from today may differ in the next row.
-                self._known[cell, kind] = value
+                self._known[cell, type(cell), kind] = value
         if kind in ("time", "dates") and type(value) is float and value > limits.YEARS:
             return date_in_number(value) or value
         return value
 
-    def _text(self, text: str, kind: ParameterType, scope: Scope) -> Any:
+    def _text(self, text: str, kind: ParameterType, scope: Scope, numbers: Numbers) -> Any:
         """The value of a tidy text: a date, a number as people spell it, or else a constant of the language."""
         if not text:
             return None
         refuse_formula(text)
         if kind in ("text", "flag"):
             return _FLAGS.get(text.lower(), text) if kind == "flag" else text.strip('"')
-        if (value := self._dates.read(text) or self._numbers.read(text)) is not None:
+        if (value := self._dates.read(text) or numbers.read(text)) is not None:
             return value
-        if "#" in text or (text.lower() in _NO_VALUE and text not in scope.names):
+        if "#" in text or (text.lower() in NO_VALUE and text not in scope.names):
             raise ParameterError(
                 f"{quoted(text)} is not a value", None, "for an absent parameter, leave the cell empty"
             )
         try:
-            return read_value(self._numbers.respell(self._dates.respell(text)), scope, kind)
+            return read_value(numbers.respell(self._dates.respell(text)), scope, kind)
         except Mistake as mistake:
             if text.isidentifier() and text not in scope.names:
                 meant = suggestion(text, scope.candidates(scope.names))
@@ -128,6 +130,8 @@ def _typed(cell: Any) -> Any:
     """The language's value for a cell that is not text."""
     if cell is ...:
         return cell
+    if isinstance(cell, Unreadable):
+        raise ParameterError(cell.message, None, cell.hint)
     if isinstance(cell, bytes | bytearray):  # They would pass for a list of numbers.
         raise ParameterError("bytes are not a value", None, "decode them to text")
     try:

@@ -12,6 +12,7 @@ from attrs import asdict, define
 from dslprice.contracts.parameters import ParameterError
 from dslprice.inputs.books.cells import Cells
 from dslprice.inputs.books.columns import Columns
+from dslprice.inputs.books.dates import date_within
 from dslprice.inputs.books.plans import BadCell
 from dslprice.inputs.books.table import Table, is_blank, tidy
 from dslprice.inputs.files import refused
@@ -64,6 +65,8 @@ class Clock:
         self._now: datetime.datetime | None = None
         taken = self._read_above(table)
         self.notes = _notes_on_rows_above(table, taken, str(self._today))
+        if table.sources and taken is not None and not self.notes:
+            self.notes.append(f"{table.file}: today, {self._today}, is taken from row {taken}")
         scope.today = self._today
 
     def set_for(self, row: Sequence[Any]) -> None:
@@ -106,7 +109,9 @@ def _notes_on_rows_above(table: Table, taken: int | None, today: str) -> list[st
             f"{table.file}: today, {today}, is taken from row {taken}; the other rows above the header are not read"
         ]
     which = f"row {skipped[0]} is" if len(skipped) == 1 else f"rows {skipped[0]} to {skipped[-1]} are"
-    return [f"{table.file}: {which} above the header, and not read"]
+    dated = any(date_within(tidy(cell)) for _, cells in table.above for cell in cells)
+    advice = f"; today is {today}, unless a column gives it: for the date there, give --today" if dated else ""
+    return [f"{table.file}: {which} above the header, and not read{advice}"]
 
 
 def _elapsed(start: datetime.datetime, end: datetime.datetime) -> datetime.timedelta:

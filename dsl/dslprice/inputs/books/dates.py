@@ -109,6 +109,11 @@ class Dates:
         return {"dmy" if a > 12 else "mdy" for a, b in pairs if 1 <= min(a, b) <= 12 < max(a, b) <= 31}
 
 
+def date_within(text: str) -> str | None:
+    """The date that stands somewhere in a text, as it is written there."""
+    return next((match[0] for spelling in _SPELLINGS if (match := spelling.search(text))), None)
+
+
 def date_in_number(value: float) -> datetime.date | None:
     """The date in a number such as 20280104, which no time in years can be. Raises `ParameterError` for a serial."""
     if 36_526 <= value < 73_051:  # The years 2000 to 2099. A spreadsheet counts from either 1900 or 1904.

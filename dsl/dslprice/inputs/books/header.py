@@ -4,58 +4,61 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
 from typing import Any
 
 from dslprice.contracts.parameters import Parameter
+from dslprice.inputs.books.headings import key_of, meaning_of, squeezed
 from dslprice.inputs.books.table import Row, tidy
 from dslprice.inputs.files import refused
+from dslprice.language import limits
 from dslprice.language.diagnostics import InputError, nearest
 from dslprice.language.semantics.lookup import EXPIRY, POSITION, PRICE, by_spelling
 from dslprice.language.semantics.scope import Broken, NamedModel, Scope
 from dslprice.models.model import SPOT
 from dslprice.registry.loading import Registry
+from dslprice.registry.word import Stage
 
 WORDS_NAMES = (
     *("words", "word", "contract", "product", "type", "option", "instrument", "trade", "kind", "style", "exercise"),
     *("payoff", "side", "callput", "putcall", "optiontype", "producttype", "contracttype", "tradetype"),
     *("barriertype", "exercisestyle", "exercisetype"),
 )
+SIDE_NAMES = (
+    *("callput", "putcall", "cp", "pc", "cpflag", "callputflag", "putcallflag", "putorcall", "callorput", "right"),
+    *("optiontype", "opttype", "optionright", "type", "contracttype", "kind", "side", "flag", "option", "instrument"),
+)
+"""Headings under which `C` and `P` are call and put, the plainest first."""
 PLAIN_STYLE_NAMES = frozenset({"exercisestyle", "optionstyle", "exstyle", "amereuro", "americaneuropean"})
 """Headings that can only mean the exercise style."""
 STYLE_NAMES = PLAIN_STYLE_NAMES | {"style", "exercise", "exercisetype", "ae"}
 """Headings under which `A` and `E` are exercise styles."""
 FIELDS = ("model", "name", "using", "today")
+DESK_KEYS = {
+    **{"S": "spot", "K": "strike", "T": "expiry", "sigma": "vol", "r": "rate", "D": "q", "B": "barrier"},
+    **{name: name for name in ("today", "quantity", "multiplier")},
+}
+"""The spelling by which a desk's column is offered to a row. Heston takes `sigma` for xi, so a volatility is `vol`."""
 HEADER_ROWS = 100
 """How many filled rows are searched for the header."""
 
-_FIELDS_MEANT = {"engine": "using", "engines": "using", "valuationdate": "today", "asof": "today", "date": "today"}
-_DESK_NAMES = {
-    f"{asset}{quote}": SPOT.name.lower()
-    for asset in ("spot", "underlying", "underlyingspot", "underlier", "und", "undl", "stock", "share", "asset")
-    for quote in ("price", "px", "last", "lastprice", "spot", "level")
-} | {"spot": SPOT.name.lower()}
-"""Parameters by the headings that desks give them, squeezed."""
+_UNMISTAKABLE = (
+    "S S0 spot E K X strike T expiry maturity r rate D q sigma vol σ dividends price B H barrier lower upper rebate "
+    "monitoring cash dates L payments fixings average past elapsed extreme start limit v0 kappa xi"
+)
+"""The built-in parameters whose column is a mistake in a row that does not take it. Others, such as theta and rho,
+name other things in a book too."""
+_NAMES_OF_A_TRADE = 4
+"""A strike, a time, a rate and a volatility."""
+_SYMBOL_NAMES = ("symbol", "contractsymbol", "optionsymbol", "occsymbol")
+_SAMPLE_TEXTS = 20
+_FIELDS_MEANT = {"engine": "using", "engines": "using", "date": "today"}
 _STYLES = {
     "american": re.compile(r"a|am|amer|am[eé]ri[ck]a\w+|us"),
     "european": re.compile(r"e|eu|eur|euro|europ\w+"),
     "bermudan": re.compile(r"b|berm|bermud\w+"),
 }
-_CURRENCY = re.compile(r"[(\[] ?(?:[A-Za-z]{3}|[$€£¥]) ?[)\]]")
 _UNIT = re.compile(r"[(\[].*|%")
-
-
-def key_of(heading: Any) -> str:
-    return tidy(heading).lower()
-
-
-def squeezed(heading: Any) -> str:
-    """A heading's letters and digits in lower case, so that "Option type" and "option_type" are one name."""
-    return re.sub(r"[\W_]", "", key_of(heading))
-
-
-def desk_name(heading: Any) -> str | None:
-    """The key of the parameter that a desk's heading, such as "Underlying price (USD)", stands for."""
-    return _DESK_NAMES.get(squeezed(_CURRENCY.sub("", tidy(heading))))
 
 
 def style_of(cell: Any) -> str | None:
@@ -72,13 +75,27 @@ class Vocabulary:
         parameters = [SPOT, EXPIRY, PRICE]
         self._later = {name: model for name, model in registry.models.items() if registry.gives_way(name)}
         self._named = {name: value.model for name, value in scope.names.items() if isinstance(value, NamedModel)}
-        models = [model for name, model in registry.models.items() if name not in self._later]
-        for owners in (definitions, registry.words.values(), models):
-            parameters += [parameter for owner in owners for parameter in owner.parameters]
+        models = {name: model for name, model in registry.models.items() if name not in self._later}
+        users = [parameter for definition in definitions for parameter in definition.parameters]
+        registered: list[Parameter] = []
+        plugged: list[Parameter] = []
+        for kind, owners in (("word", registry.words), ("model", models)):
+            for name, owner in owners.items():
+                registered += owner.parameters
+                plugged += owner.parameters if registry.packages.get((kind, name), "dslprice") != "dslprice" else ()
+        self._first_names = {key: p.name for key, p in by_spelling([*POSITION, *parameters, *registered]).items()}
+        parameters += users + registered
         self._spellings = {name: name for p in parameters for name in (p.name, *p.aliases) if len(name) > 2}
         self._docs = {squeezed(p.doc.removeprefix("the ")): p.name for p in parameters if 0 < len(p.doc) < 24}
         self.parameters = by_spelling(POSITION) | by_spelling(parameters)
+        self.optional = (
+            self.parameters.keys() - by_spelling(users + plugged).keys() - set(_UNMISTAKABLE.lower().split())
+        )
+        """The parameters' headings that pass through where a row does not take them."""
+        self.has_own_quantity = not {"quantity", "qty"} <= self.optional
+        self.names = [*self._spellings, *FIELDS, "words", "style"]
         self.words = {*registry.words, *scope.definitions}
+        self._sides = {*scope.definitions, *(name for name, word in registry.words.items() if word.stage == Stage.SIDE)}
 
     def brought_by(self, models: Iterable[str]) -> dict[str, Parameter]:
         """The further parameters of the models that a book names, such as CEV's beta. No other book knows them."""
@@ -86,10 +103,28 @@ class Vocabulary:
         parameters = by_spelling(parameter for model in found if model for parameter in model.parameters)
         return {key: parameter for key, parameter in parameters.items() if key not in self.parameters}
 
+    def first_name(self, key: str) -> str:
+        """The name that all spellings of a parameter share: E for K and for strike. Anything else is its own."""
+        return self._first_names.get(key.lower(), key.lower())
+
+    def holds_words(self, texts: list[str], exactly: bool = False) -> bool:
+        """Whether a text is words of the language. Unless `exactly`, a misspelt one counts: it must not be lost."""
+        if any(self.words.issuperset(text.split()) for text in texts):
+            return True
+        spelt = (text.replace(" ", "-") for text in texts[:_SAMPLE_TEXTS])
+        return not exactly and any(get_close_matches(text[:80], self.words, 1, 0.8) for text in spelt)
+
+    def says_side(self, texts: Iterable[str]) -> bool:
+        """Whether a text has a word that says what is paid, such as call."""
+        return any(not self._sides.isdisjoint(text.split()) for text in texts)
+
     def score(self, cells: Sequence[Any]) -> int:
-        """How many different names of ours a row holds."""
+        """How many different names a row holds that we know. Enough of our own outrank any number of a desk's."""
         keys = {key_of(cell) for cell in cells if isinstance(cell, str) and 0 < len(cell) < 200}
-        return sum(key in self.parameters or key in FIELDS or squeezed(key) in WORDS_NAMES for key in keys)
+        ours = {key for key in keys if key in self.parameters or key in FIELDS or squeezed(key) in WORDS_NAMES}
+        if len(ours - self.optional) >= _NAMES_OF_A_TRADE:
+            return limits.COLUMNS + len(ours)
+        return len(ours) + sum(map(_is_desks, keys - ours))
 
     def find_header(self, rows: Iterable[Row]) -> tuple[int, int]:
         """The score and position of the first row with the most names. A score under 2 means that none is a header."""
@@ -109,6 +144,11 @@ class Vocabulary:
         if key in ("yield", "div"):
             found.append("D")
         return list(dict.fromkeys(found))
+
+
+def _is_desks(key: str) -> bool:
+    """Whether a heading is a desk's for something that we read. A statement such as `vol=…` is none."""
+    return "=" not in key and (meaning_of(key) is not None or squeezed(key) in (*SIDE_NAMES, *_SYMBOL_NAMES))
 
 
 def _starts_alike(key: str, name: str) -> bool:

@@ -25,6 +25,7 @@ _NUMBER = re.compile(
     re.IGNORECASE,
 )
 _USUAL = re.compile(r"(-?[0-9]{1,15})(?:([.,])([0-9]+))?(%)?")
+_BARE = re.compile(r"[-+]?[.,]?[0-9](?:[0-9.,' ]*[0-9])?(?:[eE][-+]?[0-9]+)?")
 _BRACKETED = re.compile(r"\(([^()]*)\)( ?%)?")
 _WRITTEN_WITH = {
     mark: re.compile(
@@ -128,6 +129,11 @@ class Numbers:
                 if match and len(readings := _readings(match["digits"])) == 1:
                     marks.update(readings)
         return marks
+
+
+def is_bare_number(text: str) -> bool:
+    """Whether a tidy cell is a number with no unit."""
+    return _BARE.fullmatch(text) is not None
 
 
 def _readings(digits: str) -> dict[str, str]:

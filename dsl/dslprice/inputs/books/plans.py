@@ -11,21 +11,26 @@ from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.inputs.books.cells import refuse_formula
 from dslprice.inputs.books.columns import Columns
 from dslprice.inputs.books.header import style_of
-from dslprice.inputs.books.table import is_blank, quoted, tidy
-from dslprice.language.semantics.lookup import POSITION, PRICE, STRIKE_NAMES, by_spelling, find_model, find_word
+from dslprice.inputs.books.table import Unreadable, is_blank, quoted, tidy
+from dslprice.language.semantics.lookup import PRICE, STRIKE_NAMES, find_model, find_word
 from dslprice.language.semantics.scope import Broken, NamedModel, Scope
 from dslprice.language.semantics.trade_builder import TradeBuilder
-from dslprice.models.model import Model
+from dslprice.models.model import SPOT, Model
+from dslprice.prose import listed
 from dslprice.registry.loading import Registry
 
 DEFAULT_MODEL = "GBM"
 
 
 class BadCell(Exception):
-    """A mistake in a row. `index` is its column's position, or `None` if it lies in no one cell."""
+    """A mistake in a row. `index` is its column's position, or `None` if it lies in no one cell.
 
-    def __init__(self, index: int | None, message: str, hint: str | None = None) -> None:
-        super().__init__(index, message, hint)
+    It `is_shared` if it lies in the book as a whole, so that it is told once for all its rows.
+    """
+
+    def __init__(self, index: int | None, message: str, hint: str | None = None, is_shared: bool = False) -> None:
+        super().__init__(index, message, hint, is_shared)
+        self.is_shared = is_shared
         self.index, self.message, self.hint = index, message, hint
 
 
@@ -40,8 +45,10 @@ class Plan:
     """The parameters' columns that this kind of trade does not take, with the mistake if they are filled."""
     preset: tuple[tuple[Parameter, Any], ...]
     """The values of a model that `let` has named."""
-    unused_styles: tuple[int, ...]
-    """The columns whose exercise style cannot stand with the row's words."""
+    unused: tuple[tuple[int, str], ...]
+    """The columns that give way to the row's words or to its named model, with the caution if they are filled."""
+    lacking: BadCell | None
+    """The mistake in each row of this kind, if the book has no column for something that they need."""
 
     def column_of(self, name: str | None, cells: Sequence[Any]) -> int | None:
         """The column of a parameter, if the book has one: the filled one, of several."""
@@ -53,8 +60,8 @@ class Plan:
         if error.hint is None or (absent := self._absent(error, given)) is None:
             return BadCell(self.column_of(error.parameter, cells), error.message, error.hint)
         index = self.column_of(absent, cells)
-        hint = f"add a column {absent}, and fill in its cell" if index is None else "fill in the cell"
-        return BadCell(index, error.message, hint)
+        hint = _how_to_give([absent]) if index is None else "fill in the cell"
+        return BadCell(index, error.message, hint, is_shared=index is None)
 
     def _absent(self, error: ParameterError, given: Mapping[str, Any]) -> str | None:
         """The parameter for want of which the row failed, if that is why."""
@@ -69,6 +76,8 @@ class Plan:
 def make_plan(cells: Sequence[Any], columns: Columns, registry: Registry, scope: Scope) -> Plan:
     """The plan for rows with this row's words and model. Raises `BadCell`."""
     for index in (*columns.words, *columns.styles, *columns.present("model")):
+        if isinstance(cells[index], Unreadable):
+            raise BadCell(index, cells[index].message, cells[index].hint)
         try:
             refuse_formula(tidy(cells[index]))
         except ParameterError as error:
@@ -76,30 +85,60 @@ def make_plan(cells: Sequence[Any], columns: Columns, registry: Registry, scope:
     model, preset = _model(cells, columns, registry, scope)
     texts = {index: _words_in(cells[index], index in columns.styles) for index in columns.words}
     builder = _builder(texts, model, registry, scope)
-    unused_styles = []
+    unused = []
     for index in columns.styles:
         if index not in texts and not is_blank(cells[index]):
             styled = {index: _words_in(cells[index], is_style=True)} | texts
             try:
                 builder, texts = _builder(styled, model, registry, scope), styled
             except BadCell:
-                unused_styles.append(index)
+                unused.append(
+                    (index, f"priced without the style {quoted(cells[index])}, which does not go with the row's words")
+                )
     slots = []
     inapplicable = []
     for index, heading in columns.parameters.items():
         own, market = builder.on_trade(heading), builder.in_model(heading)
-        if own and market and own.name != "S":
+        is_optional = index in columns.optional
+        is_desks = is_optional and columns.headings[index].lower() != heading.lower()
+        if is_desks and any(parameter is market for parameter, _ in preset):
+            unused.append(
+                (index, f"priced with the named model's own value, not with {quoted(columns.headings[index])}")
+            )
+        elif own and market and own.name != "S":
             message = f"{heading} may belong to {builder.names[0]} or to {model.name}"
             inapplicable.append((index, BadCell(index, message, "give the contract's parameter another name")))
         elif parameter := market or own:
             # Beside a column F, Black76 leaves the column S to other rows.
-            if index in columns.optional or parameter.name not in columns.optional.values():
+            if index in columns.brought or parameter.name not in columns.brought.values():
                 slots.append((index, parameter, market is not None))
-        elif index not in columns.optional and heading.lower() not in by_spelling(POSITION):
+        elif not is_optional:
             message = f"'{' '.join(builder.names)}' on {model.name} takes no parameter {heading}"
             hint = "leave the cell empty, or rename the column if it means something else"
             inapplicable.append((index, BadCell(index, message, hint)))
-    return Plan(builder, tuple(slots), tuple(inapplicable), preset, tuple(unused_styles))
+    given = {parameter.name for _, parameter, _ in slots} | {parameter.name for parameter, _ in preset}
+    lacking = _lacking(builder, given, columns)
+    return Plan(builder, tuple(slots), tuple(inapplicable), preset, tuple(unused), lacking)
+
+
+def _lacking(builder: TradeBuilder, given: set[str], columns: Columns) -> BadCell | None:
+    """The mistake that names all that has no column. A spot alone may be absent, unless the book is market data."""
+    wanted = [p for p in (*builder.parameters, *builder.model.parameters) if p.required and p.name not in given]
+    spot = builder.in_model(builder.model.spot_name) or SPOT
+    missing = [p for p in wanted if p is not spot]
+    if (columns.needs_spot or missing) and columns.unread_spot is None and given.isdisjoint((SPOT.name, spot.name)):
+        missing.insert(0, spot)
+    if not missing:
+        return None
+    names = ["K" if "K" in p.aliases else p.name for p in missing]
+    described = listed(f"{name} ({p.doc})" if p.doc else name for name, p in zip(names, missing, strict=True))
+    hint = _how_to_give(names) + ("; --set sigma=? finds it from prices" if "sigma" in names else "")
+    return BadCell(None, f"the book has no column for {described}", hint, is_shared=True)
+
+
+def _how_to_give(names: list[str]) -> str:
+    settings = " ".join(f"--set {name}=…" for name in names)
+    return f"add {'a column' if len(names) == 1 else 'columns'}, or give {settings} (in Python, values=…)"
 
 
 def _model(

@@ -9,6 +9,7 @@ from dslprice.garbage_collection import rare_collection
 from dslprice.inputs.books.cells import Spelling
 from dslprice.inputs.books.delimited import delimited_table, has_header
 from dslprice.inputs.books.header import Vocabulary
+from dslprice.inputs.books.normalising import normalise
 from dslprice.inputs.books.records import frame_table, records_table
 from dslprice.inputs.books.rows import read_table
 from dslprice.inputs.books.table import Table
@@ -22,6 +23,7 @@ class BookReader:
     """Reads books in one scope.
 
     `decimal` is "point" or "comma" and `dates` is "dmy" or "mdy", for a book whose cells do not show them.
+    `values` stand in every row, over any column of the book's own.
     """
 
     def __init__(
@@ -55,17 +57,11 @@ class BookReader:
     def frame(self, frame: Any) -> ParsedInput:
         return self._read(lambda: frame_table(frame))
 
-    def _with_values(self, table: Table) -> Table:
-        if self._values:
-            table.header = table.header._replace(cells=[*table.header.cells, *self._values])
-            table.rows = [(number, [*cells, *self._values.values()]) for number, cells in table.rows]
-        return table
-
-    def _read(self, table: Callable[[], Table]) -> ParsedInput:
+    def _read(self, make_table: Callable[[], Table]) -> ParsedInput:
         try:
             with rare_collection():
-                return read_table(
-                    self._with_values(table()), self._vocabulary, self._registry, self._scope, self._spelling
-                )
+                table = make_table()
+                columns = normalise(table, self._vocabulary, self._values)
+                return read_table(table, columns, self._registry, self._scope, self._spelling)
         except InputError as error:
             return ParsedInput(diagnostics=list(error.diagnostics))

@@ -12,7 +12,7 @@ from dslprice.inputs.books.table import Header, Table, check_size
 def records_table(records: Sequence[Mapping[Any, Any]]) -> Table:
     keys = list(dict.fromkeys(key for record in records for key in record))
     check_size("<records>", len(keys), [len(record) for record in records])
-    rows = [[_cell(record.get(key)) for key in keys] for record in records]
+    rows = [[plain_cell(record.get(key)) for key in keys] for record in records]
     return Table("<records>", Header(None, list(map(str, keys))), list(enumerate(rows, 1)), keeps_blank_rows=True)
 
 
@@ -21,12 +21,12 @@ def frame_table(frame: Any) -> Table:
     if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
         frame = frame.reset_index(level=named)
     check_size("<frame>", len(frame.columns), [len(frame.columns)] * len(frame))
-    rows = [[_cell(value) for value in row] for row in frame.itertuples(index=False, name=None)]
+    rows = [[plain_cell(value) for value in row] for row in frame.itertuples(index=False, name=None)]
     header = Header(None, list(map(str, frame.columns)))
     return Table("<frame>", header, list(enumerate(rows, 1)), keeps_blank_rows=True)
 
 
-def _cell(value: Any) -> Any:
+def plain_cell(value: Any) -> Any:
     """Python's own scalar for numpy's, and the empty cell for every spelling of a missing value."""
     if type(value) is str or type(value) is int:
         return value

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from itertools import product
 from operator import itemgetter
@@ -14,21 +15,27 @@ from dslprice.contracts.parameters import ParameterError
 from dslprice.inputs.books.cautions import WATCHED, Cautions, caution_on
 from dslprice.inputs.books.cells import Cells, Spelling
 from dslprice.inputs.books.clock import Clock, RowScope
-from dslprice.inputs.books.columns import Columns, find_columns
-from dslprice.inputs.books.header import Vocabulary, key_of
+from dslprice.inputs.books.columns import Columns
+from dslprice.inputs.books.headings import key_of
 from dslprice.inputs.books.plans import BadCell, Plan, make_plan
-from dslprice.inputs.books.table import Table, is_blank, quoted, tidy
+from dslprice.inputs.books.quotes import read_quote
+from dslprice.inputs.books.table import Table, is_blank, tidy
 from dslprice.language import limits
 from dslprice.language.diagnostics import Diagnostic, InputError, Place
-from dslprice.language.parsed import BadRow, ParsedInput
+from dslprice.language.parsed import BadRow, ParsedInput, passed
 from dslprice.language.reader import read_engines
-from dslprice.language.semantics.lookup import EXPIRY, POSITION
+from dslprice.language.semantics.lookup import EXPIRY, POSITION, STRIKE_NAMES
+from dslprice.language.semantics.placeholders import holds_unknown
 from dslprice.language.semantics.scope import Scope
 from dslprice.language.semantics.trade import EngineChoice, Trade
 from dslprice.language.semantics.trade_builder import TradeBuilder
 from dslprice.models.model import SPOT
+from dslprice.prose import counted
 from dslprice.registry.loading import Registry
 from dslprice.timeline.times import count_dates
+
+_TOTAL = re.compile(r"(?:.* )?(?:sub-?)?totals?(?:[ :].*)?|sum:?")
+_STRIKE_KEYS = {name.lower() for name in STRIKE_NAMES}
 
 
 class _Values(NamedTuple):
@@ -38,11 +45,9 @@ class _Values(NamedTuple):
     market: dict[str, Any]
 
 
-def read_table(
-    table: Table, vocabulary: Vocabulary, registry: Registry, scope: Scope, spelling: Spelling
-) -> ParsedInput:
-    """The trades and bad rows of a table. Raises `InputError` if no row can be read."""
-    return _Rows(table, find_columns(table, vocabulary), registry, scope, spelling).read()
+def read_table(table: Table, columns: Columns, registry: Registry, scope: Scope, spelling: Spelling) -> ParsedInput:
+    """The trades and bad rows of a normalised table. Raises `InputError` if no row can be read."""
+    return _Rows(table, columns, registry, scope, spelling).read()
 
 
 class _Rows:
@@ -53,8 +58,9 @@ class _Rows:
         self.columns = columns
         self.registry = registry
         self.scope = RowScope.within(scope)
-        self.cells = Cells(table, [*columns.parameters, *columns.present("today")], self.scope, spelling)
-        self.parsed = ParsedInput(notes=table.notes + columns.notes)
+        valued = [*columns.parameters, *columns.quote.values(), *columns.present("today")]
+        self.cells = Cells(table, valued, self.scope, spelling)
+        self.parsed = ParsedInput(notes=table.notes + columns.notes, warnings=list(columns.warnings))
         self.clock = Clock(table, columns, self.cells, self.scope)
         self.parsed.notes += self.clock.notes
         self._kind = columns.words + columns.styles + columns.present("model")
@@ -62,6 +68,11 @@ class _Rows:
         self._engines: dict[str, tuple[EngineChoice, ...]] = {"": ()}
         self._cautions = Cautions()
         self._rows_without_spot = 0
+        self._totals: list[int] = []
+        self._shared: dict[tuple[int | None, str], list[int]] = {}
+        """For each mistake that lies in no cell of the book, its place among the diagnostics and its count of rows."""
+        self._inputs = tuple(columns.inputs.items())
+        self._first_column = min((i for i in map(columns.origin, columns.words[:1]) if i is not None), default=0) + 1
 
     def read(self) -> ParsedInput:
         """Every row in order, with the notes and warnings on the book as a whole."""
@@ -74,11 +85,25 @@ class _Rows:
                 parsed.bad_rows.append(BadRow(len(parsed.trades), row.place, _problem(row)))
             else:
                 self._read_row(number, row)
+        for at, count in self._shared.values():
+            if count > 1:
+                first = parsed.diagnostics[at]
+                message = f"{first.message}; so too in {counted(count - 1, 'more row')}"
+                parsed.diagnostics[at] = Diagnostic(first.place, message, first.hint)
+        if totals := self._totals:
+            which = (
+                f"row {totals[0]} is a total"
+                if len(totals) == 1
+                else f"row {totals[0]} and {len(totals) - 1:,} more are totals"
+            )
+            parsed.notes.append(f"{file}: {which}, and skipped")
         if not (parsed.trades or parsed.diagnostics):
             parsed.notes.append(f"{file}: the book has no rows under its header")
         if self._rows_without_spot:
             which = "1 row is" if self._rows_without_spot == 1 else f"{self._rows_without_spot:,} rows are"
-            parsed.warnings.append(f"{file}: the book has no spot, so {which} priced at the money; add a column S")
+            parsed.warnings.append(
+                f"{file}: the book has no spot, so {which} priced at the money; add a column S, or give --set S=…"
+            )
         parsed.warnings += self._cautions.lines(file)
         parsed.notes += parsed.warnings
         return parsed
@@ -93,15 +118,28 @@ class _Rows:
             mistakes.append(bad)
         if not mistakes:
             return
-        if not self._is_filler(cells):
-            diagnostics = sorted((self._diagnostic(number, bad) for bad in mistakes), key=lambda d: d.place.column or 0)
-            parsed.diagnostics += diagnostics
+        if is_total := self._is_total(cells):
+            self._totals.append(number)
+        if not (is_total or self._is_filler(cells)):
+            found = {self._diagnostic(number, cells, bad): bad for bad in mistakes}
+            diagnostics = sorted(found, key=lambda diagnostic: diagnostic.place.column or 0)
+            for diagnostic in diagnostics:
+                self._report(diagnostic, found[diagnostic])
             problem = "; ".join(map(_problem, diagnostics))
         elif self.table.keeps_blank_rows:
             problem = "this row holds no trade"
         else:
             return
         parsed.bad_rows.append(BadRow(len(parsed.trades), problem=problem, **self._labels(number, cells)))
+
+    def _report(self, diagnostic: Diagnostic, bad: BadCell) -> None:
+        """Add a diagnostic. A missing column or a wrong `--set` is one mistake, however many rows it costs."""
+        if bad.is_shared or (bad.index is not None and self.columns.origin(bad.index) is None):
+            tally = self._shared.setdefault((bad.index, bad.message), [len(self.parsed.diagnostics), 0])
+            tally[1] += 1
+            if tally[1] > 1:
+                return
+        self.parsed.diagnostics.append(diagnostic)
 
     def _trades(self, number: int, cells: Sequence[Any], mistakes: list[BadCell]) -> list[Trade]:
         """The row's trades: one, or one for each point of its sweeps. If it has a mistake it makes none."""
@@ -118,8 +156,13 @@ class _Rows:
                 fields["position_problem"] = problem
             if (index := self.columns.fields.get("using")) is not None:
                 fields["engines"] = self._using(tidy(cells[index]), index)
+            if plan.lacking:
+                mistakes.append(plan.lacking)
             if mistakes:
                 return []
+            if self.columns.quote and "price" not in values.own and _has_unknown(values):
+                fields["quote"] = read_quote(cells, self.columns.quote, self.cells)
+                values.own["price"] = fields["quote"].middle
             if lacks_spot := SPOT.name not in values.own and plan.builder.model.spot_name not in values.market:
                 self._refuse_lost_spot(plan, cells)
             if scope.dates_read > dates_read or (plan.builder.definition and plan.builder.definition.today):
@@ -132,8 +175,9 @@ class _Rows:
             raise plan.blame(error, cells, values.own | values.market) from None
         if lacks_spot:
             self._rows_without_spot += 1
-        for index in plan.unused_styles:
-            cautions[index] = f"priced without the style {quoted(cells[index])}, which does not go with the row's words"
+        for index, caution in plan.unused:
+            if not is_blank(cells[index]):
+                cautions[index] = caution
         self._cautions.add(number, cautions)
         doubts = [note for index, note in self.columns.doubts.items() if not is_blank(cells[index])]
         if cautions or doubts:
@@ -154,7 +198,7 @@ class _Rows:
         if (index := plan.column_of(plan.builder.model.spot_name, cells)) is not None:
             raise BadCell(index, "the spot is missing", "fill in the cell")
         if (index := self.columns.unread_spot) is not None:
-            hint = "rename it S if so; if not, add a column S"
+            hint = "rename it S if so; if not, add a column S, or give --set S=…"
             raise BadCell(index, "the book has no column S, and this one may be the spot", hint)
 
     def _plan(self, cells: Sequence[Any]) -> Plan:
@@ -201,13 +245,16 @@ class _Rows:
         return values
 
     def _labels(self, number: int, cells: Sequence[Any]) -> dict[str, Any]:
-        """The place, name and passed-through cells by which the row is known, as fields of a `Trade` or a `BadRow`."""
+        """The place, name and cells by which the row is known, as fields of a `Trade` or a `BadRow`."""
         columns = self.columns
-        fields: dict[str, Any] = {"place": Place(self.table.file, number, columns.words[0] + 1)}
+        fields: dict[str, Any] = {
+            "place": Place(self.table.file, number, self._first_column),
+            "row": (self._inputs, cells),
+        }
         if columns.others:
-            fields["columns"] = tuple([(heading, _passed(cells[index])) for heading, index in columns.others.items()])
+            fields["columns"] = tuple([(heading, passed(cells[index])) for heading, index in columns.others.items()])
         if (index := columns.fields.get("name")) is not None:
-            fields["name"] = str(_passed(cells[index])).strip() or None
+            fields["name"] = str(passed(cells[index])).strip() or None
         return fields
 
     def _using(self, text: str, index: int) -> tuple[EngineChoice, ...]:
@@ -219,21 +266,39 @@ class _Rows:
                 raise BadCell(index, error.diagnostics[0].message, error.diagnostics[0].hint) from None
         return self._engines[text]
 
+    def _is_total(self, cells: Sequence[Any]) -> bool:
+        """Whether a row that made no trade is a total: it says so in place of its words, or has none and no strike."""
+        columns = self.columns
+        if not any(_TOTAL.fullmatch(key_of(cell)) for cell in columns.own_cells(cells)):
+            return False
+        words = [key_of(cells[at]) for at in map(columns.origin, columns.words) if at is not None]
+        strikes = (cells[index] for index, key in columns.parameters.items() if key.lower() in _STRIKE_KEYS)
+        is_empty = not any(word.strip("-") for word in words) and not any(key_of(cell).strip("-") for cell in strikes)
+        return is_empty or any(map(_TOTAL.fullmatch, words))
+
     def _is_filler(self, cells: Sequence[Any]) -> bool:
         """Whether a row is blank, a comment, or the header again, as where two files were joined."""
-        filled = [tidy(cell) for cell in cells if not is_blank(cell)]
+        filled = [tidy(cell) for cell in self.columns.own_cells(cells)]
         if not filled or (len(filled) == 1 and filled[0].startswith(("# ", "```"))):
             return True
         headings = self.table.header.cells
-        return all(key_of(cell) == key_of(heading) for cell, heading in zip(cells, headings, strict=True))
+        return all(key_of(cell) == key_of(heading) for cell, heading in zip(cells, headings, strict=False))
 
-    def _diagnostic(self, number: int, bad: BadCell) -> Diagnostic:
-        if bad.index is None:
-            place = Place(self.table.file, number, self.columns.words[0] + 1)
-            return Diagnostic(place, f"row {number}: {bad.message}", bad.hint)
-        heading = self.columns.headings[bad.index][:40] or bad.index + 1
-        message = f"row {number}, column {heading}: {bad.message}"
-        return Diagnostic(Place(self.table.file, number, bad.index + 1), message, bad.hint)
+    def _diagnostic(self, number: int, cells: Sequence[Any], bad: BadCell) -> Diagnostic:
+        file, columns = self.table.file, self.columns
+        if bad.index is None or (index := columns.origin(bad.index)) is None:
+            setting = "" if bad.index is None else f", --set {columns.headings[bad.index][:40]}"
+            return Diagnostic(
+                Place(file, number, self._first_column), f"row {number}{setting}: {bad.message}", bad.hint
+            )
+        message = f"row {number}, column {columns.headings[index][:40] or index + 1}: {bad.message}"
+        if self.table.sources and index < len(sources := self.table.sources[cells[0]]):
+            index = sources[index]
+        return Diagnostic(Place(file, number, index + 1), message, bad.hint)
+
+
+def _has_unknown(values: _Values) -> bool:
+    return any(holds_unknown(value) for holder in values for value in holder.values())
 
 
 def _problem(diagnostic: Diagnostic) -> str:
@@ -256,10 +321,3 @@ def _swept(builder: TradeBuilder, values: _Values, fields: dict[str, Any], room:
         if len(trades) == 1 and count_dates(trades[0].contract) * points > limits.SWEPT_DATES:
             raise ParameterError(f"this row's sweeps hold more dates than the limit of {limits.SWEPT_DATES:,}", culprit)
     return trades
-
-
-def _passed(cell: Any) -> str | int | float:
-    """A cell as text or a finite number, which any output can hold."""
-    if isinstance(cell, str | int) or (isinstance(cell, float) and math.isfinite(cell)):
-        return cell
-    return str(cell).removesuffix(" 00:00:00")

@@ -5,15 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from attrs import define, field
+from attrs import define, field, frozen
 
 from dslprice.inputs.files import refused
 from dslprice.language import limits
 from dslprice.language.diagnostics import Diagnostic, InputError
 
-Row = tuple[int, Sequence[Any]]
+Row = tuple[int, list[Any]]
 """A row's number and its cells."""
 
+SAMPLE_ROWS = 1_000
+"""How many rows show what kind of thing a column holds."""
 _MOST_PADDING = 20_000_000
 """The empty cells that may be added to make all rows as long as the header."""
 _PLAIN = {
@@ -22,6 +24,22 @@ _PLAIN = {
     **dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")),
     ord("\u2019"): ord("'"),
 }
+
+
+class Percentage(float):
+    """A number that is known to be a fraction already: 0.2 for a cell that a spreadsheet shows as 20%."""
+
+
+class Setting(str):
+    """A value set for every row. It is spelt as in the language, whatever the book's decimal mark."""
+
+
+@frozen
+class Unreadable:
+    """A cell that could not be rewritten. It is a mistake in each row that needs it."""
+
+    message: str
+    hint: str | None = None
 
 
 class Header(NamedTuple):
@@ -48,6 +66,17 @@ class Table:
     notes: list[str] = field(factory=list)
     keeps_blank_rows: bool = False
     """Whether a row that is skipped still gets a row of results, as it must where rows are matched by position."""
+    sources: dict[str, list[int]] = field(factory=dict)
+    """Where calls stood beside puts: the file's column for each cell of a row, by its first cell, the side."""
+
+    def column(self, index: int, rows: int | None = None) -> list[Any]:
+        """The cells of a column, in all rows or in the first so many."""
+        return [cells[index] for _, cells in self.rows[:rows]]
+
+    def texts(self, index: int, rows: int | None = None) -> list[str]:
+        """The distinct texts of a column, tidy and in lower case."""
+        distinct = dict.fromkeys(cell for cell in self.column(index, rows) if isinstance(cell, str))
+        return [text for cell in distinct if (text := tidy(cell).lower())]
 
 
 def too_wide(file: str, line: int | None = None) -> InputError:

@@ -13,6 +13,7 @@ from typing import Any
 
 from attrs import define, field
 from openpyxl.reader.excel import ExcelReader
+from openpyxl.styles.numbers import BUILTIN_FORMATS, BUILTIN_FORMATS_MAX_SIZE
 from openpyxl.styles.stylesheet import Stylesheet
 from openpyxl.utils import range_boundaries
 from openpyxl.utils.datetime import from_excel
@@ -20,9 +21,11 @@ from openpyxl.worksheet._reader import FORMULA_TAG, ROW_TAG, WorkSheetParser
 from openpyxl.xml.constants import ARC_STYLE, SHEET_MAIN_NS
 from openpyxl.xml.functions import fromstring, iterparse
 
-from dslprice.inputs.books.table import is_blank
+from dslprice.inputs.books.table import Percentage, is_blank
 
 _MERGED_TAG = f"{{{SHEET_MAIN_NS}}}mergeCell"
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].')
+"""What a number format only prints: a % there does not scale the number."""
 _NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad\s*=\s*["'](?:1|true)["']""")
 
 
@@ -49,6 +52,9 @@ class Workbook:
         self._epoch = reader.wb.epoch
         has_styles = ARC_STYLE in reader.valid_files
         self._styles = Stylesheet.from_tree(fromstring(self._archive.read(ARC_STYLE))) if has_styles else Stylesheet()
+        formats = BUILTIN_FORMATS | dict(enumerate(self._styles.number_formats, BUILTIN_FORMATS_MAX_SIZE))
+        shown = (_LITERAL.sub("", formats.get(style.numFmtId, "")) for style in self._styles.cell_styles)
+        self._percent_styles = {index for index, code in enumerate(shown) if "%" in code}
         # XlsxWriter, and so pandas, saves 0 as each formula's value, and asks the spreadsheet to calculate on opening.
         self._has_placeholders = bool(_NEVER_CALCULATED.search(self._archive.read(reader.parser.workbook_part_name)))
         self.visible_sheets = [
@@ -95,6 +101,8 @@ class Workbook:
     def _value(self, cell: dict[str, Any]) -> Any:
         if cell["value"] is None:
             return ""
+        if cell["data_type"] == "n" and cell["style_id"] in self._percent_styles:
+            return Percentage(cell["value"])
         if cell["data_type"] != "n" or cell["style_id"] not in self._styles.date_formats:
             return cell["value"]
         try:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from attrs import field, frozen
@@ -20,6 +20,8 @@ from dslprice.models.model import Model
 Arguments = tuple[tuple[str, Any], ...]
 MODEL = "model"
 """The name under which a sweep over models stands among a trade's sweeps."""
+BookRow = tuple[tuple[tuple[str, int], ...], Sequence[Any]]
+"""The heading and position of each of a book's own columns, which all its rows share, and the cells of one row."""
 
 
 @frozen
@@ -35,6 +37,31 @@ class EngineChoice:
 
 AUTO = (EngineChoice("auto"),)
 ALL = (EngineChoice("all"),)
+
+
+@frozen
+class Quote:
+    """A market's bid and ask, or its one price. What is not quoted is `None`."""
+
+    bid: float | None = None
+    ask: float | None = None
+    price: float | None = None
+
+    @property
+    def middle(self) -> float:
+        """The price that a `?` must give, unless the quote has a `flaw`."""
+        return self.price or float(f"{((self.bid or 0.0) + (self.ask or 0.0)) / 2:.15g}")
+
+    @property
+    def flaw(self) -> str | None:
+        """Why the quote has no middle."""
+        if self.price is not None:
+            return None
+        if self.bid is None:
+            return "no quote" if self.ask is None else "no bid"
+        if self.ask is None:
+            return "no ask"
+        return "crossed" if self.bid > self.ask else None
 
 
 @frozen
@@ -89,6 +116,10 @@ class Trade:
     multiplier: float | None = None
     position_problem: str | None = field(default=None, eq=False, repr=False)
     """Why a book's quantity or multiplier could not be read. The trade has a price then, but no value."""
+    row: BookRow | None = field(default=None, eq=False, repr=False)
+    """All the cells of its row, as they came."""
+    quote: Quote | None = field(default=None, eq=False, repr=False)
+    """The quote from which its unknown has its price, if it has."""
 
     @property
     def is_position(self) -> bool:

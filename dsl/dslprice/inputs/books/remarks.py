@@ -1,0 +1,75 @@
+"""The notes that say how each column of a book was read, and which unread ones may have been meant for pricing."""
+
+from __future__ import annotations
+
+from dslprice.inputs.books.columns import Columns
+from dslprice.inputs.books.header import DESK_KEYS, STYLE_NAMES, WORDS_NAMES, Vocabulary, style_of
+from dslprice.inputs.books.headings import key_of, meaning_of, squeezed
+from dslprice.inputs.books.table import SAMPLE_ROWS, Table, quoted
+from dslprice.prose import listed
+
+_SHOWN = {key: name for name, key in DESK_KEYS.items()}
+
+
+def remark_on_columns(table: Table, columns: Columns, vocabulary: Vocabulary, symbols: int | None) -> None:
+    """Add the notes, the warnings and the doubts. A book that has only our own headings needs no account of them."""
+    roles = _roles(columns)
+    settings = [columns.headings[index] for index, origin in columns.origins.items() if origin is None]
+    if settings:
+        columns.notes.append(f"{table.file}: set for every row: {', '.join(dict.fromkeys(settings))}")
+    said = {
+        index: f"{quoted(name)} as {listed(roles[index])}" for name, index in columns.inputs.items() if index in roles
+    }
+    is_plain = not (columns.origins or columns.styles or columns.quote or len(columns.words) > 1)
+    if said and not (is_plain and roles.keys().isdisjoint(columns.others.values())):
+        columns.notes.append(f"{table.file}: columns read: {', '.join(said.values())}")
+    used = {vocabulary.first_name(key) for key in (*columns.parameters.values(), *columns.fields)}
+    used |= {key_of(heading) for heading in columns.headings}
+    unread = []
+    for heading, index in columns.others.items():
+        if index not in roles:
+            unread.append(quoted(heading) + (doubt := _doubt(table, columns, index, vocabulary, used)))
+            if doubt:
+                columns.doubts[index] = f"priced without the column {unread[-1]}"
+    if unread:
+        columns.notes.append(f"{table.file}: not used in pricing, only passed through: {', '.join(unread)}")
+    words = (word for index in columns.words for text in table.texts(index, SAMPLE_ROWS) for word in text.split())
+    if symbols is not None and not columns.styles and not any(map(style_of, words)):
+        columns.warnings.append(
+            f"{table.file}: no exercise style is given, so the options are priced as European; "
+            "listed options on US shares need --set style=american"
+        )
+
+
+def _roles(columns: Columns) -> dict[int | None, list[str]]:
+    """What is read from each of the book's own columns."""
+    read = dict.fromkeys(columns.words, "words") | dict.fromkeys(columns.styles, "the exercise style")
+    read |= {index: name for name, index in (columns.fields | columns.quote).items()}
+    for index, key in columns.parameters.items():
+        meaning = meaning_of(columns.headings[index])
+        unit = f" in {meaning.unit.name}" if meaning and meaning.unit else ""
+        read[index] = _SHOWN.get(key.lower(), key) + unit
+    roles: dict[int | None, list[str]] = {}
+    for index, role in read.items():
+        roles.setdefault(columns.origin(index), []).append(role)
+    if columns.direction is not None:
+        roles[columns.direction] = ["the quantity's sign"]
+    return roles
+
+
+def _doubt(table: Table, columns: Columns, index: int, vocabulary: Vocabulary, used: set[str]) -> str:
+    """Why an unread column may have been meant for pricing, if it may. One that yields to another was not."""
+    heading = squeezed(columns.headings[index])
+    if meaning_of(columns.headings[index]) or (heading in STYLE_NAMES and columns.styles):
+        return ""
+    texts = table.texts(index, SAMPLE_ROWS)
+    if vocabulary.holds_words(texts, exactly=True):
+        is_overridden = any(columns.origin(at) is None for at in columns.words if at not in columns.styles)
+        return "" if is_overridden else " (it holds words of the language: do they belong with the row's words?)"
+    holds_styles = (
+        heading in WORDS_NAMES and texts and all(style_of(text) in ("american", "european") for text in texts)
+    )
+    if not columns.styles and (holds_styles or heading in STYLE_NAMES or "american" in heading):
+        return " (if it is the exercise style, call it 'style' and write american or european)"
+    meant = [name for name in vocabulary.meant(columns.headings[index]) if name not in used]
+    return f" (did you mean {listed(map(quoted, meant), 'or')}?)" if meant else ""
