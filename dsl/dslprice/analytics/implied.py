@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cache
+from functools import partial
 from typing import NamedTuple
 
 import attrs
@@ -23,6 +23,12 @@ from dslprice.registry.loading import Registry
 
 _ROUNDING = 1e-14
 """No price is known more closely than this share of itself."""
+_FLAWS = {
+    "no quote": "the row has no price, bid or ask",
+    "no bid": "only an ask is quoted",
+    "no ask": "only a bid is quoted",
+    "crossed": "the bid is above the ask",
+}
 
 
 class _Search(NamedTuple):
@@ -33,52 +39,127 @@ class _Search(NamedTuple):
     breaks: list[float]
 
 
-def solve(trade: Trade, unknown: Unknown, options: Options, registry: Registry) -> Valuation:
-    """The trade valued at the answer. With several answers that is the least, and the notes give them all."""
-    name = unknown.parameter.name
-    one_engine = search_options(trade, options)
-    tried: list[Valuation] = []
+Answer = tuple[float, float | None]
+"""A value of the unknown, and the bound on its error."""
 
-    def fill(value: float) -> Trade | None:
+
+class Known(NamedTuple):
+    """What a faster method has found for a trade already: its valuation, and the answers at its quote's two sides."""
+
+    valuation: Valuation | None = None
+    bid: Answer | None = None
+    ask: Answer | None = None
+
+
+class _Solver:
+    """Solves one trade for any target. Each value is priced once, so a bid and an ask reuse the middle's scan."""
+
+    def __init__(self, trade: Trade, unknown: Unknown, options: Options, registry: Registry) -> None:
+        self.trade = trade
+        self.unknown = unknown
+        self.options = options
+        self.registry = registry
+        self._one_engine = search_options(trade, options)
+        self._priced: dict[float, Valuation | None] = {}
+
+    @property
+    def tried(self) -> list[Valuation]:
+        return [valuation for valuation in self._priced.values() if valuation is not None]
+
+    def fill(self, value: float) -> Trade | None:
         try:
-            return with_value(trade, value, registry)
+            return with_value(self.trade, value, self.registry)
         except ParameterError:
             return None
 
-    @cache
-    def objective(value: float) -> Residual | None:
-        if (filled := fill(value)) is None:
+    def residual(self, value: float, target: float) -> Residual | None:
+        if value not in self._priced:
+            filled = self.fill(value)
+            self._priced[value] = None if filled is None else price_trades([filled], self._one_engine, self.registry)[0]
+        valuation = self._priced[value]
+        if valuation is None or (best := valuation.best) is None or best.price is None:
             return None
-        tried.extend(price_trades([filled], one_engine, registry))
-        if (best := tried[-1].best) is None or best.price is None:
-            return None
-        return Residual(best.price - unknown.price, max(best.error or 0.0, _ROUNDING * abs(unknown.price)))
+        return Residual(best.price - target, max(best.error or 0.0, _ROUNDING * abs(target)))
 
-    samples, found, jumps = _search(objective, fill, trade, unknown)
-    if not samples:
-        return Valuation(trade, problem=tried[-1].problem if tried else f"no value of {name} makes a valid trade")
-    caveats = []
-    if len(jumps) > MOST_BREAKS:
-        many = f"the price may jump at more than {MOST_BREAKS} values of {name}"
-        caveats.append(f"{many}, and answers beside the others may have been missed")
-    if not found:
-        return Valuation(trade, notes=(*trade.notes, *caveats), problem=_none_found(unknown, samples, tried))
-    found.sort(key=lambda root: root.flat_to is not None)  # Single answers come before intervals.
-    root = found[0]
-    if root.flat_to is not None and {root.value, root.flat_to} == {min(samples), max(samples)}:
-        return Valuation(trade, notes=trade.notes, problem=f"every {name} gives this price, so it decides nothing")
+    def answer(self, root: Root, objective: Objective, jumps: list[float]) -> Answer:
+        """The root rounded, and the bound on its error if the prices have one."""
+        answer = _answer(root, objective, jumps)
+        is_bounded = all(each.error is not None for each in self.tried[-3:] if each.best)  # The last gave the error.
+        return answer, root.error + abs(answer - root.value) if is_bounded else None
 
-    answer = _answer(root, objective, jumps)
-    (valuation,) = price_trades([with_value(trade, answer, registry)], options, registry)
-    notes = list(_notes(name, found, samples))
-    is_bounded = all(each.error is not None for each in tried[-3:] if each.best)  # The last prices gave the error.
-    if not is_bounded:
-        notes.append(f"{name} has no error bound, as the price has none")
-    error = root.error + abs(answer - root.value) if is_bounded else None
-    failures = {label: each.declined[label] for each in tried for label in each.failed if label not in valuation.failed}
-    caveats += (f"during the search {label} {reason}" for label, reason in failures.items())
+    def at_side(self, target: float | None, known: Answer | None) -> tuple[dict[str, float], float | None]:
+        """The least single answer at a bid or an ask, with its error; nothing if there is none."""
+        if known is not None:
+            return {self.unknown.parameter.name: known[0]}, known[1]
+        if target is not None:
+            objective = partial(self.residual, target=target)
+            _, found, jumps = _search(objective, self.fill, self.trade, self.unknown)
+            if root := next((root for root in found if root.flat_to is None), None):
+                answer, error = self.answer(root, objective, jumps)
+                return {self.unknown.parameter.name: answer}, error
+        return {}, None
+
+    def valuation(self) -> Valuation:
+        """The trade valued at the answer for its own price."""
+        trade, unknown = self.trade, self.unknown
+        name = unknown.parameter.name
+        objective = partial(self.residual, target=unknown.price)
+        samples, found, jumps = _search(objective, self.fill, trade, unknown)
+        if not samples:
+            tried = self.tried
+            return Valuation(trade, problem=tried[-1].problem if tried else f"no value of {name} makes a valid trade")
+        caveats = []
+        if len(jumps) > MOST_BREAKS:
+            many = f"the price may jump at more than {MOST_BREAKS} values of {name}"
+            caveats.append(f"{many}, and answers beside the others may have been missed")
+        if not found:
+            problem = _none_found(unknown, samples, self.tried)
+            reason = _reason(trade, unknown, samples)
+            if trade.quote is not None:
+                problem = f"{reason}: {problem}"
+            return Valuation(trade, notes=(*trade.notes, *caveats), problem=problem, no_answer=reason)
+        found.sort(key=lambda root: root.flat_to is not None)  # Single answers come before intervals.
+        root = found[0]
+        if root.flat_to is not None and {root.value, root.flat_to} == {min(samples), max(samples)}:
+            problem = f"every {name} gives this price, so it decides nothing"
+            return Valuation(trade, notes=trade.notes, problem=problem, no_answer="undetermined")
+
+        answer, error = self.answer(root, objective, jumps)
+        (valuation,) = price_trades([with_value(trade, answer, self.registry)], self.options, self.registry)
+        notes = list(_notes(name, found, samples))
+        if error is None:
+            notes.append(f"{name} has no error bound, as the price has none")
+        failures = {label: each.declined[label] for each in self.tried for label in each.failed}
+        caveats += (
+            f"during the search {label} {why}" for label, why in failures.items() if label not in valuation.failed
+        )
+        return attrs.evolve(
+            valuation, notes=(*notes, *caveats, *valuation.notes), solved={name: answer}, solved_error=error
+        )
+
+
+def solve(
+    trade: Trade, unknown: Unknown, options: Options, registry: Registry, known: Known | None = None
+) -> Valuation:
+    """The trade valued at the answer. With several answers that is the least, and the notes give them all.
+
+    A trade whose price is the middle of a quote also gets the answers at its bid and at its ask.
+    """
+    solver = _Solver(trade, unknown, options, registry)
+    known = known or Known()
+    if (quote := trade.quote) is None:
+        return known.valuation or solver.valuation()
+    if flaw := quote.flaw:
+        problem = f"{flaw}: {_FLAWS[flaw]}, so there is no middle for {unknown.parameter.name}=? to give"
+        valuation = Valuation(trade, notes=trade.notes, problem=problem, no_answer=flaw)
+    else:
+        valuation = known.valuation or solver.valuation()
+    if quote.bid is None and quote.ask is None:
+        return valuation
+    bid, bid_error = solver.at_side(quote.bid, known.bid)
+    ask, ask_error = solver.at_side(quote.ask, known.ask)
     return attrs.evolve(
-        valuation, notes=(*notes, *caveats, *valuation.notes), solved={name: answer}, solved_error=error
+        valuation, solved_bid=bid, solved_bid_error=bid_error, solved_ask=ask, solved_ask_error=ask_error
     )
 
 
@@ -86,6 +167,18 @@ def search_options(trade: Trade, options: Options) -> Options:
     """The options under which the answer is sought: the first engine named or else `auto`, and the price alone."""
     choices = options.engines_for(trade)
     return Options(AUTO if choices == ALL else choices[:1], options.tol, options.seed, threads=options.threads)
+
+
+def _reason(trade: Trade, unknown: Unknown, samples: Samples) -> str:
+    """Why no value gives the price, in a few words. A plain option's least price over volatility is intrinsic value."""
+    is_implied_volatility = unknown.parameter.name == "sigma" and {"call", "put", "american", "european"} >= {
+        *trade.words
+    }
+    if all(residual.value > 0 for residual in samples.values()):
+        return "below intrinsic value" if is_implied_volatility else "below every price found"
+    if all(residual.value < 0 for residual in samples.values()):
+        return "above every price found"
+    return "in a jump of the price"
 
 
 def _search(objective: Objective, fill: Filler, trade: Trade, unknown: Unknown) -> _Search:

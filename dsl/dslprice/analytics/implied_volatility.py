@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from dslprice.analytics.implied import roundest, search_options
+from dslprice.analytics.implied import Known, roundest, search_options
 from dslprice.contracts import shapes
 from dslprice.language.semantics.trade import Trade
 from dslprice.language.semantics.trade_builder import TradeBuilder, with_value
@@ -15,7 +15,6 @@ from dslprice.pricing.options import Options
 from dslprice.pricing.pipeline import price_trades
 from dslprice.pricing.running import refusal_of
 from dslprice.pricing.selection import candidates
-from dslprice.pricing.valuation import Valuation
 from dslprice.registry.loading import Registry
 from dslprice.registry.matching import takes_arrays
 from dslprice.timeline.today import as_of_today
@@ -24,25 +23,41 @@ _FEWEST_BY_FORMULA = 100
 """A formula needs neither numpy nor numba, and loading them takes about as long as this many searches."""
 
 
-def solve_in_arrays(trades: Sequence[Trade], options: Options, registry: Registry) -> dict[int, Valuation]:
-    """By position, the trades with `sigma=?` valued at their answers. Any other is left to the general search."""
+def solve_in_arrays(trades: Sequence[Trade], options: Options, registry: Registry) -> dict[int, Known]:
+    """By position, the trades with `sigma=?` valued at their answers. What is not found is left to the general search."""
     groups: dict[tuple[Any, ...], list[int]] = {}
     for index, trade in enumerate(trades):
         if _asks_for_volatility(trade):
             given = tuple(name for name, _ in trade.arguments)
             groups.setdefault((trade.words, given, type(trade.model), trade.engines), []).append(index)
-    answers: dict[int, tuple[float, float]] = {}
+    found: dict[str, dict[int, tuple[float, float]]] = {"price": {}, "bid": {}, "ask": {}}
     for indices in groups.values():
-        alike = [trades[index] for index in indices]
-        one_engine = search_options(alike[0], options)
-        if len(alike) >= _FEWEST_BY_FORMULA or _is_numerical(alike[0], one_engine, registry):
-            answers |= {indices[row]: answer for row, answer in _volatilities(alike, one_engine, registry)}
+        first = trades[indices[0]]
+        one_engine = search_options(first, options)
+        asked = [(index, side, price) for index in indices for side, price in _targets(trades[index]).items()]
+        if asked and (len(asked) >= _FEWEST_BY_FORMULA or _is_numerical(first, one_engine, registry)):
+            alike = [(trades[index], price) for index, _, price in asked]
+            for row, answer in _volatilities(alike, one_engine, registry):
+                index, side, _ = asked[row]
+                found[side][index] = answer
+    answers = found["price"]
     filled = [with_value(trades[index], sigma, registry) for index, (sigma, _) in answers.items()]
     valuations = zip(answers.items(), price_trades(filled, options, registry), strict=True)
-    return {
+    valued = {
         index: attrs.evolve(valuation, solved={"sigma": sigma}, solved_error=error)
         for (index, (sigma, error)), valuation in valuations
     }
+    bids, asks = found["bid"], found["ask"]
+    return {index: Known(valued.get(index), bids.get(index), asks.get(index)) for index in {*valued, *bids, *asks}}
+
+
+def _targets(trade: Trade) -> dict[str, float]:
+    """The prices to solve for: the trade's own, unless it is the middle of a flawed quote, and any bid and ask."""
+    quote = trade.quote
+    targets = {"price": trade.unknown.price if trade.unknown and not (quote and quote.flaw) else None}
+    if quote is not None:
+        targets |= {"bid": quote.bid, "ask": quote.ask}
+    return {side: price for side, price in targets.items() if price is not None}
 
 
 def _asks_for_volatility(trade: Trade) -> bool:
@@ -63,13 +78,14 @@ def _is_numerical(trade: Trade, options: Options, registry: Registry) -> bool:
 
 
 def _volatilities(
-    trades: Sequence[Trade], options: Options, registry: Registry
+    asked: Sequence[tuple[Trade, float]], options: Options, registry: Registry
 ) -> Iterator[tuple[int, tuple[float, float]]]:
     """The rows that are solved, each with its volatility, rounded as a search's is, and the bound."""
     from dslprice.pricing.columns.pricing import price_columns
 
+    trades = [trade for trade, _ in asked]
     builder = TradeBuilder([registry.words[name.lower()] for name in trades[0].words], type(trades[0].model), registry)
-    own = _columns([dict(trade.arguments, price=trade.unknown and trade.unknown.price) for trade in trades])
+    own = _columns([dict(trade.arguments, price=price) for trade, price in asked])
     market = _columns([trade.market for trade in trades]) | {"sigma": ...}
     out = price_columns(builder, own, market, len(trades), options, registry)
     if out.solved:

@@ -23,6 +23,6 @@ def value_trades(trades: Sequence[Trade], options: Options, registry: Registry) 
     solved = solve_in_arrays(trades, options, registry)
     priced = iter(valuations)
     return [
-        (solved.get(index) or solve(trade, trade.unknown, options, registry)) if trade.unknown else next(priced)
+        solve(trade, trade.unknown, options, registry, solved.get(index)) if trade.unknown else next(priced)
         for index, trade in enumerate(trades)
     ]

@@ -37,7 +37,7 @@ def say_troubles(report: Report, options: Options) -> None:
     refined = [bool(e.convergence) for v in report for e in v.estimates.values()] if options.convergence else []
     if refined and not any(refined):
         terminal.say("no engine that priced has a refinement to show; choose one that has, or all of them")
-    terminal.say_diagnostics(report.errors)
+    terminal.say_diagnostics(report.brief_errors())
 
 
 def doubts(report: Report) -> list[str]:

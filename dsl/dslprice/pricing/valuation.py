@@ -39,6 +39,13 @@ class Valuation:
     """Why the trade could not be priced."""
     solved: dict[str, float] | None = None
     solved_error: float | None = None
+    solved_bid: dict[str, float] | None = None
+    """The answer at the quote's bid, where `solved` is that at the middle. It is empty if the bid has none."""
+    solved_bid_error: float | None = None
+    solved_ask: dict[str, float] | None = None
+    solved_ask_error: float | None = None
+    no_answer: str | None = None
+    """In a few words, such as "no bid", why the price given for a `?` has no answer. `problem` tells it in full."""
 
     @property
     def price(self) -> float | None:

@@ -13,6 +13,7 @@ from dslprice.registry.estimate import Estimate
 from dslprice.reporting.convergence import convergence_table
 
 FORMAT = 1
+_QUOTE_FIELDS = ("solved_bid", "solved_bid_error", "solved_ask", "solved_ask_error")
 POSITION_FIELDS = ("quantity", "multiplier", "value", "value_error", "value_low", "value_high")
 
 
@@ -61,6 +62,10 @@ def result_fields(valuation: Valuation) -> dict[str, Any]:
         fields |= position_fields(valuation)
     if valuation.solved is not None:
         fields |= {"solved": plain(valuation.solved), "solved_error": plain(valuation.solved_error)}
+    if valuation.solved_bid is not None:
+        fields |= {name: plain(getattr(valuation, name)) for name in _QUOTE_FIELDS}
+    if valuation.problem is not None:
+        fields |= {"problem": valuation.problem, "no_answer": valuation.no_answer}
     fields["estimates"] = [_estimate_fields(estimate) for estimate in valuation.estimates.values()]
     fields["declined"] = [{"engine": engine, "reason": reason} for engine, reason in valuation.declined.items()]
     return fields

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from dslprice.language.parsed import BadRow
+from dslprice.language.parsed import BadRow, passed
+from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.estimate import GREEKS
 from dslprice.reporting.convergence import Step, convergence_table
@@ -28,11 +29,19 @@ class Records:
 
     def __init__(self, valuations: Sequence[Valuation], bad_rows: Sequence[BadRow], through_time: bool = True) -> None:
         self._results = list(_in_order(valuations, bad_rows))
-        labelled = (result if isinstance(result, BadRow) else result.trade for result in self._results)
+        labelled = [result if isinstance(result, BadRow) else result.trade for result in self._results]
         estimates = [estimate for valuation in valuations for estimate in valuation.estimates.values()]
-        self._passed = list(dict.fromkeys(key for row in labelled for key, _ in row.columns))
+        passing = list(dict.fromkeys(key for row in labelled for key, _ in row.columns))
+        headers = {id(row.row[0]): row.row[0] for row in labelled if row.row}
+        headings = [heading for header in headers.values() for heading, _ in header]
+        # A book's column `name` is the first field already.
+        self._inputs = [key for key in dict.fromkeys(headings + passing) if key in passing or key.lower() != "name"]
+        self._positions = {key: list(map(dict(header).get, self._inputs)) for key, header in headers.items()}
         self._swept = list(dict.fromkeys(key for v in valuations for key, _ in v.trade.sweep))
         self._solved = list(dict.fromkeys(key for v in valuations for key in v.solved or ()))
+        quoted = (v.trade.unknown for v in valuations if v.trade.quote and v.trade.unknown)
+        self._solved += {unknown.parameter.name: None for unknown in quoted}.keys() - self._solved
+        self._quoted = self._solved if any(v.solved_bid is not None for v in valuations) else []
         self._dated = any(valuation.trade.today for valuation in valuations)
         self._greeks = any(estimate.greeks is not None for estimate in estimates)
         compared = any(len(valuation.estimates) > 1 for valuation in valuations)
@@ -45,6 +54,8 @@ class Records:
         own = [
             *(f"solved_{name}" for name in self._solved),
             *(["solved_error"] if self._solved else []),
+            *(f"solved_{name}_{side}" for side in ("bid", "ask") for name in self._quoted),
+            *(["solved_bid_error", "solved_ask_error"] if self._quoted else []),
             *_PRICE,
             *(_GREEKS if self._greeks else []),
             *(f"{label}_{field}" for label in self._engines for field in ("price", "error", "kind")),
@@ -52,7 +63,16 @@ class Records:
             *_LAST,
             *self._timed,
         ]
-        self.fields = [*_PLACE, *_distinct([*self._passed, *self._swept], {*_PLACE, *own}), *own]
+        # A column that was read yields its heading to one that passes through, and to a sweep's.
+        read = [key for key in self._inputs if key not in passing]
+        names = list(_distinct([*passing, *self._swept, *read], {*_PLACE, *own}))
+        swept = [names.pop(len(passing)) for _ in self._swept]
+        self.fields = [
+            *_PLACE,
+            *map(dict(zip(passing + read, names, strict=True)).__getitem__, self._inputs),
+            *swept,
+            *own,
+        ]
         self._held = _held_fields(valuations, self._swept)
         self.added = list(_distinct(["low", "high", *self._held], set(self.fields), "result_"))
         """The last fields, all numbers. They yield to a book's columns, which passed through before they came."""
@@ -73,8 +93,16 @@ class Records:
             else:
                 yield row + added
 
+    def _cells(self, source: Trade | BadRow) -> list[Any]:
+        """The cells of its row in a book, under the input's fields."""
+        if source.row is None:
+            return list(map(dict(source.columns).get, self._inputs))
+        header, cells = source.row
+        picked = (None if at is None else cells[at] for at in self._positions[id(header)])
+        return [cell if type(cell) is str or cell is None else passed(cell) for cell in picked]
+
     def _bad_row(self, bad: BadRow) -> list[Any]:
-        row: list[Any] = [bad.name, bad.place.file, bad.place.line, *map(dict(bad.columns).get, self._passed)]
+        row: list[Any] = [bad.name, bad.place.file, bad.place.line, *self._cells(bad)]
         row += [None] * (len(self.fields) - len(row))
         row[self.fields.index("notes")] = ""
         row[self.fields.index("problem")] = bad.problem
@@ -83,12 +111,17 @@ class Records:
     def _row(self, valuation: Valuation) -> list[Any]:
         trade, best = valuation.trade, valuation.best
         row: list[Any] = [trade.name, trade.place and trade.place.file, trade.place and trade.place.line]
-        if self._passed:
-            row += map(dict(trade.columns).get, self._passed)
+        if self._inputs:
+            row += self._cells(trade)
         if self._swept:
             row += map(dict(trade.sweep).get, self._swept)
         if self._solved:
             row += (*map((valuation.solved or {}).get, self._solved), valuation.solved_error)
+        if self._quoted:
+            row += (
+                (side or {}).get(name) for side in (valuation.solved_bid, valuation.solved_ask) for name in self._quoted
+            )
+            row += (valuation.solved_bid_error, valuation.solved_ask_error)
         row += (best.price, valuation.error, best.engine, best.kind) if best else (None,) * 4
         row.append(valuation.verdict)
         if self._greeks:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
 from attrs import asdict, field, frozen
 
-from dslprice.language.diagnostics import Diagnostic
+from dslprice.language.diagnostics import Diagnostic, Place
 from dslprice.language.parsed import BadRow, ParsedInput
 from dslprice.optional import install_command
 from dslprice.pricing.valuation import Valuation
@@ -90,6 +91,29 @@ class Report(Sequence[Valuation]):
         lost = {(place.file, place.line): BadRow(len(self), place, "") for place in places}
         lost |= {key: row for row in self.bad_rows if (key := (row.place.file, row.place.line)) in lost}
         return [*map(position_of, self.valuations), *map(position_of, lost.values())]
+
+    def brief_errors(self) -> list[Diagnostic]:
+        """The `errors`, with one for all the quotes of a book that have no answer. Each of those has its own row."""
+        errors = list(self.input_errors)
+        quotes: dict[str, list[Valuation]] = {}
+        for valuation in self.valuations:
+            place = valuation.trade.place
+            if valuation.no_answer and place is not None and place.text is None:
+                quotes.setdefault(place.file, []).append(valuation)
+            elif valuation.diagnostic is not None:
+                errors.append(valuation.diagnostic)
+        for file, (first, *others) in quotes.items():
+            if not others and first.diagnostic is not None:
+                errors.append(first.diagnostic)
+                continue
+            reasons = Counter(valuation.no_answer for valuation in (first, *others)).most_common()
+            counts = ", ".join(f"{count:,} {reason}" for reason, count in reasons)
+            errors.append(
+                Diagnostic(
+                    Place(file), f"{len(others) + 1:,} quotes have no implied value ({counts}); each row says why"
+                )
+            )
+        return errors
 
     @overload
     def __getitem__(self, index: int) -> Valuation: ...
@@ -176,7 +200,7 @@ class Report(Sequence[Valuation]):
         """The tables, notes and errors, with at most so many trades and errors."""
         from dslprice.reporting.summary.layout import Line
 
-        errors = self.errors
+        errors = self.brief_errors()
         yield from self.tables(most)
         yield from (Line(note, "note") for note in self.notes)
         for error in errors[:most]:

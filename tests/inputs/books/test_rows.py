@@ -85,7 +85,7 @@ def test_the_notes_of_a_loaded_book_reach_the_report():
 
 @pytest.mark.parametrize(
     ("heading", "meant"),
-    [("divident", "dividends"), ("Dividend yield", "D"), ("D (%)", "D"), ("rebat", "rebate"), ("modle", "model")],
+    [("divident", "dividends"), ("yield", "D"), ("D (daily)", "D"), ("rebat", "rebate"), ("modle", "model")],
 )
 def test_a_near_miss_is_noted_for_the_book_and_for_each_trade_that_it_touches(reading, heading, meant):
     found = reading(f"words,{HEADER},{heading}", f"call,{MARKET},0.02", f"call,{MARKET},")
@@ -224,7 +224,7 @@ def test_an_abbreviated_exercise_style_is_read(reading, heading, words):
 def test_a_style_that_is_not_understood_is_never_dropped_in_silence(reading):
     assert places(reading(f"type,style,{HEADER}", f"put,A,{MARKET}", f"put,X,{MARKET}").diagnostics) == [(3, 2)]
     assert places(reading(f"type,Exercise style,{HEADER}", f"put,1,{MARKET}").diagnostics) == [(2, 2)]
-    assert "exercise style" in reading(f"type,is_american,{HEADER}", f"put,1,{MARKET}").trades[0].notes[0]
+    assert "exercise style" in reading(f"type,american or not,{HEADER}", f"put,1,{MARKET}").trades[0].notes[0]
     assert "without the style 'E'" in reading(f"words,style,{HEADER}", f"american put,E,{MARKET}").warnings[0]
 
 
@@ -232,10 +232,10 @@ def test_a_style_that_is_not_understood_is_never_dropped_in_silence(reading):
     ("header", "row", "column", "hint"),
     [
         (HEADER, "42,,0.5,0.1,0.2", 3, "fill in the cell"),
-        ("S,K,T,sigma", "42,40,0.5,0.2", 1, "add a column r, and fill in its cell"),
-        ("K,T,r,sigma", "0,0.5,0.1,0.2", 1, "add a column S, and fill in its cell"),
+        ("S,K,T,sigma", "42,40,0.5,0.2", 1, "add a column, or give --set r=… (in Python, values=…)"),
+        ("K,T,r,sigma", "0,0.5,0.1,0.2", 1, "add a column, or give --set S=… (in Python, values=…)"),
         (f"{HEADER},price", "42,40,0.5,0.1,?,", 7, "fill in the cell"),
-        (HEADER, "42,40,0.5,0.1,?", 1, "add a column price, and fill in its cell"),
+        (HEADER, "42,40,0.5,0.1,?", 1, "add a column, or give --set price=… (in Python, values=…)"),
     ],
 )
 def test_what_a_row_lacks_is_asked_for_as_a_cell_or_a_column(reading, header, row, column, hint):

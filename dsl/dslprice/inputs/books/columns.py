@@ -7,7 +7,7 @@ from typing import Any
 
 from attrs import define, field
 
-from dslprice.inputs.books.table import Table, is_blank
+from dslprice.inputs.books.table import Table, Unreadable, is_blank
 
 
 @define
@@ -46,6 +46,8 @@ class Columns:
     """The `inputs` that pass through. Those read from a desk's spelling do so too."""
     doubts: dict[int, str] = field(factory=dict)
     """The unread columns that may have been meant for pricing, with the note for each trade whose cell is filled."""
+    refusals: dict[int, Unreadable] = field(factory=dict)
+    """In market data, the unread columns that may hold a style or dividends, with the mistake if they are filled."""
     notes: list[str] = field(factory=list)
     warnings: list[str] = field(factory=list)
 

@@ -137,7 +137,7 @@ class _Normaliser:
         """Read the columns that have our own names, and give the others. Raises `InputError`."""
         columns, vocabulary = self.columns, self.vocabulary
         overridden = set(self.given)
-        ours = {}
+        ours: dict[int, str] = {}
         for index in columns.inputs.values():
             key = key_of(columns.headings[index])
             if key in FIELDS and key in ours.values():

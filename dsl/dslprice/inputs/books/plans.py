@@ -96,7 +96,9 @@ def make_plan(cells: Sequence[Any], columns: Columns, registry: Registry, scope:
                     (index, f"priced without the style {quoted(cells[index])}, which does not go with the row's words")
                 )
     slots = []
-    inapplicable = []
+    inapplicable = [
+        (index, BadCell(index, why.message, why.hint, is_shared=True)) for index, why in columns.refusals.items()
+    ]
     for index, heading in columns.parameters.items():
         own, market = builder.on_trade(heading), builder.in_model(heading)
         is_optional = index in columns.optional

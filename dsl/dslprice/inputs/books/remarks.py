@@ -2,13 +2,26 @@
 
 from __future__ import annotations
 
+import re
+from typing import NamedTuple
+
 from dslprice.inputs.books.columns import Columns
 from dslprice.inputs.books.header import DESK_KEYS, STYLE_NAMES, WORDS_NAMES, Vocabulary, style_of
 from dslprice.inputs.books.headings import key_of, meaning_of, squeezed
-from dslprice.inputs.books.table import SAMPLE_ROWS, Table, quoted
+from dslprice.inputs.books.table import SAMPLE_ROWS, Table, Unreadable, quoted
 from dslprice.prose import listed
 
-_SHOWN = {key: name for name, key in DESK_KEYS.items()}
+_SHOWN = {key: name for name, key in DESK_KEYS.items()} | {"qty": "quantity"}
+_MARKET_DATA = re.compile("volume|inthemoney|openint|intrinsic|extrinsic|timevalue")
+"""An export's own columns, whose headings only look like ours."""
+_DIVIDENDS = frozenset({"D", "dividends"})
+
+
+class _Doubt(NamedTuple):
+    """What an unread column may be. With a `setting`, which settles it, a default would stand in for it."""
+
+    text: str
+    setting: str | None = None
 
 
 def remark_on_columns(table: Table, columns: Columns, vocabulary: Vocabulary, symbols: int | None) -> None:
@@ -27,10 +40,17 @@ def remark_on_columns(table: Table, columns: Columns, vocabulary: Vocabulary, sy
     used |= {key_of(heading) for heading in columns.headings}
     unread = []
     for heading, index in columns.others.items():
-        if index not in roles:
-            unread.append(quoted(heading) + (doubt := _doubt(table, columns, index, vocabulary, used)))
-            if doubt:
-                columns.doubts[index] = f"priced without the column {unread[-1]}"
+        if index in roles:
+            continue
+        doubt = _doubt(table, columns, index, vocabulary, used)
+        unread.append(f"{quoted(heading)} ({doubt.text})" if doubt else quoted(heading))
+        if doubt and doubt.setting and columns.needs_spot:
+            hint = f"rename the column, or give --set {doubt.setting}=… in its place"
+            columns.refusals[index] = Unreadable(
+                f"this may change the price, but is not understood: {doubt.text}", hint
+            )
+        elif doubt:
+            columns.doubts[index] = f"priced without the column {unread[-1]}"
     if unread:
         columns.notes.append(f"{table.file}: not used in pricing, only passed through: {', '.join(unread)}")
     words = (word for index in columns.words for text in table.texts(index, SAMPLE_ROWS) for word in text.split())
@@ -57,19 +77,21 @@ def _roles(columns: Columns) -> dict[int | None, list[str]]:
     return roles
 
 
-def _doubt(table: Table, columns: Columns, index: int, vocabulary: Vocabulary, used: set[str]) -> str:
+def _doubt(table: Table, columns: Columns, index: int, vocabulary: Vocabulary, used: set[str]) -> _Doubt | None:
     """Why an unread column may have been meant for pricing, if it may. One that yields to another was not."""
     heading = squeezed(columns.headings[index])
-    if meaning_of(columns.headings[index]) or (heading in STYLE_NAMES and columns.styles):
-        return ""
+    is_known = meaning_of(columns.headings[index]) or _MARKET_DATA.search(heading)
+    if is_known or (heading in STYLE_NAMES and columns.styles):
+        return None
     texts = table.texts(index, SAMPLE_ROWS)
     if vocabulary.holds_words(texts, exactly=True):
         is_overridden = any(columns.origin(at) is None for at in columns.words if at not in columns.styles)
-        return "" if is_overridden else " (it holds words of the language: do they belong with the row's words?)"
+        return None if is_overridden else _Doubt("it holds words of the language: do they belong with the row's words?")
     holds_styles = (
         heading in WORDS_NAMES and texts and all(style_of(text) in ("american", "european") for text in texts)
     )
     if not columns.styles and (holds_styles or heading in STYLE_NAMES or "american" in heading):
-        return " (if it is the exercise style, call it 'style' and write american or european)"
+        return _Doubt("if it is the exercise style, call it 'style' and write american or european", "style")
     meant = [name for name in vocabulary.meant(columns.headings[index]) if name not in used]
-    return f" (did you mean {listed(map(quoted, meant), 'or')}?)" if meant else ""
+    is_dividend = not _DIVIDENDS.isdisjoint(meant) and _DIVIDENDS.isdisjoint(used)
+    return _Doubt(f"did you mean {listed(map(quoted, meant), 'or')}?", "D" if is_dividend else None) if meant else None

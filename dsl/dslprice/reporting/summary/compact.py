@@ -121,11 +121,21 @@ def _solved(valuations: Sequence[Valuation]) -> list[Column]:
         answers = [((v.solved or {}).get(name), v.solved_error) for v in valuations]
         cells = ["" if value is None else figures.supported(value, error, _EXACT_DIGITS) for value, error in answers]
         columns.append(Column(f"solved {name}", cells, "point"))
+    if any(valuation.solved_bid is not None for valuation in valuations):
+        bids = [_side_cell(v.solved_bid, v.solved_bid_error) for v in valuations]
+        asks = [_side_cell(v.solved_ask, v.solved_ask_error) for v in valuations]
+        columns += [Column("at bid", bids, "point"), Column("at ask", asks, "point")]
     return columns
 
 
+def _side_cell(solved: dict[str, float] | None, error: float | None) -> str:
+    return "".join(figures.supported(value, error, _GREEK_DIGITS) for value in (solved or {}).values())
+
+
 def _prices(valuations: Sequence[Valuation]) -> list[Column]:
-    cells = [_price_cells(v.best) if v.best else ("not priced" if v.problem else "", "") for v in valuations]
+    cells = [
+        _price_cells(v.best) if v.best else ("not priced" if v.problem else "", v.no_answer or "") for v in valuations
+    ]
     columns = [Column("price", [price for price, _ in cells], "point"), Column("error", [error for _, error in cells])]
     if len({valuation.engine for valuation in valuations} - {None}) > 1:
         columns.append(Column("engine", [valuation.engine or "" for valuation in valuations], shrinks=True))

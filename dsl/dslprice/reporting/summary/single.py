@@ -20,12 +20,15 @@ def single(valuation: Valuation) -> Iterator[Block]:
     if valuation.trade.columns:
         yield Line(", ".join(f"{key}: {cell}" for key, cell in valuation.trade.columns if cell not in (None, "")))
     if valuation.problem is not None:
-        yield Line("not priced", "bad", 1)
+        yield Line(f"not priced: {valuation.no_answer}" if valuation.no_answer else "not priced", "bad", 1)
+        yield from _at_quote(valuation)
         return
     yield Line()
     for name, value in (valuation.solved or {}).items():
         error = valuation.solved_error
         yield from (Line(f"{name} = {figures.supported(value, error, 12)}  {figures.bound(error)}", "title", 1), Line())
+    if sides := list(_at_quote(valuation)):
+        yield from (*sides, Line())
     estimates = list(valuation.estimates.values())
     yield _prices(estimates, valuation.best)
     if len(estimates) > 1:
@@ -43,6 +46,18 @@ def single(valuation: Valuation) -> Iterator[Block]:
     for estimate in estimates:
         if estimate.convergence:
             yield from (Line(), Line(f"convergence of {estimate.engine}", "title", 1), _convergence(estimate))
+
+
+def _at_quote(valuation: Valuation) -> Iterator[Line]:
+    """The answers at a quote's bid and ask."""
+    for side, solved, error in (
+        ("bid", valuation.solved_bid, valuation.solved_bid_error),
+        ("ask", valuation.solved_ask, valuation.solved_ask_error),
+    ):
+        for name, value in (solved or {}).items():
+            yield Line(
+                f"at the {side}, {name} = {figures.supported(value, error, 12)}  {figures.bound(error)}", "quiet", 1
+            )
 
 
 def declines(declined: dict[str, str], failed: Sequence[str]) -> Iterator[Line]:
