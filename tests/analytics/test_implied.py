@@ -160,8 +160,8 @@ def test_a_misplaced_unknown_is_refused(text, message):
 
 
 def test_many_implied_volatilities_need_no_search_but_a_bad_quote_still_gets_one(monkeypatch):
-    searched, solve = [], search.solve
-    monkeypatch.setattr(search, "solve", lambda trade, *rest: searched.append(trade) or solve(trade, *rest))
+    searched, original = [], search._search
+    monkeypatch.setattr(search, "_search", lambda *arguments: searched.append(arguments) or original(*arguments))
     market = {"words": "put", "S": 100, "r": 0.03, "T": 0.5}
     rows = [{**market, "K": 80 + n / 4, "sigma": round(0.2 + n / 1000, 3)} for n in range(120)]
     quotes = [row | {"sigma": "?", "price": v.price} for row, v in zip(rows, dslprice.price(rows), strict=True)]
