@@ -39,18 +39,15 @@ class Bindings:
         self.count = math.prod(self.shape)
         self.columns = {name: np.broadcast_to(array, self.shape).reshape(-1) for name, array in arrays.items()}
 
-    def missing(self) -> dict[int, str]:
-        """By row, which value is absent or infinite."""
+    def missing(self, rows: NDArray[np.intp]) -> dict[int, str]:
+        """For each of these rows that has one, which value is absent or infinite."""
         problems: dict[int, str] = {}
         for name, column in reversed(self.columns.items()):
-            if column.dtype == object:
-                bad = np.fromiter(map(_is_missing, column), bool, len(column))
-            else:
-                bad = ~np.isfinite(column)
-            if bad.any():
-                problems |= dict.fromkeys(np.flatnonzero(bad).tolist(), f"{name} is missing")
-                if column.dtype == float:
-                    problems |= dict.fromkeys(np.flatnonzero(np.isinf(column)).tolist(), f"{name} is infinite")
+            values = column[rows]
+            absent = np.fromiter(map(_is_missing, values), bool) if values.dtype == object else np.isnan(values)
+            problems |= dict.fromkeys(rows[absent].tolist(), f"{name} is missing")
+            if values.dtype == float:
+                problems |= dict.fromkeys(rows[np.isinf(values)].tolist(), f"{name} is infinite")
         return problems
 
     def row(self, index: int) -> dict[str, Any]:
@@ -117,7 +114,7 @@ def _is_missing(item: Any) -> bool:
 
 def _value(name: str, item: Any) -> Any:
     if isinstance(item, np.timedelta64):
-        return Years(item / YEAR)
+        return Years(item / YEAR) if not np.isnat(item) else _value(name, None)
     try:
         return from_python(item.item() if isinstance(item, np.generic) else item)
     except (TypeError, ValueError) as error:

@@ -53,7 +53,7 @@ class TradeColumns:
     own: dict[str, Any]
     market: dict[str, Any]
     engines: tuple[EngineChoice, ...]
-    failed: NDArray[np.bool_]
+    failed: NDArray[np.bool_] | None
 
 
 class _RowByRow(Exception):
@@ -68,6 +68,8 @@ def trade_columns(template: Template, bindings: Bindings, example: dict[str, Any
         with np.errstate(all="ignore"):
             for statement, node in template.statements:
                 if isinstance(node, TradeNode):
+                    if node.models:
+                        return None
                     return evaluator.trade(Checker(template.registry, scope).sweep(node, Place(FILE)))
                 evaluator.define(node, partial(read, statement, FILE, template.registry, scope))
     except (_RowByRow, Mistake):  # A surface's S or t is no constant.
@@ -83,7 +85,7 @@ class _Evaluator:
         self.columns: dict[str, NDArray[Any]] = dict(bindings.columns)
         self.models: dict[str, dict[str, NDArray[Any]]] = {}
         """For each named model, its columns by the parameter's first name."""
-        self.failed = np.zeros(bindings.count, bool)
+        self.failed: NDArray[np.bool_] | None = None
 
     def define(self, node: Node, take_effect: Callable[[], object]) -> None:
         """Follow a statement that is no trade. `take_effect` applies it to the scope."""
@@ -132,6 +134,10 @@ class _Evaluator:
             (market if given.in_model else own)[name] = value
         return TradeColumns(sweep.builder, own, market, sweep.fields["engines"], self.failed)
 
+    def _fail(self, rows: NDArray[np.bool_]) -> None:
+        if rows.any():
+            self.failed = rows if self.failed is None else self.failed | rows
+
     def _varies(self, node: Node) -> bool:
         return any(name in self.columns or self.models.get(name) for name in names_in(node))
 
@@ -143,7 +149,7 @@ class _Evaluator:
             case Operation(operator=name, operands=parts) | Call(name=Atom(text=name), items=tuple(parts)):
                 if name.lower() in _OPERATIONS:
                     values: Array = _OPERATIONS[name.lower()](*map(self._operand, parts))
-                    self.failed |= ~np.isfinite(values)
+                    self._fail(~np.isfinite(values))
                     return values
         raise _RowByRow
 
@@ -156,6 +162,6 @@ class _Evaluator:
             raise _RowByRow
         if column.dtype == DATE:
             years: Array = (column - np.datetime64(self.scope.use_today())) / YEAR
-            self.failed |= years < 0
+            self._fail(years < 0)
             return years
         return column if column.dtype == float else column / YEAR

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Iterator
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import attrs
-import numpy as np
 
 from dslprice.arrays.bindings import Bindings
 from dslprice.inputs.files import refused
@@ -28,6 +28,13 @@ _NOT_VALUES = ("key", "name", "words")
 """The fields of a node that hold a name which is not looked up among the values."""
 
 
+class Example(NamedTuple):
+    """Values for a text's names, and the trade that they make."""
+
+    names: dict[str, Any]
+    trade: Trade
+
+
 class Template:
     """A text, with the syntax of those statements that parse."""
 
@@ -35,10 +42,11 @@ class Template:
         self.text = text
         self.registry = registry
         self.today = datetime.date.today()
+        self._parse = cache(parse_statement)
         self.statements: list[tuple[str, Node]] = []
         for offset, statement, _ in Source(text, FILE).statements():
             try:
-                self.statements.append((statement, parse_statement(statement, offset)))
+                self.statements.append((statement, self._parse(statement, offset)))
             except (Mistake, Mistakes):
                 continue  # Reading the text reports it.
 
@@ -52,23 +60,23 @@ class Template:
     def trade(self, bindings: Bindings, row: int) -> Trade | str:
         """The trade of one row, or what is wrong with it."""
         try:
-            parsed = self.read(bindings.row(row))
+            parsed = self._read(bindings.row(row))
         except ValueError as error:
             return str(error)
         if parsed.diagnostics:
             return "; ".join(diagnostic.message for diagnostic in parsed.diagnostics)
         return parsed.trades[0] if len(parsed.trades) == 1 else f"this row makes {len(parsed.trades)} trades, not one"
 
-    def example(self, bindings: Bindings, rows: np.ndarray) -> dict[str, Any] | None:
-        """Values that make a trade: those of one of these rows, or made-up ones. `None` if none is found.
+    def example(self, bindings: Bindings) -> Example | None:
+        """Values that make a trade: those of some row, or made-up ones. `None` if none is found.
 
         Raises `InputError` for a mistake that comes with all kinds of values, and so is the text's.
         """
         mistakes: list[list[Diagnostic]] = []
-        for names in _samples(bindings, rows):
-            parsed = self.read(names)
+        for names in _samples(bindings):
+            parsed = self._read(names)
             if not parsed.diagnostics and len(parsed.trades) == 1:
-                return names
+                return Example(names, parsed.trades[0])
             if not parsed.diagnostics:
                 hint = "write one trade with no sweep, and give what varies as a column"
                 raise refused(FILE, f"price_arrays takes one trade, and this text has {len(parsed.trades)}", hint)
@@ -79,9 +87,9 @@ class Template:
             raise InputError(_with_columns(mistake, bindings) for mistake in always)
         return None
 
-    def read(self, names: dict[str, Any]) -> ParsedInput:
+    def _read(self, names: dict[str, Any]) -> ParsedInput:
         """The text with these values for its names."""
-        return read(self.text, FILE, self.registry, self.scope(names))
+        return read(self.text, FILE, self.registry, self.scope(names), self._parse)
 
 
 def names_in(part: Any) -> Iterator[str]:
@@ -97,9 +105,9 @@ def names_in(part: Any) -> Iterator[str]:
             yield from names_in(item)
 
 
-def _samples(bindings: Bindings, rows: np.ndarray) -> Iterator[dict[str, Any]]:
+def _samples(bindings: Bindings) -> Iterator[dict[str, Any]]:
     """The values of a few rows, and then two made-up sets."""
-    for row in rows[:: 1 + len(rows) // _SAMPLES]:
+    for row in range(0, bindings.count, 1 + bindings.count // _SAMPLES):
         try:
             yield bindings.row(row)
         except ValueError:

@@ -11,7 +11,7 @@ import numpy as np
 from dslprice.arrays.bindings import Bindings
 from dslprice.arrays.evaluation import trade_columns
 from dslprice.arrays.report import ArrayReport
-from dslprice.arrays.template import Template
+from dslprice.arrays.template import Example, Template
 from dslprice.contracts.arrays import Array
 from dslprice.language.semantics.trade import Trade
 from dslprice.parallel.dispatch import value_all
@@ -30,12 +30,11 @@ def value_arrays(text: str, columns: Any, options: Options, registry: Registry, 
     """The results of all rows. A wrong text raises `InputError`, and a wrong row has its reason in `problems`."""
     template = Template(text, registry)
     bindings = Bindings(columns, template.names())
-    missing = bindings.missing()
-    complete = np.ones(bindings.count, bool)
-    complete[list(missing)] = False
-    example = template.example(bindings, np.flatnonzero(complete))
-    out = _in_columns(template, bindings, example, complete, attrs.evolve(options, threads=jobs))
+    example = template.example(bindings)
+    out = _in_columns(template, bindings, example, attrs.evolve(options, threads=jobs))
+    missing = bindings.missing(np.append(np.flatnonzero(out.left), np.fromiter(out.problems, np.intp)))
     out.problems |= missing
+    out.left[list(missing)] = False
 
     notes: dict[int, tuple[str, ...]] = {}
     for priced in out.engines.values():
@@ -52,22 +51,23 @@ def value_arrays(text: str, columns: Any, options: Options, registry: Registry, 
             if valuation.notes:
                 notes[row] = valuation.notes
 
-    unknown = None if example is None else template.read(example).trades[0].unknown
+    unknown = None if example is None else example.trade.unknown
     solved = (unknown.parameter.name,) if unknown else ()
     return _report(out, bindings.shape, GREEKS if options.greeks else (), solved, notes)
 
 
-def _in_columns(
-    template: Template, bindings: Bindings, example: dict[str, Any] | None, complete: np.ndarray, options: Options
-) -> Columns:
-    """What can be priced with no object for each row. Only rows that are `complete` are priced, or left."""
-    values = None if example is None else trade_columns(template, bindings, example)
+def _in_columns(template: Template, bindings: Bindings, example: Example | None, options: Options) -> Columns:
+    """What can be priced with no object for each row."""
+    values = None if example is None else trade_columns(template, bindings, example.names)
     if values is None:
-        return Columns.unpriced(complete)
+        return Columns.unpriced(np.ones(bindings.count, bool))
     options = attrs.evolve(options, engines=options.engines or values.engines)
-    wanted = complete & ~values.failed
-    out = price_columns(values.builder, values.own, values.market, len(wanted), options, template.registry, rows=wanted)
-    out.left |= complete & values.failed
+    rows = None if values.failed is None else ~values.failed
+    out = price_columns(
+        values.builder, values.own, values.market, bindings.count, options, template.registry, rows=rows
+    )
+    if values.failed is not None:
+        out.left |= values.failed
     return out
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from dslprice.contracts.parameters import ParameterType
@@ -22,17 +22,21 @@ from dslprice.language.syntax.source import Source
 from dslprice.language.syntax.tree import Argument, Call, LetNode, Mistake, Mistakes, Node, TodayNode, TradeNode
 from dslprice.registry.loading import Registry
 
+Parser = Callable[[str, int], Any]
 _DEFINES = re.compile(r"(let|contract)\s+([\w-]+)|today(?![\w-]|\s*:)", re.IGNORECASE)
 
 
-def read(text: str, file: str, registry: Registry, scope: Scope | None = None) -> ParsedInput:
+def read(
+    text: str, file: str, registry: Registry, scope: Scope | None = None, parse: Parser = parse_statement
+) -> ParsedInput:
     """The trades and mistakes in a text. Its definitions go into `scope`, for whatever is read next.
 
     Sweeps are built only once the whole text is known to be within the limits. If it is not, it gives no trade.
+    A caller that reads one text many times gives a `parse` that remembers its trees.
     """
     reader = _Reader(Source(text, file), Checker(registry, scope or Scope()))
     try:
-        reader.check_statements()
+        reader.check_statements(parse)
         trades = reader.build_trades()
     except _TooLarge as error:
         trades = []
@@ -60,7 +64,7 @@ class _Reader:
         self._trades = 0
         self._dates = 0
 
-    def check_statements(self) -> None:
+    def check_statements(self, parse: Parser) -> None:
         """The first pass: parse and check each statement, and let definitions take effect."""
         checker, scope = self.checker, self.checker.scope
         scope.searches = 0
@@ -71,7 +75,7 @@ class _Reader:
             try:
                 if mistake is not None:
                     raise mistake
-                self._take(parse_statement(statement, offset), statement)
+                self._take(parse(statement, offset), statement)
             except (Mistake, Mistakes) as error:
                 checker.mistakes += error.mistakes if isinstance(error, Mistakes) else [error]
                 _mark_broken(statement, scope, self.source.place(Node(offset, offset)).line)

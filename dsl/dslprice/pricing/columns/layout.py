@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import copy
-import math
 from collections.abc import Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 from attrs import frozen
 from numpy.typing import NDArray
 
 from dslprice.contracts import shapes
-from dslprice.contracts.arrays import Array
-from dslprice.contracts.parameters import ParameterError
+from dslprice.contracts.arrays import Array, Mask
+from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.language.semantics.trade import Trade
 from dslprice.language.semantics.trade_builder import TradeBuilder
 from dslprice.models.gbm import GBM
 from dslprice.models.heston import Heston
 from dslprice.models.model import Model
+from dslprice.pricing.columns.checking import within_limits
 from dslprice.registry.loading import Registry
 
 Rows = slice | NDArray[np.intp]
@@ -41,16 +42,19 @@ class Layout:
     example: Trade
     numbers: Mapping[str, Any]
     """By first name, with `side`: a float that all rows share, or a column."""
+    limits: Mapping[str, Parameter]
+    """For each column, the limits within which a row has the example's shape."""
     forward_held: bool = False
     """Whether rho is wanted with the forward held, as under `Black76`."""
 
-    def regular(self) -> Any:
-        """Which rows have the example's shape. Others have no strike, expire now or never, or have hit a barrier."""
-        numbers, shape = self.numbers, self.example.contract.shape
-        regular = (numbers["E"] > 0) & (numbers["T"] > 0) & (numbers["T"] < math.inf)
-        if isinstance(shape, shapes.Barrier):
-            regular = regular & (numbers["S"] > numbers["B"] if shape.lower else numbers["S"] < numbers["B"])
-        return regular
+    def regular(self, block: Mapping[str, Array]) -> Mask:
+        """Which of a block's rows are valid, and have the example's shape: plain `True` if all do."""
+        regular: Any = True
+        for name, parameter in self.limits.items():
+            regular = regular & within_limits(block[name], parameter)
+        if isinstance(shape := self.example.contract.shape, shapes.Barrier):
+            regular = regular & (block["S"] > block["B"] if shape.lower else block["S"] < block["B"])
+        return True if np.all(regular) else regular
 
     def block(self, rows: Rows, count: int) -> dict[str, Array]:
         """Each number as a contiguous, read-only array over these rows, of which there are `count`."""
@@ -95,7 +99,12 @@ def layout_of(builder: TradeBuilder, own: Mapping[str, Any], market: Mapping[str
     numbers["S"] = own["E"]  # A trade with no spot is priced at the money.
     numbers |= {name: value for name, value in {**market, **own}.items() if isinstance(value, float | np.ndarray)}
     option = shape.option if isinstance(shape, shapes.Barrier) else shape
-    return Layout(example, numbers | {"side": option.side if side is None else side})
+    limits = {}
+    for name, value in numbers.items():
+        if isinstance(value, np.ndarray) and (parameter := builder.on_trade(name) or builder.in_model(name)):
+            # With no strike, or no time left, a trade is valid but has no shape.
+            limits[name] = attrs.evolve(parameter, positive=True) if name in ("E", "T") else parameter
+    return Layout(example, numbers | {"side": option.side if side is None else side}, limits)
 
 
 def _examples(values: Mapping[str, Any]) -> dict[str, Any]:

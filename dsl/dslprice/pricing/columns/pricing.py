@@ -15,7 +15,7 @@ from dslprice.contracts.arrays import Array
 from dslprice.language.semantics.trade import AUTO
 from dslprice.language.semantics.trade_builder import TradeBuilder
 from dslprice.models.spellings import rho_moves_yield
-from dslprice.pricing.columns.checking import out_of_limits
+from dslprice.pricing.columns.checking import limit_problems
 from dslprice.pricing.columns.layout import Layout, Rows, layout_of, may_lay_out
 from dslprice.pricing.columns.results import Columns
 from dslprice.pricing.columns.spellings import under_gbm, with_discounting_rho
@@ -51,26 +51,40 @@ def price_columns(
     that are wanted. `options.engines` chooses the engines, and `options.threads` share the blocks, which do not depend
     on their number.
     """
-    out = Columns.unpriced(np.ones(count, bool) if rows is None else rows)
+    out = Columns.unpriced(np.ones(count, bool) if rows is None else rows.copy())
+    if (layout := _layout(builder, own, market, side, options, registry)) is not None:
+        waiting = out.left
+        for candidate in _array_engines(layout, options, registry):
+            waiting = _offer(candidate, layout, waiting, options, out)
+            if not waiting.any():
+                break
+    left = np.flatnonzero(out.left)
     for values, find in ((own, builder.on_trade), (market, builder.in_model)):
         for name, value in values.items():
-            if isinstance(value, np.ndarray) and (parameter := find(name)):
-                out.problems = out_of_limits(value, parameter, out.left) | out.problems
+            if len(left) and isinstance(value, np.ndarray) and (parameter := find(name)):
+                out.problems = limit_problems(value, parameter, left) | out.problems
     out.left[list(out.problems)] = False
+    return out
+
+
+def _layout(
+    builder: TradeBuilder,
+    own: Mapping[str, Any],
+    market: Mapping[str, Any],
+    side: Array | None,
+    options: Options,
+    registry: Registry,
+) -> Layout | None:
+    """The trades as engines take them in arrays; `None` if they, or what is asked of them, must go one by one."""
     forward_held = options.greeks and rho_moves_yield(builder.model)
     builder, market = under_gbm(builder, market, registry)
     if options.boundary or options.convergence or options.profiles or not may_lay_out(builder, registry):
-        return out
-    if (layout := layout_of(builder, own, market, side)) is not None:
-        if forward_held and not layout.example.contract.is_discounted_once:
-            return out  # Rho must be found by bumping.
-        layout = attrs.evolve(layout, forward_held=forward_held)
-        waiting = out.left & layout.regular()
-        for candidate in _array_engines(layout, options, registry):
-            if not waiting.any():
-                break
-            waiting = _offer(candidate, layout, waiting, options, out)
-    return out
+        return None
+    if (layout := layout_of(builder, own, market, side)) is None:
+        return None
+    if forward_held and not layout.example.contract.is_discounted_once:
+        return None  # Rho must be found by bumping.
+    return attrs.evolve(layout, forward_held=forward_held)
 
 
 def _array_engines(layout: Layout, options: Options, registry: Registry) -> Iterator[Candidate]:
@@ -96,6 +110,11 @@ def _offer(
 
     def answer(rows: Rows) -> tuple[Rows, ArrayEstimate | None, Any]:
         block = layout.block(rows, len(waiting[rows]))
+        if (regular := layout.regular(block)) is not True:  # Checked here, as the block is then in the cache.
+            rows = _numbered(rows)[regular]
+            if not len(rows):
+                return rows, None, None
+            block = layout.block(rows, len(rows))
         tol = np.full_like(block["S"], options.tol) if options.tol else engine.tolerance * block["S"]
         task = ArrayTask(layout.shape(block), layout.model(block), tol, candidate.settings, options.greeks)
         solves = layout.example.unknown is not None
@@ -109,13 +128,14 @@ def _offer(
             logging.getLogger("dslprice").info("%s failed on arrays: %s", engine.name, named_error(error))
             return rows, None, None
 
-    declined = np.zeros_like(waiting)
+    declined = np.zeros(len(waiting), bool)
     blocks = _blocks(waiting, int(min(_LARGEST_BLOCK, 1 + _BLOCK_SECONDS / max(engine.cost, 1e-9))))
     pool = ThreadPoolExecutor(options.threads)
     try:
         for rows, estimate, sound in (pool.map if options.threads > 1 else map)(answer, blocks):
             if estimate is not None:
-                declined[rows] = estimate.declined & ~sound
+                if np.any(estimate.declined):
+                    declined[rows] = estimate.declined & ~sound
                 _record(estimate, rows, sound, candidate.label, out)
     finally:
         pool.shutdown(cancel_futures=True)
@@ -130,6 +150,10 @@ def _blocks(waiting: NDArray[np.bool_], size: int) -> Iterator[Rows]:
             yield slice(start, start + len(part))
         elif part.any():
             yield start + np.flatnonzero(part)
+
+
+def _numbered(rows: Rows) -> NDArray[np.intp]:
+    return np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows
 
 
 def _sound(estimate: ArrayEstimate, task: ArrayTask, solves: bool) -> NDArray[np.bool_]:
@@ -157,7 +181,7 @@ def _record(estimate: ArrayEstimate, rows: Rows, sound: NDArray[np.bool_], label
     """Copy a block's sound answers and its problems to their rows."""
     kept: Any = slice(None)
     if estimate.problems or not sound.all():
-        numbers = np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows
+        numbers = _numbered(rows)
         unanswerable = numbers[list(estimate.problems)]
         out.problems.update(zip(unanswerable.tolist(), estimate.problems.values(), strict=True))
         out.left[unanswerable] = False
@@ -167,7 +191,7 @@ def _record(estimate: ArrayEstimate, rows: Rows, sound: NDArray[np.bool_], label
         return
     out.left[rows] = False
     if label not in out.engines:
-        out.engines[label] = np.zeros_like(out.left)
+        out.engines[label] = np.zeros(len(out.left), bool)
     out.engines[label][rows] = True
     pairs = [(out.price, estimate.price), (out.error, estimate.error)]
     pairs += [(out.column(out.greeks, name), values) for name, values in estimate.greeks.items()]

@@ -27,7 +27,7 @@ class Columns:
 
     @classmethod
     def unpriced(cls, left: NDArray[np.bool_]) -> Columns:
-        return cls(np.full(len(left), np.nan), np.full(len(left), np.nan), left.copy())
+        return cls(np.full(len(left), np.nan), np.full(len(left), np.nan), left)
 
     def column(self, table: dict[str, Array], name: str) -> Array:
         """The array of that name in one of the tables, which starts as NaN."""

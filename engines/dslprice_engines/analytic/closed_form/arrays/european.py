@@ -57,10 +57,12 @@ def prices(options: Options, sigma: Array) -> tuple[Array, Array]:
         asset, cash, log_ratio, logs = present_values(options, i)
         deviation = _deviation(sigma[i], options.expiry[i])
         d1 = log_ratio / deviation + 0.5 * deviation
-        asset_leg = asset * normal_cdf(side * d1)
+        delta = normal_cdf(side * d1)
+        asset_leg = asset * delta
         cash_leg = cash * normal_cdf(side * (d1 - deviation))
         in_legs = (asset_leg + cash_leg) * (budget.ARRAY_LEG_ROUNDINGS + budget.ROUNDINGS_PER_LOG * logs)
-        in_d = budget.D_ROUNDINGS * asset * normal_pdf(d1) * (abs(d1) + deviation)
+        density = (delta if delta < 0.5 else 1.0 - delta) * (abs(d1) + 1.0)  # Above φ(d₁), with no exponential.
+        in_d = budget.D_ROUNDINGS * asset * density * (abs(d1) + deviation)
         value = side * (asset_leg - cash_leg)
         values[i] = value if value > 0.0 else 0.0
         errors[i] = UNIT * (in_legs + in_d) + budget.UNDERFLOW * (asset + cash)
