@@ -10,6 +10,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from dslprice.plugin import Rule, Trigger
+from dslprice_engines.montecarlo.displaced import DisplacedStep, touch_probability
+from dslprice_engines.montecarlo.problem import LOG_ZERO_SPOT
 from dslprice_engines.montecarlo.vm.tracer import Traced, absolute, exp, log, maximum, sqrt, where
 
 
@@ -24,10 +26,20 @@ class Bridge(NamedTuple):
     variance: Traced
     skew: float = 0.0
     """How the step's variance rises with the log of the spot, in a model that ties the two."""
+    displaced: DisplacedStep | None = None
+    """If there is one, it is its level that is a Brownian bridge with that variance, and not the log of the spot."""
+
+    def level_of(self, log_spot: Traced) -> Traced:
+        return self.displaced.level_of(log_spot) if self.displaced else log_spot
+
+    @property
+    def last_level(self) -> Traced:
+        return self.displaced.end if self.displaced else self.log_end
 
     def log_extreme(self, side: int, uniform: Traced) -> Traced:
         """A draw of its maximum (side +1) or its minimum (−1), by inverting the probability of a crossing."""
-        change = self.log_end - self.log_start
+        first, last = self.level_of(self.log_start), self.last_level
+        change = last - first
         exponential = -2.0 * log(uniform)
         squared_span = change * change + self.variance * exponential
         if self.skew:  # The variance depends on the extreme itself, as in `Barrier.crossing_probability`.
@@ -35,7 +47,8 @@ class Bridge(NamedTuple):
             span = maximum(lean + sqrt(lean * lean + squared_span), absolute(change))
         else:
             span = sqrt(squared_span)
-        return 0.5 * (self.log_start + self.log_end + side * span)
+        extreme = 0.5 * (first + last + side * span)
+        return maximum(self.displaced.log_spot_at(extreme), LOG_ZERO_SPOT) if self.displaced else extreme
 
 
 class Barrier(NamedTuple):
@@ -53,9 +66,10 @@ class Barrier(NamedTuple):
         return self.log_start + change * fraction if change else self.log_start
 
     def distances(self, bridge: Bridge) -> tuple[Traced, Traced]:
-        """How far the log of the spot is short of the level, at the bridge's start and at its end."""
+        """How far the bridge is short of the barrier, at its start and at its end."""
         side = self.trigger.direction
-        return side * (self.log_level(bridge.fraction) - bridge.log_start), side * (self.log_end - bridge.log_end)
+        before = side * (bridge.level_of(self.log_level(bridge.fraction)) - bridge.level_of(bridge.log_start))
+        return before, side * (bridge.level_of(self.log_end) - bridge.last_level)
 
     def crossing_probability(self, bridge: Bridge, before: Traced, after: Traced) -> Traced:
         """exp(−2·before·after/variance), for the bridge's `distances`."""
@@ -63,7 +77,7 @@ class Barrier(NamedTuple):
         if bridge.skew:  # A path that touches the barrier strays toward it, on average by a quarter of the distances.
             strayed = variance + 0.25 * self.trigger.direction * bridge.skew * (before + after)
             variance = maximum(strayed, 0.25 * variance)
-        return exp(maximum(before, 0.0) * maximum(after, 0.0) * (-2.0 / (variance + 1e-100)))
+        return touch_probability(before, after, variance)
 
     def hit(self, bridge: Bridge, normal: Traced, uniform: Traced, extreme_uniform: Traced | None = None) -> Hit:
         """The bridge's first hit, whose moment is drawn from `normal` and `uniform`.
@@ -72,15 +86,21 @@ class Barrier(NamedTuple):
         """
         before, after = self.distances(bridge)
         probability = self.crossing_probability(bridge, before, after)
-        if extreme_uniform is not None:
+        is_lower = self.trigger.direction < 0
+        if bridge.displaced and is_lower and max(self.log_start, self.log_end) < LOG_ZERO_SPOT:
+            probability = 0.0  # The level is below 0, where the spot stops.
+        elif extreme_uniform is not None:
             probability = extreme_uniform < probability
+        elif bridge.displaced and is_lower:
+            probability = bridge.displaced.given_survival(probability, bridge.log_start, bridge.variance)
         elapsed = _first_passage(before, after, bridge.variance, normal, uniform)
         fraction = bridge.fraction + (1.0 - bridge.fraction) * elapsed
         log_level = self.log_level(fraction)
         from_inside = before > 0.0
         spot = where(from_inside, self.level * exp(log_level - self.log_start), bridge.spot)
         log_spot = where(from_inside, log_level, bridge.log_start)
-        rest = Bridge(fraction, spot, log_spot, bridge.log_end, bridge.variance * (1.0 - elapsed))
+        variance = bridge.variance * (1.0 - elapsed)
+        rest = Bridge(fraction, spot, log_spot, bridge.log_end, variance, displaced=bridge.displaced)
         return Hit(self, probability, before, from_inside, rest)
 
 

@@ -1,8 +1,8 @@
-"""`mc`: any clauses with an expiry, under a lognormal model, a square-root variance, or a model's own returns.
+"""`mc`: any clauses with an expiry, under a lognormal model, a local or square-root variance, or a model's own returns.
 
-Paths follow the contract's timeline forward. The spot is drawn exactly, or by Andersen's QE step, and a Brownian bridge
-covers what happens between steps. Rights are exercised by a policy that is fitted by regression on other paths
-(Longstaff and Schwartz's method), which makes the price a lower bound.
+Paths follow the contract's timeline forward. The spot is drawn exactly, as a displaced diffusion or by Andersen's QE
+step, and a Brownian bridge covers what happens between steps. Rights are exercised by a policy that is fitted by
+regression on other paths (Longstaff and Schwartz's method), which makes the price a lower bound.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ from dslprice.plugin import (
     Engine,
     Estimate,
     HasBlackVolatility,
+    HasLocalVariance,
     HasReturns,
     HasSquareRootVariance,
     Kind,
@@ -25,7 +26,7 @@ from dslprice.plugin import (
 )
 from dslprice_engines.montecarlo.error_budget import KNOWN_VALUE_ROUNDING
 
-_DIFFUSIONS = (HasBlackVolatility, HasSquareRootVariance)
+_DIFFUSIONS = (HasBlackVolatility, HasSquareRootVariance, HasLocalVariance)
 """The abilities that say what the spot does between dates too."""
 _MOST_PATH_STEPS = 5 * 10**9
 _USUAL_STEPS = 64
@@ -81,14 +82,15 @@ def _beyond_model(contract: Contract, model: Model) -> str | None:
             return f"{unseen} the path's extremes between them; watch them on dates"
         if Term.OPTION_VALUE in contract.terms:
             return f"has no value for call(K) or put(K) along a path under {model.name}"
-    if Term.DIVIDENDS in model.terms() and not has_ability(model, HasBlackVolatility):
-        return f"cannot price cash dividends under {model.name}"
+        if Term.DIVIDENDS in model.terms():
+            return f"cannot price cash dividends under {model.name}"
     return None
 
 
 def _rough_steps(contract: Contract, model: Model, request: Request) -> int:
     timeline = timeline_of(contract)
-    is_continuous = any(regime.rules for regime in timeline.regimes) or has_ability(model, HasSquareRootVariance)
+    is_discretised = has_ability(model, HasSquareRootVariance) or has_ability(model, HasLocalVariance)
+    is_continuous = is_discretised or any(regime.rules for regime in timeline.regimes)
     steps: int = request.settings.get("steps", _USUAL_STEPS if is_continuous else 1)
     fixings = [_USUAL_STEPS if path.times is None else len(path.times) for path in timeline.statistics]
     return max([steps, len(timeline.dated), *fixings])

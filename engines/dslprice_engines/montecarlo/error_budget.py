@@ -1,4 +1,4 @@
-"""The safety factors in the bounds of `mc`. Those without a derivation are empirical, from GBM and Heston.
+"""The safety factors in the bounds of `mc`. Those without a derivation are empirical, from the built-in models.
 
 A bound is the sum of the sampling error, the step bias, a floor for outcomes that no path met, and rounding.
 """
@@ -46,6 +46,21 @@ FINE_STEPS = 1024
 """More steps leave so few paths that the noise dwarfs the bias. They are not halved, nor is a Greek's bias measured."""
 TOO_FEW_STEPS = 1.5
 """Steps that are this many times too long for the bias to shrink steadily are compared with shorter ones too."""
+
+# A local variance.
+LOCAL_STEP_BIAS = 3.0
+"""Where the volatility jumps with the spot the bias is of order ½, and so 2.4 times the change from longer steps."""
+LOCAL_STEP_VARIANCE = 0.01
+"""Of the log of the spot in one step, along the forward. Toward 0 it can be far more."""
+USUAL_ROUGHNESS, MOST_ROUGHNESS = 0.02, 0.1
+MOST_LOCAL_STEPS = 512
+"""What is narrower than a step is missed alike by steps of two sizes, so comparing them shows no bias. Steps are
+shortened until the variance is, on average, within the first share of its mean over a step's reach. If at the most
+steps it is not within the second, the trade is declined."""
+TAIL_DEVIATIONS = 5.5
+"""Beyond these lies under 2e-8 of the mean of a tamed payoff, which is less than the floor at the most paths."""
+UNTAMED_EXPONENT = 2.0
+"""A weighted power of the spot may be e to this times greater on remote paths than on usual ones."""
 
 # Rounding, as a share of the value.
 ROUNDING = 1e-14

@@ -69,7 +69,7 @@ def greeks_of(base: Estimator, paths: int | None, exercises_today: bool) -> tupl
         noise = math.hypot(greek.standard_error, budget.GAP_NOISE * gap.standard_error, bias.standard_error)
         greeks[name], gap_sizes[name] = greek.value, abs(gap.value)
         errors[name] = budget.STANDARD_ERRORS * noise + budget.GAP * abs(gap.value) + floor
-        errors[name] += budget.STEP_BIAS * abs(bias.value)
+        errors[name] += simulation.problem.process.step_bias * abs(bias.value)
     if _may_kink_today(timeline):
         bump = abs(differences["delta"].bump.size)
         errors["delta"] += budget.KINK_FROM_GAMMA_GAP * gap_sizes["gamma"] * bump

@@ -5,14 +5,19 @@ from __future__ import annotations
 import math
 
 from dslprice.plugin import Path
-from dslprice_engines.montecarlo.vm.tracer import Traced, exp, maximum, minimum
+from dslprice_engines.montecarlo.problem import LOG_ZERO_SPOT
+from dslprice_engines.montecarlo.vm.tracer import Traced, exp, maximum, minimum, where
+
+_LOG_OF_ZERO = -1e12
+"""Stands in for −∞, so that one fixing of 0 makes a geometric average 0 however little it weighs."""
 
 
 class Average:
     """An arithmetic or geometric average."""
 
-    def __init__(self, path: Path, spot_today: float) -> None:
+    def __init__(self, path: Path, spot_today: float, is_absorbed: bool) -> None:
         self.path = path
+        self._is_absorbed = is_absorbed
         self._spot_today = spot_today
         self._is_geometric = path.kind == "geometric_average"
         self._fixings = dict(zip(path.times or (), path.weights, strict=True))
@@ -32,6 +37,8 @@ class Average:
             self.add(self._fixings[time], spot, log_spot)
 
     def add(self, weight: float, spot: Traced, log_spot: Traced) -> None:
+        if self._is_absorbed and self._is_geometric and weight:
+            log_spot = where(log_spot > 0.5 * LOG_ZERO_SPOT, log_spot, _LOG_OF_ZERO)
         self._sum = self._sum + weight * (log_spot if self._is_geometric else spot)
         self._weight += weight
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 from dslprice_engines.montecarlo.bridge import Bridge
 from dslprice_engines.montecarlo.importance_sampling.sampler import ImportanceSampler
 from dslprice_engines.montecarlo.path_statistics import Average, Extreme, is_watching
-from dslprice_engines.montecarlo.problem import ZERO_SPOT_RATIO, Problem
+from dslprice_engines.montecarlo.problem import LOG_ZERO_SPOT, ZERO_SPOT_RATIO, Problem
 from dslprice_engines.montecarlo.processes.base import Market
 from dslprice_engines.montecarlo.random_numbers import Purpose
 from dslprice_engines.montecarlo.time_grid import Step
-from dslprice_engines.montecarlo.vm.tracer import Traced, Tracer, exp, log, maximum
+from dslprice_engines.montecarlo.vm.tracer import Traced, Tracer, exp, log, maximum, where
 
 
 class PathState(NamedTuple):
@@ -62,7 +62,7 @@ class PathGenerator:
         self._today = today
         self._sampler = ImportanceSampler(tracer, problem, today)
         self._statistics: list[Average | Extreme] = [
-            Average(path, self._model.S) if path.is_average else Extreme(path, self._model.S)
+            Average(path, self._model.S, self._process.is_absorbed) if path.is_average else Extreme(path, self._model.S)
             for path in problem.timeline.statistics
         ]
         log_spot = dispersion * tracer.normal(Purpose.INITIAL_SPOT.draw()) if dispersion else 0.0
@@ -83,14 +83,19 @@ class PathGenerator:
         process, start = self._process, self.state
         weight_before = self.weight
         normals = [step.normal(self._tracer, driver) for driver in range(process.drivers)]
-        market = Market(start.spot, start.factor)
+        market = Market(start.spot, start.log_spot, start.factor)
         drifted = self._sampler.drifted(step, normals, process.loadings(step, market))
         increment = process.evolve(self._tracer, step, market, drifted)
 
         growth = self._model.growth(step.start, step.end)
         log_spot = start.log_spot + increment.log_return + math.log(growth)
         spot = self._model.S * exp(log_spot)
-        bridge = Bridge(0.0, start.spot, start.log_spot, log_spot, increment.variance, process.skew * step.length)
+        if process.is_absorbed:
+            spot = spot * (start.spot > 0.0)
+            log_spot = where(spot > 0.0, maximum(log_spot, LOG_ZERO_SPOT), LOG_ZERO_SPOT)
+        displaced = increment.displaced.grown(math.log(growth)) if increment.displaced else None
+        skew = process.skew * step.length
+        bridge = Bridge(0.0, start.spot, start.log_spot, log_spot, increment.variance, skew, displaced)
         extreme_uniforms = self._watch(step, bridge, spot)
         discount = self._model.discount(self._today, step.end)
         statistics = self._values(spot)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import attrs
 import numpy as np
 
@@ -35,6 +37,7 @@ _NEGATIVE_LEVEL_RATIO = 1e-200
 ZERO_SPOT_RATIO = 1e-150
 """Levels and spots as ratios to today's spot, held where their logs are finite. In this order, a spot of 0 meets a
 level of 0 but no lower one."""
+LOG_ZERO_SPOT = math.log(ZERO_SPOT_RATIO)
 
 
 @attrs.frozen
@@ -57,7 +60,7 @@ class Problem:
 
     def under(self, model: Model) -> Problem:
         """The same problem under a bumped model."""
-        return attrs.evolve(self, process=process_of(model, self.expiry), options=self.options.under(model))
+        return attrs.evolve(self, process=self.process.under(model), options=self.options.under(model))
 
     @property
     def model(self) -> Model:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from dslprice_engines.montecarlo.error_budget import STANDARD_ERRORS, STEP_BIAS
+from dslprice_engines.montecarlo.error_budget import STANDARD_ERRORS
 from dslprice_engines.montecarlo.random_numbers import Stream
 from dslprice_engines.montecarlo.sampling import Mean
 from dslprice_engines.montecarlo.simulation import Estimator, Sample
@@ -25,6 +25,7 @@ class StepBias:
     def __init__(self, priced: Estimator) -> None:
         simulation, grid = priced.simulation, priced.grid
         parts = simulation.refinement_needed()
+        self._safety = simulation.problem.process.step_bias
         self._is_refined = parts > 1
         if self._is_refined:
             fine, requested = grid.refined(parts)
@@ -46,9 +47,9 @@ class StepBias:
         """The bias to allow for."""
         change = self._sample.mean(_LESS_COARSE)
         if not self._is_refined:
-            return Mean(STEP_BIAS * abs(change.value), change.standard_error)
+            return Mean(self._safety * abs(change.value), change.standard_error)
         gap = self._sample.mean(_LESS_REQUESTED)
-        bias = STEP_BIAS * abs(change.value) + abs(gap.value) + self._sample.floor(_LESS_REQUESTED)
+        bias = self._safety * abs(change.value) + abs(gap.value) + self._sample.floor(_LESS_REQUESTED)
         return Mean(bias, math.hypot(change.standard_error, gap.standard_error))
 
     def outweighs_noise(self, paths: int, tol: float) -> bool:
@@ -58,4 +59,4 @@ class StepBias:
         noise = STANDARD_ERRORS * self._sample.mean(_PRICE).standard_error * math.sqrt(share)
         noise += self._sample.floor(_PRICE) * share
         bias = self.allowance()
-        return bias.value - 2 * STEP_BIAS * bias.standard_error > max(noise, 0.5 * tol)
+        return bias.value - 2 * self._safety * bias.standard_error > max(noise, 0.5 * tol)

@@ -26,7 +26,7 @@ from dslprice_engines.montecarlo.scenarios import OnPaths
 from dslprice_engines.montecarlo.time_grid import TimeGrid
 from dslprice_engines.montecarlo.vm.interpreter import CHUNK
 from dslprice_engines.montecarlo.vm.program import Program
-from dslprice_engines.montecarlo.vm.tracer import Traced, Vector, add_product, as_traced
+from dslprice_engines.montecarlo.vm.tracer import Traced, Vector, add_product, as_traced, as_values
 
 _MOST_PATHS = 24_576
 _MOST_NUMBERS_IN_MEMORY = 8_000_000
@@ -45,7 +45,7 @@ class _Period:
     opportunity: Opportunity | None
     regressors: list[Traced]
     is_inside: Traced
-    """Whether the spot is short of every continuous barrier."""
+    """Whether the spot is short of every continuous barrier, and not absorbed."""
     exercise_value: Traced = 0.0
     weight: Traced = 1.0
     cash: Traced = 0.0
@@ -92,6 +92,8 @@ class _Recorder(CashFlows):
         self._discount = scenarios.state.discount
         triggers = [rule.trigger for rule in self.problem.timeline.regimes[LIVE].barriers if rule.trigger]
         is_inside = math.prod(1.0 - scenarios.is_met(trigger) for trigger in triggers)
+        if self.problem.process.is_absorbed:  # The log of a spot of 0 would swamp the fit.
+            is_inside = is_inside * as_values(scenarios.state.spot > 0.0)
         log_spot, others = self._policy.regressors(scenarios.state, self._policy.spot)
         self.periods.append(_Period(self.date, opportunity, [log_spot, *others], as_traced(is_inside)))
         return self.periods[-1]

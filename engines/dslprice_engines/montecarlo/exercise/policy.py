@@ -9,6 +9,7 @@ from typing import NamedTuple
 from dslprice.plugin import Rule
 from dslprice_engines.montecarlo.exercise.regression import RegressionFit
 from dslprice_engines.montecarlo.paths import PathState
+from dslprice_engines.montecarlo.problem import ZERO_SPOT_RATIO
 from dslprice_engines.montecarlo.vm.tracer import Traced, X, exp, log, maximum, sqrt
 
 
@@ -70,7 +71,7 @@ class Policy(NamedTuple):
 
     def regressors(self, state: PathState, spot_today: float) -> tuple[Traced, list[Traced]]:
         """The log of the spot over the policy's; then the log of each statistic over the spot, and the volatility."""
-        others = [log(value * (1.0 / spot_today)) - state.log_spot for value in state.statistics]
+        others = [log(value * (1.0 / spot_today) + ZERO_SPOT_RATIO) - state.log_spot for value in state.statistics]
         if state.factor is not None:
             others.append(sqrt(state.factor))
         return state.log_spot + math.log(spot_today / self.spot), others

@@ -151,8 +151,9 @@ def _weights(process: Process, time: float, log_spots: Array, powers: tuple[floa
     variance = process.variance(time)
     centre = math.log(process.model.growth(0.0, time)) - 0.5 * variance
     centres = [0.0, centre, *(centre + power * variance for power in powers)]
-    distances = np.maximum(log_spots - max(centres), min(centres) - log_spots)
-    weights = np.exp(-decay * np.maximum(distances - PAYOFF_DEVIATIONS * math.sqrt(variance), 0.0))
+    above = log_spots - max(centres) - process.extent(time, 1, PAYOFF_DEVIATIONS)
+    below = min(centres) - log_spots - process.extent(time, -1, PAYOFF_DEVIATIONS)
+    weights = np.exp(-decay * np.maximum(np.maximum(above, below), 0.0))
     if not powers:
         return weights
     with np.errstate(over="ignore"):

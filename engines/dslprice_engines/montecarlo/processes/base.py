@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from dslprice.plugin import Model
-from dslprice_engines.montecarlo.error_budget import HEAVY_VARIANCE, OVERFLOWING_VARIANCE
+from dslprice_engines.montecarlo.displaced import DisplacedStep
+from dslprice_engines.montecarlo.error_budget import HEAVY_VARIANCE, OVERFLOWING_VARIANCE, STEP_BIAS
 from dslprice_engines.montecarlo.time_grid import Step
 from dslprice_engines.montecarlo.vm.tracer import Traced, Tracer
 
@@ -16,6 +18,8 @@ class Market(NamedTuple):
     """The paths at a step's start: all on which a process's coefficients may depend, besides time."""
 
     spot: Traced
+    log_spot: Traced
+    """Of the ratio to today's spot."""
     factor: Traced | None
 
 
@@ -30,6 +34,8 @@ class Increment(NamedTuple):
     """The second factor after the step."""
     factor_shock: Traced = 0.0
     """The second factor's departure from its expectation, in any units."""
+    displaced: DisplacedStep | None = None
+    """What the spot does within the step, if its log is not a Brownian bridge."""
 
 
 class Process(ABC):
@@ -42,10 +48,18 @@ class Process(ABC):
     initial_factor: float | None = None
     skew = 0.0
     """The expected rise in the variance rate for each unit by which the log of the spot rises."""
+    is_absorbed = False
+    """Whether the spot can diffuse to 0. The log return of the step in which it does is −∞."""
+    step_bias = STEP_BIAS
+    """The bias to allow for, as a multiple of the change under steps twice as long."""
 
     def __init__(self, model: Model, expiry: float) -> None:
         self.model = model
         self.expiry = expiry
+
+    def under(self, model: Model) -> Process:
+        """The process of a bumped model."""
+        return type(self)(model, self.expiry)
 
     @abstractmethod
     def evolve(self, tracer: Tracer, step: Step, start: Market, normals: Sequence[Traced]) -> Increment:
@@ -54,6 +68,10 @@ class Process(ABC):
     @abstractmethod
     def variance(self, time: float) -> float:
         """About the variance of the log return from today."""
+
+    def extent(self, time: float, side: int, deviations: float) -> float:
+        """How far the log of the spot strays by this time, on one side, as often as a normal strays `deviations`."""
+        return deviations * math.sqrt(self.variance(time))
 
     def loadings(self, step: Step, start: Market) -> Sequence[Traced]:
         """How far each driver's normal moves the log of the spot."""

@@ -1,8 +1,17 @@
 """Choose the process for a model."""
 
-from dslprice.plugin import Declined, HasBlackVolatility, HasReturns, HasSquareRootVariance, Model, has_ability
+from dslprice.plugin import (
+    Declined,
+    HasBlackVolatility,
+    HasLocalVariance,
+    HasReturns,
+    HasSquareRootVariance,
+    Model,
+    has_ability,
+)
 from dslprice_engines.montecarlo.processes.base import Process
 from dslprice_engines.montecarlo.processes.independent_returns import IndependentReturns
+from dslprice_engines.montecarlo.processes.local_variance import LocalVariance
 from dslprice_engines.montecarlo.processes.lognormal import Lognormal
 from dslprice_engines.montecarlo.processes.square_root_variance import SquareRootVariance
 
@@ -13,6 +22,8 @@ def process_of(model: Model, expiry: float) -> Process:
         return Lognormal(model, expiry)
     if has_ability(model, HasSquareRootVariance):
         return SquareRootVariance(model, expiry)
+    if has_ability(model, HasLocalVariance):
+        return LocalVariance(model, expiry)
     if isinstance(model, HasReturns):
         return IndependentReturns(model, expiry)
     raise Declined(f"mc cannot draw paths of {model.name}")

@@ -37,7 +37,7 @@ class Program:
         self._code = np.array(code, dtype=np.int64)
         self._code[:, _REGISTERS] *= CHUNK
         self._numbers = np.array([tracer.numbers[slot] for slot in slots], dtype=float)
-        self._tables = np.array(tracer.tables)
+        self._tables = np.concatenate(tracer.tables)
         self._functions = tracer.functions
         self._calls = np.flatnonzero(self._code[:, _OPERATION] == op.CALL).tolist()
         self.rows = len(outputs)

@@ -40,7 +40,8 @@ class Tracer:
     def __init__(self) -> None:
         self.code: list[tuple[int, int, int, int, int]] = [(op.ADD, 0, 0, 0, 0)]
         self.numbers: list[tuple[float, ...]] = [(0.0,) * 7]
-        self.tables: list[float] = [0.0]
+        self.tables: list[Array] = [np.zeros(1)]
+        self._table_entries = 1
         self.functions: list[Callable[..., Values]] = []
         self._table_starts: dict[bytes, int] = {}
 
@@ -69,9 +70,10 @@ class Tracer:
 
     def look_up(self, table: Array, position: Vector) -> Vector:
         """Interpolate in a table, at a position counted in knots."""
-        start = self._table_starts.setdefault(table.tobytes(), len(self.tables))
-        if start == len(self.tables):
-            self.tables += table.tolist()
+        start = self._table_starts.setdefault(table.tobytes(), self._table_entries)
+        if start == self._table_entries:
+            self.tables.append(table)
+            self._table_entries += table.size
         return self.emit(op.LOOK_UP, position, argument=start, parameter=table.size - 1)
 
 
