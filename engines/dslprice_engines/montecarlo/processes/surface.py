@@ -9,8 +9,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dslprice.plugin import Array, HasLocalVariance, Mask, checked_local_variance
+from dslprice.plugin import Array, HasLocalVariance, checked_local_variance
 from dslprice_engines.montecarlo.vm.tracer import X, absolute
 
 SAMPLES = 4096
@@ -54,7 +55,7 @@ class Slice(NamedTuple):
     mesh: SpotMesh
     log_variances: Array
     """By node, the log of σ² integrated over the period. Sound neighbours stand in for a bad value."""
-    is_bad: Mask
+    is_bad: NDArray[np.bool_]
     """By node, whether σ² is negative or not finite at one of the `times`."""
     times: Array
 
@@ -93,7 +94,7 @@ def _quadrature(model: HasLocalVariance, mesh: SpotMesh, start: float, end: floa
     moved = np.append(0.0, np.cumsum(np.minimum(changes, _CHANGE_PER_TIME)))
     panels = np.floor(moved / max(_CHANGE_PER_TIME, moved[-1] / _MOST_TIMES) + 1e-9)
     _, firsts, counts = np.unique(panels, return_index=True, return_counts=True)
-    return start + spacing * (firsts + 0.5 * counts), spacing * counts
+    return start + spacing * (firsts + 0.5 * counts), spacing * counts.astype(float)
 
 
 def _sample(model: HasLocalVariance, spots: Array, times: Array) -> Array:
