@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Declined, OptionValue, Rule, State, Values, evaluate, variables
+from dslprice.plugin import Declined, Expr, OptionValue, Rule, State, Values, evaluate, variables
 from dslprice_engines.common.intervals import arguments_of, steep_cells
 from dslprice_engines.common.kinks import StateAt
 from dslprice_engines.numerics.mesh import Concentration
@@ -49,7 +49,11 @@ class FeatureSearch(NamedTuple):
 
     def smooth(self, rule: Rule, state_at: StateAt) -> list[Concentration]:
         """The steps and peaks without a kink that a rule's amount may have at one time."""
-        arguments = [argument for argument in arguments_of(rule.amount) if "S" in variables(argument.expr)]
+        return self.of(rule.amount, state_at)
+
+    def of(self, expr: Expr, state_at: StateAt) -> list[Concentration]:
+        """Those of any expression."""
+        arguments = [argument for argument in arguments_of(expr) if "S" in variables(argument.expr)]
         if not arguments:
             return []
         least, most = self.span
@@ -64,15 +68,22 @@ class FeatureSearch(NamedTuple):
 
         One that moves is declined, since nodes cannot follow it.
         """
-        names = [variables(argument.expr) for argument in arguments_of(rule.amount)]
+        return self.standing(rule.amount, "an `anytime` amount", state_at, (start, end))
+
+    def standing(
+        self, expr: Expr, what: str, state_at: Callable[[float, Values], State], period: tuple[float, float]
+    ) -> list[Concentration]:
+        """As `throughout`, for any expression. A message calls it `what`."""
+        start, end = period
+        names = [variables(argument.expr) for argument in arguments_of(expr)]
         may_move = any("S" in some and not some <= {"S", "T"} for some in names)
         times = [start + share * (end - start) for share in (_TIMES if may_move else (0.5,))]
-        by_time = [self.smooth(rule, partial(state_at, time)) for time in times]
+        by_time = [self.of(expr, partial(state_at, time)) for time in times]
         for some, others in permutations(filter(None, by_time), 2):
             for one in some:
                 if not any(_resolves(one, other) or _resolves(other, one) for other in others):
                     raise Declined(
-                        f"an `anytime` amount has a narrow step or peak near S={math.exp(one.centre):.4g} that moves "
+                        f"{what} has a narrow step or peak near S={math.exp(one.centre):.4g} that moves "
                         "with time, which a grid could miss; write it with `if`, `max` or `min`"
                     )
         return distinct_features(feature for features in by_time for feature in features)

@@ -17,9 +17,9 @@ from dslprice_engines.pde.one_factor.time_scheme import Step
 class BoundaryConditions(NamedTuple):
     """What holds at the mesh's two ends, the lower one first."""
 
-    on_barrier: tuple[bool, bool]
+    is_given: tuple[bool, bool]
     values: Array
-    """A row for each time: the values on the barriers."""
+    """A row for each time: the values that are given."""
     slopes: Array
     """The value's slope beyond each end. Every step updates it."""
 
@@ -46,7 +46,7 @@ def impose_ends(ends: BoundaryConditions, k: int, step: Step, nodes: StepNodes, 
         source_slope = (nodes.source[inner] - nodes.source[end]) / width
         ends.slopes[side] = ends.slopes[side] * step.slope_discount + step.length * source_slope
         inner_weight = step.implicit * nodes.drifts[end] * spots[end] / width
-        if ends.on_barrier[side]:
+        if ends.is_given[side]:
             known = ends.values[k, side]
             inner_weight = 0.0
         elif inner_weight < 0:  # The drift points out of the grid.

@@ -29,6 +29,7 @@ from dslprice_engines.pde.one_factor import error_budget
 from dslprice_engines.pde.one_factor.concentrations import CustomMesh
 from dslprice_engines.pde.one_factor.domain import Band, Domain
 from dslprice_engines.pde.one_factor.hierarchy import WORK_LIMIT, Hierarchy
+from dslprice_engines.pde.one_factor.local_domain import domain_of
 from dslprice_engines.pde.one_factor.moving_mesh import MILD_DRIFT
 from dslprice_engines.pde.one_factor.problem import Problem, Span
 from dslprice_engines.pde.one_factor.solution import Method, SorSettings
@@ -142,12 +143,12 @@ def refined_boundary(problem: Problem, spot: float, sor: SorSettings | None, lea
     """
 
     def refined(half_width: float, follows_forward: bool) -> RefinedBoundary:
-        domain = Domain(problem, Band(math.log(spot), half_width))
+        domain = domain_of(problem, Band(math.log(spot), half_width))
         return _refine(*_concentrated(domain, Method(sor=sor, monotone=True), follows_forward), least_level)
 
     if (
         problem.horizon == 0
-        or Domain(problem, Band(math.log(spot), _RANGE)).travel(problem.schedule.dates) < MILD_DRIFT
+        or domain_of(problem, Band(math.log(spot), _RANGE)).travel(problem.schedule.dates) < MILD_DRIFT
     ):
         return refined(_RANGE, follows_forward=False)
     wider = _RANGE + min(abs(math.log(problem.model.growth(0.0, problem.horizon))), _LARGEST_GROWTH)

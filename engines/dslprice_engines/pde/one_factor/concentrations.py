@@ -73,7 +73,9 @@ class Concentrator:
             found = [c._replace(centre=self._on_last_date(c.centre, dates[0], dates[0])) for c in custom.concentrations]
         if (whole := self._high - self._low) > _WIDE_MESH:
             found.append(Concentration(middle, whole, (0.5 if custom is None else 0.25) * whole))
-        inside = ((x, width) for x, width in self._singularities() if self._low <= x <= self._high)
+        inside = [(x, width) for x, width in self._singularities() if self._low <= x <= self._high]
+        if not self._motion.follows_forward:
+            inside = [(x, width * domain.local_scale(x, dates[-1])) for x, width in inside]
         return found + _thinned([Concentration(x, width, likelihood(x)) for x, width in inside])
 
     def narrow(self, dated: Mapping[float, list[Concentration]], anytime: list[Concentration]) -> list[Concentration]:
@@ -108,6 +110,7 @@ class Concentrator:
             return []
         first_kinked = next((date for date in self._dates[1:] if self._kinks.get(date)), self._dates[-1])
         width = min(self._layer_width, max(_WIDTH * self._domain.scale(first_kinked), 1e-4 * self._width))
+        width *= self._domain.local_scale(self._domain.centre, 0.0)
         return [Concentration(origin, width)] if width < 0.5 * self._width or travel > 2 * self._width else []
 
     def _singularities(self) -> Iterator[tuple[float, float]]:

@@ -6,6 +6,7 @@ The scales on which meshes are laid out come from here too. A *deviation* is the
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
@@ -21,10 +22,13 @@ from dslprice.plugin import (
     Number,
     Timeline,
     evaluate,
+    has_ability,
     variables,
 )
-from dslprice_engines.pde.one_factor.operator import Coefficients, coefficients_of
+from dslprice_engines.common.kinks import Kink
+from dslprice_engines.pde.one_factor.operator import Coefficients
 from dslprice_engines.pde.one_factor.problem import Problem
+from dslprice_engines.pde.one_factor.volatility import OneFactorModel
 
 Times = TypeVar("Times", float, Array)
 
@@ -54,14 +58,20 @@ class Band(NamedTuple):
     half_width: float
 
 
-def band_of(timeline: Timeline, model: HasBlackVolatility) -> Band:
+def band_of(timeline: Timeline, model: OneFactorModel) -> Band:
     """The band of spots that share this one's grids: half a deviation wide, up to the first date.
 
-    The bands are fixed, so a spot's digits do not depend on which other spots are priced with it.
+    The bands are fixed, so a spot's digits do not depend on which other spots are priced with it. Under a local
+    volatility the domain is measured from the spot itself, which shares it with no other.
     """
+    if not has_ability(model, HasBlackVolatility):
+        return Band(math.log(model.S), 0.0)
+    rate, dividend_yield, sigma = model.forwards(0.0)
     dates = (*timeline.dated, *(time for time, _ in model.cash_dividends()), timeline.expiry)
     deviation = math.sqrt(model.variance(0.0, min(date for date in dates if date > 0)))
-    width = min(0.5 * deviation, _WIDEST_BAND, boundary_layer_width(coefficients_of(model, 0.0)))
+    width = min(
+        0.5 * deviation, _WIDEST_BAND, boundary_layer_width(Coefficients(rate, rate - dividend_yield, sigma * sigma))
+    )
     if not width > _NARROWEST_BAND or timeline.expiry == math.inf:
         return Band(math.log(model.S), 0.0)
     return Band((math.floor(math.log(model.S) / width) + 0.5) * width, 0.5 * width)
@@ -94,7 +104,10 @@ class Segment(NamedTuple):
 
 
 class Domain:
-    """The range around the forward, for today's spots in a band."""
+    """The range around the forward, for today's spots in a band, under a lognormal model."""
+
+    is_degenerate = False
+    """Whether the spot can go where it has next to no volatility, though elsewhere it has some."""
 
     def __init__(self, problem: Problem, band: Band) -> None:
         self.problem = problem
@@ -111,7 +124,7 @@ class Domain:
         # An amount far larger than the spot must be that much less likely to lie outside.
         self._half_width_in_deviations = min(math.sqrt(DEVIATIONS**2 + 2 * self.amount_scale), 2 * DEVIATIONS)
         is_nonlinear = any(map(_is_nonlinear, nodes))
-        below, above = self._tail_powers() if is_nonlinear else (0.0, 1.0)
+        self.tail_powers = below, above = self._tail_powers() if is_nonlinear else (0.0, 1.0)
         # A payoff of S^q draws its value from paths that run (q − ½)·variance above the forward.
         self._tilts = {-1: 0.5 + below, 1: above - 0.5}
         self._furthest = math.inf if is_nonlinear else _LINEAR_TAIL + self.amount_scale
@@ -120,7 +133,7 @@ class Domain:
     def deviation(self, time: float, since: float = 0.0) -> float:
         """The standard deviation of the log return."""
         if (since, time) not in self._known_deviations:
-            self._known_deviations[since, time] = math.sqrt(self.problem.model.variance(since, time))
+            self._known_deviations[since, time] = math.sqrt(self.problem.volatility.total_variance(since, time))
         return self._known_deviations[since, time]
 
     def scale(self, time: float) -> float:
@@ -162,6 +175,26 @@ class Domain:
         if not -_WIDEST < low < high < _WIDEST:
             raise Declined("the spot can range over more orders of magnitude than a grid can hold")
         return low, high
+
+    def zero_by(self, date: float) -> float:
+        """If the spot can be absorbed at 0 by a date, the level below which a mesh's end is put there; otherwise 0."""
+        return 0.0
+
+    def explodes_by(self, date: float) -> bool:
+        """Whether the value must be made to vanish at the upper end, up to a date, and is not linear there."""
+        return False
+
+    def local_scale(self, x: float, date: float) -> float:
+        """The volatility at a log spot before a date, or after today, as a share of the typical one, up to 1."""
+        return 1.0
+
+    def has_rough_density(self, kinks: Mapping[float, list[Kink]]) -> bool:
+        """Whether the spot's density jumps just where the value does on one of these dates."""
+        return False
+
+    def truncation_error(self, size: float) -> float:
+        """What the domain's ends can do to a price of this size, beyond `ESCAPE_PROBABILITY` of it."""
+        return 0.0
 
     def _distance(self, direction: int, variance: Times) -> Times:
         """From the forward to an edge, once this much variance has accrued."""

@@ -1,4 +1,4 @@
-"""`fd` and `psor` price any clauses on the spot alone under a lognormal model, with curves and cash dividends.
+"""`fd` and `psor` price any clauses on the spot alone under a lognormal model or a local volatility.
 
 Both solve the Black–Scholes equation backward on a concentrating mesh, by BDF2 steps that grow as k² from each date. A
 right to stop makes each step a linear complementarity problem (Pužárová 2020): `fd` solves it exactly, and `psor` by
@@ -16,6 +16,7 @@ from dslprice.plugin import (
     Engine,
     Estimate,
     HasBlackVolatility,
+    HasLocalVariance,
     HasSquareRootVariance,
     Model,
     Request,
@@ -29,16 +30,15 @@ from dslprice.plugin import (
 )
 from dslprice_engines.pde.common.terms import GRID_TERMS
 from dslprice_engines.pde.one_factor.error_budget import ROUNDING
-from dslprice_engines.pde.one_factor.settings import GRID_SETTINGS, SOR_SETTINGS
+from dslprice_engines.pde.one_factor.settings import GRID_SETTINGS, LEAST_PERPETUAL_VOLATILITY, SOR_SETTINGS
 
 _MOST_DATES = 4000
-_LEAST_PERPETUAL_VOLATILITY = 1e-3
 
 
 class _GridEngine(Engine):
     """All that `fd` and `psor` share, which is all but the solver of the obstacle problem."""
 
-    models = (HasBlackVolatility,)
+    models = (HasBlackVolatility, HasLocalVariance)
     terms = GRID_TERMS | {Term.CURVES, Term.DIVIDENDS, Term.FOREVER}
     uses_sor: ClassVar[bool]
     most_points: ClassVar[int]
@@ -50,7 +50,6 @@ class _GridEngine(Engine):
         return "adi" if has_ability(model, HasSquareRootVariance) else None
 
     def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
-        assert isinstance(model, HasBlackVolatility)
         settings = request.settings
         if "scheme" in settings and "theta" in settings:
             return "scheme and theta both choose the time step: give one of them"
@@ -65,7 +64,7 @@ class _GridEngine(Engine):
                 return f"each of {dates:,} dates takes a step, so n can be at most {self.most_points // dates:,}"
         return _why_not_stationary(timeline_of(contract), model) if contract.expiry == math.inf else None
 
-    def price(self, contract: Contract, model: HasBlackVolatility, request: Request) -> Estimate:
+    def price(self, contract: Contract, model: HasBlackVolatility | HasLocalVariance, request: Request) -> Estimate:
         if (known := known_value(contract, model)) is not None:
             return Estimate("exact", known, ROUNDING * abs(known))
         from dslprice_engines.pde.one_factor.pricing import Pricer
@@ -105,12 +104,12 @@ class ProjectedSOR(_GridEngine):
         return super().decline(contract, model, request)
 
 
-def _why_not_stationary(timeline: Timeline, model: HasBlackVolatility) -> str | None:
+def _why_not_stationary(timeline: Timeline, model: Model) -> str | None:
     """Why a contract with no expiry does not settle into one problem that is the same at all times."""
-    rate, _, sigma = model.forwards(math.inf)
+    rate, _ = model.forward_rates(math.inf)
     if rate < 0:
         return "with no expiry, needs a rate of 0 or more"
-    if sigma < _LEAST_PERPETUAL_VOLATILITY:
+    if has_ability(model, HasBlackVolatility) and model.forwards(math.inf).volatility < LEAST_PERPETUAL_VOLATILITY:
         return "with no expiry, needs a volatility of 0.1% or more"
     constant = {"S"} if Term.CURVES in model.terms() else {"S", "r", "D", "sigma"}
     expressions = (expr for regime in timeline.regimes for rule in regime.rules for expr in rule.expressions)

@@ -29,8 +29,12 @@ RESIDUAL_GROWTH = 2.5
 """A residual is at most an error of its own size, which BDF2 and the extrapolation each enlarge by a half."""
 UNRESOLVED_KINK = 3.0
 """What can hide in a kink at the spot that is sharper than nodes can be close, in least deviations times the size."""
+MEASURED_TAIL = 4.0
+"""Under a local volatility, a multiple of a tail that the spot's law gives: a path may cross a level and come back."""
 
 # The alignment error.
+MISSED_VARIANCE = 1.0
+"""A share of the spread of the values. Doubling the variance everywhere moves a price by under half that spread."""
 FREE_BOUNDARY_IN_CELL = 0.02
 """For a free boundary within two cells of the spot: a share of the excess over the obstacle two nodes beyond it."""
 BESIDE_STOPPING_NODE = 1.5

@@ -1,4 +1,4 @@
-"""Where the value has narrow features: those of obstacles and sources, and those that dates leave."""
+"""Where the value has narrow features: those of obstacles, sources and the volatility, and those that dates leave."""
 
 from __future__ import annotations
 
@@ -32,6 +32,16 @@ def anytime_features(domain: Domain, regime: int, span: Span) -> list[Concentrat
     ]
     if found and widths_travelled > 1:
         raise Declined("the drift sweeps the spot past a narrow step or peak of an `anytime` amount; use mc")
+    return distinct_features(found)
+
+
+def volatility_features(domain: Domain, span: Span) -> list[Concentration]:
+    """The narrow steps and peaks of a local volatility's formulas."""
+    problem, found = domain.problem, []
+    for start, end in problem.volatility_periods():
+        search = FeatureSearch(span, narrow_width(domain.scale(problem.horizon)))
+        for formula in problem.volatility.formulas:
+            found += search.standing(formula, "the local volatility", problem.state, (start, end))
     return distinct_features(found)
 
 

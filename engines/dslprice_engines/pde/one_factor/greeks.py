@@ -132,8 +132,8 @@ def _local_greeks(problem: Problem, solution: Solution, spot: float) -> dict[str
     if 0.0 in problem.timeline.dated or (readout.stopped and 0.0 in problem.schedule.breaks):
         return found  # What holds today is gone a moment later, so the value has no rate of change.
 
-    rate, drift, variance = problem.coefficients(0.0)
-    diffusion = 0.5 * variance * spot**2
+    rate, drift, _ = problem.coefficients(0.0)
+    diffusion = 0.5 * problem.variance_today(spot) * spot**2
     error = diffusion * gamma.error + abs(drift) * spot * delta.error
     if readout.stopped and (right := problem.timeline.regimes[regime].right):
         theta = _obstacle_theta(problem, right, spot)

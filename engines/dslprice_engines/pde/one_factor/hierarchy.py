@@ -9,9 +9,11 @@ from itertools import count
 
 import numpy as np
 
+from dslprice.plugin import Declined
 from dslprice_engines.pde.one_factor.concentrations import CustomMesh
 from dslprice_engines.pde.one_factor.domain import Domain
 from dslprice_engines.pde.one_factor.mesher import Mesher
+from dslprice_engines.pde.one_factor.operator import stiffness
 from dslprice_engines.pde.one_factor.perpetual import Perpetual
 from dslprice_engines.pde.one_factor.problem import Problem
 from dslprice_engines.pde.one_factor.rollback import Rollback, Samples
@@ -30,6 +32,7 @@ _SWEEP_GROWTH = 6
 """By how much the nodes × sweeps can be expected to grow from one level to the next."""
 _MOST_SAMPLED_PERIODS = 8
 _STABILITY_MARGIN = 1.2
+_MOST_STABLE_PARTS = 1e4
 
 
 class Hierarchy:
@@ -117,16 +120,25 @@ class Hierarchy:
         if beyond is None:
             return rollback.run()
         solution = rollback.run(beyond.slices)
-        return solution._replace(solver=solution.solver.plus(beyond.solver), truncation_error=beyond.truncation_error)
+        return solution._replace(
+            solver=solution.solver.plus(beyond.solver),
+            alignment_error=solution.alignment_error + beyond.alignment_error,
+            truncation_error=beyond.truncation_error,
+        )
 
     def _stable_time_factor(self) -> int:
         """Into how many parts each step must be cut for the explicit part to be stable."""
         factor = 1.0
         for period in self.mesher.periods if self.mesher else ():
             # Finer levels show the least cell better, since the coarsest averages over its concentrations.
-            cell = 4 * min(float(np.diff(mesh.mesh.nodes(4)).min()) for mesh in period.meshes)
-            variance = self.domain.deviation(period.end, period.start) ** 2 / period.steps
-            factor = max(factor, _STABILITY_MARGIN * self.method.scheme.instability(variance, cell**2))
+            times = np.linspace(period.start, period.end, 9)
+            length = (period.end - period.start) / period.steps
+            for mesh in period.meshes:
+                spots = mesh.spots(4, period.start, np.array([self.problem.schedule.just_before(period.end)]))
+                per_step = length * stiffness(spots, self.problem.variances(period[:2], times, spots)) / 4**2
+                factor = max(factor, _STABILITY_MARGIN * self.method.scheme.instability(per_step))
+        if factor > _MOST_STABLE_PARTS:
+            raise Declined("the volatility is too high somewhere for an explicit step: use theta=0.5 or more")
         return math.ceil(factor)
 
     def _sor_work(self, level: int) -> float:

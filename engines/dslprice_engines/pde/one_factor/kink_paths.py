@@ -1,16 +1,21 @@
-"""The paths in time of the kinks that the value inherits from obstacles and sources, for nodes to follow."""
+"""The paths in time of the kinks that obstacles, sources and the volatility give the value, for nodes to follow."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from dslprice.plugin import Rule, Values
+from dslprice.plugin import Values
 from dslprice_engines.common.kinks import SAME_SPOT, Kink
 from dslprice_engines.pde.one_factor.problem import Problem, Span
+
+KinksAt = Callable[[float, Span], list[Kink]]
+"""(a time, a span) → an expression's kinks."""
 
 _TERMS = 20
 _CONVERGED = 2e-10
@@ -50,26 +55,32 @@ class KinkPaths(NamedTuple):
 
 
 def find_kink_paths(problem: Problem, span: Span) -> KinkPaths:
-    """The paths of every obstacle's and source's inherited kinks within a span."""
+    """The paths within a span of every obstacle's and source's inherited kinks, and of all the volatility's."""
     found = [
-        _paths(problem, rule, *period, span) for rule in problem.rights_and_flows for period in problem.smooth_periods()
+        _paths(partial(problem.kinks, rule), partial(problem.inherited_kinks, rule), rule.regime, period, span)
+        for rule in problem.rights_and_flows
+        for period in problem.smooth_periods()
     ]
+    for period in problem.volatility_periods():
+        paths, has_erratic = _paths(problem.volatility_kinks, problem.volatility_kinks, 0, period, span)
+        found += [KinkPaths([path._replace(regime=r) for path in paths], has_erratic) for r in problem.regimes]
     return KinkPaths([path for some in found for path in some.paths], any(some.has_erratic for some in found))
 
 
-def _paths(problem: Problem, rule: Rule, start: float, end: float, span: Span) -> KinkPaths:
-    """One rule's, in a period in which it changes smoothly."""
+def _paths(every: KinksAt, inherited: KinksAt, regime: int, period: tuple[float, float], span: Span) -> KinkPaths:
+    """Those of one expression's kinks that are `inherited`, in a period in which it changes smoothly."""
+    start, end = period
 
     def standing(kinks: list[Kink]) -> list[KinkPath]:
-        return [KinkPath(rule.regime, kink.jump, (math.log(kink.spot),), start, end) for kink in kinks]
+        return [KinkPath(regime, kink.jump, (math.log(kink.spot),), start, end) for kink in kinks]
 
     early, late = (start + share * (end - start) for share in (0.01, 0.9))
-    if _are_same(problem.kinks(rule, early, span), problem.kinks(rule, late, span)):
-        return KinkPaths(standing(problem.inherited_kinks(rule, late, span)), has_erratic=False)
+    if _are_same(every(early, span), every(late, span)):
+        return KinkPaths(standing(inherited(late, span)), has_erratic=False)
 
     points = chebyshev.chebpts1(_TERMS)
     times = end - (end - start) * (0.5 * (points + 1)) ** 2
-    by_time = [problem.inherited_kinks(rule, time, (span[0] / _WIDER, span[1] * _WIDER)) for time in times.tolist()]
+    by_time = [inherited(time, (span[0] / _WIDER, span[1] * _WIDER)) for time in times.tolist()]
     if any(len(kinks) != len(by_time[0]) for kinks in by_time):
         still = [kink for kink in by_time[0] if all(any(_is_same(kink, k) for k in kinks) for kinks in by_time)]
         return KinkPaths(standing(still), has_erratic=True)
@@ -78,7 +89,7 @@ def _paths(problem: Problem, rule: Rule, start: float, end: float, span: Span) -
         series = chebyshev.chebfit(points, [math.log(kink.spot) for kink in kinks], _TERMS - 1)
         if np.abs(series[-3:]).sum() < _CONVERGED:
             terms = series if np.abs(series[1:]).sum() > SAME_SPOT else series[:1]
-            paths.append(KinkPath(rule.regime, any(kink.jump for kink in kinks), tuple(terms.tolist()), start, end))
+            paths.append(KinkPath(regime, any(kink.jump for kink in kinks), tuple(terms.tolist()), start, end))
     return KinkPaths(paths, has_erratic=len(paths) < len(by_time[0]))
 
 

@@ -16,7 +16,7 @@ from dslprice_engines.pde.common.problem import DIRECTIONS
 from dslprice_engines.pde.one_factor import error_budget
 from dslprice_engines.pde.one_factor.concentrations import MOST_KINKS, Concentrator, CustomMesh
 from dslprice_engines.pde.one_factor.domain import DEVIATIONS, NARROWEST, Domain, boundary_layer_width
-from dslprice_engines.pde.one_factor.features import anytime_features, dated_features
+from dslprice_engines.pde.one_factor.features import anytime_features, dated_features, volatility_features
 from dslprice_engines.pde.one_factor.kink_paths import KinkPath, find_kink_paths
 from dslprice_engines.pde.one_factor.moving_mesh import MeshMotion, choose_motion, split_at_remeshing
 
@@ -42,11 +42,12 @@ _SAME_LOG = 1e-12
 class SpotMesh:
     """One regime's nodes from one remeshing to the next. `mesh` is where they are, in logs, on the last date."""
 
-    def __init__(self, mesh: Mesh, motion: MeshMotion, jumps: Sequence[int]) -> None:
+    def __init__(self, mesh: Mesh, motion: MeshMotion, jumps: Sequence[int], zero_below: float) -> None:
         self.mesh = mesh
         self.motion = motion
         self.jumps = jumps
-        """The nodes of the coarsest grid at which the obstacle or the source jumps."""
+        """The nodes of the coarsest grid at which the obstacle, the source or the volatility jumps."""
+        self._zero_below = math.inf if zero_below and not motion.on_barrier[0] else zero_below
         self._logs: dict[int, Array] = {}
         self._spots: dict[int, Array] = {}
 
@@ -55,7 +56,7 @@ class SpotMesh:
         if space_factor not in self._logs:
             finer = self._logs.get(2 * space_factor)
             self._logs[space_factor] = self.mesh.nodes(space_factor) if finer is None else finer[::2]
-            self._spots[space_factor] = np.exp(self._logs[space_factor])[None]
+            self._spots[space_factor] = self._down_to_zero(np.exp(self._logs[space_factor])[None])
         logs, spots, motion = self._logs[space_factor], self._spots[space_factor], self.motion
         if motion.knots_at is None:
             return spots
@@ -65,6 +66,12 @@ class SpotMesh:
         else:
             hat_functions = (np.interp(logs, motion.knots, unit) for unit in np.eye(len(knots)))
             spots = np.exp(sum(knot * hat for knot, hat in zip(knots, hat_functions, strict=True)))
+        return self._down_to_zero(spots)
+
+    def _down_to_zero(self, spots: Array) -> Array:
+        """Put the lowest node at 0, if the spot can be absorbed there."""
+        if self._zero_below:
+            spots[spots[:, 0] < self._zero_below, 0] = 0.0
         return spots
 
 
@@ -110,7 +117,8 @@ class Mesher:
         self._paths, has_erratic_kinks = find_kink_paths(problem, self.span)
         self.resolution_error = self._narrow_domain()
         """The share of the price's size that can hide in a kink at the spot, sharper than nodes can be close."""
-        self._anytime_features = [anytime_features(domain, regime, self.span) for regime in problem.regimes]
+        shared = volatility_features(domain, self.span)
+        self._anytime_features = [anytime_features(domain, regime, self.span) + shared for regime in problem.regimes]
         for regime, features in enumerate(self._anytime_features):
             self._paths += [KinkPath(regime, False, (feature.centre,), 0.0, problem.horizon) for feature in features]
         dates_by_mesh = split_at_remeshing(domain, self._paths, may_follow_forward=custom is None)
@@ -124,6 +132,7 @@ class Mesher:
         self.steps = sum(period.steps for period in self.periods)
         loses_kinks = has_erratic_kinks or any(mesh.motion.loses_kinks for mesh in meshes)
         self.is_first_order = loses_kinks or any(period.is_drift_dominated for period in self.periods)
+        self.is_first_order |= domain.has_rough_density(self.kinks)
 
     def unresolved_gaps(self, space_factor: int) -> list[NarrowGap]:
         """The gaps that hold fewer than two cells."""
@@ -166,7 +175,8 @@ class Mesher:
                 end,
                 self._steps(start, end, dates[0], follows_forward),
                 meshes,
-                is_drift_dominated=not follows_forward and self.domain.is_drift_dominated(start, end),
+                is_drift_dominated=self.domain.is_degenerate
+                or (not follows_forward and self.domain.is_drift_dominated(start, end)),
             )
             for start, end in pairwise(dates)
         ]
@@ -199,7 +209,8 @@ class Mesher:
         mesh = Mesh(low, high, cells, concentrations, anchors, exact=self._pinned_cells is not None)
         jumps = [float(kink.at(closing)) for kink in motion.kinks if kink.jump]
         nodes = zip(mesh.anchors, mesh.indices, strict=True)
-        return SpotMesh(mesh, motion, [i for x, i in nodes if any(abs(x - jump) <= SAME_SPOT for jump in jumps)])
+        on_jumps = [i for x, i in nodes if any(abs(x - jump) <= SAME_SPOT for jump in jumps)]
+        return SpotMesh(mesh, motion, on_jumps, self.domain.zero_by(dates[-1]))
 
     def _note_gaps(self, regime: int, date: float, x: float, cell: float) -> None:
         """Record a date's kink at x if it is within a cell of a barrier.

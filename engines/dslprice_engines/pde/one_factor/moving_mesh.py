@@ -59,6 +59,8 @@ def split_at_remeshing(domain: Domain, kinks: list[KinkPath], may_follow_forward
     cuts = {0.0, problem.horizon}
     if problem.timeline.barriers or any(kink.moves for kink in kinks):
         cuts |= schedule.breaks
+    if any(kink.moves for kink in kinks):
+        cuts |= {end for _, end in problem.volatility_periods()}
     if may_follow_forward and max(domain.travel(schedule.dates), _barrier_travel(domain)) > DEVIATIONS:
         cuts |= {schedule.add_date(time) for time in _layer_times(domain) + _crossing_times(domain, kinks)}
     places = [i for i, date in enumerate(schedule.dates) if date in cuts]
@@ -150,6 +152,8 @@ def _meets_barrier(domain: Domain, regime: int, direction: int, dates: list[floa
     """Whether the domain reaches a barrier between the first date and the last."""
     if not domain.problem.barriers[regime][direction]:
         return False
+    if direction < 0 and domain.zero_by(dates[-1]):  # Even a level of 0 is then met.
+        return any(np.max(domain.problem.barrier(regime, -1, _inner_times(*period))) >= 0 for period in pairwise(dates))
     curve = partial(_log_barrier, domain.problem, regime, direction)
     heights = (_above_edge(domain, curve, direction, start, _inner_times(start, end)) for start, end in pairwise(dates))
     return any((direction * some < 0).any() for some in heights)

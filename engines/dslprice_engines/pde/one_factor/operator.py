@@ -1,15 +1,18 @@
-"""The Black–Scholes operator  L·V = ½σ²S²·V_SS + μ·S·V_S,  by three-point differences on an uneven mesh.
+"""The operator  L·V = ½σ(S, t)²·S²·V_SS + μ·S·V_S,  by three-point differences on an uneven mesh.
 
 Differences are taken in the spot itself, not in its log, so they are exact for any value that is linear in the spot.
-Discounting is left to the time scheme. Apart from the domain's scales, the model enters the grid only here.
+Discounting is left to the time scheme. The variance comes as a table, so a new model costs no compilation.
 """
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
-from dslprice.plugin import Array, HasBlackVolatility
+import numpy as np
+
+from dslprice.plugin import Array
 from dslprice_engines.numerics.jit import inlined
+from dslprice_engines.pde.one_factor.obstacle import System
 
 
 class Coefficients(NamedTuple):
@@ -19,12 +22,7 @@ class Coefficients(NamedTuple):
     drift: float
     """r − D."""
     variance: float
-
-
-def coefficients_of(model: HasBlackVolatility, time: float) -> Coefficients:
-    """The coefficients that hold just after a time."""
-    rate, dividend_yield, sigma = model.forwards(time)
-    return Coefficients(float(rate), float(rate - dividend_yield), float(sigma * sigma))
+    """Under a local volatility, a typical one, which sets scales only."""
 
 
 class Cells(NamedTuple):
@@ -36,6 +34,12 @@ class Cells(NamedTuple):
     left: Array
     right: Array
     """The weights of the two neighbours in ½S²·V_SS."""
+
+
+def stiffness(spots: Array, variances: Array) -> float:
+    """The greatest variance over a squared cell in logs, among rows of nodes. It limits an explicit step."""
+    cells = np.diff(np.log(np.maximum(spots, 0.5 * spots[:, 1:2] * (spots == 0))), axis=1)
+    return float((variances[:, 1:-1] / (cells[:, 1:] * cells[:, :-1])).max())
 
 
 @inlined
@@ -52,15 +56,16 @@ def measure_cells(spots: Array, cells: Cells) -> None:
 
 
 @inlined
-def discretise(cells: Cells, variance: float, drifts: Array, monotone: bool, left: Array, right: Array) -> None:
-    """Fill in the weights with which  L·v = left·(v[i−1] − v[i]) + right·(v[i+1] − v[i]),  for μ = `drifts` by node.
+def discretise(cells: Cells, variances: Array, length: float, drifts: Array, monotone: bool, system: System) -> None:
+    """Fill in the system's weights with which  Δt·L·v = left·(v[i−1] − v[i]) + right·(v[i+1] − v[i]).
 
+    Δt is `length`, and by node σ² is in `variances` and Δt·μ in `drifts`.
     `monotone` adds diffusion to any cell too wide for its drift, until no weight is negative. That costs an order
     there, but rules out oscillations.
     """
     for i in range(drifts.size):
         down = -drifts[i] * cells.above[i]
         up = drifts[i] * cells.below[i]
-        diffusion = max(variance, -min(down, up) if monotone else 0.0)
-        left[i] = cells.left[i] * (diffusion + down)
-        right[i] = cells.right[i] * (diffusion + up)
+        diffusion = max(variances[i] * length, -min(down, up) if monotone else 0.0)
+        system.left[i] = cells.left[i] * (diffusion + down)
+        system.right[i] = cells.right[i] * (diffusion + up)

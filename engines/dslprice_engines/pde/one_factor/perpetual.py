@@ -26,10 +26,11 @@ from dslprice_engines.pde.one_factor.operator import Cells, discretise, measure_
 from dslprice_engines.pde.one_factor.problem import Problem
 from dslprice_engines.pde.one_factor.smooth_pasting import paste_smoothly
 from dslprice_engines.pde.one_factor.solution import Solution, SolverReport, SorSettings
+from dslprice_engines.pde.one_factor.stationary_range import missed_share, stationary_range, stationary_variances
 from dslprice_engines.pde.one_factor.step_conditions import interpolant
 
-_DECAY = 32.0
-"""The grid runs on until an end's influence has fallen by e to this power."""
+_NEXT_TO_NOTHING = 20.0
+"""If the spot can be absorbed, a lower end this far below it, in logs, is put at 0."""
 _CELLS_PER_UNIT = 4
 """Cells of the coarsest grid for each unit of the concentrations' integrated density."""
 _FEWEST_CELLS = 24
@@ -51,29 +52,28 @@ class Perpetual:
         problem = domain.problem
         self._centre = domain.centre
         self._time = time = problem.horizon
-        # Without a source the solutions are the powers S^rising and S^−falling.
-        rate, drift, variance = problem.coefficients(time)
-        shift = drift / variance - 0.5
-        root = math.sqrt(shift**2 + 2 * rate / variance)
-        rising, falling = root - shift, root + shift
-        low, high = domain.bounds(problem.schedule.dates) if time > 0 else (domain.centre, domain.centre)
-        low -= domain.half_width + _DECAY / max(falling, 1.0)  # The floors keep the grid finite as a power nears 0.
-        high += domain.half_width + _DECAY / max(rising, 0.4)
-        width = min(2 / max(rising, falling, NARROWEST), 0.7)  # Twice the shorter decay length, up to a limit.
+        self._range = stationary_range(domain)
+        low, high, width = self._range.low, self._range.high, self._range.width
+        self.is_first_order = self._range.is_degenerate
 
         span = (math.exp(low), math.exp(high))
         kinks = [kink for rule in problem.rights_and_flows for kink in problem.kinks(rule, time, span)]
+        kinks += problem.volatility_kinks(time + 1, span)
         self._jumps = [math.log(kink.spot) for kink in kinks if kink.jump]
         self._anchors = [math.log(kink.spot) for kink in kinks]
         concentrations = list(custom.concentrations) if custom else []
         concentrations += [Concentration(x, width) for x in (domain.centre, *self._anchors[:MOST_KINKS])]
         for rule in problem.rights_and_flows:
             concentrations += FeatureSearch(span, narrow_width(width)).smooth(rule, partial(problem.state, time))
+        for formula in problem.volatility.formulas:
+            concentrations += FeatureSearch(span, narrow_width(width)).of(formula, partial(problem.state, time + 1))
 
         self._on_barrier: list[tuple[bool, bool]] = []
         self._ends: list[tuple[float, float]] = []
         for regime in problem.regimes:
             lower, upper = (math.log(max(float(problem.barrier(regime, d, time)), 1e-300)) for d in DIRECTIONS)
+            if self._range.is_absorbed and problem.barriers[regime][-1] and problem.barrier(regime, -1, time) >= 0:
+                lower = max(lower, math.nextafter(low, high))  # Even a level of 0 is then met.
             on_barrier = (lower > low, upper < high)
             bottom = lower if on_barrier[0] else min(low, upper - 1)
             top = upper if on_barrier[1] else max(high, bottom + 1)
@@ -101,7 +101,8 @@ class Perpetual:
             raise Declined("with no expiry and no interest, a flow that may never end has no finite value")
         if sor is not None:
             solver = solver._replace(stalled=solver.residual > max(10 * sor.allowance, _STALLED_RESIDUAL))
-        return Solution(slices, self.cells * space_factor, 1, solver, truncation_error=abs(whole - cut))
+        missed = max(missed_share(problem, self._range, logs) for logs in nodes) * (spot + abs(whole))
+        return Solution(slices, self.cells * space_factor, 1, solver, missed, truncation_error=abs(whole - cut))
 
     def _lay_out(self, concentrations: list[Concentration], cells: int | None) -> list[Mesh]:
         """A mesh for each regime."""
@@ -133,11 +134,14 @@ class Perpetual:
         solver = SolverReport()
         for rules, logs in zip(problem.timeline.regimes, nodes, strict=True):
             regime, spots, n = len(slices), np.exp(logs), logs.size
+            if self._range.is_absorbed and logs[0] < self._centre - _NEXT_TO_NOTHING:
+                spots[0] = 0.0
             jumps = np.flatnonzero(np.isin(logs, self._jumps)).tolist()
             table = partial(problem.table, times=np.array([self._time]), spots=spots[None], jumps=jumps)
             obstacle = table(rules.right)[0] if rules.right else np.full(n, NO_OBSTACLE)
             source = table(rules.flow)[0] if rules.flow else np.zeros(n)
-            system = self._system(problem, slices, spots, source, monotone=sor is not None)
+            variances = stationary_variances(problem, self._range, spots, jumps)
+            system = self._system(problem, slices, spots, variances, source, sor is not None or self.is_first_order)
             values = np.maximum(obstacle, 0.0)
             multiplier = np.zeros(n)
             if sor is None:
@@ -151,16 +155,18 @@ class Perpetual:
             solver = solver.plus(SolverReport(sweeps, residual))
         return slices, solver
 
-    def _system(self, problem: Problem, solved: list[Slice], spots: Array, source: Array, monotone: bool) -> System:
+    def _system(
+        self, problem: Problem, solved: list[Slice], spots: Array, variances: Array, source: Array, monotone: bool
+    ) -> System:
         """The equation of the regime after those `solved`, divided by r so that a residual is an error in V."""
         regime = len(solved)
-        rate, drift, variance = problem.coefficients(self._time)
+        rate, drift, _ = problem.coefficients(self._time)
         dividend_yield = max(rate - drift, _LEAST_RATE)
         rate = max(rate, _LEAST_RATE)
         cells = Cells(*np.zeros((4, spots.size)))
         measure_cells(spots, cells)
         system = System.of_size(spots.size)
-        discretise(cells, variance / rate, np.full(spots.size, drift / rate), monotone, system.left, system.right)
+        discretise(cells, variances / rate, 1.0, np.full(spots.size, drift / rate), monotone, system)
         system.diagonal[:] = 1 + system.left + system.right
         system.known[:] = source / rate + ABOVE_SUBNORMAL
         for direction, is_on, end in zip(DIRECTIONS, self._on_barrier[regime], (0, spots.size - 1), strict=True):

@@ -16,6 +16,7 @@ from dslprice.plugin import (
     NotFinite,
     Request,
     Task,
+    has_ability,
     known_value,
     timeline_of,
 )
@@ -25,15 +26,18 @@ from dslprice_engines.pde.common.greeks import with_greeks
 from dslprice_engines.pde.common.pinned import on_pinned_grid
 from dslprice_engines.pde.one_factor import error_budget
 from dslprice_engines.pde.one_factor.boundary_grid import ACCEPTABLE, refined_boundary
-from dslprice_engines.pde.one_factor.domain import ESCAPE_PROBABILITY, Domain, band_of
+from dslprice_engines.pde.one_factor.domain import ESCAPE_PROBABILITY, band_of
 from dslprice_engines.pde.one_factor.greeks import Greeks
 from dslprice_engines.pde.one_factor.hierarchy import WORK_LIMIT, Hierarchy
+from dslprice_engines.pde.one_factor.local_domain import domain_of
 from dslprice_engines.pde.one_factor.problem import Problem
 from dslprice_engines.pde.one_factor.profiles import profiles
 from dslprice_engines.pde.one_factor.readout import Readout, read_out
+from dslprice_engines.pde.one_factor.sampling_error import sampling_error
 from dslprice_engines.pde.one_factor.settings import MOST_CELLS, THETAS
 from dslprice_engines.pde.one_factor.solution import LEAST_LEVELS, Method, Solution, SorSettings
 from dslprice_engines.pde.one_factor.time_scheme import BDF2, TimeScheme
+from dslprice_engines.pde.one_factor.volatility import OneFactorModel
 
 _SWEEPS = 20_000
 """The most in one step, unless the user says otherwise."""
@@ -48,8 +52,7 @@ def price_sweeps(tasks: Sequence[Task], uses_sor: bool) -> list[Estimate | None]
     """Price together the trades that differ only in a spot within one band."""
     groups: dict[Hashable, list[int]] = {}
     for i, (contract, model, request) in enumerate(tasks if len(tasks) > 1 else ()):
-        assert isinstance(model, HasBlackVolatility)
-        if contract.expiry > 0:
+        if contract.expiry > 0 and has_ability(model, HasBlackVolatility):
             market = (attrs.evolve(model, S=1.0), model.black_volatility(), band_of(timeline_of(contract), model))
             sizes = (request.settings.get("n"), request.settings.get("m"))
             groups.setdefault((contract, market, _method_of(request, model.S, uses_sor), sizes), []).append(i)
@@ -71,9 +74,9 @@ def price_sweeps(tasks: Sequence[Task], uses_sor: bool) -> list[Estimate | None]
 class Pricer:
     """Prices one contract at any spot in a band."""
 
-    def __init__(self, contract: Contract, model: HasBlackVolatility, request: Request, uses_sor: bool) -> None:
+    def __init__(self, contract: Contract, model: OneFactorModel, request: Request, uses_sor: bool) -> None:
         self._problem = Problem(contract, model)
-        self._domain = Domain(self._problem, band_of(self._problem.timeline, model))
+        self._domain = domain_of(self._problem, band_of(self._problem.timeline, model))
         self._method = _method_of(request, model.S, uses_sor)
         if sor := self._method.sor:  # Residuals scale with the values, which large amounts put above the spot.
             allowance = sor.allowance * max(math.exp(-self._domain.amount_scale), 1e-3)
@@ -124,7 +127,7 @@ class Pricer:
         """How regularly this trade's error falls."""
         problem, mesher, rights = self._problem, self._hierarchy.mesher, self._problem.timeline.rights
         periods = mesher.periods if mesher else []
-        if mesher and mesher.is_first_order:
+        if any(part and part.is_first_order for part in (mesher, self._hierarchy.perpetual)):
             return error_budget.FIRST_ORDER
         if not rights:
             return error_budget.SMOOTH
@@ -149,12 +152,16 @@ class Pricer:
         residual = solution.solver.residual * (spot + size if hierarchy.method.sor else 1.0)
         gaps = mesher.unresolved_gaps(2**level) if mesher else []
         in_gaps = size * sum(gap.worth * gap.distance for gap in gaps)
+        truncation_error = solution.truncation_error + self._domain.truncation_error(size)
+        alignment_error = readout.alignment_error + solution.alignment_error + in_gaps
+        if mesher and level + 1 >= LEAST_LEVELS:
+            alignment_error += sampling_error(mesher, solution, 2**level, hierarchy.time_factor(level))
         return Level(
             readout.price,
             2**level,
             solution.size,
-            irreducible_error=shares * size + solution.truncation_error + error_budget.RESIDUAL_GROWTH * residual,
-            alignment_error=readout.alignment_error + solution.alignment_error + in_gaps,
+            irreducible_error=shares * size + truncation_error + error_budget.RESIDUAL_GROWTH * residual,
+            alignment_error=alignment_error,
             least_richardson_error=self._time_error_left(level, spot, readouts[0].price),
         )
 

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
-from dslprice.plugin import Array, AtState, Contract, HasBlackVolatility, Number, Rule, Values
+from dslprice.plugin import Array, AtState, Contract, Number, Rule, Values, variables
 from dslprice_engines.common.kinks import Kink, find_kinks
 from dslprice_engines.pde.common.inherited_kinks import anytime_kinks, inherited_kinks
 from dslprice_engines.pde.common.problem import GridProblem
-from dslprice_engines.pde.one_factor.operator import Coefficients, coefficients_of
+from dslprice_engines.pde.one_factor.operator import Coefficients
+from dslprice_engines.pde.one_factor.volatility import OneFactorModel, volatility_of
 
 Span = tuple[float, float]
 """The least and the greatest spot of a range."""
@@ -23,13 +24,30 @@ JUMP_SIDES = np.array([1 - 1e-9, 1 + 1e-9])
 """The spots, as shares of a jump's, at which its two sides are read."""
 
 
-class Problem(GridProblem[HasBlackVolatility]):
+def variance_table(variances_at: Callable[[Array], Values], spots: Array, jumps: Sequence[int]) -> Array:
+    """Rows of the variance at every node.
+
+    σ²·V_SS is continuous, so a node on which the variance `jumps` has the harmonic mean of its two sides.
+    """
+    table = np.asarray(variances_at(spots))
+    if table.shape[1:] != spots.shape[1:]:
+        table = table + np.zeros((1, spots.shape[1]))
+    for node in jumps:
+        sides = variances_at(spots[:, node, None] * JUMP_SIDES) + np.zeros((1, 2))
+        table[:, node] = 2 * sides.prod(axis=1) / np.maximum(sides.sum(axis=1), np.finfo(float).tiny)
+    return table
+
+
+class Problem(GridProblem[OneFactorModel]):
     """A contract's timeline under a one-factor model, with the kinks of its amounts."""
 
-    def __init__(self, contract: Contract, model: HasBlackVolatility) -> None:
+    def __init__(self, contract: Contract, model: OneFactorModel) -> None:
         super().__init__(contract, model)
         timeline = self.timeline
         self.horizon = self.schedule.horizon
+        self.volatility = volatility_of(model, self.expiry if self.expiry < math.inf else self.horizon + 1)
+        for date in self.volatility.dates[1:-1]:
+            self.schedule.add_date(date)
         self.regimes = range(len(timeline.regimes))
         self.rights_and_flows = (*timeline.rights, *timeline.flows)
         """The rules whose amounts are read at every node and step: the obstacles and the sources."""
@@ -38,8 +56,9 @@ class Problem(GridProblem[HasBlackVolatility]):
         self._coefficients: dict[float, Coefficients] = {}
         self._kinks: dict[tuple[Rule, Span, float | None, bool], list[Kink]] = {}
 
-    def under(self, model: HasBlackVolatility) -> Self:
+    def under(self, model: OneFactorModel) -> Self:
         other = super().under(model)
+        other.volatility = self.volatility.under(model)
         other._coefficients = {}
         other._kinks = {}
         return other
@@ -47,7 +66,9 @@ class Problem(GridProblem[HasBlackVolatility]):
     def coefficients(self, time: float) -> Coefficients:
         """Those that hold just after a time."""
         if time not in self._coefficients:
-            self._coefficients[time] = coefficients_of(self.model, time)
+            rate, dividend_yield = self.model.forward_rates(time)
+            variance = self.volatility.typical_variance(time)
+            self._coefficients[time] = Coefficients(float(rate), float(rate - dividend_yield), variance)
         return self._coefficients[time]
 
     def smooth_periods(self) -> list[tuple[float, float]]:
@@ -88,6 +109,15 @@ class Problem(GridProblem[HasBlackVolatility]):
             table[:, node] = sides.max(axis=1) if rule.is_right else sides.mean(axis=1)
         return table
 
+    def variances(self, period: tuple[float, float], times: Array, spots: Array, jumps: Sequence[int] = ()) -> Array:
+        """The variance at every node, in a row for each of these times of a period or one for all, as `spots` is."""
+        variances_at = partial(self.volatility.variances, times=times[:, None], period=period)
+        return variance_table(variances_at, spots, jumps if self.volatility.formulas else ())
+
+    def variance_today(self, spot: float) -> float:
+        """The variance at a spot, just after today."""
+        return float(self.volatility.variances(spot, 0.0, (0.0, min([*self.schedule.dates[1:], 1.0]))))
+
     def barrier_levels(self, time: float, into: int | None = None) -> list[float]:
         """The nearest finite levels of every regime, or only those at which the contract moves `into` one regime."""
         levels = (
@@ -110,6 +140,19 @@ class Problem(GridProblem[HasBlackVolatility]):
             else:
                 self._kinks[key] = find_kinks(rule.amount, state_at, *span)
         return self._kinks[key]
+
+    def volatility_kinks(self, time: float, span: Span) -> list[Kink]:
+        """The kinks and jumps of the local volatility within a span, as far as its formulas show them."""
+        state_at = partial(self.state, time)
+        return [kink for formula in self.volatility.formulas for kink in find_kinks(formula, state_at, *span)]
+
+    def volatility_periods(self) -> list[tuple[float, float]]:
+        """The periods within which the volatility's formulas change smoothly; none if they do not read the spot."""
+        names = [variables(formula) for formula in self.volatility.formulas]
+        if not any("S" in some for some in names):
+            return []
+        breaks = self.model.breaks() if any("t" in some for some in names) else []
+        return list(pairwise([0.0, *(time for time in breaks if time < self.horizon), self.horizon]))
 
     def inherited_kinks(self, rule: Rule, time: float, span: Span) -> list[Kink]:
         """The kinks of an obstacle or a source that the value has too."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -17,11 +17,15 @@ from dslprice_engines.pde.one_factor.boundary_conditions import BoundaryConditio
 from dslprice_engines.pde.one_factor.interpolation import interpolate_rows, smooth_kinks
 from dslprice_engines.pde.one_factor.mesher import Mesher, Period
 from dslprice_engines.pde.one_factor.obstacle import Relaxation
+from dslprice_engines.pde.one_factor.operator import stiffness
 from dslprice_engines.pde.one_factor.problem import Problem
 from dslprice_engines.pde.one_factor.solution import LEAST_LEVELS, Method, Solution, SolverReport, StepObserver
 from dslprice_engines.pde.one_factor.step_conditions import JUST_INSIDE, interpolant, value_before
 from dslprice_engines.pde.one_factor.stepping import Block, Equation, take_steps, workspace_for
 from dslprice_engines.pde.one_factor.stopping_time import stopping_time_error
+
+Tabulate = Callable[[Array, Array, Sequence[int]], Array]
+"""(times, nodes, the nodes that lie on jumps) → a table."""
 
 _BLOCK = 1 << 16
 """Nodes × steps given to the kernel at once: few enough to stay in the cache, and to let Ctrl-C through."""
@@ -39,8 +43,8 @@ class Samples:
     def __init__(self) -> None:
         self.payoffs: dict[int, tuple[Array, list[float]]] = {}
         """By regime: the values just before expiry, and the spots at which the holder's choice then changes."""
-        self.tables: dict[tuple[Rule, float], Array] = {}
-        """Obstacles and sources, by the end of their period."""
+        self.tables: dict[tuple[Rule | int, float], Array] = {}
+        """Obstacles and sources by their rule, and variances by their regime; and then by the end of their period."""
 
 
 class Rollback:
@@ -144,7 +148,7 @@ class _RegimeRollback:
         self._slopes = np.array([(values[b] - values[a]) / (spots[b] - spots[a]) for a, b in ((0, 1), (-2, -1))])
         self._workspace = workspace_for(self.nodes)
         self._zero = zero = np.zeros((1, self.nodes))
-        self.block = Block(rule_time, 1, spots[None], source=zero, obstacle=zero, values=values[None], multiplier=zero)
+        self.block = Block(rule_time, 1, spots[None], zero, zero, zero, values=values[None], multiplier=zero)
 
     def prepare(self, times: Array, rule_times: Array, first: int) -> None:
         """Start the next block, whose rows before `first` are the last of the one before."""
@@ -154,7 +158,9 @@ class _RegimeRollback:
         multiplier[:first] = self.block.multiplier[-first:]
         obstacle = self._table(self._rules.right, rule_times, spots)
         source = self._table(self._rules.flow, rule_times, spots)
-        self.block = Block(times, first, spots, source, obstacle, values, multiplier)
+        tabulate = partial(self._rollback.problem.variances, self._period[:2])
+        variances = self._sampled(self._regime, tabulate, rule_times, spots)
+        self.block = Block(times, first, spots, variances, source, obstacle, values, multiplier)
 
     def solve(self, rule_times: Array, regimes: list[_RegimeRollback], relaxation: Relaxation | None) -> SolverReport:
         """Take the block's steps. The earlier `regimes` must have taken theirs."""
@@ -163,9 +169,11 @@ class _RegimeRollback:
             block = regimes[regime].block
             return interpolate_rows(block.spots, block.values, spots[:, None])[:, 0]
 
-        ends = BoundaryConditions(self._mesh.motion.on_barrier, np.zeros((rule_times.size, 2)), self._slopes)
+        on_barrier = self._mesh.motion.on_barrier
+        is_given = (on_barrier[0], on_barrier[1] or self._rollback.mesher.domain.explodes_by(self._period.end))
+        ends = BoundaryConditions(is_given, np.zeros((rule_times.size, 2)), self._slopes)
         for side, (direction, node) in enumerate(zip(DIRECTIONS, (0, -1), strict=True)):
-            if ends.on_barrier[side]:
+            if on_barrier[side]:
                 spots = self.block.spots[:, node] + np.zeros(rule_times.size)
                 problem = self._rollback.problem
                 ends.values[:, side] = value_on_barrier(problem, rule_times, inside, self._regime, direction, spots)
@@ -233,7 +241,8 @@ class _RegimeRollback:
             return values
         variance = self._equation.coefficients.variance
         if self._rules.right and variance > 0:  # The correction dips below the obstacle: let it diffuse a cell first.
-            delay = min(min(cells.values()) ** 2 / variance, 0.25 * (date - start))
+            finest = min(cell / mesher.domain.local_scale(math.log(spot), date) for spot, cell in cells.items())
+            delay = min(finest**2 / variance, 0.25 * (date - start))
             self._equation = self._equation._replace(obstacle_before=float(date - delay))
         later = interpolant(after) if after else None
         return smooth_kinks(spots, values, lambda at: value_before(problem, date, later, self._regime, at)[0], [*cells])
@@ -249,22 +258,25 @@ class _RegimeRollback:
         """An obstacle or a source at every node, for each time or once for all."""
         if rule is None:
             return self._zero
+        return self._sampled(rule, partial(self._rollback.problem.table, rule), rule_times, spots)
+
+    def _sampled(self, name: Rule | int, tabulate: Tabulate, rule_times: Array, spots: Array) -> Array:
+        """A table, picked out of a finer grid's if there is one."""
         rollback, steps = self._rollback, rule_times.size - 1
         is_whole_period = steps == self._period.steps * rollback.time_factor
         tables = rollback.samples.tables if rollback.samples and is_whole_period else {}
-        key = (rule, self._period.end)
+        key = (name, self._period.end)
         if key in tables:
             rows, columns = tables[key].shape
             return tables[key][:: max((rows - 1) // steps, 1), :: (columns - 1) // (self.nodes - 1)].copy()
         jumps = [node * rollback.space_factor for node in self._mesh.jumps]
-        tables[key] = rollback.problem.table(rule, rule_times, spots, jumps)
+        tables[key] = tabulate(rule_times, spots, jumps)
         return tables[key]
 
     def _check_stable(self) -> None:
         """Refuse a θ-scheme whose explicit part would amplify the shortest waves."""
-        cells = np.diff(np.log(self.block.spots), axis=1)
-        variance = self._equation.coefficients.variance * float(self.block.times[0] - self.block.times[1])
-        instability = self._equation.scheme.instability(variance, float((cells[:, 1:] * cells[:, :-1]).min()))
+        length = float(self.block.times[0] - self.block.times[1])
+        instability = self._equation.scheme.instability(length * stiffness(self.block.spots, self.block.variances))
         if instability > 1:
             needed = math.ceil(1.05 * instability * self._rollback.steps)  # With a margin for how steps are shared.
             raise Declined(

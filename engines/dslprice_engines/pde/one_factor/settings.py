@@ -5,6 +5,7 @@ from dslprice.plugin import Parameter
 THETAS = {"implicit": 1.0, "crank-nicolson": 0.5, "explicit": 0.0}
 """The θ-schemes that have a name."""
 MOST_CELLS = 100_000
+LEAST_PERPETUAL_VOLATILITY = 1e-3
 
 GRID_SETTINGS = (
     Parameter("n", "cells in the spot; pins the grid", "count", minimum=8, maximum=MOST_CELLS),

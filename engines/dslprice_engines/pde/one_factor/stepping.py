@@ -50,6 +50,7 @@ class Block(NamedTuple):
     first: int
     """The first row of `values` and `multiplier` that is still to be solved: 1 after a date, and otherwise 2."""
     spots: Array
+    variances: Array
     source: Array
     obstacle: Array
     values: Array
@@ -85,19 +86,17 @@ def take_steps(
         last, prior = k - 1, max(k - 2, 0)
         length, previous = times[last] - times[k], times[prior] - times[last]
         step = step_of(equation.scheme, equation.coefficients, length, previous, equation.root_time)
-        variance = equation.coefficients.variance * length
         spots, last_spots = _row(block.spots, k), _row(block.spots, last)
         source = _row(block.source, k)
 
         fit_drifts(step, spots, last_spots, _row(block.spots, prior), drifts)
         start_right_side(step, values[last], values[prior], source, _row(block.source, last), system.known)
         if step.explicit > 0:
-            discretise(cells, variance, drifts, equation.monotone, system.left, system.right)
+            discretise(cells, _row(block.variances, last), length, drifts, equation.monotone, system)
             add_explicit_part(step, values[last], system)
         if moving:
             measure_cells(spots, cells)
-        if moving or step.explicit == 0:
-            discretise(cells, variance, drifts, equation.monotone, system.left, system.right)
+        discretise(cells, _row(block.variances, k), length, drifts, equation.monotone, system)
         form_matrix(step, system)
         impose_ends(ends, k, step, StepNodes(spots, last_spots, drifts, source), system)
 

@@ -29,7 +29,7 @@ def stopping_time_error(block: Block, domain: Domain, start: float, follows_forw
             return True
         crossed = runs((multiplier[k] > 0) & (multiplier[k + 1] == 0))
         first, last = next(run for run in crossed if run[0] <= forward_nodes[k] <= run[1])
-        return deviation <= 2 * math.log(nodes[last] / nodes[first])
+        return deviation <= 2 * math.log(nodes[max(last, 1)] / (nodes[first] or nodes[1]))
 
     rows = np.arange(2, times.size - 1)
     passes = (multiplier[rows, forward_nodes[rows]] > 0) & (multiplier[rows + 1, forward_nodes[rows]] == 0)

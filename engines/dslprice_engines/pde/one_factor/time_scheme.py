@@ -33,9 +33,9 @@ class TimeScheme(NamedTuple):
     def is_conditionally_stable(self) -> bool:
         return self.theta < 0.5
 
-    def instability(self, variance: float, squared_cell: float) -> float:
-        """Above 1 if a step with this variance of the log return amplifies the shortest waves. Cells are in logs."""
-        return (1 - 2 * self.theta) * variance / squared_cell
+    def instability(self, stiffness: float) -> float:
+        """Above 1 if a step amplifies the shortest waves, given the greatest σ²·Δt over a squared cell in logs."""
+        return (1 - 2 * self.theta) * stiffness
 
 
 BDF2 = TimeScheme(1.0, is_bdf2=True)
@@ -93,6 +93,8 @@ def fit_drifts(step: Step, spots: Array, last: Array, prior: Array, drifts: Arra
     for i in range(spots.size):
         history = step.last_spot * last[i] - step.prior_spot * prior[i]
         drifts[i] = (spots[i] - history) / (step.implicit * spots[i] + step.explicit * history)
+    if spots[0] == 0:  # A spot of 0 stays there.
+        drifts[0] = 0.0
 
 
 @inlined

@@ -48,7 +48,8 @@ def errors(scheme, cells, steps, moving, truth=wave, source=wave_source, barrier
     slopes = (np.diff(exact[0]) / np.diff(spots[0]))[[0, -1]]
     ends = BoundaryConditions((barriers, barriers), exact[:, [0, -1]].copy(), slopes)
     equation = Equation(Coefficients(RATE, DRIFT, VARIANCE), SCHEMES[scheme], False, monotone, -math.inf)
-    block = Block(times, 1, spots, source(spots, column), np.zeros((1, cells + 1)), values, multiplier)
+    variances = np.full((1, cells + 1), VARIANCE)
+    block = Block(times, 1, spots, variances, source(spots, column), np.zeros((1, cells + 1)), values, multiplier)
     take_steps(equation, block, ends, None, workspace_for(cells + 1))
     return values[-1] - exact[-1]
 
