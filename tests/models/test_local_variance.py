@@ -76,3 +76,12 @@ def test_an_engine_declines_a_model_with_the_ability_that_it_lacks():
 )
 def test_cev_remarks_on_the_volatility_at_the_spot_and_not_on_sigma(values, notes):
     assert dslprice.parse(f"call K=100 on CEV(S=100, r=0, {values}) T=1")[0].notes == notes
+
+
+@pytest.mark.parametrize(("written", "unknown"), [("sigma=3000", "sigma=?"), ("beta=-1", "beta=?")])
+def test_cevs_parameters_are_solved_for_far_from_a_usual_volatility(written, unknown):
+    text = "put K=90 on CEV(S=100, r=5%, sigma=3000, beta=-1) T=1"
+    price = dslprice.price(text)[0].price
+    solved = dslprice.price(f"{text.replace(written, unknown)} price={price!r}")[0].solved
+    name, value = written.split("=")
+    assert solved == {name: pytest.approx(float(value), rel=1e-4)}

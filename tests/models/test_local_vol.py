@@ -118,3 +118,24 @@ def test_a_bad_surface_is_refused_when_read(sigma, message):
 def test_names_cannot_multiply_a_surface_without_limit():
     with pytest.raises(dslprice.InputError, match="more terms than the limit"):
         trade_on("a", "let a = S\n" + "let a = a + a\n" * 40)
+
+
+def test_in_price_arrays_a_column_named_s_is_not_the_surfaces_spot():
+    text = "let level = a * t + 1; call K=90 on LocalVol(S=S, r=0, sigma=level * 2 / sqrt(S)) T=0"
+    assert dslprice.price_arrays(text, {"S": [100, 110], "a": [1, 2]}).price.tolist() == [10, 20]
+
+
+@pytest.mark.parametrize("engine", ["fd", "mc"])
+def test_a_surface_in_time_alone_has_the_greeks_of_its_total_variance(engine):
+    best = dslprice.price([trade_on("if t < 6m then 10% else 30%")], engine, greeks=True)[0].best
+    black = f"call K=100 on GBM(S=100, r=5%, sigma=[6m: 10%, 1y: {0.05**0.5}]) T=1"
+    true = dslprice.price(black, greeks=True)[0].greeks
+    true["vega"] *= 0.2 / 0.05**0.5  # The Black volatility's slope in a shift of both halves.
+    for name, value in true.items():
+        assert abs(best.greeks[name] - value) <= best.greek_errors[name], name
+
+
+def test_a_volatility_that_turns_negative_where_the_spot_can_go_is_the_trades_problem():
+    (valuation,) = dslprice.price([trade_on("if S > 120 then -20% else 20%")])
+    assert valuation.problem.startswith("the local volatility is negative at S=12")
+    assert not valuation.failed
