@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import attrs
@@ -59,7 +60,7 @@ class Layout:
     def block(self, rows: Rows, count: int) -> dict[str, Array]:
         """Each number as a contiguous, read-only array over these rows, of which there are `count`."""
         return {
-            name: _read_only(value[rows] if isinstance(value, np.ndarray) else np.full(count, float(value)))
+            name: _read_only(value[rows]) if isinstance(value, np.ndarray) else _constant(float(value), count)
             for name, value in self.numbers.items()
         }
 
@@ -110,6 +111,12 @@ def layout_of(builder: TradeBuilder, own: Mapping[str, Any], market: Mapping[str
 def _examples(values: Mapping[str, Any]) -> dict[str, Any]:
     """The values with 1 for each column, which every parameter of these words and models allows."""
     return {name: 1.0 if isinstance(value, np.ndarray) else value for name, value in values.items()}
+
+
+@lru_cache(maxsize=16)
+def _constant(value: float, count: int) -> Array:
+    """One array serves every block of that size."""
+    return _read_only(np.full(count, value + 0.0))
 
 
 def _read_only(values: Array) -> Array:
