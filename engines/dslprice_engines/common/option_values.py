@@ -1,7 +1,7 @@
 """The value of `call(K)` and `put(K)` inside a contract's amounts, by the method that suits the model.
 
-A lognormal model has Black's formula. With cash dividends, or with a square-root variance, values come from tables or
-quadrature, and have an error. Those are imported and built only when an amount first asks for an option's value.
+A lognormal model has Black's formula. With cash dividends, a local volatility or a square-root variance, values come
+from tables or quadrature, and have an error. Those are imported and built only when an amount first asks for one.
 """
 
 from __future__ import annotations
@@ -13,11 +13,23 @@ from typing import TYPE_CHECKING
 
 import attrs
 
-from dslprice.plugin import Declined, HasBlackVolatility, HasSquareRootVariance, Model, Path, State, Values, has_ability
+from dslprice.plugin import (
+    Declined,
+    HasBlackVolatility,
+    HasLocalVariance,
+    HasSquareRootVariance,
+    Model,
+    Path,
+    State,
+    Values,
+    black,
+    has_ability,
+)
 
 if TYPE_CHECKING:
     from dslprice_engines.common.dividend_options import DividendOptions
     from dslprice_engines.common.heston_options import HestonOptions
+    from dslprice_engines.common.local_options import LocalOptions
 
 European = Callable[[int, Values], Values]
 """(side, strike) → the value of a European option at some spots and times; side is +1 for a call, −1 for a put."""
@@ -88,23 +100,31 @@ class _Pricers:
     def __init__(self, model: Model, expiry: float) -> None:
         self._model = model
         self._expiry = expiry
-        self._with_dividends: DividendOptions | None = None
+        self._one_factor: DividendOptions | LocalOptions | None = None
         self._by_time: dict[float, HestonOptions] = {}
         self.lock = threading.Lock()
         """To be held while one is in use: they build tables, and tally their errors, as they go."""
 
     @property
     def error(self) -> float:
-        return max((pricer.error for pricer in (self._with_dividends, *self._by_time.values()) if pricer), default=0.0)
+        return max((pricer.error for pricer in (self._one_factor, *self._by_time.values()) if pricer), default=0.0)
 
     def european(self, spot: Values, time: Values, variance: Values | None, before_dividend: bool) -> European:
         model = self._model
         if has_ability(model, HasBlackVolatility):
             from dslprice_engines.common.dividend_options import DividendOptions
 
-            if self._with_dividends is None:
-                self._with_dividends = DividendOptions(model, self._expiry)
-            return self._with_dividends.european(spot, time, before_dividend)
+            if self._one_factor is None:
+                self._one_factor = DividendOptions(model, self._expiry)
+            return self._one_factor.european(spot, time, before_dividend)
+        if has_ability(model, HasLocalVariance):
+            from dslprice_engines.common.local_options import LocalOptions
+
+            if self._expiry == 0:
+                return lambda side, strike: black(side, spot, strike, 0.0)
+            if self._one_factor is None:
+                self._one_factor = LocalOptions(model, self._expiry)
+            return self._one_factor.european(spot, time, before_dividend)
         if has_ability(model, HasSquareRootVariance) and variance is not None:
             from dslprice_engines.common.heston_options import HestonOptions
 

@@ -13,12 +13,12 @@ import numpy as np
 
 from dslprice.plugin import Array, Declined, Values, checked_local_variance
 from dslprice_engines.common.local_volatility import LocalVolatility
+from dslprice_engines.common.missed_variance import PROBES, Samples, relative_misses
 from dslprice_engines.common.spot_law import LARGEST_VARIANCE, NEGLIGIBLE_VARIANCE, is_attained
 from dslprice_engines.pde.one_factor import error_budget
 from dslprice_engines.pde.one_factor.domain import NARROWEST, Domain
 from dslprice_engines.pde.one_factor.operator import Coefficients
 from dslprice_engines.pde.one_factor.problem import Problem, variance_table
-from dslprice_engines.pde.one_factor.sampling_error import PROBES, Samples, relative_misses
 from dslprice_engines.pde.one_factor.settings import LEAST_PERPETUAL_VOLATILITY
 
 _DECAY = 32.0
