@@ -22,6 +22,7 @@ from dslprice.plugin import (
     shapes,
 )
 from dslprice.testing import KNOWN_PRICES, KnownPrice, NotConforming, check_engine
+from dslprice_engines.analytic.closed_form.engine import ClosedForm
 
 REGISTRY = dslprice.Registry.installed()
 BUILT_IN = [name for name, engine in REGISTRY.engines.items() if REGISTRY.package_of(engine) == "dslprice"]
@@ -163,3 +164,14 @@ def test_the_kit_says_what_is_wrong_with_a_call():
 def test_the_kit_does_not_need_pytest():
     script = "import sys; sys.modules['pytest'] = None; import dslprice.testing as t; t.check_engine('closed-form')"
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize(("shift", "fault"), [(0.01, "outside its bound"), (None, "failed: TypeError")])
+def test_wrong_prices_in_arrays_are_found(shift, fault):
+    class Shifted(ClosedForm):
+        def price_arrays(self, task):
+            found = super().price_arrays(task)
+            return attrs.evolve(found, price=found.price + shift)
+
+    with pytest.raises(NotConforming, match=rf"\(in arrays\): .*{fault}"):
+        check_engine(Shifted(), KNOWN_PRICES[:4])

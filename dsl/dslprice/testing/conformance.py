@@ -18,11 +18,13 @@ from dslprice.models.local_vol import LocalVol
 from dslprice.models.model import Model
 from dslprice.pricing.comparison import MARGIN
 from dslprice.pricing.running import Refusal, refusal_of, run, run_many
+from dslprice.prose import named_error
 from dslprice.registry.engine import Engine, Request, Task
 from dslprice.registry.estimate import TWO_SIDED, BoundaryPoint, Estimate
 from dslprice.registry.loading import Registry, default_registry
 from dslprice.registry.matching import takes_batches
 from dslprice.testing.known import KNOWN_PRICES, KnownPrice
+from dslprice.testing.one_row import in_arrays
 from dslprice.testing.unknown_inputs import Diffusion, Disguised, unknown_inputs
 from dslprice.timeline.today import as_of_today
 
@@ -147,6 +149,7 @@ class _Examination:
     def result(self) -> Conformance:
         if self.priced:
             self._repeat()
+            self._offer_arrays()
             self._offer_unknowns()
         else:
             self.faults.append("it prices none of the known trades: pass some that it does as `known`")
@@ -215,6 +218,18 @@ class _Examination:
                 self.faults.append(f"{batched.label}: failed: {outcome.reason}")
             else:
                 self._judge(batched, outcome)
+
+    def _offer_arrays(self) -> None:
+        """Prices in arrays must be as right as those of single trades."""
+        for case, task, _ in self.priced:
+            labelled = attrs.evolve(case, label=f"{case.label} (in arrays)")
+            try:
+                estimate = in_arrays(self.engine, task)
+            except Exception as error:
+                self.faults.append(f"{labelled.label}: failed: {named_error(error)}")
+                continue
+            if estimate is not None:
+                self._judge(labelled, estimate)
 
     def _offer_unknowns(self) -> None:
         """Check that the engine declines models and terms that it cannot know."""

@@ -30,7 +30,7 @@ Rows = slice | NDArray[np.intp]
 _WORDS = frozenset(
     {"call", "put", "digital", "european", "american", "down-and-out", "down-and-in", "up-and-out", "up-and-in"}
 )
-_MODELS = (GBM, Heston)
+MODELS = (GBM, Heston)
 _IN_SHAPE = frozenset({"E", "T", "cash", "B", "rebate"})
 _BESIDE_SHAPE = frozenset({"S", "price", "quantity", "multiplier"})
 _SHAPES = (shapes.European, shapes.Digital, shapes.American, shapes.Barrier)
@@ -80,7 +80,7 @@ class Layout:
 def may_lay_out(builder: TradeBuilder, registry: Registry) -> bool:
     """Whether trades of these words and this model can stand in columns at all."""
     built_in = all(registry.packages.get(("word", name), "dslprice") == "dslprice" for name in builder.names)
-    return builder.definition is None and built_in and _WORDS.issuperset(builder.names) and builder.model in _MODELS
+    return builder.definition is None and built_in and _WORDS.issuperset(builder.names) and builder.model in MODELS
 
 
 def layout_of(builder: TradeBuilder, own: Mapping[str, Any], market: Mapping[str, Any], side: Any) -> Layout | None:
