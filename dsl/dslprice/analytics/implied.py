@@ -15,6 +15,7 @@ from dslprice.contracts.notation import write_number
 from dslprice.contracts.parameters import ParameterError
 from dslprice.language.semantics.trade import ALL, AUTO, Trade, Unknown
 from dslprice.language.semantics.trade_builder import with_value
+from dslprice.models.gbm import GBM
 from dslprice.pricing.options import Options
 from dslprice.pricing.pipeline import price_trades
 from dslprice.pricing.valuation import Valuation
@@ -23,6 +24,8 @@ from dslprice.registry.loading import Registry
 
 _ROUNDING = 1e-14
 """No price is known more closely than this share of itself."""
+_BELOW_INTRINSIC = "below intrinsic value"
+_PLAIN_WORDS = frozenset({"call", "put", "american", "european"})
 _FLAWS = {
     "no quote": "the row has no price, bid or ask",
     "no bid": "only an ask is quoted",
@@ -87,11 +90,18 @@ class _Solver:
         is_bounded = all(each.error is not None for each in self.tried[-3:] if each.best)  # The last gave the error.
         return answer, root.error + abs(answer - root.value) if is_bounded else None
 
+    def floor_above(self, target: float) -> float | None:
+        """A call's or a put's price at no volatility, if the target is below it. Its price only rises from there."""
+        if not _is_plain_volatility(self.trade, self.unknown):
+            return None
+        residual = self.residual(0.0, target)
+        return target + residual.value if residual is not None and residual.sign > 0 else None
+
     def at_side(self, target: float | None, known: Answer | None) -> tuple[dict[str, float], float | None]:
         """The least single answer at a bid or an ask, with its error; nothing if there is none."""
         if known is not None:
             return {self.unknown.parameter.name: known[0]}, known[1]
-        if target is not None:
+        if target is not None and self.floor_above(target) is None:
             objective = partial(self.residual, target=target)
             _, found, jumps = _search(objective, self.fill, self.trade, self.unknown)
             if root := next((root for root in found if root.flat_to is None), None):
@@ -152,6 +162,9 @@ def solve(
     if flaw := quote.flaw:
         problem = f"{flaw}: {_FLAWS[flaw]}, so there is no middle for {unknown.parameter.name}=? to give"
         valuation = Valuation(trade, notes=trade.notes, problem=problem, no_answer=flaw)
+    elif known.valuation is None and (floor := solver.floor_above(unknown.price)) is not None:
+        problem = f"{_BELOW_INTRINSIC}: the quote is {unknown.price:.12g}, but sigma=0 already gives {floor:.8g}"
+        valuation = Valuation(trade, notes=trade.notes, problem=problem, no_answer=_BELOW_INTRINSIC)
     else:
         valuation = known.valuation or solver.valuation()
     if quote.bid is None and quote.ask is None:
@@ -169,13 +182,16 @@ def search_options(trade: Trade, options: Options) -> Options:
     return Options(AUTO if choices == ALL else choices[:1], options.tol, options.seed, threads=options.threads)
 
 
+def _is_plain_volatility(trade: Trade, unknown: Unknown) -> bool:
+    """Whether the unknown is the one volatility of a plain call or put."""
+    is_volatility = unknown.in_model and unknown.parameter.name == "sigma" and not unknown.position
+    return is_volatility and isinstance(trade.model, GBM) and _PLAIN_WORDS.issuperset(trade.words)
+
+
 def _reason(trade: Trade, unknown: Unknown, samples: Samples) -> str:
-    """Why no value gives the price, in a few words. A plain option's least price over volatility is intrinsic value."""
-    is_implied_volatility = unknown.parameter.name == "sigma" and {"call", "put", "american", "european"} >= {
-        *trade.words
-    }
+    """Why no value gives the price, in a few words."""
     if all(residual.value > 0 for residual in samples.values()):
-        return "below intrinsic value" if is_implied_volatility else "below every price found"
+        return _BELOW_INTRINSIC if _is_plain_volatility(trade, unknown) else "below every price found"
     if all(residual.value < 0 for residual in samples.values()):
         return "above every price found"
     return "in a jump of the price"

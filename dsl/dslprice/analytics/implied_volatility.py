@@ -24,7 +24,7 @@ _FEWEST_BY_FORMULA = 100
 
 
 def solve_in_arrays(trades: Sequence[Trade], options: Options, registry: Registry) -> dict[int, Known]:
-    """By position, the trades with `sigma=?` valued at their answers. What is not found is left to the general search."""
+    """By position, the trades with `sigma=?` valued at their answers. The rest is left to the general search."""
     groups: dict[tuple[Any, ...], list[int]] = {}
     for index, trade in enumerate(trades):
         if _asks_for_volatility(trade):

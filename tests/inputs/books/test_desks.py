@@ -137,8 +137,16 @@ def test_an_occ_symbol_gives_side_strike_and_expiry():
 
 @pytest.mark.parametrize(
     ("side", "held", "quantity"),
-    [("Buy", "10", 10), ("SELL", "10", -10), ("Short", 10, -10), ("S", "-10", -10), ("Sell", "", -1)]
-    + [("Buy", "-10", None), ("Hold", "10", None), ("Sell", "1+2", None)],
+    [
+        ("Buy", "10", 10),
+        ("SELL", "10", -10),
+        ("Short", 10, -10),
+        ("S", "-10", -10),
+        ("Sell", "", -1),
+        ("Buy", "-10", None),
+        ("Hold", "10", None),
+        ("Sell", "1+2", None),
+    ],
 )
 def test_buy_and_sell_give_the_quantity_its_sign(side, held, quantity):
     sized = row() | {"Contract size": "100"}
@@ -167,6 +175,7 @@ def test_total_rows_are_skipped_but_a_company_called_total_is_not(book):
             '"Date: January 4, 2027 at 9:00 AM EST",Bid: 41.9',
             "Expiry,Put IV,Put Bid,Strike,Call IV,Call Bid",
             "Thu Mar 18 2027,0.5,1,40,0.231,1",
+            "Total,,1,40,,1",
         ),
         ("Spot,42", "today,2027-01-04", ",Puts,,Calls", "Expiry,IV,Strike,IV", "2027-03-18,0.5,40,0.231"),
     ],

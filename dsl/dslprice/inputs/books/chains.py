@@ -9,7 +9,7 @@ from typing import Any
 from dslprice.inputs.books.dates import date_within
 from dslprice.inputs.books.headings import key_of, meaning_of, squeezed
 from dslprice.inputs.books.numbers import is_bare_number
-from dslprice.inputs.books.table import Header, Row, Table, check_size, is_blank, quoted, tidy
+from dslprice.inputs.books.table import Header, Row, Table, check_size, is_blank, quoted, says_total, tidy
 
 _SIDE_PREFIX = re.compile(r"(?:(calls?|puts?)[ _.-]?|([cp])[ _.-])(.+)", re.IGNORECASE)
 _REPEATED = re.compile(r"\.1$")
@@ -40,13 +40,15 @@ def unfold_chain(table: Table) -> None:
     own = {side: [pair[at] for pair in pairs.values()] for at, side in enumerate(("call", "put"))}
     table.sources = {side: [columns[0], *shared, *columns] for side, columns in own.items()}
     table.header = Header(table.header.number, header + ["Underlying price"] * len(spot))
-    table.rows = [
-        (number, [side, *(cells[index] for index in table.sources[side][1:]), *spot])
-        for number, cells in table.rows
-        if cells != headings
-        for side, columns in own.items()
-        if table.keeps_blank_rows or not all(is_blank(cells[index]) for index in columns)
-    ]
+    rows: list[Row] = []
+    for number, cells in table.rows:
+        sides = [side for side, columns in own.items() if not all(is_blank(cells[index]) for index in columns)]
+        if says_total(cells[0]) and any(map(is_blank, cells)):
+            rows.append((number, [cells[0], *[""] * (len(table.header.cells) - 1)]))
+        elif cells != headings:
+            for side in sides:
+                rows.append((number, [side, *(cells[index] for index in table.sources[side][1:]), *spot]))
+    table.rows = rows
     check_size(table.file, len(header), [len(header)] * len(table.rows))
 
 

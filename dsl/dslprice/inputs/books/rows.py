@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 from itertools import product
 from operator import itemgetter
@@ -19,7 +18,7 @@ from dslprice.inputs.books.columns import Columns
 from dslprice.inputs.books.headings import key_of
 from dslprice.inputs.books.plans import BadCell, Plan, make_plan
 from dslprice.inputs.books.quotes import read_quote
-from dslprice.inputs.books.table import Table, is_blank, tidy
+from dslprice.inputs.books.table import Table, is_blank, says_total, tidy
 from dslprice.language import limits
 from dslprice.language.diagnostics import Diagnostic, InputError, Place
 from dslprice.language.parsed import BadRow, ParsedInput, passed
@@ -34,8 +33,7 @@ from dslprice.prose import counted
 from dslprice.registry.loading import Registry
 from dslprice.timeline.times import count_dates
 
-_TOTAL = re.compile(r"(?:.* )?(?:sub-?)?totals?(?:[ :].*)?|sum:?")
-_STRIKE_KEYS = {name.lower() for name in STRIKE_NAMES}
+_TERM_KEYS = {name.lower() for name in (*STRIKE_NAMES, EXPIRY.name, *EXPIRY.aliases)}
 
 
 class _Values(NamedTuple):
@@ -267,14 +265,14 @@ class _Rows:
         return self._engines[text]
 
     def _is_total(self, cells: Sequence[Any]) -> bool:
-        """Whether a row that made no trade is a total: it says so in place of its words, or has none and no strike."""
+        """Whether a row that made no trade is a total: its words say so, or it lacks them and a strike or expiry."""
         columns = self.columns
-        if not any(_TOTAL.fullmatch(key_of(cell)) for cell in columns.own_cells(cells)):
+        if not any(says_total(cell) for cell in columns.own_cells(cells)):
             return False
         words = [key_of(cells[at]) for at in map(columns.origin, columns.words) if at is not None]
-        strikes = (cells[index] for index, key in columns.parameters.items() if key.lower() in _STRIKE_KEYS)
-        is_empty = not any(word.strip("-") for word in words) and not any(key_of(cell).strip("-") for cell in strikes)
-        return is_empty or any(map(_TOTAL.fullmatch, words))
+        terms = (key_of(cells[index]) for index, key in columns.parameters.items() if key.lower() in _TERM_KEYS)
+        is_empty = not any(word.strip("-") for word in words) and not all(any(map(str.isdigit, term)) for term in terms)
+        return is_empty or any(map(says_total, words))
 
     def _is_filler(self, cells: Sequence[Any]) -> bool:
         """Whether a row is blank, a comment, or the header again, as where two files were joined."""
@@ -292,7 +290,7 @@ class _Rows:
                 Place(file, number, self._first_column), f"row {number}{setting}: {bad.message}", bad.hint
             )
         message = f"row {number}, column {columns.headings[index][:40] or index + 1}: {bad.message}"
-        if self.table.sources and index < len(sources := self.table.sources[cells[0]]):
+        if self.table.sources and index < len(sources := self.table.sources.get(cells[0], ())):
             index = sources[index]
         return Diagnostic(Place(file, number, index + 1), message, bad.hint)
 

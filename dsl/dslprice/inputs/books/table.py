@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ SAMPLE_ROWS = 1_000
 """How many rows show what kind of thing a column holds."""
 _MOST_PADDING = 20_000_000
 """The empty cells that may be added to make all rows as long as the header."""
+_TOTAL = re.compile(r"(?:.* )?(?:sub-?)?totals?(?:[ :].*)?|sum:?")
 _PLAIN = {
     **{code + 0xFEE0: code for code in range(0x21, 0x7F)},  # Full-width letters, digits and signs.
     **dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\u2014"), ord("-")),
@@ -110,6 +112,10 @@ def is_blank(cell: Any) -> bool:
 
 def is_formula(cell: Any) -> bool:
     return isinstance(cell, str) and cell.startswith("=")
+
+
+def says_total(cell: Any) -> bool:
+    return isinstance(cell, str) and _TOTAL.fullmatch(tidy(cell).lower()) is not None
 
 
 def quoted(cell: Any) -> str:
