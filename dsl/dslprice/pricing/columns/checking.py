@@ -17,7 +17,8 @@ from dslprice.language.semantics.scope import Scope
 
 def within_limits(values: Array, parameter: Parameter) -> Mask:
     """Which values are finite and within the parameter's limits: plain `True` if all are."""
-    return bool(_within(values.min(), parameter) and _within(values.max(), parameter)) or _within(values, parameter)
+    extremes = float(values.min()), float(values.max())
+    return all(_within(extreme, parameter) for extreme in extremes) or _within(values, parameter)
 
 
 def limit_problems(column: Array, parameter: Parameter, rows: NDArray[np.intp]) -> dict[int, str]:

@@ -55,7 +55,7 @@ class Layout:
             regular = regular & within_limits(block[name], parameter)
         if isinstance(shape := self.example.contract.shape, shapes.Barrier):
             regular = regular & (block["S"] > block["B"] if shape.lower else block["S"] < block["B"])
-        return True if np.all(regular) else regular
+        return True if regular is True or regular.all() else regular
 
     def block(self, rows: Rows, count: int) -> dict[str, Array]:
         """Each number as a contiguous, read-only array over these rows, of which there are `count`."""
@@ -121,7 +121,7 @@ def _constant(value: float, count: int) -> Array:
 
 def _read_only(values: Array) -> Array:
     """The values may be the user's own. And numba compiles a kernel again for each mix of writable arguments."""
-    view = np.require(values, float, ("C", "A")).view()
+    view = values.view() if values.flags.c_contiguous and values.flags.aligned else values.copy()
     view.flags.writeable = False
     return view
 

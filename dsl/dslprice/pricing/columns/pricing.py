@@ -55,9 +55,10 @@ def price_columns(
     if (layout := _layout(builder, own, market, side, options, registry)) is not None:
         waiting = out.left
         for candidate in _array_engines(layout, options, registry):
-            waiting = _offer(candidate, layout, waiting, options, out)
-            if not waiting.any():
+            if not (declined := _offer(candidate, layout, waiting, options, out)):
                 break
+            waiting = np.zeros(count, bool)
+            waiting[np.concatenate(declined)] = True
     left = np.flatnonzero(out.left)
     for values, find in ((own, builder.on_trade), (market, builder.in_model)):
         for name, value in values.items():
@@ -104,8 +105,8 @@ def _array_engines(layout: Layout, options: Options, registry: Registry) -> Iter
 
 def _offer(
     candidate: Candidate, layout: Layout, waiting: NDArray[np.bool_], options: Options, out: Columns
-) -> NDArray[np.bool_]:
-    """Record one engine's answers for the waiting rows, and return the rows that it declines."""
+) -> list[NDArray[np.intp]]:
+    """Record one engine's answers for the waiting rows, and return those that it declines, block by block."""
     engine = candidate.engine
 
     def answer(rows: Rows) -> tuple[Rows, ArrayEstimate | None, Any]:
@@ -128,14 +129,14 @@ def _offer(
             logging.getLogger("dslprice").info("%s failed on arrays: %s", engine.name, named_error(error))
             return rows, None, None
 
-    declined = np.zeros(len(waiting), bool)
+    declined = []
     blocks = _blocks(waiting, int(min(_LARGEST_BLOCK, 1 + _BLOCK_SECONDS / max(engine.cost, 1e-9))))
     pool = ThreadPoolExecutor(options.threads)
     try:
         for rows, estimate, sound in (pool.map if options.threads > 1 else map)(answer, blocks):
             if estimate is not None:
                 if np.any(estimate.declined):
-                    declined[rows] = estimate.declined & ~sound
+                    declined.append(_numbered(rows)[estimate.declined & ~sound])
                 _record(estimate, rows, sound, candidate.label, out)
     finally:
         pool.shutdown(cancel_futures=True)
@@ -170,9 +171,9 @@ def _sound(estimate: ArrayEstimate, task: ArrayTask, solves: bool) -> NDArray[np
 
 def _check_lengths(estimate: ArrayEstimate, count: int) -> None:
     """Raise `ValueError` unless the estimate has one entry for each row."""
-    columns = [estimate.price, estimate.error, *estimate.greeks.values(), *estimate.greek_errors.values()]
+    columns: list[Any] = [estimate.price, estimate.error, *estimate.greeks.values(), *estimate.greek_errors.values()]
     columns += [values for values in (estimate.volatility, estimate.volatility_error) if values is not None]
-    columns += [np.broadcast_to(np.asarray(estimate.declined), count)]
+    columns += [estimate.declined] if isinstance(estimate.declined, np.ndarray) else []
     if any(values.shape != (count,) for values in columns) or not all(0 <= row < count for row in estimate.problems):
         raise ValueError(f"its answer does not fit the {count} rows of the task")
 

@@ -27,7 +27,8 @@ class Columns:
 
     @classmethod
     def unpriced(cls, left: NDArray[np.bool_]) -> Columns:
-        return cls(np.full(len(left), np.nan), np.full(len(left), np.nan), left)
+        price, error = np.full((2, len(left)), np.nan)
+        return cls(price, error, left)
 
     def column(self, table: dict[str, Array], name: str) -> Array:
         """The array of that name in one of the tables, which starts as NaN."""

@@ -21,7 +21,7 @@ def price(task: ArrayTask) -> ArrayEstimate:
 
         return binaries.estimate(task)
     declined = _may_be_exercised_early(task)
-    if np.all(declined):
+    if declined.all():
         return _all_declined(task)
     return _european(task, task.model.black_volatility(), declined)
 
@@ -31,7 +31,7 @@ def imply(task: ArrayTask, quotes: Array) -> ArrayEstimate | None:
     if not isinstance(task.shape, _CALLS_AND_PUTS):
         return None
     declined = _may_be_exercised_early(task)
-    if np.all(declined):
+    if declined.all():
         return _all_declined(task)
     options = _options(task)
     least, least_error, greatest, greatest_error = implied.price_range(options)
