@@ -20,8 +20,8 @@ from dslprice.language.reader import engine_choices
 from dslprice.pricing.options import Options
 from dslprice.registry.loading import Registry, default_registry
 
-_SUFFIXES = {".json": "json", ".csv": "csv"}
-_NOT_WRITTEN = (".xlsx", ".xls", ".xlsm", ".ods", ".png", ".svg", ".pdf")
+_SUFFIXES = {".json": "json", ".csv": "csv", ".xlsx": "xlsx"}
+_NOT_WRITTEN = (".xls", ".xlsm", ".ods", ".png", ".svg", ".pdf")
 _EPILOG = """\b
 Examples:
   dslprice -e "american put E=100 on GBM(S=100, r=5%, sigma=20%) T=1"
@@ -65,7 +65,7 @@ def _values(context: click.Context, parameter: click.Parameter, settings: tuple[
 @click.option("--by", multiple=True, metavar="COLUMN", help="Give subtotals by this column. May be repeated.")
 @click.option("--plot", metavar="FILE", help="Draw the result to a .png, .svg or .pdf.")
 @click.option(
-    "--format", "form", type=click.Choice(FORMATS, False), help="Table, unless --output ends in .json or .csv."
+    "--format", "form", type=click.Choice(FORMATS, False), help="Table, unless --output ends in .json, .csv or .xlsx."
 )
 @click.option("-o", "--output", metavar="FILE", help="Write the results here.")
 @click.option("--explain", is_flag=True, help="Show clauses and each engine's yes or reason.")
@@ -169,7 +169,10 @@ def _check_targets(flags: dict[str, Any]) -> None:
     if output is not None and plot is not None and same_file(output, plot):
         raise click.UsageError("--output and --plot name the same file")
     if output is not None and _suffix(output) in _NOT_WRITTEN:
-        raise click.UsageError(f"--output writes text, not {_suffix(output)}: name a .csv, .json or .txt file")
+        raise click.UsageError(f"--output does not write {_suffix(output)}: name a .csv, .xlsx, .json or .txt file")
+    if output is not None and _suffix(output) == ".xlsx" and (flags["form"] or _mode(flags) != "price"):
+        other = "--format" if flags["form"] else f"--{_mode(flags)}"
+        raise click.UsageError(f"{other} writes text, not .xlsx: name a .csv, .json or .txt file")
 
 
 def _suffix(path: str) -> str:

@@ -8,6 +8,7 @@ from typing import IO, Any
 from dslprice.cli import terminal
 from dslprice.cli.exit_codes import ALL_PRICED, BAD_INPUT, DOUBTFUL
 from dslprice.language.diagnostics import Place
+from dslprice.optional import install_command
 from dslprice.pricing.options import Options
 from dslprice.reporting.report import Report
 
@@ -23,6 +24,27 @@ def chunks(report: Report, form: str, stream: IO[Any] | None) -> Iterator[str]:
         records = Records(report.valuations, report.bad_rows)
         return csv_chunks(records.fields, records)
     return terminal.lines_for(report.tables(), stream)
+
+
+def check_workbooks() -> None:
+    """Fail now, rather than after a long run, if no workbook can be written."""
+    try:
+        import openpyxl  # noqa: F401
+    except ImportError:
+        raise terminal.Failure(f"writing .xlsx needs openpyxl: {install_command('openpyxl')}") from None
+
+
+def save_workbook(path: str, report: Report) -> None:
+    """Raises `Failure`."""
+    from dslprice.cli.saving import replacing
+    from dslprice.reporting.sheets import sheets_of
+    from dslprice.reporting.xlsx_output import TooWide, write_workbook
+
+    try:
+        with replacing(path) as file:
+            write_workbook(sheets_of(report), file)
+    except TooWide as error:
+        raise terminal.Failure(f"cannot write {path}: {error}; name a .csv file") from None
 
 
 def say_troubles(report: Report, options: Options) -> None:

@@ -36,6 +36,8 @@ def execute(run: Invocation) -> int:
         from dslprice.cli.saving import check_writable
 
         check_writable(run.output)
+        if run.form == "xlsx":
+            results.check_workbooks()
     if run.mode in ("version", "list-engines"):
         from dslprice.cli.listing import engine_chunks, versions
 
@@ -99,6 +101,8 @@ def _price(run: Invocation, parsed: ParsedInput) -> int:
     try:
         if all_failed and run.output is not None and os.path.isfile(run.output):
             terminal.say(f"nothing was priced, so {run.output} is left as it was")
+        elif run.form == "xlsx" and run.output is not None:
+            results.save_workbook(run.output, report)
         else:
             _write(run, results.chunks(report, run.form, run.stream))
     finally:

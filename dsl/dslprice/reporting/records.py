@@ -73,6 +73,8 @@ class Records:
             *swept,
             *own,
         ]
+        self.inputs = range(len(_PLACE), len(self.fields) - len(own))
+        """The positions of the fields that repeat the input."""
         self._held = _held_fields(valuations, self._swept)
         self.added = list(_distinct(["low", "high", *self._held], set(self.fields), "result_"))
         """The last fields, all numbers. They yield to a book's columns, which passed through before they came."""

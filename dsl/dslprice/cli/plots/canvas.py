@@ -40,14 +40,17 @@ class Panel(NamedTuple):
     title: str
     paint: Callable[[SubFigure], None]
     tall: bool = False
+    inches: tuple[float, float] = _PANEL_INCHES
+    """The least width and height that it needs."""
 
 
 def draw(panels: Sequence[Panel]) -> Figure:
     columns = min(len(panels), 2)
     rows = math.ceil(len(panels) / columns)
-    height = _PANEL_INCHES[1] * (_TALL if any(panel.tall for panel in panels) else 1)
+    width = max(panel.inches[0] for panel in panels)
+    height = max(panel.inches[1] * (_TALL if panel.tall else 1) for panel in panels)
     with matplotlib.rc_context(_STYLE):
-        figure = Figure((_PANEL_INCHES[0] * columns, height * rows), layout="constrained")
+        figure = Figure((width * columns, height * rows), layout="constrained")
         for panel, place in zip(panels, figure.subfigures(rows, columns, squeeze=False).flat, strict=False):
             place.suptitle("\n".join(textwrap.wrap(literal(panel.title), 84, max_lines=3)), fontsize=10)
             panel.paint(place)

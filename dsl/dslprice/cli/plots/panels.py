@@ -8,7 +8,7 @@ from itertools import islice
 
 from dslprice.cli import terminal
 from dslprice.cli.invocation import MOST_PANELS, Pricer
-from dslprice.cli.plots import models, profiles, refinement, regions, sweeps
+from dslprice.cli.plots import models, profiles, refinement, regions, smiles, sweeps
 from dslprice.cli.plots.canvas import Panel
 from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.options import Options
@@ -21,10 +21,11 @@ MOST_CURVES = 10
 
 
 def panels_for(valuations: Sequence[Valuation], options: Options, registry: Registry, pricer: Pricer) -> list[Panel]:
-    """Boundaries and refinement if there are any; otherwise prices, along the sweeps or against the spot."""
+    """Boundaries and refinement if there are any; else smiles; else prices, along the sweeps or against the spot."""
     priced = [valuation for valuation in valuations if valuation.best is not None]
     panels = [*_boundaries([valuation for valuation in valuations if valuation.boundary])]
     panels += islice(_refinements(priced), MOST_PANELS + 1)
+    panels = panels or list(islice(smiles.panels(valuations), MOST_PANELS + 1))
     panels = panels or list(islice(_prices(priced, options, registry, pricer), MOST_PANELS + 1))
     if not panels:
         raise terminal.Failure("there is nothing to plot, as nothing was priced")
