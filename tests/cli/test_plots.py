@@ -147,3 +147,18 @@ def test_a_sweep_over_models_shows_each_price_and_its_difference_from_the_first(
     assert (low[1], high[1]) == pytest.approx((10.450584, 14.231255))
     assert list(below.containers[0].lines[0].get_ydata()) == pytest.approx(high - low)
     assert below.get_ylabel() == "less m"
+
+
+def test_implied_volatilities_are_drawn_as_smiles_by_expiry():
+    volatilities = {90: 0.25, 110: 0.18}
+    lines = []
+    for terms in (
+        f"{side} K={strike} T={expiry}" for side in ("call", "put") for strike in (110, 90) for expiry in (1, 2)
+    ):
+        volatility = volatilities[90 if "K=90" in terms else 110]
+        price = dslprice.price(f"{terms} on GBM(S=100, r=5%, sigma={volatility})")[0].price
+        lines.append(f"{terms} price={price} on GBM(S=100, r=5%, sigma=?)")
+    together, *by_expiry = axes_of("\n".join(lines))[:3]
+    assert len(together.lines) == 2 and [axes.get_title() for axes in by_expiry] == ["T=1", "T=2"]
+    for side in ("call", "put"):
+        assert dict(zip(*line(by_expiry[1], side), strict=True)) == pytest.approx(volatilities)

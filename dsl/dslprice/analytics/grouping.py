@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 from dslprice.language.diagnostics import suggestion
-from dslprice.language.parsed import BadRow, passed
+from dslprice.language.parsed import BadRow, passed, passed
 from dslprice.language.semantics.lookup import EXPIRY, STRIKE_NAMES, by_spelling
 from dslprice.language.semantics.trade import Trade
 from dslprice.language.semantics.values import write_value
@@ -34,18 +34,27 @@ def _key(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading.lower()) or heading
 
 
+def _cells(row: Row) -> Sequence[tuple[str, Any]]:
+    """The headings and cells of its row in a book, whether they were read or passed through."""
+    if row.row is None:
+        return row.columns
+    header, cells = row.row
+    return [*row.columns, *((heading, cells[at]) for heading, at in header)]
+
+
 def cell_of(row: Row, *headings: str) -> Label:
     """The book's first filled cell under these headings, whatever their case, spaces and punctuation."""
+    cells = _cells(row)
     for heading in map(_key, headings):
-        for own, cell in row.columns:
-            if _key(own) == heading and (label := cell.strip() if isinstance(cell, str) else cell) != "":
+        for own, cell in cells:
+            if _key(own) == heading and (label := cell.strip() if isinstance(cell, str) else passed(cell)) != "":
                 return label
     return None
 
 
 def underlying_of(row: Row) -> str | None:
     """The underlying that the book names for this row: in a column for it, or as the root of an OCC symbol."""
-    cells = {_key(heading): text for heading, cell in row.columns if (text := str(cell).strip().upper())}
+    cells = {_key(heading): text for heading, cell in _cells(row) if (text := str(cell).strip().upper())}
     for heading in _ASSET_HEADINGS:
         if heading in cells and not _NUMBER.fullmatch(cells[heading]):
             return cells[heading]
@@ -101,7 +110,7 @@ def check_grouping(trades: Sequence[Trade], columns: Sequence[str]) -> None:
     if not trades:
         return
     for column in columns:
-        headings = dict.fromkeys(heading for trade in trades for heading, _ in trade.columns)
+        headings = dict.fromkeys(heading for trade in trades for heading, _ in _cells(trade))
         if _key(column) not in map(_key, headings) and all(label_of(trade, column) is None for trade in trades):
             hint = suggestion(column, [*headings, "words", "model", *dict(trades[0].arguments)], "columns")
             raise ValueError(f"no trade has a column or a parameter '{column[:40]}'{f'; {hint}' if hint else ''}")

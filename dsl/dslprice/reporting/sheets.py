@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from dslprice.analytics.totals import NetGreeks, Total
+from dslprice.language.semantics.trade import Trade
+from dslprice.language.semantics.values import write_value
 from dslprice.registry.estimate import GREEKS
 from dslprice.reporting.records import Records
 from dslprice.reporting.report import Report
@@ -51,7 +53,28 @@ def _results(report: Report) -> Sheet:
     rows = list(records)
     as_figures(rows, records.inputs)
     formats = {at: _format(name) for at, name in enumerate(records.fields) if at >= records.inputs.stop}
-    return Sheet("Results", records.fields, rows, formats)
+    header = list(records.fields)
+    # Read again as a book, `rho` must be Heston's correlation and not the Greek.
+    for name in {name for valuation in report for name in valuation.trade.market} & {*GREEKS}:
+        if name in header[records.inputs.stop :]:
+            header[header.index(name, records.inputs.stop)] = f"result_{name}"
+            header = [name if field == f"input_{name}" else field for field in header]
+    if len(rows) == len(report) and all(valuation.trade.row is None for valuation in report):
+        terms = [_terms(valuation.trade) for valuation in report]
+        names = [name for name in dict.fromkeys(name for own in terms for name in own) if name not in header]
+        header += names
+        for row, own in zip(rows, terms, strict=True):
+            row += map(own.get, names)
+    return Sheet("Results", header, rows, formats)
+
+
+def _terms(trade: Trade) -> dict[str, Any]:
+    """A trade from a text as the cells of a book, so that its row can be read again. One left unsolved has none."""
+    if trade.unknown is not None:
+        return {}
+    values = {name: value for name, value in (*trade.arguments, *trade.market.items()) if value not in ((), None)}
+    cells = {name: value if type(value) in (float, int, str) else write_value(value) for name, value in values.items()}
+    return {"words": " ".join(trade.words), "model": trade.model.name, **cells}
 
 
 def _format(field: str) -> str | None:

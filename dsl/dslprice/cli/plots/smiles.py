@@ -28,7 +28,7 @@ _HEADROOM = 0.12
 """The share of the volatilities' range that is left above and below them. A wider bid–ask band runs off the picture."""
 
 
-class Quote(NamedTuple):
+class Point(NamedTuple):
     """An implied volatility, with those at the bid and the ask. Each is NaN if there is none."""
 
     expiry: float
@@ -47,7 +47,7 @@ class Quote(NamedTuple):
 
 def panels(valuations: Sequence[Valuation]) -> Iterator[Panel]:
     """A panel for each underlying with implied volatilities at several strikes. Sweeps have their own pictures."""
-    chains: dict[str | None, list[Quote]] = {}
+    chains: dict[str | None, list[Point]] = {}
     for valuation in valuations:
         if not valuation.trade.sweep and (quote := _quote(valuation)):
             chains.setdefault(underlying_of(valuation.trade), []).append(quote)
@@ -70,7 +70,7 @@ def panels(valuations: Sequence[Valuation]) -> Iterator[Panel]:
             yield Panel(title, partial(_by_expiry, smiles), inches=inches)
 
 
-def _quote(valuation: Valuation) -> Quote | None:
+def _quote(valuation: Valuation) -> Point | None:
     """The valuation as a point of a smile, if its unknown is the volatility and it has a strike and an expiry."""
     trade, solved = valuation.trade, valuation.solved or {}
     name, arguments = trade.model.volatility, dict(trade.arguments)
@@ -79,13 +79,12 @@ def _quote(valuation: Valuation) -> Quote | None:
     if not (name and is_implied and isinstance(strike, float) and EXPIRY.name in arguments):
         return None
     expiry = arguments[EXPIRY.name]
-    bid, ask = math.nan, math.nan
-    return Quote(
+    return Point(
         expiry=expiry,
         strike=strike,
         volatility=solved.get(name, math.nan),
-        bid=bid,
-        ask=ask,
+        bid=(valuation.solved_bid or {}).get(name, math.nan),
+        ask=(valuation.solved_ask or {}).get(name, math.nan),
         words=trade.words,
         spot=trade.model.S,
         expiry_name=_expiry_name(expiry, trade.today),
@@ -103,14 +102,14 @@ def _grid(count: int) -> tuple[int, int]:
     return math.ceil(count / columns), columns
 
 
-def _alone(quotes: Sequence[Quote], place: SubFigure) -> None:
+def _alone(quotes: Sequence[Point], place: SubFigure) -> None:
     axes = place.subplots()
     _smile(axes, quotes, _kinds(quotes))
     axes.set(xlabel="strike", ylabel="implied volatility")
     legend(axes)
 
 
-def _by_expiry(smiles: Sequence[Sequence[Quote]], place: SubFigure) -> None:
+def _by_expiry(smiles: Sequence[Sequence[Point]], place: SubFigure) -> None:
     """All the smiles together, and then each with its calls and puts."""
     together, *rest = place.subplots(*_grid(len(smiles) + 1)).flat
     kinds = _kinds(quote for quotes in smiles for quote in quotes)
@@ -128,18 +127,18 @@ def _by_expiry(smiles: Sequence[Sequence[Quote]], place: SubFigure) -> None:
     place.supxlabel("strike", fontsize=10)
 
 
-def _liquid_side(quotes: Sequence[Quote]) -> list[Quote]:
+def _liquid_side(quotes: Sequence[Point]) -> list[Point]:
     """One quote for each strike: of a call and a put, the one that is out of the money."""
     ranked = sorted(quotes, key=lambda quote: quote.is_out_of_the_money)
     return list({quote.strike: quote for quote in ranked}.values())
 
 
-def _kinds(quotes: Iterable[Quote]) -> list[tuple[str, ...]]:
+def _kinds(quotes: Iterable[Point]) -> list[tuple[str, ...]]:
     """The trades' words, calls first. Each has one colour throughout."""
     return sorted({quote.words for quote in quotes}, key=lambda words: ("put" in words, words))
 
 
-def _smile(axes: Axes, quotes: Sequence[Quote], kinds: list[tuple[str, ...]]) -> None:
+def _smile(axes: Axes, quotes: Sequence[Point], kinds: list[tuple[str, ...]]) -> None:
     """One expiry: a line for each kind of trade, which breaks at a quote with no volatility, and its bid–ask band."""
     volatilities = [quote.volatility for quote in quotes if not math.isnan(quote.volatility)]
     for index, words in enumerate(kinds):
