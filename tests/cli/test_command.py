@@ -121,7 +121,7 @@ def test_an_input_with_no_trade_says_so(run):
         (["--greks"], "--greeks"),
         (["--check", "--explain"], "together"),
         (["--check", "--plot", "a.png"], "together"),
-        (["--output", "a.xlsx"], ".csv"),
+        (["--output", "a.xls"], ".csv"),
     ],
 )
 def test_wrong_usage_exits_with_2_and_prices_nothing(run, flags, said):

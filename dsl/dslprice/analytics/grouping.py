@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 from dslprice.language.diagnostics import suggestion
-from dslprice.language.parsed import BadRow, passed, passed
+from dslprice.language.parsed import BadRow, passed
 from dslprice.language.semantics.lookup import EXPIRY, STRIKE_NAMES, by_spelling
 from dslprice.language.semantics.trade import Trade
 from dslprice.language.semantics.values import write_value
