@@ -61,6 +61,7 @@ def test_numbers_come_in_any_container(columns, in_arrays):
         pd.Series(pd.to_datetime(["2028-01-04 16:00"])),
         pd.Series(pd.to_datetime(["2028-01-04 23:00"]).tz_localize("America/New_York")),
         [datetime.date(2028, 1, 4)],
+        ["2028-01-04"],
         [datetime.timedelta(365)],
         pd.to_timedelta([365], "D"),
     ],
@@ -76,6 +77,8 @@ def test_an_expiry_may_be_a_date_or_a_span(expiry, in_arrays):
         f"put K=max(k, 95, 1) - sqrt(k) ^ 2 / 50 {MARKET} T=3m + n/365",
         "let v = n * 1%; let m = GBM(spot=k, r=-n*1bp, vol=v); let v = 1; let k = 100; call K=k on m T=v",
         "let m = GBM(S=n, r=5%, sigma=20%); digital put K=100 S=k cash=n on m T=1 quantity=n",
+        "let m = GBM(S=k, r=5%, sigma=n*1%); put K=100 on m(r=n*1bp) T=1",
+        "call K=100 on Black76(F=k, r=n*1bp, sigma=20%) T=1",
         "call K=k on GBM(r=5%, sigma=n*1%) T=1",
         f"contract unused(a) {{ pays a at expiry }}\n# k\nname: american call K=k {MARKET} T=1 using closed-form",
     ],
@@ -97,6 +100,7 @@ def test_arithmetic_units_and_let_work_on_columns(text, in_arrays):
         "digital call K=k on GBM(S=100, r=5%, sigma=?) T=1 price=n/10",
         f"call K=k {MARKET} T=n using closed-form, fourier",
         f"call K=k {MARKET} T=n*0",
+        "let m = GBM(S=k, r=5%, sigma=20%); let moved = m(r=1%); call K=100 on moved T=n",
         "call K=k on GBM(S=100, r=5%, sigma=0) T=n",
         f"down-and-out call K=100 B=k+10 rebate=n {MARKET} T=1",
     ],
@@ -153,6 +157,7 @@ def test_a_value_that_is_no_number_is_its_own_row_s_problem(k, reason):
 def test_a_past_or_absent_date_is_a_problem():
     out = price_arrays(DATED, {"expiry": np.array(["2026-01-04", "NaT", "2028-01-04"], "datetime64[s]")})
     assert out.problems == {0: "the trade has expired: 2026-01-04 is before today, 2027-01-04", 1: "expiry is missing"}
+    assert price_arrays(DATED, {"expiry": ["2028-02-30", "2028-01-04"]}).problems == {0: "T takes a time, not text"}
 
 
 def test_no_rows_or_only_bad_ones_still_give_every_array():

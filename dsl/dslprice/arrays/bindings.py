@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import datetime
 import math
+import re
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from dslprice.prose import listed
 
 DATE = np.dtype("datetime64[D]")
 YEAR = np.timedelta64(DAYS_A_YEAR, "D")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 class Bindings:
@@ -95,15 +98,27 @@ def _as_array(name: str, value: Any) -> NDArray[Any]:
 
 def _narrowed(objects: NDArray[Any]) -> NDArray[Any]:
     """An array of objects as numbers, dates or timedeltas, if all that are not missing are of one of those kinds."""
-    items = [None if _is_missing(item) else item for item in objects.reshape(-1)]
+    items = [_date_or_text(item) if isinstance(item, str) else item for item in objects.reshape(-1)]
+    items = [None if _is_missing(item) else item for item in items]
     kinds = set(map(type, items)) - {type(None)}
-    if all(issubclass(kind, int | float | Decimal | np.integer | np.floating) and kind is not bool for kind in kinds):
+    if all(map(is_number_type, kinds)):
         return np.array(items, float).reshape(objects.shape)
     if all(issubclass(kind, datetime.date) for kind in kinds):
         return np.array([item and from_python(item) for item in items], DATE).reshape(objects.shape)
     if all(issubclass(kind, datetime.timedelta) for kind in kinds):
         return np.array(items, "timedelta64[us]").reshape(objects.shape)
-    return objects
+    return np.fromiter(items, object, len(items)).reshape(objects.shape)
+
+
+def _date_or_text(text: str) -> datetime.date | str:
+    try:
+        return datetime.date.fromisoformat(text) if _ISO_DATE.fullmatch(text) else text
+    except ValueError:
+        return text
+
+
+def is_number_type(kind: type) -> bool:
+    return issubclass(kind, Real | Decimal) and not issubclass(kind, bool | np.timedelta64)
 
 
 def _is_missing(item: Any) -> bool:
@@ -115,6 +130,8 @@ def _is_missing(item: Any) -> bool:
 def _value(name: str, item: Any) -> Any:
     if isinstance(item, np.timedelta64):
         return Years(item / YEAR) if not np.isnat(item) else _value(name, None)
+    if isinstance(item, Decimal):
+        return _value(name, float(item))
     try:
         return from_python(item.item() if isinstance(item, np.generic) else item)
     except (TypeError, ValueError) as error:

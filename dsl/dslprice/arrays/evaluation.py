@@ -14,7 +14,7 @@ import numpy as np
 from attrs import frozen
 from numpy.typing import NDArray
 
-from dslprice.arrays.bindings import DATE, YEAR, Bindings
+from dslprice.arrays.bindings import DATE, YEAR, Bindings, is_number_type
 from dslprice.arrays.template import FILE, Template, names_in
 from dslprice.contracts.arrays import Array
 from dslprice.language.diagnostics import Place
@@ -158,8 +158,10 @@ class _Evaluator:
 
     def _numbers(self, column: NDArray[Any]) -> Array:
         """A column as numbers: dates and timedeltas as years."""
-        if column.dtype == object:
-            raise _RowByRow
+        if column.dtype == object:  # A stray text among numbers takes only its own row out of the arrays.
+            numbers = np.array([item if is_number_type(type(item)) else np.nan for item in column], float)
+            self._fail(np.isnan(numbers))
+            return numbers
         if column.dtype == DATE:
             years: Array = (column - np.datetime64(self.scope.use_today())) / YEAR
             self._fail(years < 0)
