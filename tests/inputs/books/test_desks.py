@@ -93,13 +93,25 @@ def test_a_cell_shown_as_a_percentage_is_not_divided_again(tmp_path):
 
 
 def test_a_desks_heading_yields_to_our_own_and_passes_through_where_it_is_not_taken():
-    extra = {"impliedVolatility": "50%", "Strike Price": "1", "DTE": "9", "symbol": "XYZ280121P00095000"}
+    extra = {
+        "impliedVolatility": "50%",
+        "Strike Price": "1",
+        "DTE": "9",
+        "As of": "close",
+        "american": "Jones",
+        "symbol": "XYZ280121P00095000",
+    }
     greeks = {"theta": "-0.1", "rho": "0.5", "Barrier level": "30"}
     (trade,) = trades(row() | extra | greeks)
     assert (trade, dict(trade.columns)) == (CALL, extra | greeks)
+    assert "without 'Barrier level'" in trade.notes[0]
     heston = {"model": "Heston", "v0": 0.04, "kappa": 1, "theta": 0.05, "xi": 0.3, "rho": -0.5, "IV": 0.9}
     (trade,) = trades(row("sigma") | heston)
     assert (trade.model.xi, trade.model.theta) == (0.3, 0.05)
+
+
+def test_whole_numbers_under_vol_beside_a_volatility_are_the_volume():
+    assert trades(row("sigma", Vol="340", IV="0.231")) == trades(row("sigma", Vol="0.231", IV="0.9")) == [CALL]
 
 
 def test_a_desks_heading_yields_to_a_named_model(book, tmp_path):
@@ -219,8 +231,9 @@ def test_all_that_is_missing_is_named_with_its_setting():
     assert "--set S=…" in priced({"contractSymbol": "XYZ270318C00040000", "IV": 0.2}, r=0.1).errors[0].hint
 
 
-def test_market_data_is_not_priced_without_its_dividends():
-    given = row("sigma", IV="23.1%", Dividend="1.2")
+@pytest.mark.parametrize("heading", ["Dividend", "dividendRate", "Div Amount"])
+def test_market_data_is_not_priced_without_its_dividends(heading):
+    given = row("sigma", IV="23.1%") | {heading: "1.2"}
     assert "--set D=" in priced(given).errors[0].hint
     assert trades(given, D=0) == [CALL]
     assert trades(row() | {"Div Yield (%)": "2"})[0].model.D == 0.02

@@ -39,6 +39,7 @@ from dslprice.language.diagnostics import Diagnostic, InputError, Place, suggest
 
 _GREEKS = frozenset({"theta", "rho"})
 """The Greeks that are also parameters of models."""
+_COUNT = re.compile(r"[0-9]+(?:\.0)?|[1-9][0-9]{0,2}(?:,[0-9]{3})+|-+")
 _LIKE_SPOT = re.compile("spot|underl|stock")
 _LIKE_NUMBER = re.compile(r"[-+(]?[$€£¥]? ?[0-9][0-9.,' ]*[$€£¥]?[-)]?")
 _HIGHEST_USUAL_VOLATILITY = 5.0
@@ -147,6 +148,7 @@ class _Normaliser:
                 ours[index] = key
         if "model" not in self.given and "model" not in ours.values():  # They can then only be an export's Greeks.
             ours = {index: key for index, key in ours.items() if key not in _GREEKS & vocabulary.optional}
+        ours = {index: key for index, key in ours.items() if not (key == "vol" and self._is_volume(index))}
         for index, key in ours.items():
             if key != "price":
                 self._take(index, columns.headings[index])
@@ -182,6 +184,9 @@ class _Normaliser:
         table, columns = self.table, self.columns
         if meaning.name == "quantity":
             return index if self._holds_numbers(index) else None
+        if meaning.name == "today":  # "As of" may hold no more than "close".
+            texts = map(str, table.column(index, SAMPLE_ROWS))
+            return index if any(is_formula(text) or any(map(str.isdigit, text)) for text in texts) else None
         if meaning.name == "multiplier":  # A chain states its contracts' size too, but holds none of them.
             if "quantity" not in self.given:
                 return None
@@ -215,6 +220,14 @@ class _Normaliser:
         elif "price" in by_name and "price" not in self.given:
             columns.quote = {"price": by_name["price"]}
         columns.needs_spot |= bool(columns.quote) and "price" not in self.given
+
+    def _is_volume(self, index: int) -> bool:
+        """Whether a column `Vol` counts contracts: it holds whole numbers, and another column has the volatilities."""
+        others = (meaning_of(heading) for heading, at in self.columns.inputs.items() if at != index)
+        if not any(meaning and meaning.name == "sigma" for meaning in others):
+            return False
+        texts = [tidy(cell) for cell in self.table.column(index, SAMPLE_ROWS) if not is_blank(cell)]
+        return all(map(_COUNT.fullmatch, texts)) and any(text not in ("0", "1", "0.0", "1.0") for text in texts)
 
     def _holds_numbers(self, index: int) -> bool:
         cells = self.table.column(index, SAMPLE_ROWS)

@@ -114,6 +114,8 @@ def make_plan(cells: Sequence[Any], columns: Columns, registry: Registry, scope:
             # Beside a column F, Black76 leaves the column S to other rows.
             if index in columns.brought or parameter.name not in columns.brought.values():
                 slots.append((index, parameter, market is not None))
+        elif is_desks and heading not in ("quantity", "multiplier"):
+            unused.append((index, f"priced without {quoted(columns.headings[index])}, which this trade does not take"))
         elif not is_optional:
             message = f"'{' '.join(builder.names)}' on {model.name} takes no parameter {heading}"
             hint = "leave the cell empty, or rename the column if it means something else"

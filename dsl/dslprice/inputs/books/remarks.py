@@ -14,6 +14,7 @@ from dslprice.prose import listed
 _SHOWN = {key: name for name, key in DESK_KEYS.items()} | {"qty": "quantity"}
 _MARKET_DATA = re.compile("volume|inthemoney|openint|intrinsic|extrinsic|timevalue")
 """An export's own columns, whose headings only look like ours."""
+_LIKE_DIVIDENDS = re.compile("(?:annual|cash)?div(?!is|er)(?!.*date)")
 _DIVIDENDS = frozenset({"D", "dividends"})
 
 
@@ -93,5 +94,6 @@ def _doubt(table: Table, columns: Columns, index: int, vocabulary: Vocabulary, u
     if not columns.styles and (holds_styles or heading in STYLE_NAMES or "american" in heading):
         return _Doubt("if it is the exercise style, call it 'style' and write american or european", "style")
     meant = [name for name in vocabulary.meant(columns.headings[index]) if name not in used]
+    meant = meant or (["dividends"] if _LIKE_DIVIDENDS.match(heading) and _DIVIDENDS.isdisjoint(used) else [])
     is_dividend = not _DIVIDENDS.isdisjoint(meant) and _DIVIDENDS.isdisjoint(used)
     return _Doubt(f"did you mean {listed(map(quoted, meant), 'or')}?", "D" if is_dividend else None) if meant else None

@@ -92,7 +92,9 @@ def _read_styles(table: Table, columns: Columns, names: dict[int, str], stands_a
             columns.styles.append(index)
             if not stands_alone and index not in columns.words:
                 columns.words.insert(0, index)
-    for index in names:
+    for index, name in names.items():
+        if name in _OTHER_STYLE and _TRUTHS.keys().isdisjoint(map(key_of, table.column(index, SAMPLE_ROWS))):
+            continue  # Unlike `is_american`, a bare `american` may head anything.
         meaning = meaning_of(columns.headings[index])
         if meaning and meaning.name in _OTHER_STYLE and not columns.styles and index not in columns.words:
             columns.styles.append(columns.derive(table, index, partial(_style_if, style=meaning.name)))
