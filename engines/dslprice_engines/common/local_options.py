@@ -203,7 +203,9 @@ class LocalOptions:
 
     def _times(self, period: int) -> Array:
         """The finest grid's falling times in a period."""
-        times = self.expiry - np.linspace(*self._roots[[period + 1, period]], 4 * self._steps[period] + 1) ** 2
+        times = (
+            self.expiry - np.linspace(self._roots[period + 1], self._roots[period], 4 * self._steps[period] + 1) ** 2
+        )
         times[[-1, 0]] = self._dates[period : period + 2]
         return np.asarray(times)
 

@@ -45,10 +45,12 @@ class LocalVolatility:
         self.formulas = tuple(value.expr for value in values if isinstance(value, Surface))
         """Those of the model's parameters that are expressions in S and t. Their kinks can be found exactly."""
         times = {*model.breaks(), *(time for time, _ in model.cash_dividends())}
+        own = len(times)
         for formula in self.formulas:
             if "t" in variables(formula):
                 found = find_breaks(formula, partial(State, model, horizon, model.S), 0.0, horizon)
                 times |= {time for time in found if all(abs(time - known) > _NUDGE * horizon for known in times)}
+        self.has_brief_changes = len(times) > own
         self.dates = [0.0, *sorted(time for time in times if time < horizon), horizon]
         """The model's own, and those that divide up a brief change of its volatility."""
         self.law = SpotLaw(model, self.dates)

@@ -27,7 +27,7 @@ from dslprice.plugin import (
 )
 from dslprice_engines.common.kinks import Kink
 from dslprice_engines.pde.one_factor.operator import Coefficients
-from dslprice_engines.pde.one_factor.problem import Problem
+from dslprice_engines.pde.one_factor.problem import Problem, Span
 from dslprice_engines.pde.one_factor.volatility import OneFactorModel
 
 Times = TypeVar("Times", float, Array)
@@ -188,8 +188,8 @@ class Domain:
         """The volatility at a log spot before a date, or after today, as a share of the typical one, up to 1."""
         return 1.0
 
-    def has_rough_density(self, kinks: Mapping[float, list[Kink]]) -> bool:
-        """Whether the spot's density jumps just where the value does on one of these dates."""
+    def lowers_order(self, kinks: Mapping[float, list[Kink]], span: Span) -> bool:
+        """Whether the volatility keeps the error from falling at second order, given the value's kinks by date."""
         return False
 
     def truncation_error(self, size: float) -> float:

@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
-from dslprice.plugin import Rule
+from dslprice.plugin import BadVolatility, Rule
 from dslprice_engines.common import bumps
 from dslprice_engines.numerics.refinement import Bounded, extrapolate
 from dslprice_engines.pde.common.greeks import Difference, GreekExtrapolation, bumped
@@ -39,6 +39,7 @@ class Greeks:
         self._spot = spot
         extrapolation = partial(extrapolate, order=error_budget.GREEK_ORDER)
         self._limit = GreekExtrapolation(extrapolation, [2**level for level in self._levels]).limit
+        self._known_prices: dict[Problem, list[float]] = {}
         self._prices = self._prices_of(hierarchy.problem)
         self._size = spot + abs(self._prices[-1])
         self._life = hierarchy.problem.expiry
@@ -47,7 +48,7 @@ class Greeks:
             self._life = 1 / max(hierarchy.problem.coefficients(math.inf).rate, _LEAST_PERPETUAL_RATE)
 
     def all(self, irreducible_error: float) -> dict[str, Bounded]:
-        """Every Greek that the trade has, given the price's irreducible error."""
+        """Every Greek that the trade has, given the error of the price that comparing grids does not show."""
         hierarchy = self._hierarchy
         by_level = [_local_greeks(hierarchy.problem, hierarchy.solution(level), self._spot) for level in self._levels]
         found = {
@@ -63,8 +64,20 @@ class Greeks:
         return found
 
     def _prices_of(self, problem: Problem) -> list[float]:
-        solutions = (self._hierarchy.solution(level, problem) for level in self._levels)
-        return [read_out(problem, solution, self._spot).price for solution in solutions]
+        if problem not in self._known_prices:
+            solutions = (self._hierarchy.solution(level, problem) for level in self._levels)
+            self._known_prices[problem] = [read_out(problem, solution, self._spot).price for solution in solutions]
+        return self._known_prices[problem]
+
+    def _has_price(self, bumped: Problem | None) -> bool:
+        """A bump may leave no model, a perpetual contract no finite value, or a bad volatility within reach."""
+        if bumped is None or (self._hierarchy.perpetual and bumped.coefficients(math.inf).rate < 0):
+            return False
+        try:
+            self._prices_of(bumped)
+        except BadVolatility:
+            return False
+        return True
 
     def _vega_and_rho(self) -> dict[str, Bounded]:
         problem, life = self._hierarchy.problem, self._life
@@ -90,8 +103,8 @@ class Greeks:
         hierarchy, problem = self._hierarchy, self._hierarchy.problem
         models = {shift: bumps.bumped(problem.model, name, shift) for shift in (-bump, bump, 2 * bump)}
         moved = {shift: problem.under(model) for shift, model in models.items() if model is not None}
-        is_central = -bump in moved and (not hierarchy.perpetual or moved[-bump].coefficients(math.inf).rate >= 0)
-        if bump not in moved or not (is_central or 2 * bump in moved):
+        is_central = self._has_price(moved.get(-bump))
+        if not (self._has_price(moved.get(bump)) and (is_central or self._has_price(moved.get(2 * bump)))):
             return None
         difference = Difference.CENTRAL if is_central else Difference.THREE_POINT_FORWARD
         slopes, curvature_term = bumped(self._prices, lambda shift: self._prices_of(moved[shift]), bump, difference)

@@ -10,19 +10,19 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
 
-from dslprice.plugin import Array, Declined, Number, evaluate
-from dslprice_engines.common.kinks import Kink
+from dslprice.plugin import Array, Binary, Declined, Expr, Function, Number, evaluate, variables
+from dslprice_engines.common.kinks import Kink, find_kinks
 from dslprice_engines.common.local_volatility import LocalVolatility
 from dslprice_engines.common.spot_law import FAR, LARGEST_VARIANCE, NEGLIGIBLE_VARIANCE
 from dslprice_engines.pde.common.stopping_regions import Flags
 from dslprice_engines.pde.one_factor import error_budget
 from dslprice_engines.pde.one_factor.domain import DEVIATIONS, ESCAPE_PROBABILITY, Band, Domain, Times
-from dslprice_engines.pde.one_factor.problem import JUMP_SIDES, Problem
+from dslprice_engines.pde.one_factor.problem import JUMP_SIDES, Problem, Span
 
 _NEXT_TO_NOTHING = math.exp(5 - FAR)
 """As a share of today's spot. Amounts are compared there with what they are at 0."""
@@ -37,6 +37,13 @@ def domain_of(problem: Problem, band: Band) -> Domain:
     if isinstance(problem.volatility, LocalVolatility):
         return LocalDomain(problem, band, problem.volatility)
     return Domain(problem, band)
+
+
+def _is_root(node: Expr) -> bool:
+    """Whether an operation can turn a kink of its first operand into a cusp."""
+    if type(node) is Binary and node.operator == "^":
+        return not (type(node.right) is Number and node.right.value >= 1)
+    return type(node) is Function and node.name == "sqrt"
 
 
 class LocalDomain(Domain):
@@ -88,7 +95,15 @@ class LocalDomain(Domain):
             raise Declined(f"the local volatility is next to 0 at S={spot:.6g}, where the value is not smooth; use mc")
         return math.sqrt(min(max(lower, NEGLIGIBLE_VARIANCE), 1.0))
 
-    def has_rough_density(self, kinks: Mapping[float, list[Kink]]) -> bool:
+    def lowers_order(self, kinks: Mapping[float, list[Kink]], span: Span) -> bool:
+        """It does if it changes briefly, has a cusp, or makes the spot's density jump just where the value does."""
+        formulas, horizon = self._volatility.formulas, self.problem.horizon
+        if self._volatility.has_brief_changes:
+            return True
+        roots = (node.children[0] for formula in formulas for node in formula.walk() if _is_root(node))
+        state_at = partial(self.problem.state, 0.5 * horizon)
+        if any(find_kinks(root, state_at, *span) for root in roots if "S" in variables(root)):
+            return True
         jumps = ((date, kink.spot) for date, some in kinks.items() for kink in some if kink.jump)
         return any(
             kink.jump

@@ -132,7 +132,7 @@ class Mesher:
         self.steps = sum(period.steps for period in self.periods)
         loses_kinks = has_erratic_kinks or any(mesh.motion.loses_kinks for mesh in meshes)
         self.is_first_order = loses_kinks or any(period.is_drift_dominated for period in self.periods)
-        self.is_first_order |= domain.has_rough_density(self.kinks)
+        self.is_first_order |= domain.lowers_order(self.kinks, self.span)
 
     def unresolved_gaps(self, space_factor: int) -> list[NarrowGap]:
         """The gaps that hold fewer than two cells."""

@@ -108,7 +108,8 @@ class Pricer:
         estimate = Estimate("numerical", price, error, details, tuple(notes), convergence=convergence)
         if request.greeks:
             greeks = Greeks(self._hierarchy, len(refined.levels), spot)
-            estimate = with_greeks(estimate, greeks.all(refined.levels[-1].irreducible_error))
+            unseen = refined.levels[-1].irreducible_error + self._sampling_error(len(refined.levels) - 1)
+            estimate = with_greeks(estimate, greeks.all(unseen))
         return self._with_boundary_and_profiles(estimate, spot, request)
 
     def _refine(self, spot: float, tol: float) -> tuple[Refined, Readout]:
@@ -154,16 +155,21 @@ class Pricer:
         in_gaps = size * sum(gap.worth * gap.distance for gap in gaps)
         truncation_error = solution.truncation_error + self._domain.truncation_error(size)
         alignment_error = readout.alignment_error + solution.alignment_error + in_gaps
-        if mesher and level + 1 >= LEAST_LEVELS:
-            alignment_error += sampling_error(mesher, solution, 2**level, hierarchy.time_factor(level))
         return Level(
             readout.price,
             2**level,
             solution.size,
             irreducible_error=shares * size + truncation_error + error_budget.RESIDUAL_GROWTH * residual,
-            alignment_error=alignment_error,
+            alignment_error=alignment_error + self._sampling_error(level),
             least_richardson_error=self._time_error_left(level, spot, readouts[0].price),
         )
+
+    def _sampling_error(self, level: int) -> float:
+        """That of a local volatility, on the levels on which a bound can rest."""
+        hierarchy, mesher = self._hierarchy, self._hierarchy.mesher
+        if mesher is None or level + 1 < LEAST_LEVELS:
+            return 0.0
+        return sampling_error(mesher, hierarchy.solution(level), 2**level, hierarchy.time_factor(level))
 
     def _time_error_left(self, level: int, spot: float, coarsest_price: float) -> float:
         """With a free boundary the steps' error has a part in h²·log h, which extrapolation leaves.

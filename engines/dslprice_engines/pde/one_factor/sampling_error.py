@@ -1,4 +1,4 @@
-"""What it can be worth that a grid misses some of a local variance known only by its values, as a plugin's is."""
+"""What it can be worth that a grid misses some of a local variance between its nodes and steps."""
 
 from __future__ import annotations
 
@@ -18,9 +18,9 @@ _MOST_PERIODS = 12
 
 
 def sampling_error(mesher: Mesher, solution: Solution, space_factor: int, time_factor: int) -> float:
-    """The share of the variance that is missed, times the spread of the values. A formula's features have nodes."""
+    """The share of the variance that is missed, times the spread of the values. A formula's kinks have nodes."""
     domain, volatility = mesher.domain, mesher.problem.volatility
-    if not isinstance(volatility, LocalVolatility) or volatility.formulas:
+    if not isinstance(volatility, LocalVolatility):
         return 0.0
     total = volatility.total_variance(0.0, mesher.problem.horizon)
     missed = 0.0
@@ -28,7 +28,7 @@ def sampling_error(mesher: Mesher, solution: Solution, space_factor: int, time_f
     for k, (start, end, steps, meshes, _) in enumerate(mesher.periods):
         probes = PeriodProbes(volatility, start, end)
         missed += probes.between_steps(graded_times(start, end, steps * time_factor)[::-1].copy())
-        for mesh in meshes if k % stride == 0 else ():
+        for mesh in meshes if k % stride == 0 and not volatility.formulas else ():
             rows = mesh.spots(space_factor, start, probes.times)
             for spots, times in zip(rows, probes.times.reshape(len(rows), -1), strict=True):
                 missed += probes.between_nodes(np.log(spots[spots > 0]), times) * stride / len(rows)
