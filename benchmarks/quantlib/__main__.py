@@ -22,6 +22,8 @@ GBM = "on GBM(S=100, r=5%, D=2%, sigma=25%) T=1"
 HESTON = "on Heston(S=100, r=.05, D=0, v0=.04, kappa=2.5, theta=.04, xi=.66, rho=-.8) T=1"
 PUT = f"american put K=100 {GBM}", 8.5652288
 SHOUT = "deferred shout call K=100 on GBM(S=100, r=.15, D=.09, sigma=.2) T=1", 12.175758
+SMILE = "0.16 + 0.24 * (1 + t) * (S / 100 - 1.1)^2 / ((S / 100)^2 + 1.2)"
+SMILE_PUT = f"american put K=103 on LocalVol(S=100, r=0.1025, D=0.018, sigma={SMILE}) T=1", 5.234187
 KNOCK_OUT = f"down-and-out call K=100 B=90 {HESTON}", 8.094482
 ASIAN = f"asian call K=100 fixings=12 {GBM}", 6.683247
 
@@ -44,6 +46,19 @@ def to_accuracy(case: tuple[str, float], engine: str, ladder: Callable[[], Itera
         f"{duration(theirs)}, off by {miss:.0e} ({setting}{'' if miss <= ACCURACY else '; the ladder ends here'})",
         theirs / ours,
     )
+
+
+def smile() -> Row:
+    def sigma(spot: float, time: float) -> float:
+        return 0.16 + 0.24 * (1 + time) * (spot / 100 - 1.1) ** 2 / ((spot / 100) ** 2 + 1.2)
+
+    ours, theirs, ratio = to_accuracy(SMILE_PUT, "fd", lambda: rivals.smile_grids(sigma, 103, 0.1025, 0.018))
+    local = dslprice.parse(SMILE_PUT[0])
+    flat = dslprice.parse(SMILE_PUT[0].replace(SMILE, "0.16").replace("LocalVol", "GBM"))
+    slower = seconds(lambda: dslprice.price(local, "fd", ACCURACY)) / seconds(
+        lambda: dslprice.price(flat, "fd", ACCURACY)
+    )
+    return f"{ours}, {slower:.1f}× its time under `GBM`", theirs, ratio
 
 
 def book(scheme: str) -> Row:
@@ -96,6 +111,7 @@ def start_up() -> Row:
 TASKS: dict[str, tuple[str, str, Callable[[], Row]]] = {
     "put": ("American put, grid", "100×", lambda: to_accuracy(PUT, "fd", rivals.american_grids)),
     "shout": ("Deferred shout call, grid", "500×", lambda: to_accuracy(SHOUT, "fd", rivals.shout_grids)),
+    "smile": ("American put, local volatility, grid", "50×", smile),
     "book": ("Book of 2,000 American puts", "3×", lambda: book("accurate")),
     "heston": ("Heston down-and-out call, grid", "5×", lambda: to_accuracy(KNOCK_OUT, "adi", rivals.heston_grids)),
     "asian": ("Asian call, 12 fixings", "20×", lambda: to_accuracy(ASIAN, "vecer", rivals.choi)),

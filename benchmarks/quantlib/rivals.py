@@ -67,6 +67,20 @@ def american_grids() -> Iterator[Rung]:
     return _grids(lambda: american(ql.Option.Put), lambda t, x: ql.FdBlackScholesVanillaEngine(gbm(), t, x))
 
 
+def smile_grids(sigma: Callable[[float, float], float], strike: float, r: float, dividend: float) -> Iterator[Rung]:
+    """An American put on a table of sigma(S, t), so fine that its linear interpolation moves the price by under 1e-6."""
+    spots, times = [10 * 1.001**k for k in range(4600)], [k / 4 for k in range(5)]
+    table = ql.Matrix([[sigma(spot, time) for time in times] for spot in spots])
+    surface = ql.LocalVolTermStructureHandle(ql.FixedLocalVolSurface(TODAY, times, spots, table, DAY_COUNT))
+    flat = gbm(r, dividend, sigma(strike, 1.0))  # Its Black volatility only sizes the grid.
+    curves = flat.dividendYield(), flat.riskFreeRate(), flat.blackVolatility()
+    process = ql.GeneralizedBlackScholesProcess(flat.stateVariable(), *curves, surface)
+    return _grids(
+        lambda: american(ql.Option.Put, strike),
+        lambda t, x: ql.FdBlackScholesVanillaEngine(process, t, x, 0, ql.FdmSchemeDesc.Douglas(), True),
+    )
+
+
 def shout_grids() -> Iterator[Rung]:
     return _grids(
         lambda: american(ql.Option.Call), lambda t, x: ql.FdBlackScholesShoutEngine(gbm(0.15, 0.09, 0.2), t, x)

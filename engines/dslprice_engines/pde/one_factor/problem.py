@@ -46,8 +46,9 @@ class Problem(GridProblem[OneFactorModel]):
         timeline = self.timeline
         self.horizon = self.schedule.horizon
         self.volatility = volatility_of(model, self.expiry if self.expiry < math.inf else self.horizon + 1)
-        for date in self.volatility.dates[1:-1]:
-            self.schedule.add_date(date)
+        for date in self.volatility.dates:
+            if 0 < date < self.horizon:
+                self.schedule.add_date(date)
         self.regimes = range(len(timeline.regimes))
         self.rights_and_flows = (*timeline.rights, *timeline.flows)
         """The rules whose amounts are read at every node and step: the obstacles and the sources."""

@@ -7,11 +7,13 @@ An end's influence decays as they do. Under a local volatility the powers are in
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Array, Declined, Values, checked_local_variance
+from dslprice.plugin import Array, Declined, State, Values, checked_local_variance
+from dslprice_engines.common.kinks import find_breaks
 from dslprice_engines.common.local_volatility import LocalVolatility
 from dslprice_engines.common.missed_variance import PROBES, Samples, relative_misses
 from dslprice_engines.common.spot_law import LARGEST_VARIANCE, NEGLIGIBLE_VARIANCE, is_attained
@@ -28,7 +30,7 @@ _KEPT = 2 / 3
 _LEAST_POWERS = {-1: 1.0, 1: 0.4}
 """By direction. They keep the grid finite as a power nears 0."""
 _DISTANCES = np.append(0.0, np.geomspace(1e-6, _DECAY / _LEAST_POWERS[1], 400))
-_LATER = np.geomspace(1e-3, 1e4, 15)[:, None]
+_LATER = np.geomspace(1e-3, 1e4, 15)
 """The years after the last date at which the variance must be the same."""
 _SAME = 1e-12
 _LEAST_VARIANCE = 1e-12
@@ -60,14 +62,18 @@ def stationary_range(domain: Domain) -> StationaryRange:
         below, above = (domain.half_width + _DECAY / max(powers[d], _LEAST_POWERS[d]) for d in (-1, 1))
         return StationaryRange(low - below, high + above, _width(coefficients, coefficients.variance))
 
-    at_spot = float(_steady_variances(volatility, time, np.array([domain.centre]))[0])
+    later = time + _LATER
+    state_at = partial(State, volatility.model, math.inf, problem.model.S)
+    for formula in volatility.formulas:  # A brief change would fall between those times.
+        later = np.append(later, find_breaks(formula, state_at, later[0], later.max()))
+    at_spot = float(_steady_variances(volatility, later, np.array([domain.centre]))[0])
     if at_spot < LEAST_PERPETUAL_VOLATILITY**2:
         raise Declined("with no expiry, needs a volatility of 0.1% or more")
-    if problem.timeline.flows and is_attained(volatility.model, 1, time + _LATER[0]):
+    if problem.timeline.flows and is_attained(volatility.model, 1, later[:1]):
         raise Declined("with no expiry, a running amount needs a volatility that stays bounded as the spot grows")
     distances, is_degenerate = {}, False
     for direction, start in (-1, low - domain.half_width), (1, high + domain.half_width):
-        variances = _steady_variances(volatility, time, start + direction * _DISTANCES)
+        variances = _steady_variances(volatility, later, start + direction * _DISTANCES)
         powers_on_way = _power(coefficients, direction, np.maximum(variances, _LEAST_VARIANCE))
         decays = np.cumsum(np.maximum(powers_on_way, _LEAST_POWERS[direction])[:-1] * np.diff(_DISTANCES))
         last = min(int(decays.searchsorted(_KEPT * _DECAY)), decays.size - 1)
@@ -75,7 +81,7 @@ def stationary_range(domain: Domain) -> StationaryRange:
         is_degenerate |= bool(variances[: last + 1].min() < NEGLIGIBLE_VARIANCE**2 * at_spot)
     reached = low - distances[-1], high + distances[1]
     low, high = (domain.centre + (end - domain.centre) / _KEPT for end in reached)
-    is_absorbed = distances[-1] > 0.5 * _DECAY and is_attained(volatility.model, -1, time + _LATER[0])
+    is_absorbed = distances[-1] > 0.5 * _DECAY and is_attained(volatility.model, -1, later[:1])
     if domain.half_width:  # A boundary is sought much further out than the spot can go.
         reached = domain.centre, domain.centre
     return StationaryRange(low, high, _width(coefficients, at_spot), reached, is_absorbed, is_degenerate)
@@ -108,9 +114,9 @@ def missed_share(problem: Problem, extent: StationaryRange, logs: Array) -> floa
     return error_budget.MISSED_VARIANCE * float((misses * weights).mean()) * abs(high - low) / extent.width
 
 
-def _steady_variances(volatility: LocalVolatility, time: float, logs: Array) -> Array:
-    """The variance at some log spots, which must be the same at all later times. It is 0 where it is bad."""
-    variances = checked_local_variance(volatility.model, np.exp(logs), time + _LATER, where=False)
+def _steady_variances(volatility: LocalVolatility, times: Array, logs: Array) -> Array:
+    """The variance at some log spots, which must be the same at these times. It is 0 where it is bad."""
+    variances = checked_local_variance(volatility.model, np.exp(logs), times[:, None], where=False)
     variances = np.minimum(variances, LARGEST_VARIANCE) + np.zeros((1, logs.size))
     if (np.ptp(variances, axis=0) > _SAME * variances[0]).any():
         raise Declined("with no expiry, needs a local volatility that does not change with time")
