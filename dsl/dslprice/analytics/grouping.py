@@ -77,9 +77,6 @@ def label_of(row: Row, column: str) -> Label:
         return cell
     known = _attributes(row)
     value = next((known[name.lower()] for name in (key, *_synonyms(row, key)) if name.lower() in known), None)
-    if value is None and row.row is not None:  # A column that was read, such as `type`.
-        header, cells = row.row
-        return next((passed(cells[index]) or None for heading, index in header if _key(heading) == key), None)
     return value if isinstance(value, Label) else write_value(value)
 
 
