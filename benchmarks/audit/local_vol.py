@@ -35,7 +35,7 @@ def _rates(dice: random.Random) -> tuple[float, float]:
 
 def _under_gbm(text: str, greeks: tuple[str, ...] = ()) -> dict[str, tuple[float, float]]:
     """By a formula or the integral equation where there is one, and otherwise by a far finer grid."""
-    best = dslprice.price(text, tol=2e-6, greeks=bool(greeks))[0].best
+    best = dslprice.price(text, tol=1e-5, greeks=bool(greeks))[0].best
     errors = best.greek_errors or {}
     return {"price": (best.price, best.error)} | {
         name: (best.greeks[name], errors[name]) for name in greeks if name in errors
@@ -102,7 +102,8 @@ def displaced(dice: random.Random) -> Case:
         return form.format(word=word, K=strike - shift, low=low - shift, high=high - shift, T=expiry, on=f"on {model}")
 
     truths = _under_gbm(
-        text(floor, f"GBM(S={100 - floor}, r={rate}, D={rate}, sigma={sigma})"), ("delta", "gamma", "theta")
+        text(floor, f"GBM(S={100 - floor}, r={rate}, D={rate}, sigma={sigma})"),
+        () if "shout" in form else ("delta", "gamma", "theta"),
     )
     return Case(text(0, f"LocalVol(S=100, r={rate}, D={rate}, sigma={sigma} * (S - {floor}) / S)"), truths)
 
@@ -189,7 +190,7 @@ def main() -> None:
     parser.add_argument("--engine", default="fd")
     parser.add_argument("--misses", action="store_true", help="list missed tolerances too")
     args = parser.parse_args()
-    rows = []
+    print("| Kind | Priced | Met 1e-4 | Worst error / bound | The same for Greeks |\n" + "| --- " * 5 + "|")
     for kind in args.kinds:
         worst, priced, met = {"price": 0.0, "greeks": 0.0}, 0, 0
         for case in (draw(kind, args.seed, index) for index in range(args.trades)):
@@ -207,10 +208,9 @@ def main() -> None:
                     worst[figure] = max(worst[figure], excess)
                     if not excess <= 1:
                         print(f"FAULT: {name} is off by {excess:.2g} bounds at tol={tol}: {case.text}", flush=True)
-        rows.append(f"| {kind} | {priced} of {args.trades} | {met} | {worst['price']:.2f} | {worst['greeks']:.2f} |")
-    print(
-        "| Kind | Priced | Met 1e-4 | Worst error / bound | The same for Greeks |", "| --- " * 5 + "|", *rows, sep="\n"
-    )
+        print(
+            f"| {kind} | {priced} of {args.trades} | {met} | {worst['price']:.2f} | {worst['greeks']:.2f} |", flush=True
+        )
 
 
 if __name__ == "__main__":

@@ -50,7 +50,7 @@ def relative_misses(nodes: Samples, probes: Samples, typical: float) -> Array:
 
 
 class PeriodProbes:
-    """Measures a grid against the variance in one period between dates. Results are variances of the log return."""
+    """The variance in one period, read closely. What is missed is a log return's variance."""
 
     def __init__(self, volatility: LocalVolatility, start: float, end: float) -> None:
         self._volatility = volatility
@@ -76,8 +76,7 @@ class PeriodProbes:
         variance = volatility.total_variance(start, end)
         if not (variance and low < high):
             return 0.0
-        places = np.linspace(low, high, max(PROBES, round(_PROBES_PER_CELL * logs.size)))
-        places = np.union1d(places, self._in_formulas(low, high, times)) if volatility.formulas else places
+        places = self._places(low, high, max(PROBES, round(_PROBES_PER_CELL * logs.size)), times)
         nodes, probes = (
             Samples(x, volatility.variances(np.exp(x), times[:, None], self._period) + np.zeros((1, x.size)))
             for x in (logs, places)
@@ -99,13 +98,22 @@ class PeriodProbes:
         seen = interpolation(steps, times, _POINTS).of(on_steps.T).T
         return float(np.abs(seen - true).mean(axis=1).max()) * (end - start)
 
-    def _in_formulas(self, low: float, high: float, times: Array) -> Array:
-        """Log spots on and between the kinks, and in the steep cells, of the volatility's formulas."""
-        volatility, span, found = self._volatility, np.exp([low, high]), []
+    def falls_below(self, share: float) -> bool:
+        """Whether at some likely spot the variance is below this share of the typical one."""
+        volatility, (start, end) = self._volatility, self._period
+        spots = np.exp(self._places(*self.span, PROBES, self.times))
+        variances = volatility.variances(spots, self.times[:, None], self._period)
+        is_low = variances * (end - start) < share * volatility.total_variance(start, end)
+        return bool((is_low & (volatility.law.tail(spots, end) > _LIKELY)).any())
+
+    def _places(self, low: float, high: float, count: int, times: Array) -> Array:
+        """So many even log spots, and more on and between the kinks, and in the steep cells, of any formulas."""
+        volatility, span = self._volatility, np.exp([low, high])
+        found = [np.exp(np.linspace(low, high, count))]
         for time in times.tolist():
             state_at = partial(State, volatility.model, math.inf, time=time)
             for formula in volatility.formulas:
                 kinks = np.array([kink.spot for kink in find_kinks(formula, state_at, *span)])
                 cells = steep_cells(arguments_of(formula), state_at, span)
                 found += [kinks, 0.5 * (kinks[1:] + kinks[:-1]), cells.ravel(), cells.mean(axis=0)]
-        return np.log(np.concatenate(found))
+        return np.unique(np.log(np.concatenate(found)))

@@ -106,9 +106,6 @@ class Segment(NamedTuple):
 class Domain:
     """The range around the forward, for today's spots in a band, under a lognormal model."""
 
-    is_degenerate = False
-    """Whether the spot can go where it has next to no volatility, though elsewhere it has some."""
-
     def __init__(self, problem: Problem, band: Band) -> None:
         self.problem = problem
         self.centre, self.half_width = band
@@ -187,6 +184,13 @@ class Domain:
     def local_scale(self, x: float, date: float) -> float:
         """The volatility at a log spot before a date, or after today, as a share of the typical one, up to 1."""
         return 1.0
+
+    def is_degenerate(self, has_features: bool) -> bool:
+        """Whether the spot can go where it has next to no volatility, though elsewhere it has some.
+
+        If the volatility `has_features`, such a place may be narrow, and is sought more closely.
+        """
+        return False
 
     def lowers_order(self, kinks: Mapping[float, list[Kink]], span: Span) -> bool:
         """Whether the volatility keeps the error from falling at second order, given the value's kinks by date."""

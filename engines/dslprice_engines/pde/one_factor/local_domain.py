@@ -18,6 +18,7 @@ import numpy as np
 from dslprice.plugin import Array, Binary, Declined, Expr, Function, Number, evaluate, variables
 from dslprice_engines.common.kinks import Kink, find_kinks
 from dslprice_engines.common.local_volatility import LocalVolatility
+from dslprice_engines.common.missed_variance import PeriodProbes
 from dslprice_engines.common.spot_law import FAR, LARGEST_VARIANCE, NEGLIGIBLE_VARIANCE
 from dslprice_engines.pde.common.stopping_regions import Flags
 from dslprice_engines.pde.one_factor import error_budget
@@ -27,6 +28,8 @@ from dslprice_engines.pde.one_factor.problem import JUMP_SIDES, Problem, Span
 _NEXT_TO_NOTHING = math.exp(5 - FAR)
 """As a share of today's spot. Amounts are compared there with what they are at 0."""
 _UNLIKELY = 1e-6
+DEEP_DIP = 0.02
+"""As a share of the typical variance. In a deeper dip the drift outruns diffusion on all but very fine grids."""
 _SHARES_OF_PERIOD = np.array([[0.1], [0.5], [0.9]])
 _BESIDE = 1.002
 """Coarse grids cannot tell apart two jumps whose ratio is below this."""
@@ -67,7 +70,6 @@ class LocalDomain(Domain):
             self._is_cut[direction] = distances > furthest
             self._distances[direction] = np.maximum(np.minimum(distances, furthest), FAR if self.half_width else 0.0)
         self._next_to_nothing = _NEXT_TO_NOTHING * math.exp(self.centre)
-        self.is_degenerate = law.degenerate_probability > _UNLIKELY
 
     def edge(self, direction: int, start: float, times: Times) -> Times:
         segment = self.segment(start)
@@ -94,6 +96,15 @@ class LocalDomain(Domain):
         if higher < NEGLIGIBLE_VARIANCE and self._law.tail(spot, date) > _UNLIKELY:
             raise Declined(f"the local volatility is next to 0 at S={spot:.6g}, where the value is not smooth; use mc")
         return math.sqrt(min(max(lower, NEGLIGIBLE_VARIANCE), 1.0))
+
+    def is_degenerate(self, has_features: bool) -> bool:
+        if self._law.degenerate_probability > _UNLIKELY:
+            return True
+        if self._volatility.formulas and not has_features:
+            return False
+        share = DEEP_DIP if has_features else NEGLIGIBLE_VARIANCE
+        periods = pairwise(self._volatility.dates)
+        return any(PeriodProbes(self._volatility, *period).falls_below(share) for period in periods)
 
     def lowers_order(self, kinks: Mapping[float, list[Kink]], span: Span) -> bool:
         """It does if it changes briefly, has a cusp, or makes the spot's density jump just where the value does."""

@@ -121,6 +121,7 @@ class Mesher:
         self._anytime_features = [anytime_features(domain, regime, self.span) + shared for regime in problem.regimes]
         for regime, features in enumerate(self._anytime_features):
             self._paths += [KinkPath(regime, False, (feature.centre,), 0.0, problem.horizon) for feature in features]
+        self._is_degenerate = domain.is_degenerate(has_features=bool(self._paths) or has_erratic_kinks)
         dates_by_mesh = split_at_remeshing(domain, self._paths, may_follow_forward=custom is None)
         self._dated_features = dated_features(domain, self.kinks, self.span)
         self._gaps: list[NarrowGap] = []
@@ -175,7 +176,7 @@ class Mesher:
                 end,
                 self._steps(start, end, dates[0], follows_forward),
                 meshes,
-                is_drift_dominated=self.domain.is_degenerate
+                is_drift_dominated=self._is_degenerate
                 or (not follows_forward and self.domain.is_drift_dominated(start, end)),
             )
             for start, end in pairwise(dates)

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from dslprice.plugin import Array, Declined
+from dslprice_engines.common.local_volatility import LocalVolatility
 from dslprice_engines.numerics.mesh import Concentration, Mesh, density_integral
 from dslprice_engines.pde.common.barriers import value_on_barrier
 from dslprice_engines.pde.common.features import FeatureSearch, narrow_width
@@ -26,7 +27,12 @@ from dslprice_engines.pde.one_factor.operator import Cells, discretise, measure_
 from dslprice_engines.pde.one_factor.problem import Problem
 from dslprice_engines.pde.one_factor.smooth_pasting import paste_smoothly
 from dslprice_engines.pde.one_factor.solution import Solution, SolverReport, SorSettings
-from dslprice_engines.pde.one_factor.stationary_range import missed_share, stationary_range, stationary_variances
+from dslprice_engines.pde.one_factor.stationary_range import (
+    is_degenerate,
+    missed_share,
+    stationary_range,
+    stationary_variances,
+)
 from dslprice_engines.pde.one_factor.step_conditions import interpolant
 
 _NEXT_TO_NOTHING = 20.0
@@ -54,19 +60,19 @@ class Perpetual:
         self._time = time = problem.horizon
         self._range = stationary_range(domain)
         low, high, width = self._range.low, self._range.high, self._range.width
-        self.is_first_order = self._range.is_degenerate
 
         span = (math.exp(low), math.exp(high))
         kinks = [kink for rule in problem.rights_and_flows for kink in problem.kinks(rule, time, span)]
-        kinks += problem.volatility_kinks(time + 1, span)
+        search, state_at = FeatureSearch(span, narrow_width(width)), partial(problem.state, time + 1)
+        volatility_features = [one for formula in problem.volatility.formulas for one in search.of(formula, state_at)]
+        kinks += (volatility_kinks := problem.volatility_kinks(time + 1, span))
         self._jumps = [math.log(kink.spot) for kink in kinks if kink.jump]
         self._anchors = [math.log(kink.spot) for kink in kinks]
         concentrations = list(custom.concentrations) if custom else []
         concentrations += [Concentration(x, width) for x in (domain.centre, *self._anchors[:MOST_KINKS])]
         for rule in problem.rights_and_flows:
-            concentrations += FeatureSearch(span, narrow_width(width)).smooth(rule, partial(problem.state, time))
-        for formula in problem.volatility.formulas:
-            concentrations += FeatureSearch(span, narrow_width(width)).of(formula, partial(problem.state, time + 1))
+            concentrations += search.smooth(rule, partial(problem.state, time))
+        concentrations += volatility_features
 
         self._on_barrier: list[tuple[bool, bool]] = []
         self._ends: list[tuple[float, float]] = []
@@ -80,6 +86,9 @@ class Perpetual:
             self._on_barrier.append(on_barrier)
             self._ends.append((bottom, max(top, bottom + NARROWEST)))
             concentrations += [Concentration(x, width) for x, on in zip((lower, upper), on_barrier, strict=True) if on]
+        has_features = bool(volatility_kinks or volatility_features)
+        meshes = self._lay_out(concentrations, None) if isinstance(problem.volatility, LocalVolatility) else []
+        self.is_first_order = any(is_degenerate(problem, self._range, mesh, has_features) for mesh in meshes)
         if problem.timeline.rights:  # The boundary stands still, so the cells at it decide the error: find it first.
             edges = self._free_boundaries(problem, concentrations)
             concentrations += [Concentration(math.log(x), 0.5 * width, 2.0) for x in edges if 0 < x < math.inf]

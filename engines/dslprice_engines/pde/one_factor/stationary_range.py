@@ -17,8 +17,10 @@ from dslprice_engines.common.kinks import find_breaks
 from dslprice_engines.common.local_volatility import LocalVolatility
 from dslprice_engines.common.missed_variance import PROBES, Samples, relative_misses
 from dslprice_engines.common.spot_law import LARGEST_VARIANCE, NEGLIGIBLE_VARIANCE, is_attained
+from dslprice_engines.numerics.mesh import Mesh
 from dslprice_engines.pde.one_factor import error_budget
 from dslprice_engines.pde.one_factor.domain import NARROWEST, Domain
+from dslprice_engines.pde.one_factor.local_domain import DEEP_DIP
 from dslprice_engines.pde.one_factor.operator import Coefficients
 from dslprice_engines.pde.one_factor.problem import Problem, variance_table
 from dslprice_engines.pde.one_factor.settings import LEAST_PERPETUAL_VOLATILITY
@@ -35,6 +37,7 @@ _LATER = np.geomspace(1e-3, 1e4, 15)
 _SAME = 1e-12
 _LEAST_VARIANCE = 1e-12
 _PROBED_WIDTHS = 12
+_PROBES_PER_CELL = 16
 
 
 class StationaryRange(NamedTuple):
@@ -48,8 +51,6 @@ class StationaryRange(NamedTuple):
     """Where the volatility must be sound."""
     is_absorbed: bool = False
     """Whether the lower end stands for a spot of 0."""
-    is_degenerate: bool = False
-    """Whether there is next to no volatility somewhere within reach."""
 
 
 def stationary_range(domain: Domain) -> StationaryRange:
@@ -71,20 +72,19 @@ def stationary_range(domain: Domain) -> StationaryRange:
         raise Declined("with no expiry, needs a volatility of 0.1% or more")
     if problem.timeline.flows and is_attained(volatility.model, 1, later[:1]):
         raise Declined("with no expiry, a running amount needs a volatility that stays bounded as the spot grows")
-    distances, is_degenerate = {}, False
+    distances = {}
     for direction, start in (-1, low - domain.half_width), (1, high + domain.half_width):
         variances = _steady_variances(volatility, later, start + direction * _DISTANCES)
         powers_on_way = _power(coefficients, direction, np.maximum(variances, _LEAST_VARIANCE))
         decays = np.cumsum(np.maximum(powers_on_way, _LEAST_POWERS[direction])[:-1] * np.diff(_DISTANCES))
         last = min(int(decays.searchsorted(_KEPT * _DECAY)), decays.size - 1)
         distances[direction] = domain.half_width + float(_DISTANCES[last + 1])
-        is_degenerate |= bool(variances[: last + 1].min() < NEGLIGIBLE_VARIANCE**2 * at_spot)
     reached = low - distances[-1], high + distances[1]
     low, high = (domain.centre + (end - domain.centre) / _KEPT for end in reached)
     is_absorbed = distances[-1] > 0.5 * _DECAY and is_attained(volatility.model, -1, later[:1])
     if domain.half_width:  # A boundary is sought much further out than the spot can go.
         reached = domain.centre, domain.centre
-    return StationaryRange(low, high, _width(coefficients, at_spot), reached, is_absorbed, is_degenerate)
+    return StationaryRange(low, high, _width(coefficients, at_spot), reached, is_absorbed)
 
 
 def stationary_variances(problem: Problem, extent: StationaryRange, spots: Array, jumps: list[int]) -> Array:
@@ -99,6 +99,15 @@ def stationary_variances(problem: Problem, extent: StationaryRange, spots: Array
 
     row: Array = variance_table(variances_at, spots[None], jumps)[0]
     return row
+
+
+def is_degenerate(problem: Problem, extent: StationaryRange, mesh: Mesh, has_features: bool) -> bool:
+    """As `Domain.is_degenerate`, going by the nodes of a fine grid."""
+    logs = mesh.nodes(_PROBES_PER_CELL)
+    variances = stationary_variances(problem, extent, np.exp(logs), [])
+    is_near = np.abs(logs - math.log(problem.model.S)) < _PROBED_WIDTHS * extent.width
+    least = (DEEP_DIP if has_features else NEGLIGIBLE_VARIANCE**2) * problem.coefficients(problem.horizon).variance
+    return bool(variances[is_near].min(initial=least) < least)
 
 
 def missed_share(problem: Problem, extent: StationaryRange, logs: Array) -> float:
