@@ -51,7 +51,8 @@ def price_columns(
     that are wanted. `options.engines` chooses the engines, and `options.threads` share the blocks, which do not depend
     on their number.
     """
-    out = Columns.unpriced(np.ones(count, bool) if rows is None else rows.copy())
+    results = np.empty((2, count))  # Filling it first would add a tenth to a European's time.
+    out = Columns(results[0], results[1], left=np.ones(count, bool) if rows is None else rows.copy())
     if (layout := _layout(builder, own, market, side, options, registry)) is not None:
         waiting = out.left
         for candidate in _array_engines(layout, options, registry):
@@ -60,6 +61,8 @@ def price_columns(
             waiting = np.zeros(count, bool)
             waiting[np.concatenate(declined)] = True
     left = np.flatnonzero(out.left)
+    for unpriced in (left, list(out.problems), [] if rows is None else ~rows):
+        results[:, unpriced] = np.nan
     for values, find in ((own, builder.on_trade), (market, builder.in_model)):
         for name, value in values.items():
             if len(left) and isinstance(value, np.ndarray) and (parameter := find(name)):

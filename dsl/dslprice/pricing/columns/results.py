@@ -27,8 +27,7 @@ class Columns:
 
     @classmethod
     def unpriced(cls, left: NDArray[np.bool_]) -> Columns:
-        price, error = np.full((2, len(left)), np.nan)
-        return cls(price, error, left)
+        return cls(np.full(len(left), np.nan), np.full(len(left), np.nan), left)
 
     def column(self, table: dict[str, Array], name: str) -> Array:
         """The array of that name in one of the tables, which starts as NaN."""
