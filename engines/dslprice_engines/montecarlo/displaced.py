@@ -13,6 +13,8 @@ from dslprice_engines.montecarlo.vm.tracer import Traced, absolute, exp, log, ma
 _LEAST_ELASTICITY = 1e-5
 """Nearer to 0, dividing by it would lose more than it changes."""
 _TINY = 1e-300
+_OUT_OF_REACH = -1e50
+"""Stands in for the log of a displaced spot of 0 or less."""
 
 
 class DisplacedStep(NamedTuple):
@@ -35,7 +37,7 @@ class DisplacedStep(NamedTuple):
         """`deviation` is σ√h, and `uniform` is the number from which the step's minimum is drawn."""
         elasticity = where(absolute(elasticity) < _LEAST_ELASTICITY, _LEAST_ELASTICITY, elasticity)
         end = deviation * (normal - 0.5 * elasticity * deviation)
-        floor = log(maximum(1.0 - elasticity, _TINY)) / elasticity
+        floor = _level(-1.0, elasticity)
         survives = uniform > touch_probability(-floor, end - floor, deviation * deviation)
         return cls(log_origin, elasticity, end, floor, survives)
 
@@ -51,8 +53,7 @@ class DisplacedStep(NamedTuple):
         """Of a spot's log over today's. One that the step cannot reach is very far."""
         if log_spot is self.log_origin:
             return 0.0
-        shifted = 1.0 + self.elasticity * (exp(log_spot - self.log_origin) - 1.0)
-        return log(maximum(shifted, _TINY)) / self.elasticity
+        return _level(exp(log_spot - self.log_origin) - 1.0, self.elasticity)
 
     def log_spot_at(self, level: Traced) -> Traced:
         return self.log_origin + log(self._ratio(level))
@@ -64,6 +65,11 @@ class DisplacedStep(NamedTuple):
 
     def _ratio(self, level: Traced) -> Traced:
         return maximum(1.0 + (exp(self.elasticity * level) - 1.0) / self.elasticity, 0.0)
+
+
+def _level(simple_return: Traced, elasticity: Traced) -> Traced:
+    displaced = 1.0 + elasticity * simple_return
+    return where(displaced > 0.0, log(displaced), _OUT_OF_REACH) / elasticity
 
 
 def touch_probability(before: Traced, after: Traced, variance: Traced) -> Traced:

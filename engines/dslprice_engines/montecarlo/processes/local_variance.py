@@ -179,12 +179,15 @@ class LocalVariance(Process):
     def _roughness(self, steps: int) -> float:
         """The mean relative gap between the variance and its mean over a step's reach, where the spot is likely."""
         logs, gaps = self._mesh.logs, []
-        width = min(max(_WINDOW * math.sqrt(self.variance(self.expiry) / steps), _NARROWEST_WINDOW), _WIDEST_WINDOW)
+        width = float(_window(math.sqrt(self.variance(self.expiry) / steps)))
         for n in range(_PERIODS // 8, _PERIODS, _PERIODS // 4):
             surface = self._periods[n].surface
             spread = max(math.sqrt(self.variance(self._times[n + 1])), width)
             density = np.exp(-0.5 * ((logs - self._forwards[n]) / spread) ** 2) * np.gradient(logs) + 1e-300
-            gap = np.mean(surface.means_beside(logs, width), axis=0) - surface.log_variances
+            # Where the volatility is low over a wide range, and not only in a narrow dip, a step reaches less far.
+            nearby = np.exp(np.mean(surface.means_beside(logs, width), axis=0)) * _PERIODS / steps
+            widths = np.minimum(_window(np.sqrt(nearby)), width)
+            gap = np.mean(surface.means_beside(logs, widths), axis=0) - surface.log_variances
             gaps.append(np.average(np.abs(np.expm1(np.minimum(gap, _GREATEST_LOG_DEVIATION))), weights=density))
         return float(np.mean(gaps))
 
@@ -193,12 +196,16 @@ def _tabulate(surface: Slice, knots: int) -> _Tables:
     """With a = S·σ, the step's level is a·(1 + ¼·h·a·a″), and its elasticity is S·a′/a."""
     every = SAMPLES // knots
     deviations = np.exp(0.5 * surface.log_variances[::every])
-    widths = np.clip(_WINDOW * deviations, _NARROWEST_WINDOW, _WIDEST_WINDOW)
+    widths = _window(deviations)
     below, above = surface.means_beside(surface.mesh.logs[::every], widths)
     slopes = np.clip(0.5 * (above - below), -_MOST_CHANGE, _MOST_CHANGE) / widths
     # The window's mean has the part of a″ that comes from the curvature of log σ, and this is the rest.
     correction = np.clip(0.25 * deviations**2 * slopes * (slopes + 1), -_MOST_CORRECTION, _MOST_CORRECTION)
     return _Tables(surface, np.minimum(0.25 * (below + above) + correction, _GREATEST_LOG_DEVIATION), 1 + slopes)
+
+
+def _window(deviations: Values) -> Array:
+    return np.asarray(np.clip(_WINDOW * deviations, _NARROWEST_WINDOW, _WIDEST_WINDOW))
 
 
 def _read(table: Array, position: Traced) -> Traced:
