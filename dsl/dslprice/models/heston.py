@@ -10,7 +10,8 @@ import attrs
 from dslprice.contracts.arrays import V
 from dslprice.contracts.parameters import Parameter
 from dslprice.models.abilities import HasCharacteristic, HasSquareRootVariance
-from dslprice.models.model import RATE, SPOT, YIELD, Model
+from dslprice.models.dividends import DIVIDENDS, WithDividends
+from dslprice.models.model import RATE_CURVE, SPOT, YIELD_CURVE, Model
 from dslprice.models.square_root import SquareRootProcess
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @attrs.frozen
-class Heston(HasSquareRootVariance, HasCharacteristic):
+class Heston(HasSquareRootVariance, HasCharacteristic, WithDividends):
     """dS/S = (r − D) dt + √v dW, dv = kappa (theta − v) dt + xi √v dZ, with correlation rho between W and Z.
 
     Vega is per 1.00 of today's volatility √v0, with the other parameters held.
@@ -30,17 +31,16 @@ class Heston(HasSquareRootVariance, HasCharacteristic):
     volatility = "v0"
     parameters = (
         SPOT,
-        RATE,
-        YIELD,
+        RATE_CURVE,
+        YIELD_CURVE,
         Parameter("v0", "today's variance", required=True, minimum=0),
         Parameter("kappa", "the speed of mean reversion", required=True, minimum=0),
         Parameter("theta", "the long-run variance", required=True, minimum=0),
         Parameter("xi", "the volatility of variance", aliases=("sigma",), required=True, minimum=0),
         Parameter("rho", "the correlation", required=True, minimum=-1, maximum=1),
+        DIVIDENDS,
     )
 
-    r: float
-    D: float
     v0: float
     kappa: float
     theta: float

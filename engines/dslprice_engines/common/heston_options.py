@@ -49,12 +49,14 @@ class _Table(NamedTuple):
 
 
 class HestonOptions:
-    """European options with `time_left` years to run. Build one for each date: it keeps the tables that it needs."""
+    """European options at the time `start`, with no cash dividend to come. It keeps the tables that it needs."""
 
-    def __init__(self, model: HasSquareRootVariance, time_left: float) -> None:
+    def __init__(self, model: HasSquareRootVariance, expiry: float, start: float = 0.0) -> None:
         self.model = model
         self._process = model.variance_process()
-        self.time_left = max(time_left, 0.0)
+        self.time_left = max(expiry - start, 0.0)
+        self._growth = model.growth(start, expiry)
+        self._discount = model.discount(start, expiry)
         self.error = 0.0
         """A bound on the error of the values given so far, as a share of the spot."""
         self._lines: dict[float, _Table] = {}
@@ -67,13 +69,13 @@ class HestonOptions:
         """The value of a call (side +1) or a put (−1). The arguments broadcast against each other."""
         if self.time_left == 0:
             return np.maximum(side * (spot - strike), 0.0)
-        forward = spot * self.model.growth(0.0, self.time_left)
+        forward = spot * self._growth
         with np.errstate(all="ignore"):
             moneyness = np.log(np.divide(forward, np.maximum(strike, 0.0)))
         moneyness = np.clip(np.nan_to_num(moneyness), -_FARTHEST, _FARTHEST)
         capped = forward * np.maximum(self._capped(np.asarray(moneyness), np.asarray(variance, dtype=float)), 0.0)
         capped = np.minimum(capped, np.minimum(forward, strike))
-        return self.model.discount(0.0, self.time_left) * ((forward if side > 0 else strike) - capped)
+        return self._discount * ((forward if side > 0 else strike) - capped)
 
     def _capped(self, moneyness: Array, variance: Array) -> Array:
         """E[min(S_T, K)]/F."""
@@ -99,7 +101,7 @@ class HestonOptions:
 
     def _record_error(self, error: float) -> None:
         """Raise `error` to cover one that is a share of the forward."""
-        discounted = error * self.model.growth(0.0, self.time_left) * self.model.discount(0.0, self.time_left)
+        discounted = error * self._growth * self._discount
         self.error = max(self.error, discounted)
 
     def _integrate(self, moneyness: Array, variances: Array) -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ from dslprice.plugin import (
     Model,
     Parameter,
     Request,
+    Term,
     has_ability,
     known_value,
     timeline_of,
@@ -33,7 +34,7 @@ class ADI(Engine):
     name = "adi"
     method = "two-factor finite differences, by alternating directions"
     models = (HasSquareRootVariance,)
-    terms = GRID_TERMS
+    terms = GRID_TERMS | {Term.CURVES, Term.DIVIDENDS}
     settings = (
         Parameter("n", "cells in the spot; pins the grid", "count", minimum=8, maximum=10_000),
         Parameter("nv", "cells in the variance; pins the grid", "count", minimum=6, maximum=1000),
@@ -43,7 +44,7 @@ class ADI(Engine):
     tolerance = 2e-5
 
     def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
-        dates = len(timeline_of(contract).dated)
+        dates = len({*timeline_of(contract).dated, *(time for time, _ in model.cash_dividends())})
         if dates > _MOST_DATES:
             return f"the contract has {dates:,} dates, and a two-factor grid takes at most {_MOST_DATES:,}; use mc"
         if request.settings:

@@ -27,9 +27,10 @@ class Features:
     def __init__(self, problem: Problem, domain: Domain) -> None:
         self.problem = problem
         self.domain = domain
-        self._drift = abs(problem.carry) * problem.expiry
+        self._drift = problem.fastest_carry * problem.expiry
         spot = problem.model.S
-        self._span = (spot * math.exp(-domain.down - self._drift), spot * math.exp(domain.up + self._drift))
+        fall = min(float(problem.whole_forward.min()), -self._drift) if problem.schedule.dividends else -self._drift
+        self._span = (spot * math.exp(fall - domain.down), spot * math.exp(domain.up + self._drift))
         self._search = FeatureSearch(self._span, narrow_width(problem.deviation))
         today = problem.schedule.just_after(0.0)
         self.obstacle_jumps = [kink.spot for kink in self.of_anytime(problem.timeline.rights, today) if kink.jump]
@@ -59,6 +60,10 @@ class Features:
         if date in problem.schedule.breaks:  # A jump of an obstacle leaves a kink where it stood.
             times = dict.fromkeys((date, min(after, problem.expiry)))
             kinks += [kink for time in times for kink in self.of_anytime(problem.timeline.rights, time) if kink.jump]
+        if cash := problem.schedule.dividends.get(date):  # All of that is after the drop, which stops at 0.
+            if date < problem.expiry:
+                kinks += self.of_anytime(problem.timeline.rights, after)
+            kinks = [Kink(cash, jump=False), *(kink._replace(spot=kink.spot + cash) for kink in kinks)]
         return self.logs(kinks)
 
     def inherited(self, regime: Regime, time: float, low: float, high: float) -> list[float]:
@@ -78,7 +83,7 @@ class Features:
     def _overshot_barriers(self, date: float) -> list[Rule]:
         """The continuous barriers that the spot can find itself past after a date, so that the value jumps there.
 
-        Either the level jumps on that date, or a dated rule leads into the barrier's regime.
+        The level jumps on that date, a dated rule leads into the barrier's regime, or a dividend falls.
         """
         problem, schedule = self.problem, self.problem.schedule
         if date == problem.expiry:
@@ -89,6 +94,7 @@ class Features:
             rule
             for rule in problem.timeline.barriers
             if rule.regime in entered
+            or date in schedule.dividends
             or (date in schedule.breaks and np.ptp(problem.barrier_path([rule], around, self.domain)) > _LEAST_JUMP)
         ]
 
@@ -102,10 +108,17 @@ class Features:
             left = peak_width(problem.process, end, problem.expiry) if end < problem.expiry else 0.0
             for rule in (*problem.timeline.dated.get(end, ()), *self._overshot_barriers(end)):
                 features += self._in_x(search.smooth(rule, state_at) + search.rounded_strikes(rule, state_at, left))
+            if end in problem.schedule.dividends:
+                features = [self._before_dividend(feature, end) for feature in features]
             found[end] = distinct_features(features)
             spread = peak_width(problem.process, start, end)
-            features = search.diffused(found[end], spread, drift=problem.carry * (end - start))
+            features = search.diffused(found[end], spread, drift=problem.carry(start) * (end - start))
         return found
+
+    def _before_dividend(self, feature: Concentration, date: float) -> Concentration:
+        """It keeps its width in the spot, and so is narrower in the log."""
+        centre = self.problem.before_dividends(feature.centre, date, date)
+        return feature._replace(centre=centre, width=feature.width * math.exp(feature.centre - centre))
 
     def _in_x(self, features: Iterable[Concentration]) -> list[Concentration]:
         return [feature._replace(centre=feature.centre - math.log(self.problem.model.S)) for feature in features]

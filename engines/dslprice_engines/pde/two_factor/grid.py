@@ -43,9 +43,9 @@ class Grid:
         self._truncated = truncated
         self._nodes: dict[Mesh, Array] = {}
 
-    def state(self, spots: Array, time: float) -> State:
+    def state(self, spots: Array, time: float, before_dividend: bool = False) -> State:
         """The state at these spots and every variance."""
-        return self.problem.state(time, spots[:, None], self.variances)
+        return self.problem.state(time, spots[:, None], self.variances, before_dividend=before_dividend)
 
     def zeros(self, spots: Array) -> Array:
         """Values of 0 at these spots and every variance."""

@@ -40,7 +40,7 @@ def estimate(contract: Contract, model: HasSquareRootVariance, request: Request,
     """The price on the pinned grid, or else the refined one, with whatever else is requested."""
     with np.errstate(all="ignore"):
         problem = Problem(contract, model)
-        if max(problem.fastest_rate, abs(problem.carry)) * problem.expiry > _LARGEST_EXPONENT:
+        if max(problem.fastest_rate, problem.fastest_carry) * problem.expiry > _LARGEST_EXPONENT:
             raise Declined("the forward or the discount factor changes by more than e^100, which no grid can span")
         hierarchy = _wide_enough(problem, request)
         mesher = hierarchy.mesher
@@ -160,7 +160,7 @@ def _wide_enough(problem: Problem, request: Request) -> _Hierarchy:
     domain = domain_of(problem.process, problem.expiry, error_budget.escape_probability(tol, problem.model.S))
     tried: dict[_Hierarchy, float] = {}
     for widening in _WIDENINGS:
-        mesher = Mesher(problem, domain.widened(widening))
+        mesher = Mesher(problem, problem.with_room_for_dividends(domain.widened(widening)))
         if mesher.work(LEAST_FACTORS[-1]) > 4 * _WORK_LIMIT:
             raise Declined("the contract has too many dates and kinks for a two-factor grid; use mc")
         hierarchy = _focused(mesher, request)

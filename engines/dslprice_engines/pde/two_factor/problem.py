@@ -5,11 +5,13 @@ Places in the spot are given by x = log(spot / today's spot).
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from dslprice.plugin import Array, Contract, HasSquareRootVariance, Rule
+from dslprice.plugin import Array, Contract, HasSquareRootVariance, Rule, Values
 from dslprice_engines.pde.common.problem import GridProblem
 from dslprice_engines.pde.two_factor.domain import Domain, deviation, peak_width
 
@@ -19,6 +21,10 @@ BESIDE_JUMP = 1e-10
 """The relative distance at which the two sides of a jump are read."""
 SAME_PLACE = 10 * BESIDE_JUMP
 """Kinks and barriers that are closer than this cannot have nodes of their own."""
+_BELOW_DIVIDENDS = 0.01
+"""Below this share of the least dividend the value is linear, right down to a spot of 0."""
+_LEAST_FORWARD = 0.05
+"""Nodes follow the forward until dividends have left this share of it."""
 
 
 class Problem(GridProblem[HasSquareRootVariance]):
@@ -27,10 +33,9 @@ class Problem(GridProblem[HasSquareRootVariance]):
     def __init__(self, contract: Contract, model: HasSquareRootVariance) -> None:
         super().__init__(contract, model)
         self.process = model.variance_process()
-        rate, dividend_yield = model.forward_rates(0.0)
-        self.carry = rate - dividend_yield
-        """The speed of the forward in x. It only places nodes: the operator takes each period's own rates."""
-        self.fastest_rate = max(abs(rate), abs(dividend_yield))
+        changes = [0.0, *(time for time in model.breaks() if time < self.expiry)]
+        self.fastest_carry = max(abs(self.carry(time)) for time in changes)
+        self.fastest_rate = max(abs(rate) for time in changes for rate in model.forward_rates(time))
         self.deviation = deviation(self.process, 0.0, self.expiry)
         """Of the log return until expiry."""
         self.peak_width = peak_width(self.process, 0.0, self.expiry)
@@ -39,8 +44,43 @@ class Problem(GridProblem[HasSquareRootVariance]):
         self.scale = min(self.deviation, 1.5)
         """The distance in x that a mesh must resolve. Differences converge only once a cell is narrow in the log."""
 
+    def carry(self, time: float) -> float:
+        """The speed of the forward in x, from this time to the next date."""
+        rate, dividend_yield = self.model.forward_rates(time)
+        return rate - dividend_yield
+
+    def forward(self, times: Array, paid_by: Values) -> Array:
+        """The x of the forward at some times, after the dividends up to `paid_by`. It only places nodes."""
+        if not self.model.terms():
+            return self.carry(0.0) * times
+        left = np.ones(times.shape)
+        for date, cash in self.schedule.dividends.items():
+            left -= (date <= paid_by) * cash / (self.model.S * self.model.growth(0.0, date))
+        return np.asarray(np.log(self.model.growth(0.0, times) * np.maximum(left, _LEAST_FORWARD)))
+
+    @cached_property
+    def whole_forward(self) -> Array:
+        """The x of the forward on both sides of every date, starting with today."""
+        dates = np.array(self.schedule.dates)
+        return np.append(self.forward(dates, dates), self.forward(dates[1:], dates[:-1]))
+
+    def with_room_for_dividends(self, domain: Domain) -> Domain:
+        """A dividend takes a greater share of a low spot than of the forward, and a smaller one of a high spot."""
+        if not (cash := [cash / self.model.S for cash in self.schedule.dividends.values() if cash]):
+            return domain
+        lowest = math.exp(-domain.down) - sum(cash) * math.exp(self.fastest_carry * self.expiry)
+        down = -math.log(max(lowest, _BELOW_DIVIDENDS * min(*cash, 1.0)))
+        expiry = np.array([self.expiry])
+        fall = (self.forward(expiry, 0.0) - self.forward(expiry, self.expiry)).item()
+        return domain._replace(down=max(down, domain.down), up=domain.up + fall)
+
+    def before_dividends(self, x: float, start: float, end: float) -> float:
+        """The x from which the dividends from `start` to `end`, both included, take the spot to this one."""
+        cash = sum(cash for date, cash in self.schedule.dividends.items() if start <= date <= end)
+        return math.log(math.exp(x) + cash / self.model.S) if cash else x
+
     def barrier_path(self, barriers: Sequence[Rule], times: Array, domain: Domain) -> Array:
         """The x of the nearest of some levels, by time. Far out of the domain it is held at twice its extent."""
-        limit = 2 * (max(domain.down, domain.up) + abs(self.carry) * self.expiry)
+        limit = 2 * (max(domain.down, domain.up) + self.fastest_carry * self.expiry)
         levels = np.full(times.shape, self.nearest_level(barriers, times))
         return np.clip(np.log(np.maximum(levels / self.model.S, 0.0)), -limit, limit)

@@ -30,7 +30,7 @@ _TIE = 1e-13
 class ValueFunction:
     """One regime's `values` at its `spots`, as they are rolled back through one period.
 
-    It starts from the values just before the rules of the period's closing date. `earlier` are the value functions of
+    It starts from the values just before the period's closing date. `earlier` are the value functions of
     the regimes before it.
     """
 
@@ -50,7 +50,8 @@ class ValueFunction:
         if right := self.regime.right:
             self.obstacle = self._obstacle(right, self.time)
             np.maximum(self.values, self.obstacle, out=self.values)
-            if self.time != nodes.period.end:  # On a break the right may be worth more than it is just before.
+            # On a break the right may be worth more than it is just before, unless a dividend comes between.
+            if self.time != nodes.period.end and nodes.period.end not in problem.schedule.dividends:
                 np.maximum(self.values, self._obstacle(right, nodes.period.end), out=self.values)
         for row, given in self.boundary.given(self.spots, self.time, self.obstacle).items():
             self.values[row] = given
@@ -106,7 +107,8 @@ class ValueFunction:
     def _sides(self, rule: Rule, spots: Array, time: float) -> list[Values]:
         """An amount at the spots; if it may jump on some, just below and just above them."""
         shares = (1 - BESIDE_JUMP, 1 + BESIDE_JUMP) if self.nodes.layout.has_jumps else (1.0,)
-        return [AtState(self.grid.state(spots * share, time)).amount(rule) for share in shares]
+        before_dividend = time == self.nodes.period.end
+        return [AtState(self.grid.state(spots * share, time, before_dividend)).amount(rule) for share in shares]
 
 
 class StepObserver:

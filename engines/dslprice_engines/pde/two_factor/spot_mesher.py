@@ -87,11 +87,13 @@ class SpotMesher:
         for place, regime in enumerate(timeline.regimes):
             standing = features.narrow_throughout(regime, start, end)
             narrow = features.narrow[end] + standing
-            frame = self._frame(regime, times, [*kinks, *features.at_expiry, *(feature.centre for feature in narrow)])
+            frame = self._frame(
+                regime, start, times, [*kinks, *features.at_expiry, *(feature.centre for feature in narrow)]
+            )
             anchors = distinct_inside(kinks, frame.low, frame.high)
             concentrations = self._along_forward(frame)
             concentrations += self._at_kinks(
-                frame, anchors, features.logs(lasting[place]), self._hints(frame, place, kinks)
+                frame, anchors, features.logs(lasting[place]), self._hints(frame, end, place, kinks)
             )
             mesh = self._mesh(frame, concentrations, anchors, narrow)
 
@@ -119,13 +121,13 @@ class SpotMesher:
     def _path(self, barriers: Sequence[Rule], times: Array) -> Array:
         return self._problem.barrier_path(barriers, times, self._features.domain)
 
-    def _frame(self, regime: Regime, times: Array, kinks: list[float]) -> _Frame:
+    def _frame(self, regime: Regime, start: float, times: Array, kinks: list[float]) -> _Frame:
         problem, domain = self._problem, self._features.domain
         # Far enough past every kink the value is linear, and the domain need go no further.
-        beyond = domain.martingale_bound + abs(problem.carry) * problem.expiry
+        beyond = domain.martingale_bound + problem.fastest_carry * problem.expiry
         down = min(domain.down, beyond - min([0.0, *kinks]))
         up = min(domain.up, beyond + max([0.0, *kinks]))
-        forward = problem.carry * times
+        forward = problem.forward(times, paid_by=start)
         barriers: Barriers = {}
         for direction, extent in ((-1, down), (1, up)):
             rules = regime.barriers_toward(direction)
@@ -135,10 +137,10 @@ class SpotMesher:
         if len(paths) == 2 and (paths[1] <= paths[-1]).any():
             raise Declined("the barriers meet before expiry, which leaves no room for a grid between them")
 
-        speed = 0.0 if paths or self._stands_still(regime, times[0], times[-1]) else problem.carry
+        speed = 0.0 if paths or self._stands_still(regime, times[0], times[-1]) else problem.carry(start)
         shifts = np.mean([path - path[-1] for path in paths.values()], axis=0) if paths else speed * (times - times[-1])
         # Nodes that stand still cover the forward's whole path, and so serve every period.
-        forward = forward - shifts if shifts.any() else problem.carry * np.array([0.0, problem.expiry])
+        forward = forward - shifts if shifts.any() else problem.whole_forward
         low = float(paths[-1][-1] if -1 in paths else forward.min() - down)
         high = float(paths[1][-1] if 1 in paths else forward.max() + up)
         if paths.keys() == {-1}:
@@ -153,7 +155,7 @@ class SpotMesher:
         if self._focus or regime.right or (regime.flow and "S" in variables(regime.flow.amount)):
             return True
         # Between close dates the drift is too small to be worth an interpolation onto new nodes each time.
-        drift = abs(problem.carry) * (end - start)
+        drift = abs(problem.carry(start)) * (end - start)
         return end - start < 0.2 * problem.expiry and drift < 0.2 * peak_width(problem.process, start, end)
 
     def _along_forward(self, frame: _Frame) -> list[Concentration]:
@@ -168,11 +170,13 @@ class SpotMesher:
             found.append(Concentration(start, problem.deviation, min(problem.deviation / problem.scale - 1, 5.0)))
         return found
 
-    def _hints(self, frame: _Frame, regime: int, kinks: list[float]) -> list[float]:
+    def _hints(self, frame: _Frame, end: float, regime: int, kinks: list[float]) -> list[float]:
         """Places that need nodes nearby but none on them: the payoff's smoothed kinks, and where others read."""
         problem = self._problem
         drift = frame.speed * (problem.expiry - frame.times[-1])
-        hints = [x - drift for x in self._features.at_expiry if x not in kinks]
+        before_expiry = math.nextafter(problem.expiry, 0.0)
+        smoothed = (problem.before_dividends(x, end, before_expiry) for x in self._features.at_expiry)
+        hints = [x - drift for x in smoothed if x not in kinks]
         entries = [rule for rule in problem.timeline.barriers if rule.target == regime]
         hints += [float(self._path([rule], frame.times)[0] - frame.shifts[0]) for rule in entries]
         return [x for x in hints if frame.low < x < frame.high]
@@ -195,7 +199,7 @@ class SpotMesher:
         width = min(peak_width(problem.process, frame.times[0], frame.times[-1]), 1.0)
         width = 2 ** (round(2 * math.log2(width)) / 2)
         layer = width  # Against a drift, whatever holds at all times makes a boundary layer, which may be thinner.
-        if drift := abs(problem.carry) * problem.expiry:
+        if drift := problem.fastest_carry * problem.expiry:
             layer = max(min(width, 2 * problem.deviation**2 / drift), 1e-3 * width)
         share = min(1.0, 3 / max(len(anchors), 1))
         found = [Concentration(x, 0.5 * (layer if x in lasting else width), share * likelihood(x)) for x in anchors]

@@ -1,4 +1,4 @@
-"""What a contract's rules do to the values between time steps: early exercise, and the rules of a date."""
+"""What a contract's rules do to the values between time steps: early exercise, and a date's dividend and rules."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from dslprice.plugin import Array, AtState, Values, across_date, roll_back
+from dslprice.plugin import Array, AtState, Values, across_date, applied, roll_back
 from dslprice_engines.pde.two_factor.grid import MovingMesh
 from dslprice_engines.pde.two_factor.kernels import Complementarity, SpotTerms, iterate_policy
 from dslprice_engines.pde.two_factor.problem import BESIDE_JUMP
@@ -58,31 +58,37 @@ class Solved(Protocol):
 
 
 def values_before_date(nodes: MovingMesh, later: Sequence[Solved], on_choice: OnChoice) -> Array:
-    """The values on the nodes just before the rules of their period's closing date, from each regime's just after.
+    """The values on the nodes just before their period's closing date, from each regime's just after it.
 
     At expiry `later` is empty. A node on a kink or a jump is read on both sides, and gets their mean over its cell.
     The ends are read just inside.
     """
     grid, date = nodes.grid, nodes.period.end
+    timeline, schedule = grid.problem.timeline, grid.problem.schedule
     on_nodes = nodes.spots_at(0)
     rows = np.repeat(np.arange(len(on_nodes)), np.where(nodes.on_kink, 2, 1))
     left = np.flatnonzero(rows[:-1] == rows[1:])
     spots = on_nodes[rows]
     spots[np.append(left, -1)] *= 1 - BESIDE_JUMP
     spots[np.append(left + 1, 0)] *= 1 + BESIDE_JUMP
+    cash = schedule.dividends.get(date)
+    ex_dividend = np.maximum(spots - cash, 0.0) if cash else spots
 
     def value_after(regime: int) -> Array:
         if not later:
             return grid.zeros(spots)
         known = later[regime]
-        return known.values[rows] if np.array_equal(known.spots, on_nodes) else known.at(spots)
+        return known.values[rows] if not cash and np.array_equal(known.spots, on_nodes) else known.at(ex_dividend)
 
     def choose(exercise: Values, continuation: Values) -> Array:
         exercise, continuation = np.broadcast_arrays(exercise, continuation)
         on_choice(spots, exercise, continuation)
         return _smoothed_maximum(spots, exercise, continuation)
 
-    rules = across_date(grid.problem.timeline, date, on=AtState(grid.state(spots, date)))
+    cum_dividend = AtState(grid.state(spots, schedule.just_before(date), before_dividend=True)) if cash else None
+    rules = across_date(timeline, date, before=cum_dividend, on=AtState(grid.state(ex_dividend, date)))
+    if cash and later:  # The drop can reach a barrier that is too low for any mesh to end on it.
+        rules += applied(timeline.barriers, AtState(grid.state(ex_dividend, schedule.just_after(date))))
     values = grid.zeros(spots) + roll_back(rules, nodes.regime, value_after, choose)
     gaps = np.diff(spots)[:, None]
     share = gaps[left - 1] / (gaps[left - 1] + gaps[left + 1])
