@@ -27,6 +27,7 @@ from dslprice.contracts.terms import Term
 from dslprice.models.abilities import (
     HasBlackVolatility,
     HasCharacteristic,
+    HasConstantElasticity,
     HasLocalVariance,
     HasReturns,
     HasSquareRootVariance,
@@ -87,6 +88,7 @@ __all__ = [
     "GarmanKohlhagen",
     "HasBlackVolatility",
     "HasCharacteristic",
+    "HasConstantElasticity",
     "HasLocalVariance",
     "HasReturns",
     "HasSquareRootVariance",

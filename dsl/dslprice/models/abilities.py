@@ -135,6 +135,19 @@ class HasLocalVariance(Model, Ability):
         return sorted({*Model.breaks(self), *changes})
 
 
+class HasConstantElasticity(Model, Ability):
+    """A diffusion dS = (r − D) S dt + σ S^β dW with constant σ and β, absorbed at 0."""
+
+    __slots__ = ()
+    plural = "models of constant elasticity"
+    noun = "constant elasticity"
+    defining_method = "constant_elasticity"
+
+    def constant_elasticity(self) -> tuple[float, float]:
+        """σ and β."""
+        raise NotImplementedError
+
+
 class HasSquareRootVariance(Model, Ability):
     """A stochastic volatility model of Heston's kind: dS/S = (r − D) dt + √v dW, with v a square-root process."""
 

@@ -9,7 +9,7 @@ import attrs
 
 from dslprice.contracts.arrays import Values
 from dslprice.contracts.parameters import Parameter, ParameterError
-from dslprice.models.abilities import HasLocalVariance
+from dslprice.models.abilities import HasConstantElasticity, HasLocalVariance
 from dslprice.models.dividends import DIVIDENDS, WithDividends
 from dslprice.models.model import ODD_VOLATILITY, RATE_CURVE, SPOT, YIELD_CURVE, Model
 
@@ -25,7 +25,7 @@ _ODDLY_LOW = 0.03
 
 
 @attrs.frozen
-class CEV(HasLocalVariance, WithDividends):
+class CEV(HasLocalVariance, HasConstantElasticity, WithDividends):
     """dS = (r − D) S dt + sigma S^beta dW, absorbed at 0. The local volatility is sigma S^(beta − 1).
 
     Vega is per 1.00 of the local volatility at today's spot, with beta held.
@@ -70,6 +70,9 @@ class CEV(HasLocalVariance, WithDividends):
         betas = [1 + step * k for k in range(math.ceil((least - 1) / step), math.floor((greatest - 1) / step) + 1)]
         low, high = _USUAL_VOLATILITIES
         return tuple(beta for beta in betas if low <= self.sigma * math.pow(self.S, beta - 1) <= high)
+
+    def constant_elasticity(self) -> tuple[float, float]:
+        return self.sigma, self.beta
 
     def volatility_level(self) -> float:
         return self.sigma * math.pow(self.S, self.beta - 1)

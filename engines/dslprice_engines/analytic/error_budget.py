@@ -64,6 +64,19 @@ REBATE_SERIES_RANGE = 0.01
 LOOKBACK_SERIES_RANGE = 0.25
 """A lookback takes it where |ε|, times the rate at which Mills' ratio grows, is below this."""
 
+# A constant elasticity of variance. The *skew* is (1 − β) times the deviation of the log of the spot.
+CHI_SQUARE_ROUNDINGS = 32
+"""In a probability, for each unit of (1 + deviation)/|skew|: the series has about so many terms, and is as sensitive to
+the rounding of its arguments."""
+CEV_INPUT_ROUNDINGS = 8
+"""In the forward and in the deviation, for each unit of the logs that go into them."""
+LEAST_CEV_SKEW = 1e-3
+"""Below this the price is interpolated in the skew, which loses less than the series would."""
+INTERPOLATED_ROUNDING = 2.0
+"""Between the middle three of seven even nodes, the weights' sizes sum to less than this."""
+LOST_CEV_DIGITS = 1e-7
+"""A price with a greater error, as a share of the forward or of a digital's cash, is declined."""
+
 # Zero volatility.
 PATH_ROUNDINGS = 8
 PATH_ROUNDINGS_PER_LOG = 4

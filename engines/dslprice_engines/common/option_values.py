@@ -129,12 +129,9 @@ class _Pricers:
             from dslprice_engines.common.heston_options import HestonOptions
 
             date = float(time)
-            if any(
-                date < paid <= self._expiry or (before_dividend and paid == date) for paid, _ in model.cash_dividends()
-            ):
-                raise Declined(
-                    f"{model.name} gives no value for call(K) or put(K) while a cash dividend is still to come"
-                )
+            last = max((paid for paid, _ in model.cash_dividends() if paid <= self._expiry), default=-1.0)
+            if date < last or (before_dividend and date == last):
+                raise Declined(f"{model.name} gives no value for call(K) or put(K) before its last cash dividend")
             if date not in self._by_time:
                 self._by_time[date] = HestonOptions(model, self._expiry, date)
             return self._by_time[date].european(spot, variance)

@@ -1,4 +1,4 @@
-"""`closed-form`: exact formulas under a lognormal model, and any contract at all once the volatility is 0.
+"""`closed-form`: exact formulas under a lognormal model or CEV, and any contract at all once a Black volatility is 0.
 
 `catalogue` picks the formula for a shape. Each is written once and run on numbers that carry a bound on their own
 rounding and, when asked, the Greeks. `zero_volatility` applies a timeline along the deterministic path.
@@ -15,8 +15,11 @@ from dslprice.plugin import (
     Engine,
     Estimate,
     HasBlackVolatility,
+    HasConstantElasticity,
+    Model,
     Request,
     Term,
+    has_ability,
     known_value,
     shapes,
 )
@@ -31,7 +34,7 @@ class ClosedForm(Engine):
     name = "closed-form"
     method = "formulas"
     kind = "exact"
-    models = (HasBlackVolatility,)
+    models = (HasBlackVolatility, HasConstantElasticity)
     array_shapes = (shapes.European, shapes.Digital, shapes.Barrier, shapes.American)
     # Spelt out, so that a term added later is declined until the zero-volatility pricer learns it.
     terms = frozenset(
@@ -44,7 +47,9 @@ class ClosedForm(Engine):
     )
     cost = 1e-5
 
-    def decline(self, contract: Contract, model: HasBlackVolatility, request: Request) -> str | None:
+    def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
+        if not has_ability(model, HasBlackVolatility):
+            return _beyond_cev(contract, model)
         if type(contract.shape) is shapes.European and not model.cash_dividends():
             return None
         if contract.shape is None and (contract.expiry == 0 or known_value(contract, model) is not None):
@@ -56,8 +61,10 @@ class ClosedForm(Engine):
         formula = formula_for(shape_of(contract), contract.expiry, model, request)
         return formula if isinstance(formula, str) else None
 
-    def price(self, contract: Contract, model: HasBlackVolatility, request: Request) -> Estimate:
+    def price(self, contract: Contract, model: Model, request: Request) -> Estimate:
         try:
+            if not has_ability(model, HasBlackVolatility):
+                return _price_cev(contract, model)
             return without_foreign_vega(_price(contract, model, request), model)
         except (OverflowError, ZeroDivisionError):
             raise Declined("the formula leaves the range of floating-point numbers at these inputs") from None
@@ -71,6 +78,23 @@ class ClosedForm(Engine):
         from dslprice_engines.analytic.closed_form.arrays import pricing
 
         return pricing.imply(task, quotes)
+
+
+def _beyond_cev(contract: Contract, model: Model) -> str | None:
+    if known_value(contract, model) is not None:
+        return None
+    if type(contract.shape) not in (shapes.European, shapes.Digital):
+        return f"has formulas for Europeans and digitals only under {model.name}"
+    return "has no formula with cash dividends" if model.cash_dividends() else None
+
+
+def _price_cev(contract: Contract, model: Model) -> Estimate:
+    if (value := known_value(contract, model)) is not None:
+        return Estimate("exact", value, budget.KNOWN_VALUE_ROUNDING * (abs(value) + model.S))
+    from dslprice_engines.analytic.closed_form.cev import estimate
+
+    assert isinstance(contract.shape, shapes.European | shapes.Digital) and isinstance(model, HasConstantElasticity)
+    return estimate(contract.shape, model)
 
 
 def _price(contract: Contract, model: HasBlackVolatility, request: Request) -> Estimate:

@@ -30,8 +30,8 @@ _TIE = 1e-13
 class ValueFunction:
     """One regime's `values` at its `spots`, as they are rolled back through one period.
 
-    It starts from the values just before the period's closing date. `earlier` are the value functions of
-    the regimes before it.
+    It starts from the values just before the period's closing date. `earlier` are the value functions of the regimes
+    before it.
     """
 
     def __init__(self, nodes: MovingMesh, values: Array, scheme: CraigSneyd, earlier: Sequence[ValueFunction]) -> None:
