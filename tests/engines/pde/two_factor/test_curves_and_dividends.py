@@ -55,7 +55,7 @@ def test_greeks_and_the_boundary_with_a_constant_variance_are_gbms():
     gbm = by("fd", f"american call K=100 on GBM({market}, sigma=25%) T=1", greeks=True, boundary=True)
     for name in ("delta", "gamma", "theta", "rho"):
         assert abs(heston.greeks[name] - gbm.greeks[name]) <= heston.greek_errors[name] + gbm.greek_errors[name]
-    found, expected = (next(p for p in each.boundary if p.t == 0.5).regions[0][0] for each in (heston, gbm))
+    found, expected = (next(p for p in each.boundary if p.t == 0.5).stop[0][0] for each in (heston, gbm))
     assert found == pytest.approx(expected, rel=2e-3)
 
 
