@@ -72,12 +72,12 @@ class ClosedForm(Engine):
     def price_arrays(self, task: ArrayTask) -> ArrayEstimate | None:
         from dslprice_engines.analytic.closed_form.arrays import pricing
 
-        return pricing.price(task)
+        return pricing.price(task) if has_ability(task.model, HasBlackVolatility) else None
 
     def imply_arrays(self, task: ArrayTask, quotes: Array) -> ArrayEstimate | None:
         from dslprice_engines.analytic.closed_form.arrays import pricing
 
-        return pricing.imply(task, quotes)
+        return pricing.imply(task, quotes) if has_ability(task.model, HasBlackVolatility) else None
 
 
 def _beyond_cev(contract: Contract, model: Model) -> str | None:

@@ -103,6 +103,12 @@ def test_curves_agree_with_the_grid():
     assert abs(exact.price - grid.price) <= exact.error + grid.error < 1e-3
 
 
+def test_a_long_sweep_is_not_taken_for_lognormal_arrays():
+    strikes = ", ".join(map(str, range(60, 160)))
+    valuations = dslprice.price(f"put K=[{strikes}] on CEV(S=100, r=5%, sigma=3, beta=.5) T=1", "closed-form")
+    assert valuations[40].price == pytest.approx(float(truth("put", 100, 0.05, 0, 3, 0.5, 1)), abs=1e-10)
+
+
 def test_no_volatility_leaves_the_forward():
     assert formula("call", 100, 0.05, 0, 0, 0.5, 1).price == pytest.approx(100 - 100 * math.exp(-0.05), abs=1e-12)
 
