@@ -57,7 +57,7 @@ def test_the_tutorials_commands_find_the_engine_and_agree_with_it(folder):
     assert re.search(r"lattice +numerical +dslprice-lattice", listing.stdout)
     assert (table.returncode, table.stderr) == (0, "")
     assert re.search(r"lattice +4\.4\d", table.stdout)
-    assert "2 engines agree" in table.stdout
+    assert "2 independent methods agree" in table.stdout
 
 
 def test_the_tutorials_test_passes(folder):

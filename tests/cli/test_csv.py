@@ -84,7 +84,8 @@ def test_a_boundary_gives_a_row_for_each_time_and_interval(run):
 def test_the_errors_of_a_boundary_follow_the_released_columns(run):
     rows = rows_of(run("-e", f"american put E=100 {MARKET} using fd", "--boundary", "--convergence", "--format", "csv"))
     steps = [f"step_{name}" for name in ("engine", "size", "price", "change", "order", "error", "seconds")]
-    assert list(rows[0])[-13:] == ["stop_from", "stop_to", *steps, "stop_from_error", "stop_to_error", "low", "high"]
+    added = ["stop_from_error", "stop_to_error", "low", "high", "methods"]
+    assert list(rows[0])[-14:] == ["stop_from", "stop_to", *steps, *added]
     assert (rows[0]["step_engine"], rows[0]["stop_from_error"]) == ("", "0.0")
     assert (rows[-1]["step_engine"], rows[-1]["stop_from_error"]) == ("fd", "")
 

@@ -62,7 +62,7 @@ def test_an_extra_with_a_trade_is_for_that_trade_alone(enter):
 
 
 def test_engines_override_using_until_they_are_auto_again(enter):
-    assert "2 engines agree" in enter(":engines closed-form, fourier", f"{CALL} using laplace")
+    assert "2 independent methods agree" in enter(":engines closed-form, fourier", f"{CALL} using laplace")
     assert "laplace" in enter(":engines auto", ":again")
 
 

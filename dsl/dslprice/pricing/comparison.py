@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
@@ -26,27 +27,36 @@ def _rank(estimate: Estimate) -> tuple[int, float]:
 
 
 def compare(estimates: Sequence[Estimate]) -> tuple[Verdict, list[str]]:
-    """The verdict, and a note for each disagreement. Two lower bounds cannot check each other."""
+    """The verdict, and a note for each disagreement. Two estimates with no upper end cannot check each other."""
     if len(estimates) < 2:
         return "unchecked", []
     bounded = sorted((e for e in estimates if e.price is not None and e.error is not None), key=_rank)
-    pairs = [(first, second) for first, second in combinations(bounded, 2) if first.kind in TWO_SIDED]
+    pairs = [pair for pair in combinations(bounded, 2) if any(estimate.high is not None for estimate in pair)]
     notes = [note for first, second in pairs for note in _disagreements(first, second)]
     return ("disagree" if notes else "agree" if pairs else "unchecked"), notes
 
 
 def _disagreements(first: Estimate, second: Estimate) -> Iterator[str]:
-    """A note for the price, and for each Greek, on which two estimates disagree.
-
-    `first` is two-sided. If `second` is a lower bound only a price above counts, and its Greeks bound nothing.
-    """
-    gaps = [("price", (second.price or 0.0) - (first.price or 0.0), (first.error or 0.0) + (second.error or 0.0))]
-    if second.kind in TWO_SIDED and first.greeks and second.greeks and first.greek_errors and second.greek_errors:
-        for name in GREEKS:
-            if name in first.greek_errors and name in second.greek_errors:
-                errors = first.greek_errors[name] + second.greek_errors[name]
-                gaps.append((name, second.greeks[name] - first.greeks[name], errors))
+    """A note for the price, and for each Greek, on which two estimates disagree."""
+    errors = (first.error or 0.0) + (second.error or 0.0)
+    gaps = [("price", max(_excess(first, second), _excess(second, first)), errors), *_greek_gaps(first, second)]
     for name, gap, errors in gaps:
-        if (abs(gap) if second.kind in TWO_SIDED else gap) > MARGIN * errors:
+        if gap > MARGIN * errors:
             pair = f"{first.engine} and {second.engine}"
-            yield f"{pair} disagree on the {name} by {abs(gap):.2g}, though their errors sum to {errors:.2g}"
+            yield f"{pair} disagree on the {name} by {gap:.2g}, though their errors sum to {errors:.2g}"
+
+
+def _excess(estimate: Estimate, other: Estimate) -> float:
+    """By how much one's price is above the other's or, if that is a lower bound, above its upper estimate."""
+    if estimate.price is None or other.price is None or other.high is None:
+        return -math.inf
+    return estimate.price - (other.price if other.kind in TWO_SIDED else other.high - (other.error or 0.0))
+
+
+def _greek_gaps(first: Estimate, second: Estimate) -> Iterator[tuple[str, float, float]]:
+    """Each Greek that both bound, with their gap and the sum of their errors. A lower bound's Greeks bound nothing."""
+    if {first.kind, second.kind} <= TWO_SIDED and first.greeks and second.greeks:
+        errors, others = first.greek_errors or {}, second.greek_errors or {}
+        for name in GREEKS:
+            if name in errors and name in others:
+                yield name, abs(second.greeks[name] - first.greeks[name]), errors[name] + others[name]

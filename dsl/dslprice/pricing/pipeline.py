@@ -131,8 +131,13 @@ def _remarks(best: Estimate | None) -> tuple[str, ...]:
     """What the user must know of the price that stands for the trade."""
     if best is None or (best.kind in TWO_SIDED and not best.notes):
         return ()
+    lower_bound = (
+        "this price is only a lower bound: the true one may be higher"
+        if best.high is None
+        else "this price lies near the lower end of its interval: the true one may be anywhere in it"
+    )
     labels = {
-        "lower-bound": ("this price is only a lower bound: the true one may be higher",),
+        "lower-bound": (lower_bound,),
         "approximation": ("this price is an approximation, with no error bound",),
     }
     return (*labels.get(best.kind, ()), *(f"{best.engine}: {note}" for note in best.notes))

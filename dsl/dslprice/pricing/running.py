@@ -43,7 +43,7 @@ def run(engine: Engine, label: str, task: Task) -> Estimate | Refusal:
     """Price a trade that the engine has accepted."""
     started = perf_counter()
     try:
-        return _checked(engine.price(*task), label, perf_counter() - started, task)
+        return _checked(engine.price(*task), engine, label, perf_counter() - started, task)
     except (Exception, SystemExit) as error:
         return _raised(error)
 
@@ -56,7 +56,7 @@ def run_many(engine: Engine, label: str, tasks: Sequence[Task]) -> list[Estimate
             estimates = list(engine.price_many(tasks))
             seconds = (perf_counter() - started) / max(1, sum(estimate is not None for estimate in estimates))
             return [
-                run(engine, label, task) if estimate is None else _checked(estimate, label, seconds, task)
+                run(engine, label, task) if estimate is None else _checked(estimate, engine, label, seconds, task)
                 for task, estimate in zip(tasks, estimates, strict=True)
             ]
         except (Exception, SystemExit):
@@ -71,7 +71,7 @@ def _raised(error: BaseException) -> Refusal:
     return Refusal(named_error(error), "engine")
 
 
-def _checked(estimate: Any, label: str, seconds: float, task: Task) -> Estimate | Refusal:
+def _checked(estimate: Any, engine: Engine, label: str, seconds: float, task: Task) -> Estimate | Refusal:
     """What an engine returned as a plain, labelled estimate of finite floats; or the engine's failure."""
     *_, request = task
     if not isinstance(estimate, Estimate):
@@ -105,8 +105,13 @@ def _checked(estimate: Any, label: str, seconds: float, task: Task) -> Estimate 
     # A plain `Estimate`, since a plugin's subclass may not survive the way back from a worker.
     values = {name: getattr(estimate, name) for name in _FIELDS}
     values.update(price=price, error=error, notes=notes, greeks=greeks, greek_errors=errors)
-    values.update(engine=label, seconds=seconds, high=high)
+    values.update(engine=label, seconds=seconds, high=high, family=_family(engine))
     return Estimate(**values)
+
+
+def _family(engine: Engine) -> str:
+    """The engine's family. A plugin that is older than the attribute may use its name for something else."""
+    return engine.family if engine.family and isinstance(engine.family, str) else engine.name
 
 
 def _is_well_formed(estimate: Estimate) -> bool:

@@ -86,6 +86,27 @@ class Valuation:
         return self.interval[1]
 
     @property
+    def methods(self) -> int:
+        """How many independent methods gave both bounds. Engines of one family, as `fd` and `psor`, count once."""
+        return len(self._distances())
+
+    @property
+    def confirmed_within(self) -> float | None:
+        """The distance from `price` within which each of two independent methods puts the true price, if two agree."""
+        distances = self._distances()
+        return distances[1] if self.verdict == "agree" and len(distances) > 1 else None
+
+    def _distances(self) -> list[float]:
+        """For each method with both bounds, how far its tightest interval reaches from `price`; the least first."""
+        price = self.price or 0.0
+        by_family: dict[str, float] = {}
+        for label, estimate in self.estimates.items():
+            if (low := estimate.low) is not None and (high := estimate.high) is not None:
+                family = estimate.family or label
+                by_family[family] = min(max(price - low, high - price), by_family.get(family, math.inf))
+        return sorted(by_family.values())
+
+    @property
     def value(self) -> float | None:
         """The price times the quantity and the multiplier."""
         price, units = self.price, self.trade.units

@@ -51,6 +51,8 @@ class Engine:
     name: ClassVar[str]
     method: ClassVar[str] = ""
     """The method in a few words, for `--list-engines`."""
+    family: ClassVar[str] = ""
+    """Engines of one family share their method, and so are no check on each other. By default it is the name."""
     kind: ClassVar[Kind] = "numerical"
     """The kind of estimate that it usually gives."""
     models: ClassVar[tuple[type, ...]] = ()

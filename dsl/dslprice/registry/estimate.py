@@ -75,8 +75,9 @@ class Estimate:
     convergence: tuple[Refinement, ...] = ()
     profiles: tuple[Profile, ...] = ()
     engine: str = ""
-    """Filled in by the caller, as is `seconds`."""
+    """Filled in by the caller, as are `seconds` and `family`."""
     seconds: float = 0.0
+    family: str = field(default="", kw_only=True)
     _high: float | None = field(default=None, kw_only=True, alias="high")
     """Given as `high=`: for a lower bound, an upper bound found by other means, with its own error already added."""
 

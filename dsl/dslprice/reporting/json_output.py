@@ -56,6 +56,7 @@ def result_fields(valuation: Valuation) -> dict[str, Any]:
         "engine": valuation.engine,
         "kind": best and best.kind,
         "verdict": valuation.verdict,
+        "methods": valuation.methods,
         "notes": list(valuation.notes),
     }
     if valuation.trade.is_position:

@@ -76,7 +76,7 @@ class Records:
         self.inputs = range(len(_PLACE), len(self.fields) - len(own))
         """The positions of the fields that repeat the input."""
         self._held = _held_fields(valuations, self._swept)
-        self.added = list(_distinct(["low", "high", *self._held], set(self.fields), "result_"))
+        self.added = list(_distinct(["low", "high", *self._held, "methods"], set(self.fields), "result_"))
         """The last fields, all numbers. They yield to a book's columns, which passed through before they came."""
         self.fields += self.added
 
@@ -89,6 +89,7 @@ class Records:
             row, added = self._row(result), [*result.interval]
             if self._held:
                 added += map(position_fields(result).get, self._held)
+            added.append(result.methods)
             if self._timed:
                 for cells in list(_through_time(result)) or [{}]:
                     yield [*row, *map(cells.get, self._timed), *added]

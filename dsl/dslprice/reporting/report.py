@@ -145,7 +145,8 @@ class Report(Sequence[Valuation]):
             raise ImportError(f"to_frame needs pandas: {install_command('pandas')}") from error
         records = Records(self.valuations, self.bad_rows, long)
         frame = pandas.DataFrame(list(records), columns=records.fields)
-        frame = frame.astype(dict.fromkeys(("price", "error", *records.added), float))
+        *amounts, _methods = records.added
+        frame = frame.astype(dict.fromkeys(("price", "error", *amounts), float))
         if self.frame_index is not None:
             frame.index = self.frame_index.take(frame["line"].to_numpy(int) - 1)
         return frame

@@ -34,7 +34,7 @@ def test_each_kind_of_estimate_says_what_its_price_is_worth():
         ["mc", "6.087", "at least (±3e-03)", "-3.3e-03", "1.2 s"],
         ["laplace", "5.97", "approximation", "-1.2e-01", "40 ms"],
         ["zhu", "boundary only", "0.50 ms"],
-        ["2 engines agree"],
+        ["the engines agree, but only one independent method has both bounds"],
     ]
 
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.valuation import Valuation
 from dslprice.prose import counted
 from dslprice.registry.estimate import GREEKS, Estimate
-from dslprice.reporting.summary import figures, models, naming, stopping
+from dslprice.reporting.summary import figures, models, naming, stopping, verdicts
 from dslprice.reporting.summary.layout import Block, Column, Line, Table
 from dslprice.reporting.summary.single import declines, error_cell, gap_cell
 
@@ -95,7 +94,7 @@ def _body(
     if gaps:
         yield Line("under each engine: its price less the best price", "quiet", 1)
     if any(len(valuation.estimates) > 1 for valuation in valuations):
-        yield _verdicts(valuations)
+        yield verdicts.of_trades(valuations)
     separator = "; " if any(len(valuation.trade.sweep) > 1 for valuation in valuations) else ", "
     for note, where in notes.items():
         if len(where) < len(valuations):
@@ -200,15 +199,3 @@ def _stops(valuations: Sequence[Valuation]) -> list[Column]:
                 cells[label] = [""] * len(valuations)
             cells[label][row] = stopping.described(boundary, 0.0, contract, best if index else None)
     return [Column(f"stop today: {label}", column) for label, column in cells.items()]
-
-
-def _verdicts(valuations: Sequence[Valuation]) -> Line:
-    counts = Counter(valuation.verdict for valuation in valuations if valuation.estimates)
-    total = counted(counts.total(), "trade")
-    if counts["disagree"]:
-        return Line(f"the engines disagree on {counts['disagree']:,} of {total}", "bad", 1)
-    if not counts["agree"]:
-        return Line("unchecked: no two bounds to compare", "note", 1)
-    if counts["unchecked"]:
-        return Line(f"the engines agree on {counts['agree']:,} of {total}; the rest have no two bounds", "good", 1)
-    return Line(f"the engines agree on all {total}", "good", 1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 MOST_DIGITS = 15
 UNBOUNDED_DIGITS = 7
@@ -33,6 +34,18 @@ def bound(error: float | None) -> str:
         return "±0"
     digit, place = _rounded_up(error)
     return f"±{digit}e{place:+03d}"
+
+
+def interval(low: float, high: float) -> str:
+    """Two ends, rounded outward at the second digit of their distance, so that what is shown still holds."""
+    width = Decimal(high) - Decimal(low)
+    size = Decimal(max(abs(low), abs(high)))
+    last = Decimal(1).scaleb(max(width.adjusted() - 1 if width else -MOST_DIGITS, size.adjusted() - MOST_DIGITS + 1))
+    ends = (
+        Decimal(repr(low + 0.0)).quantize(last, ROUND_FLOOR),
+        Decimal(repr(high + 0.0)).quantize(last, ROUND_CEILING),
+    )
+    return " to ".join(f"{end:f}" if -9 < last.adjusted() <= 3 else f"{end:g}" for end in ends)
 
 
 def _rounded_up(error: float) -> tuple[int, int]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.estimate import GREEKS, TWO_SIDED, Estimate
 from dslprice.reporting.convergence import Step, convergence_table
-from dslprice.reporting.summary import figures, stopping
+from dslprice.reporting.summary import figures, stopping, verdicts
 from dslprice.reporting.summary.layout import Block, Column, Line, Table
 from dslprice.reporting.summary.naming import title
 
@@ -32,7 +32,7 @@ def single(valuation: Valuation) -> Iterator[Block]:
     estimates = list(valuation.estimates.values())
     yield _prices(estimates, valuation.best)
     if len(estimates) > 1:
-        yield _verdict(valuation)
+        yield verdicts.of_trade(valuation)
     if valuation.trade.is_position and valuation.value is not None:
         yield _value(valuation)
     for estimate in estimates:
@@ -66,15 +66,17 @@ def declines(declined: dict[str, str], failed: Sequence[str]) -> Iterator[Line]:
     if failed:
         yield Line(f"failed: {', '.join(failed)}", "bad", 1)
     if len(reasons) > _MOST_REASONS:
-        yield Line(f"declined: {', '.join(reasons)} (--explain says why)", "quiet", 1)
+        yield Line(f"{len(reasons)} engines declined (--explain says why)", "quiet", 1)
     else:
         yield from (Line(f"{label} declined: {reason}", "quiet", 1) for label, reason in reasons.items())
 
 
 def error_cell(estimate: Estimate) -> str:
-    """The bound, or what kind of answer has none."""
+    """The bound, the ends of an interval, or what kind of answer has none."""
     if estimate.price is None:
         return "boundary only"
+    if estimate.kind == "lower-bound" and estimate.low is not None and estimate.high is not None:
+        return figures.interval(estimate.low, estimate.high)
     if estimate.kind == "lower-bound":
         return f"at least ({figures.bound(estimate.error)})"
     return figures.bound(estimate.error) if estimate.kind in TWO_SIDED else "approximation"
@@ -104,14 +106,6 @@ def _value(valuation: Valuation) -> Line:
 
     position = position_of(valuation)
     return Line(f"value {value_cell(position)}  {bound_cell(position)}", "title", 1)
-
-
-def _verdict(valuation: Valuation) -> Line:
-    if valuation.verdict == "agree":
-        return Line(f"{sum(e.error is not None for e in valuation.estimates.values())} engines agree", "good", 1)
-    if valuation.verdict == "disagree":
-        return Line("the engines disagree", "bad", 1)
-    return Line("unchecked: no two bounds to compare", "note", 1)
 
 
 def _greeks(estimates: list[Estimate], best: Estimate | None) -> Table:

@@ -38,6 +38,7 @@ _MOST_DATES = 4000
 class _GridEngine(Engine):
     """All that `fd` and `psor` share, which is all but the solver of the obstacle problem."""
 
+    family = "fd"
     models = (HasBlackVolatility, HasLocalVariance)
     terms = GRID_TERMS | {Term.CURVES, Term.DIVIDENDS, Term.FOREVER}
     uses_sor: ClassVar[bool]
