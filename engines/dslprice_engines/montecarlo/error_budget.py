@@ -54,9 +54,11 @@ LOCAL_STEP_VARIANCE = 0.01
 """Of the log of the spot in one step, along the forward. Toward 0 it can be far more."""
 USUAL_ROUGHNESS, MOST_ROUGHNESS = 0.02, 0.1
 MOST_LOCAL_STEPS = 512
-"""What is narrower than a step is missed alike by steps of two sizes, so comparing them shows no bias. Steps are
-shortened until the variance is, on average, within the first share of its mean over a step's reach. If at the most
-steps it is not within the second, the trade is declined."""
+"""The *roughness* is the mean relative gap between the variance and its mean over a step's reach. Steps are shortened
+until it is within the first share. If at the most steps it is not within the second, the trade is declined."""
+ROUGHNESS_DECAY, HIDDEN_ROUGHNESS = 1.8, 3e-4
+"""Steps four times shorter divide the roughness by 2 at a jump, and by more elsewhere. What is left beyond that is of
+features narrower than a step. Steps of two sizes miss those alike, so they must be negligible beside the noise."""
 TAIL_DEVIATIONS = 5.5
 """Beyond these lies under 2e-8 of the mean of a tamed payoff, which is less than the floor at the most paths."""
 UNTAMED_EXPONENT = 2.0

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Sequence
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -121,14 +122,23 @@ class LocalVariance(Process):
         return super().can_tame(power) and bool(longest < budget.MOST_STEP_VARIANCE)
 
     def usual_steps(self) -> int:
-        """So many that the surface is nearly a power of the spot across one."""
-        steps = _PERIODS
-        while (roughness := self._roughness(steps)) > budget.USUAL_ROUGHNESS and steps < budget.MOST_LOCAL_STEPS:
-            steps *= 2
-        if roughness > budget.MOST_ROUGHNESS:
-            raise Declined("the local volatility changes too sharply with the spot for mc's steps to follow; use fd")
         by_variance = math.ceil(self.variance(self.expiry) / budget.LOCAL_STEP_VARIANCE)
-        return max(steps, min(by_variance, budget.MOST_LOCAL_STEPS))
+        return max(self._resolving_steps, min(by_variance, budget.MOST_LOCAL_STEPS))
+
+    @cached_property
+    def _resolving_steps(self) -> int:
+        """So many that the surface is nearly a power of the spot across one, and no feature hides within one."""
+        roughness = cache(self._roughness)
+        steps = _PERIODS
+        while True:
+            hidden = budget.ROUGHNESS_DECAY * roughness(2 * steps) - roughness(steps // 2)
+            is_last = steps >= budget.MOST_LOCAL_STEPS
+            allowed = budget.MOST_ROUGHNESS if is_last else budget.USUAL_ROUGHNESS
+            if roughness(steps) <= allowed and hidden <= budget.HIDDEN_ROUGHNESS:
+                return steps
+            if is_last:
+                raise Declined("the local volatility changes too sharply with the spot for mc's steps; use fd")
+            steps *= 2
 
     def _locate(self, step: Step, start: Market) -> tuple[_Tables, Traced]:
         """The step's tables, and where to read them: at the spot as it would have grown by the middle of the step."""

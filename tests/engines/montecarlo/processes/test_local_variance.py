@@ -125,6 +125,7 @@ def test_a_bad_volatility_that_no_path_meets_is_harmless():
         (own("pays S^2 at expiry", "CEV(S=100, r=0, sigma=.1, beta=1.1)"), "too heavy"),
         (own("pays log(S) at expiry", "CEV(S=100, r=0, sigma=2, beta=.5)"), "too heavy"),
         ("put K=100 on LocalVol(S=100, r=0, sigma=if abs(S - 95) < .2 then 1% else 30%) T=1", "too sharply"),
+        ("put K=100 on LocalVol(S=100, r=0, sigma=if abs(S - 86) < .1 then 25% else 50%) T=.3", "too sharply"),
     ],
 )
 def test_what_cannot_be_bounded_is_declined(trade, reason):
