@@ -11,7 +11,7 @@ from scipy.linalg import solve_banded
 from scipy.stats import gamma, ncx2
 
 LATTICE = 1e-3
-"""`by_resolvent` needs the logs of strikes, barriers and the volatility's jumps, over the spot, on multiples of this."""
+"""For `by_resolvent`, strikes, barriers and the volatility's jumps lie multiples of this from the spot, in logs."""
 
 
 class Cev(NamedTuple):

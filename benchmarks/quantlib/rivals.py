@@ -68,7 +68,7 @@ def american_grids() -> Iterator[Rung]:
 
 
 def smile_grids(sigma: Callable[[float, float], float], strike: float, r: float, dividend: float) -> Iterator[Rung]:
-    """An American put on a table of sigma(S, t), so fine that its linear interpolation moves the price by under 1e-6."""
+    """An American put on a table of sigma(S, t), which it interpolates linearly between spots 0.1% apart."""
     spots, times = [10 * 1.001**k for k in range(4600)], [k / 4 for k in range(5)]
     table = ql.Matrix([[sigma(spot, time) for time in times] for spot in spots])
     surface = ql.LocalVolTermStructureHandle(ql.FixedLocalVolSurface(TODAY, times, spots, table, DAY_COUNT))

@@ -29,6 +29,8 @@ RESIDUAL_GROWTH = 2.5
 """A residual is at most an error of its own size, which BDF2 and the extrapolation each enlarge by a half."""
 UNRESOLVED_KINK = 3.0
 """What can hide in a kink at the spot that is sharper than nodes can be close, in least deviations times the size."""
+NARROW_CELL_ROUNDING = 1e-16
+"""In a narrow cell the diagonal, 1 + σ²Δt/h², loses digits of its 1: a share of the size for each deviation over h."""
 MEASURED_TAIL = 4.0
 """Under a local volatility, a multiple of a tail that the spot's law gives: a path may cross a level and come back."""
 
@@ -51,6 +53,8 @@ EDGE_CELL_SHARE = 0.05
 # Greeks.
 GREEK_ORDER = Order(2.0, 2.0, 0.25)
 """Derivatives converge less evenly than the price."""
+BESIDE_VOLATILITY_KINK = 4.0
+"""Beside a kink or a jump of a local volatility gamma converges at first order, which doubles the error left."""
 STEEPEST_DENSITY = 2.0
 """The most that the normal density or its slope changes in one deviation, as a multiple of its peak."""
 ALIGNMENT_AS_NOISE = 0.1

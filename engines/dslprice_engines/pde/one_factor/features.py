@@ -15,6 +15,9 @@ from dslprice_engines.pde.common.features import FeatureSearch, distinct_feature
 from dslprice_engines.pde.one_factor.domain import DEVIATIONS, Domain
 from dslprice_engines.pde.one_factor.problem import Span
 
+_CUSP_WIDTH = 1e-4
+"""A cusp is steep on every scale. It has a node, and closer ones than this, in logs, would only add rounding."""
+
 
 def anytime_features(domain: Domain, regime: int, span: Span) -> list[Concentration]:
     """The smooth features of a regime's obstacle and source. A strong drift makes wider ones brief, and so narrow."""
@@ -41,7 +44,11 @@ def volatility_features(domain: Domain, span: Span) -> list[Concentration]:
     for start, end in problem.volatility_periods():
         search = FeatureSearch(span, narrow_width(domain.scale(problem.horizon)))
         for formula in problem.volatility.formulas:
-            found += search.standing(formula, "the local volatility", problem.state, (start, end))
+            features = search.standing(formula, "the local volatility", problem.state, (start, end))
+            kinks = [math.log(kink.spot) for kink in problem.volatility_kinks(start, span)] if features else []
+            for feature in features:
+                cusp = next((x for x in kinks if abs(feature.centre - x) < _CUSP_WIDTH), None)
+                found.append(feature if cusp is None else Concentration(cusp, max(feature.width, _CUSP_WIDTH)))
     return distinct_features(found)
 
 

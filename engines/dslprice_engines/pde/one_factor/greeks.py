@@ -17,7 +17,7 @@ from dslprice_engines.pde.one_factor import error_budget
 from dslprice_engines.pde.one_factor.domain import Domain
 from dslprice_engines.pde.one_factor.hierarchy import Hierarchy
 from dslprice_engines.pde.one_factor.problem import Problem
-from dslprice_engines.pde.one_factor.readout import read_out
+from dslprice_engines.pde.one_factor.readout import own_side, read_out
 from dslprice_engines.pde.one_factor.solution import Solution
 
 _BUMP = 0.002
@@ -38,7 +38,9 @@ class Greeks:
         self._levels = range(levels)[-4:]
         self._spot = spot
         extrapolation = partial(extrapolate, order=error_budget.GREEK_ORDER)
-        self._limit = GreekExtrapolation(extrapolation, [2**level for level in self._levels]).limit
+        today = hierarchy.solution(self._levels[0]).slices[hierarchy.problem.timeline.initial]
+        safety = 1.0 if own_side(hierarchy.problem, today, spot) is today else error_budget.BESIDE_VOLATILITY_KINK
+        self._limit = GreekExtrapolation(extrapolation, [2**level for level in self._levels], safety).limit
         self._known_prices: dict[Problem, list[float]] = {}
         self._prices = self._prices_of(hierarchy.problem)
         self._size = spot + abs(self._prices[-1])
@@ -123,7 +125,7 @@ class Greeks:
 def _local_greeks(problem: Problem, solution: Solution, spot: float) -> dict[str, Bounded]:
     """Delta, gamma and theta on one grid, from three close readings of the polynomial that gives the price."""
     regime = problem.timeline.initial
-    nodes = solution.slices[regime].spots
+    nodes = own_side(problem, solution.slices[regime], spot).spots
     i = min(max(int(nodes.searchsorted(spot)), 1), nodes.size - 1)
     cell = float(nodes[i] - nodes[i - 1])
     step = _SPOT_STEP * min(cell, spot)

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Sequence
 from functools import cached_property, partial
 
 import attrs
+import numpy as np
 
 from dslprice.plugin import (
     Contract,
@@ -150,6 +151,11 @@ class Pricer:
         size = spot + abs(readout.price)
         shares = ESCAPE_PROBABILITY + error_budget.ROUNDING * (solution.cells + solution.steps)
         shares += self._problem.options.error + (mesher.resolution_error if mesher else 0.0)
+        if self._problem.volatility.formulas:
+            narrowness = max(float((today.spots[1:] / np.diff(today.spots)).sum()) for today in solution.slices)
+            shares += (
+                error_budget.NARROW_CELL_ROUNDING * narrowness * min(self._domain.scale(self._problem.expiry), 1.0)
+            )
         residual = solution.solver.residual * (spot + size if hierarchy.method.sor else 1.0)
         gaps = mesher.unresolved_gaps(2**level) if mesher else []
         in_gaps = size * sum(gap.worth * gap.distance for gap in gaps)

@@ -116,8 +116,8 @@ class Problem(GridProblem[OneFactorModel]):
         return variance_table(variances_at, spots, jumps if self.volatility.formulas else ())
 
     def variance_today(self, spot: float) -> float:
-        """The variance at a spot, just after today."""
-        return float(self.volatility.variances(spot, 0.0, (0.0, min([*self.schedule.dates[1:], 1.0]))))
+        """The variance just above a spot, just after today."""
+        return float(self.volatility.variances(spot * JUMP_SIDES[1], 0.0, (0.0, min([*self.schedule.dates[1:], 1.0]))))
 
     def barrier_levels(self, time: float, into: int | None = None) -> list[float]:
         """The nearest finite levels of every regime, or only those at which the contract moves `into` one regime."""

@@ -53,8 +53,30 @@ def read_out(problem: Problem, solution: Solution, *spots: float) -> Readout:
     return Readout(values, stopped, max(readout.alignment_error for readout in readouts.values()))
 
 
+def own_side(problem: Problem, today: Slice, spot: float) -> Slice:
+    """The solution up to any kink or jump of the volatility near a spot, since gamma has it too.
+
+    A spot on one counts as above it.
+    """
+    if not problem.volatility.formulas:
+        return today
+    nodes, place = today.spots, int(today.spots.searchsorted(spot))
+    span = (float(nodes[max(place - _POINTS, 1)]), float(nodes[min(place + _POINTS, nodes.size - 1)]))
+    first, last = 0, nodes.size - 1
+    for kink in problem.volatility_kinks(0.0, span):
+        node = int(np.abs(nodes - kink.spot).argmin())
+        if abs(nodes[node] / kink.spot - 1) < _EDGE_ON_KINK and first < node < last:
+            first, last = (node, last) if kink.spot <= spot * (1 + SAME_SPOT) else (first, node)
+    if last - first == nodes.size - 1:
+        return today
+    kept = slice(first, last + 1)
+    obstacle = None if today.obstacle is None else today.obstacle[kept]
+    return Slice(today.time, nodes[kept], today.values[kept], obstacle, today.multiplier[kept], today.on_barrier)
+
+
 def _in_regime(problem: Problem, regime: int, today: Slice, spots: Array) -> Readout:
     """The values just after today's dated rules."""
+    today = own_side(problem, today, float(spots[0]))
     right, nodes, spot = problem.timeline.regimes[regime].right, today.spots, float(spots[0])
     above = int(nodes.searchsorted(spot))
     if right is None or today.obstacle is None or not today.multiplier[max(above - _POINTS, 0) : above + _POINTS].any():

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from dslprice.plugin import Array, Declined, Rule
+from dslprice_engines.common.spot_law import NEGLIGIBLE_VARIANCE
 from dslprice_engines.numerics.mesh import graded_times
 from dslprice_engines.pde.common.barriers import value_on_barrier
 from dslprice_engines.pde.common.problem import DIRECTIONS
@@ -35,6 +36,8 @@ _MOST_RELAXATIONS = 20 * _BLOCK_RELAXATIONS
 _FEW_SWEEPS = 10
 """What each step still gets once a solve has spent that many."""
 _ON_ANCHOR = 1e-13
+_SMOOTHED_CELLS = 5
+"""Smoothing a kink reads nodes up to so many cells from it."""
 
 
 class Samples:
@@ -245,7 +248,30 @@ class _RegimeRollback:
             delay = min(finest**2 / variance, 0.25 * (date - start))
             self._equation = self._equation._replace(obstacle_before=float(date - delay))
         later = interpolant(after) if after else None
-        return smooth_kinks(spots, values, lambda at: value_before(problem, date, later, self._regime, at)[0], [*cells])
+
+        def value_at(at: Array) -> Array:
+            return value_before(problem, date, later, self._regime, at)[0]
+
+        jumps = [node * self._rollback.space_factor for node in self._mesh.jumps if problem.volatility.formulas]
+        near = [node for node in jumps if np.abs(spots.searchsorted([*cells]) - node).min() <= _SMOOTHED_CELLS]
+        if near and not self._period.is_drift_dominated:
+            return self._smoothed_across(near, spots, values, value_at, [*cells])
+        return smooth_kinks(spots, values, value_at, [*cells])
+
+    def _smoothed_across(
+        self, jumps: list[int], spots: Array, values: Array, value_at: Callable[[Array], Array], kinks: list[float]
+    ) -> Array:
+        """`smooth_kinks` near nodes where the volatility `jumps`. So does the density, but σ² times that does not."""
+        variances = partial(self._rollback.problem.variances, self._period[:2], np.array([self._period.end]))
+        floor = NEGLIGIBLE_VARIANCE * self._equation.coefficients.variance + np.finfo(float).eps
+        base = values[jumps[0]]
+
+        def weighted_at(at: Array) -> Array:
+            return np.asarray((value_at(at) - base) / (variances(at[None])[0] + floor))
+
+        on_nodes = variances(spots[None], jumps)[0] + floor
+        weighted = smooth_kinks(spots, (values - base) / on_nodes, weighted_at, kinks + spots[jumps].tolist())
+        return np.asarray(base + weighted * on_nodes)
 
     def _is_anchored(self, spot: float) -> bool:
         """Whether a kink of the final payoff has a node on it."""
