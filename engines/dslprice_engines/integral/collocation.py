@@ -29,7 +29,7 @@ from dslprice_engines.integral.interpolation import (
 from dslprice_engines.integral.problem import Problem
 from dslprice_engines.integral.valuation import european, root_time
 from dslprice_engines.numerics.elementary import exp, normal_cdf, normal_pdf
-from dslprice_engines.numerics.jit import kernel
+from dslprice_engines.numerics.jit import inlined, kernel
 
 _MOST_STEPS = 40
 _LEAST_FACTOR = 0.6
@@ -84,7 +84,7 @@ def collocate(p: Problem, nodes: Nodes, gauss_rule: Array, precision: float, dis
     matrix = interpolation_matrix(p, nodes, quadrature.taus)
     for _ in range(_MOST_STEPS):
         system = _linearise(p, nodes.taus, distances, quadrature, matrix)
-        _eliminate(system)
+        eliminate(system)
         converged = True
         for j in range(1, distances.size):
             step = -system[j - 1, -1]
@@ -93,7 +93,7 @@ def collocate(p: Problem, nodes: Nodes, gauss_rule: Array, precision: float, dis
             # A node's weight in the price falls with its time.
             allowed = min(precision * math.sqrt(p.expiry / nodes.taus[j]), _LOOSEST_STEP) * distances[j]
             converged = converged and abs(step) <= allowed + _STEP_ROUNDING / (1.0 - nodes.taus[j] / p.lifetime)
-            distances[j] = min(max(distances[j] + step, _LEAST_FACTOR * distances[j]), _MOST_FACTOR * distances[j])
+            distances[j] = damped(distances[j], step)
         if converged:
             return True
     return False
@@ -210,22 +210,35 @@ def _integrand(quadrature: _Quadrature, gaps: Array, weights: Array, shift: floa
     return terms.reshape(gaps.shape), slopes.reshape(gaps.shape)
 
 
+@inlined
+def damped(distance: float, step: float) -> float:
+    """A distance after as much of Newton's step as is safe."""
+    return min(max(distance + step, _LEAST_FACTOR * distance), _MOST_FACTOR * distance)
+
+
 @kernel
-def _eliminate(system: Array) -> None:
-    """Gauss–Jordan elimination with pivoting; the last column becomes the solution. LAPACK would import scipy."""
-    count = system.shape[0]
+def eliminate(system: Array) -> None:
+    """Gaussian elimination with pivoting; the last column becomes the solution. LAPACK would import scipy.
+
+    The indices are unsigned, which spares numba's test for a negative one.
+    """
+    count, one = np.uint64(system.shape[0]), np.uint64(1)
     for j in range(count):
-        pivot = j
-        for i in range(j + 1, count):
+        pivot = np.uint64(j)
+        for i in range(j + one, count):
             if abs(system[i, j]) > abs(system[pivot, j]):
-                pivot = i
+                pivot = np.uint64(i)
         inverse = 1.0 / system[pivot, j]
-        for k in range(j, count + 1):
+        for k in range(j, count + one):
             scaled = system[pivot, k] * inverse
             system[pivot, k] = system[j, k]
             system[j, k] = scaled
-        for i in range(count):
-            if i != j:
-                factor = system[i, j]
-                for k in range(j, count + 1):
-                    system[i, k] -= factor * system[j, k]
+        for k in range(j + one, count + one):
+            above = system[j, k]
+            for i in range(j + one, count):
+                system[i, k] -= system[i, j] * above
+    for done in range(count):
+        row = count - one - done
+        solution = system[row, count]
+        for i in range(row):
+            system[i, count] -= system[i, row] * solution

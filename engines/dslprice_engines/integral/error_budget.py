@@ -1,6 +1,7 @@
 """The error budget of `integral`: each safety factor in its bounds, and each share of the tolerance, with its reason.
 
-A price's bound is `discretisation_error` + the quadrature's error + `rounding`. Amounts are in units of the strike.
+A price's bound is `discretisation_error` + the quadrature's error + `rounding`; on a fixed scheme, the
+equation's residual stands in for the first. Amounts are in units of the strike.
 The factors are empirical unless a reason says otherwise; the audit of bounds in benchmarks/ checks them.
 """
 
@@ -16,6 +17,8 @@ FASTEST_CONVERGENCE = 12.0
 """The most that the change from level to level is believed to shrink: a smaller change may be luck."""
 FASTEST_CONVERGENCE_IF_BENT = 4.0
 """The same for a boundary that starts away from the strike. It bends sharply where the strike comes within range."""
+PRICE_SAFETY = 2.0
+"""On a price's discretisation error. Without it, about one bound in 2,000 is too small."""
 ROUNDING = 4e-15
 """As a share of the strike plus the spot, of which a price is a difference."""
 PAYOFF_ROUNDING = 2.3e-16
@@ -28,6 +31,33 @@ SMOOTH_DECAY = 30.0
 """A kink's coefficients fall sixfold from the middle to the top, so only a fall of this much is taken to go on."""
 QUADRATURE_SAFETY = 2.0
 """On the sum of the panels' errors."""
+
+# The fixed schemes.
+RESIDUAL_SAFETY = 2.0
+"""On the residuals halfway between nodes: they only sample its maximum, and the bound is of the first order in it."""
+FIXED_QUADRATURE = 1.0
+"""The valuation's error, as a multiple of its integrand's top Legendre coefficients. Gauss's rule does far better."""
+MOST_STRETCH = 12.0
+"""Past this the drift so outweighs the volatility that a step could hide between the points of a fixed rule."""
+LEAST_FIXED_DEVIATION = 1e-5
+"""The least σ√T. Below it, rounding in a log spot begins to count."""
+LEAST_FIXED_TOLERANCE = 2e-8
+"""The residuals seldom come below this, so a tighter tolerance goes straight to the refinement."""
+PASTING_SAFETY = 4.0
+"""On the rise of the value above the payoff that would contradict the bound, in judging that the spot is past doubt."""
+TIME_VALUE_SHARE = 0.01
+"""An implied volatility's prices are refined until their error is this share of the quote's time value."""
+TINY_BUMP = 1e-5
+"""For vega and rho on a fixed scheme, as a share of the scale on which the price bends."""
+LEAST_GREEK_MARGIN = 0.003
+"""In deviations. Nearer to the boundary, a bump may cross it and gamma's integrand is too sharp for a fixed rule."""
+FIXED_GREEK_SAFETY = 4.0
+EARLIER_GREEK_SHARE = 0.5
+"""A Greek's error is the first times its last change from scheme to scheme, or this share of the change before."""
+LOOSEST_DELTA = 1e-4
+"""Where delta's bound is wider, the coarsest scheme has failed, and the row's Greeks are left to the refinement."""
+LEAST_GREEK_ERROR = 1e-7
+"""What the bumps' truncation and Newton's method may leave, as a share of the Greek."""
 
 # Shares of the tolerance. Newton's error is not in the bound, so it must be far below it.
 NEWTON_STEP = 2.0

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import math
 import time
+from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple, cast
 
 import attrs
+import numpy as np
 
 from dslprice.plugin import Contract, Declined, Estimate, HasBlackVolatility, Kind, Refinement, Request, Task
-from dslprice_engines.integral import error_budget
+from dslprice_engines.integral import error_budget, puts
 from dslprice_engines.integral.exercise_boundary import with_boundary_and_profiles
+from dslprice_engines.integral.fixed_collocation import workspace
 from dslprice_engines.integral.greeks import greeks_of
 from dslprice_engines.integral.problem import Option, Problem, is_worthless, needs_boundary, price_limits, problem_of
 from dslprice_engines.integral.refinement import LEVELS, NODES, POINTS, Hierarchy, Level
+from dslprice_engines.integral.schemes import SCHEMES
 
 _BATCH = 64
 """Trades to one call of the kernel: even at the work limit, Ctrl-C is seen within a third of a second."""
@@ -40,14 +44,15 @@ def _trade(contract: Contract, model: HasBlackVolatility, request: Request) -> _
 def price(contract: Contract, model: HasBlackVolatility, request: Request) -> Estimate:
     """One trade's estimate, with all that the request asks for."""
     trade = _trade(contract, model, request)
-    estimate = _solve([trade])[0] if needs_boundary(trade.problem) else None
+    solve = _refine if request.convergence else _solve  # A single fixed scheme would make no table.
+    estimate = solve([trade])[0] if needs_boundary(trade.problem) else None
     if estimate is None:
         estimate = _from_limits(trade, request.tol)
     elif request.convergence:
         estimate = attrs.evolve(estimate, convergence=_convergence(trade))
     if not (request.greeks or request.boundary or request.profiles):
         return estimate
-    levels = max(NODES.index(estimate.details.get("nodes", NODES[0])) + 1, _LEAST_LEVELS)
+    levels = max(bisect_left(NODES, estimate.details.get("nodes", 0)) + 1, _LEAST_LEVELS)
     if request.greeks and (greeks := greeks_of(trade.option, model, levels)):
         values = {name: greek.value for name, greek in greeks.items()}
         errors = {name: greek.error for name, greek in greeks.items()}
@@ -73,7 +78,41 @@ def price_many(tasks: Sequence[Task]) -> list[Estimate | None]:
 
 
 def _solve(trades: Sequence[_Trade]) -> list[Estimate | None]:
-    """Each trade's estimate by collocation, or `None` where too few levels converged to give a bound."""
+    """Each trade's estimate on a fixed scheme if one meets its tolerance, and otherwise by `_refine`."""
+    estimates: list[Estimate | None] = [None] * len(trades)
+    least = error_budget.LEAST_FIXED_TOLERANCE
+    if rows := {i: _as_put(each) for i, each in enumerate(trades) if each.problem.american and each.tolerance >= least}:
+        table = np.array(list(rows.values()))
+        results = puts.prices(table[:, :-1].copy(), table[:, -1].copy(), len(SCHEMES), workspace())
+        for (index, row), result in zip(rows.items(), results.tolist(), strict=True):
+            if result[1] <= row[-1]:
+                estimates[index] = _from_scheme(trades[index], *result)
+    if hard := [index for index, estimate in enumerate(estimates) if estimate is None]:
+        for index, estimate in zip(hard, _refine([trades[index] for index in hard]), strict=True):
+            estimates[index] = estimate
+    return estimates
+
+
+def _as_put(trade: _Trade) -> tuple[float, ...]:
+    """An American option as a row of `puts.put_in`, followed by its tolerance."""
+    p = trade.problem
+    if trade.option.side < 0:
+        return p.spot, p.r, p.D, p.sigma, p.expiry, trade.tolerance
+    return 1 / p.spot, p.D, p.r, p.sigma, p.expiry, trade.tolerance / p.spot
+
+
+def _from_scheme(trade: _Trade, value: float, error: float, margin: float, number: float) -> Estimate:
+    option, model, _, _ = trade
+    unit = option.strike if option.side < 0 else model.S
+    payoff = max(option.side * (model.S - option.strike), 0.0)
+    rule = SCHEMES[int(number)].collocation
+    details = {"nodes": len(rule.matrix), "points": rule.lags.size // len(rule.matrix)}
+    price = max(value * unit, payoff) if margin > 0 else payoff
+    return Estimate("numerical", price, error * unit + error_budget.PAYOFF_ROUNDING * price, details)
+
+
+def _refine(trades: Sequence[_Trade]) -> list[Estimate | None]:
+    """Each trade's estimate by refinement, or `None` where too few levels converged to give a bound."""
     finest = Hierarchy([trade.problem for trade in trades], [trade.tolerance for trade in trades]).refine().finest()
     return [
         _from_level(trade, level) if level and level.error < math.inf else None

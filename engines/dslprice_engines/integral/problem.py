@@ -17,6 +17,8 @@ Option = shapes.American | shapes.Installment
 
 LEAST_DEVIATION = 1e-12
 """Below this σ√T the spot's path is taken to be certain."""
+MOST_COMPOUNDING = 300
+"""The greatest |r|·T or |D|·T: a product of two such exponentials is still a float."""
 _LEAST_FEE = 1e-30
 
 
@@ -47,6 +49,12 @@ def problem_of(option: Option, model: HasBlackVolatility) -> Problem:
     if isinstance(option, shapes.Installment):
         fee = option.rate / option.strike
         return Problem(side, False, *market, fee=fee, lifetime=_lifetime(fee, r) if side < 0 else math.inf)
+    return american_problem(side, *market)
+
+
+def american_problem(side: float, spot: float, r: float, D: float, sigma: float, expiry: float) -> Problem:
+    """The problem of an American call (`side` +1) or put of unit strike."""
+    market = (spot, r, D, sigma, expiry)
     earned, lost = (D, r) if side > 0 else (r, D)  # The rates that exercising earns and gives up.
     if earned <= 0 and lost >= earned:
         return Problem(-side, True, *market)

@@ -61,7 +61,7 @@ def _gauss_rules() -> Array:
 
 _GAUSS_RULES = _gauss_rules()
 _LEVEL_RECORD = np.dtype(list(get_type_hints(Level).items()), align=True)
-_rounding = kernel(error_budget.rounding)
+compiled_rounding = kernel(error_budget.rounding)
 
 
 class Hierarchy:
@@ -124,7 +124,7 @@ def _refine(
         p = _problem_in(problems[i])
         levels = all_levels[i]
         x = math.log(p.spot)
-        rounding = _rounding(p)
+        rounding = compiled_rounding(p)
         target = max(tolerances[i], error_budget.ROUNDING_FLOOR * rounding)
         precision = error_budget.NEWTON_STEP * math.sqrt(tolerances[i])
         precision = min(max(precision, error_budget.LEAST_NEWTON_STEP), error_budget.MOST_NEWTON_STEP)
@@ -154,12 +154,17 @@ def _refine(
                 fine["error"] = math.inf
                 continue
             coarse, middle = levels[n - 2], levels[n - 1]
+            shift = discretisation_error(p, coarse["log_boundary"], middle["log_boundary"], fine["log_boundary"])
             if fine["stopped"]:
-                error = discretisation_error(p, coarse["log_boundary"], middle["log_boundary"], fine["log_boundary"])
-                fine["error"] = _exercise_error(p, abs(fine["log_boundary"] - x), error)
-            else:
-                error = discretisation_error(p, coarse["value"], middle["value"], fine["value"])
-                fine["error"] = error + quadrature_error + rounding
+                fine["error"] = _exercise_error(p, abs(fine["log_boundary"] - x), shift)
+                continue
+            error = discretisation_error(p, coarse["value"], middle["value"], fine["value"])
+            if n > 2:  # Three levels may agree by luck, but then the bound has fallen faster than it can.
+                before = discretisation_error(p, levels[n - 3]["value"], coarse["value"], middle["value"])
+                error = max(error, before / error_budget.FASTEST_CONVERGENCE)
+            fine["error"] = error_budget.PRICE_SAFETY * error + quadrature_error + rounding
+            if coarse["stopped"] or middle["stopped"]:  # Their values are the payoff, and say nothing of convergence.
+                fine["error"] += _exercise_error(p, 0.0, shift)
 
 
 @inlined

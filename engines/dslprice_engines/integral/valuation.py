@@ -30,6 +30,10 @@ _MOST_PANELS = 400
 _MOST_HALVINGS = 30
 _FIRST_CUT = 0.35
 """One panel is hardly ever enough, so [0, 1] starts as two."""
+_GRADING = 16.0
+"""Next to the boundary, panels shrink by this factor until the first is within it of the spot's gap in deviations."""
+_LEAST_GAP = 1e-7
+"""What a step can hide goes as the square of the gap, so below this it is lost in rounding."""
 _END_WEIGHT = 0.003
 """dt/dv vanishes at both ends, where it would hide a step. The error test adds this share of a panel's time to it."""
 
@@ -95,6 +99,11 @@ def continuation_value(
     ends[0] = 1.0
     ends[1] = _FIRST_CUT
     top = 1
+    if tau == p.expiry:  # A spot just off the boundary puts a step at short times, which one panel would overlook.
+        gap = abs(x - zero_volatility_boundary(p, tau) + p.side * distances[-1]) / (p.sigma * math.sqrt(tau))
+        while ends[top] > _GRADING * max(gap, _LEAST_GAP):
+            top += 1
+            ends[top] = ends[top - 1] / _GRADING
     start = 0.0
     for panel in range(_MOST_PANELS + _MOST_HALVINGS + 1):
         end = ends[top]

@@ -55,7 +55,7 @@ def test_prices_equal_those_of_fine_grids(text, spot, true):
     ],
 )
 def test_it_agrees_with_fd_at_odd_rates_and_volatilities(text):
-    ours, theirs = estimate(text), estimate(text, "fd", tol=1e-3)
+    ours, theirs = estimate(text, tol=1e-4), estimate(text, "fd", tol=1e-3)
     assert ours.error <= 1e-4
     assert abs(ours.price - theirs.price) <= ours.error + theirs.error
 
