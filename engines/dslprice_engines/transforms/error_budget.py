@@ -18,6 +18,12 @@ FORWARD_ROUNDING = sys.float_info.epsilon
 """Of the forward, as a share of itself, for each unit of 1 + |log(F/S)|."""
 BUMP = 2e-3
 """The widest step of the differences for vega and theta, as a share of the volatility and of the expiry."""
+LOOSEST_ARRAY_TOLERANCE = 1e-7
+"""In arrays, as a share of the discounted strike or cash. A looser one would save little."""
+ARRAY_GREEK_TOLERANCE = 1e-7
+"""For the integral of each Greek in arrays."""
+ARRAY_ROUNDING = 8 * UNIT
+"""Of the forward and the discount factor in arrays, for each unit of 1 + |log(F/S)| + |log(F/K)|."""
 
 # Laplace.
 LOST_DIGITS = 0.01

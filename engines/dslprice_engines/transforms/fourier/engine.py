@@ -6,11 +6,14 @@ With k = log(F/K) and φ the characteristic function of log(S_T/F), along the li
 
 which is Lewis's formula. Calls and puts follow from it, digitals are its derivative in K, and delta and gamma its
 derivatives in k. The integral is taken to rounding accuracy whatever the tolerance, since that costs little more.
+In `arrays` it is taken to the tolerance.
 """
 
 from __future__ import annotations
 
 from dslprice.plugin import (
+    ArrayEstimate,
+    ArrayTask,
     Contract,
     Engine,
     Estimate,
@@ -30,7 +33,7 @@ class Fourier(Engine):
     name = "fourier"
     method = "the characteristic function, inverted by Filon quadrature"
     models = (HasCharacteristic,)
-    shapes = (shapes.European, shapes.Digital)
+    shapes = array_shapes = (shapes.European, shapes.Digital)
     terms = frozenset({Term.CURVES})
     cost = 5e-4
 
@@ -42,3 +45,8 @@ class Fourier(Engine):
 
         assert isinstance(contract.shape, shapes.European | shapes.Digital)
         return estimate(contract.shape, model, request)
+
+    def price_arrays(self, task: ArrayTask) -> ArrayEstimate:
+        from dslprice_engines.transforms.fourier.arrays import estimate
+
+        return estimate(task)
