@@ -156,5 +156,6 @@ def _with_greeks(estimate: ArrayEstimate, task: ArrayTask, book: _Book, exercise
         error = budget.FIXED_GREEK_SAFETY * change + budget.LEAST_GREEK_ERROR * abs(fine) + irreducible
         greeks[name] = np.where(exercised, task.shape.side if name == "delta" else 0.0, fine)
         errors[name] = np.where(exercised, 0.0, error)
-    greeks["delta"][errors["delta"] > budget.LOOSEST_DELTA] = np.nan
+    in_delta = np.maximum(errors["delta"], errors["gamma"] * spot * sigma * root)  # Here, or a deviation away.
+    greeks["delta"][in_delta > budget.LOOSEST_DELTA] = np.nan
     return attrs.evolve(estimate, greeks=greeks, greek_errors=errors)

@@ -68,13 +68,13 @@ def test_greeks_agree_with_single_trades_within_their_bounds(side):
 
 
 @pytest.mark.parametrize("side", ["call", "put"])
-def test_implied_volatilities_give_back_those_that_made_the_quotes(in_arrays, side):
+def test_implied_volatilities_give_back_those_that_made_the_quotes(side):
     columns = random_columns(4, 200)
     quotes = np.array([single.price for single in singly(side, columns, tol=1e-10)])
     at_zero = dslprice.price_arrays(f"american {side} {MARKET.format(0)}", columns).price
     telling = quotes > at_zero + 0.01
     columns = {name: column[telling] for name, column in (columns | {"quote": quotes}).items()}
-    found = in_arrays(f"american {side} {MARKET.format('?')} price=quote", columns)
+    found = dslprice.price_arrays(f"american {side} {MARKET.format('?')} price=quote", columns, engines="integral")
     assert telling.sum() > 150
     assert (abs(found.solved["sigma"] - columns["vol"]) <= found.solved_errors["sigma"]).all()
     assert np.median(found.solved_errors["sigma"]) < 1e-5
