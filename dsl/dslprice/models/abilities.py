@@ -65,6 +65,28 @@ class HasReturns(Ability):
         raise NotImplementedError
 
 
+class HasMarkovState(Ability):
+    """A model whose returns depend on one state, which it can draw with them exactly, for Monte Carlo.
+
+    The state is a number of 0 or more, such as a variance, an intensity or a regime. The holder of a right sees it.
+    """
+
+    __slots__ = ()
+    plural = "models that draw their own state"
+    noun = "way to draw its state"
+    defining_method = "transition"
+
+    def initial_state(self) -> float:
+        """Today's state."""
+        raise NotImplementedError
+
+    def transition(
+        self, start: float, end: float, states: np.ndarray, random: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each of the `states` at `start`, a draw of log(S_end / S_start) and of the state at `end`."""
+        raise NotImplementedError
+
+
 class Forwards(NamedTuple):
     """The instantaneous coefficients of a lognormal model."""
 

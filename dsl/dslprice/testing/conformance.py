@@ -25,7 +25,7 @@ from dslprice.registry.loading import Registry, default_registry
 from dslprice.registry.matching import takes_batches
 from dslprice.testing.known import KNOWN_PRICES, KnownPrice
 from dslprice.testing.one_row import in_arrays
-from dslprice.testing.unknown_inputs import Diffusion, Disguised, unknown_inputs
+from dslprice.testing.unknown_inputs import Diffusion, Disguised, Stateful, unknown_inputs
 from dslprice.timeline.today import as_of_today
 
 _GREEK_UNCERTAINTY = 1e-3
@@ -111,6 +111,8 @@ def _cases(known: Iterable[KnownPrice], registry: Registry) -> Iterator[_Case]:
             disguises += 1
             label = f"{row.contract} (as a model known only by its characteristic function and its returns)"
             yield _Case(label, row, contract, Disguised(model.S, *model.constants()))
+            label = f"{row.contract} (as a model known only by the transitions of its state)"
+            yield _Case(label, row, contract, Stateful(model.S, *model.constants()))
         if type(model) is CEV and not (model.terms() or Term.MARKET_RATES in contract.terms):
             diffusion = Diffusion(model.S, model.r, model.D, model.volatility_level(), model.S, model.beta - 1)
             yield _Case(f"{row.contract} (as a model known only by its local variance)", row, contract, diffusion)

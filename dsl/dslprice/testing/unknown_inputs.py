@@ -13,7 +13,7 @@ from dslprice.contracts.clauses import Costs
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.expressions import Number
 from dslprice.contracts.parameters import Parameter
-from dslprice.models.abilities import HasCharacteristic, HasLocalVariance, HasReturns
+from dslprice.models.abilities import HasCharacteristic, HasLocalVariance, HasMarkovState, HasReturns
 from dslprice.models.model import RATE, SPOT, YIELD, Model
 
 if TYPE_CHECKING:
@@ -40,6 +40,28 @@ class Disguised(Model, HasCharacteristic, HasReturns):
     def log_returns(self, start: float, end: float, count: int, random: np.random.Generator) -> np.ndarray:
         variance = self.spread**2 * (end - start)
         return random.normal((self.r - self.D) * (end - start) - variance / 2, variance**0.5, count)
+
+
+@attrs.frozen
+class Stateful(Model, HasMarkovState):
+    """GBM, known only by the transitions of a state, which is its variance. So GBM's prices are its own."""
+
+    name = "Stateful"
+    volatility = "spread"
+    parameters = Disguised.parameters
+
+    r: float
+    D: float
+    spread: float
+
+    def initial_state(self) -> float:
+        return self.spread**2
+
+    def transition(
+        self, start: float, end: float, states: np.ndarray, random: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        variances = states * (end - start)
+        return random.normal((self.r - self.D) * (end - start) - variances / 2, variances**0.5), states
 
 
 @attrs.frozen

@@ -13,6 +13,7 @@ from dslprice.plugin import (
     Estimate,
     HasBlackVolatility,
     HasLocalVariance,
+    HasMarkovState,
     HasReturns,
     HasSquareRootVariance,
     Kind,
@@ -36,7 +37,7 @@ class MonteCarlo(Engine):
     name = "mc"
     method = "Monte Carlo; regression for rights to stop"
     kind = "statistical"
-    models = (*_DIFFUSIONS, HasReturns)
+    models = (*_DIFFUSIONS, HasReturns, HasMarkovState)
     # Spelt out, so that a term added later is declined until this engine learns it.
     terms = frozenset(
         {

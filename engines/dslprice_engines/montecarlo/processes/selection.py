@@ -4,6 +4,7 @@ from dslprice.plugin import (
     Declined,
     HasBlackVolatility,
     HasLocalVariance,
+    HasMarkovState,
     HasReturns,
     HasSquareRootVariance,
     Model,
@@ -13,6 +14,7 @@ from dslprice_engines.montecarlo.processes.base import Process
 from dslprice_engines.montecarlo.processes.independent_returns import IndependentReturns
 from dslprice_engines.montecarlo.processes.local_variance import LocalVariance
 from dslprice_engines.montecarlo.processes.lognormal import Lognormal
+from dslprice_engines.montecarlo.processes.markov_state import MarkovState
 from dslprice_engines.montecarlo.processes.square_root_variance import SquareRootVariance
 
 
@@ -24,6 +26,8 @@ def process_of(model: Model, expiry: float) -> Process:
         return SquareRootVariance(model, expiry)
     if has_ability(model, HasLocalVariance):
         return LocalVariance(model, expiry)
+    if has_ability(model, HasMarkovState):
+        return MarkovState(model, expiry)
     if isinstance(model, HasReturns):
         return IndependentReturns(model, expiry)
     raise Declined(f"mc cannot draw paths of {model.name}")
