@@ -17,7 +17,7 @@ import dslprice
 from benchmarks.quantlib import rivals
 from benchmarks.timing import duration, machine
 
-COUNT = 4000
+COUNT = 2000
 ACCURACY = 1e-4
 PUT = "american put K=k on GBM(S=100, r=rate, D=carry, sigma={}) T=life"
 CALL = "call K=k on Heston(S=100, r=5%, v0=now, kappa=2.5, theta=.04, xi=.66, rho=-.8) T=life"

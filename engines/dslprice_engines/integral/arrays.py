@@ -10,8 +10,8 @@ from dslprice.plugin import Array, ArrayEstimate, ArrayTask
 from dslprice_engines.integral import error_budget as budget
 from dslprice_engines.integral import implied, puts
 from dslprice_engines.integral.fixed_collocation import workspace
+from dslprice_engines.integral.pricing import finest_levels
 from dslprice_engines.integral.problem import MOST_COMPOUNDING, american_problem, needs_boundary
-from dslprice_engines.integral.refinement import Hierarchy
 from dslprice_engines.integral.schemes import SCHEMES
 
 _BATCH = 64
@@ -76,7 +76,7 @@ def _refine(rows: Array, tolerances: Array, hard: NDArray[np.intp], values: Arra
         problems = {row: american_problem(-1.0, *rows[row].tolist()) for row in hard[first : first + _BATCH].tolist()}
         solvable = [row for row, problem in problems.items() if needs_boundary(problem)]
         if solvable:
-            levels = Hierarchy([problems[row] for row in solvable], tolerances[solvable].tolist()).refine().finest()
+            levels = finest_levels([problems[row] for row in solvable], tolerances[solvable].tolist())
             for row, level in zip(solvable, levels, strict=True):
                 values[row], errors[row] = (level.value, level.error) if level else (np.nan, np.nan)
 

@@ -101,6 +101,8 @@ def _rate_bump(p: Problem) -> float:
     bump = _BUMP * min(1 / p.expiry, p.sigma / math.sqrt(p.expiry), p.sigma)
     if p.american and not never_stops(p):
         bump = min(bump, _EXERCISE_BUMP * max(abs(p.r), abs(p.D)) * min(p.sigma * math.sqrt(p.expiry), 1.0))
+    elif p.american and (room := min(abs(p.r), abs(p.r - p.D))):  # Early exercise begins at r = 0 or at r = D.
+        bump = min(bump, _EXERCISE_BUMP * room)
     return max(bump, _LEAST_RATE_BUMP)
 
 

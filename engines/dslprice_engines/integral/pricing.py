@@ -22,6 +22,8 @@ from dslprice_engines.integral.schemes import SCHEMES
 
 _BATCH = 64
 """Trades to one call of the kernel: even at the work limit, Ctrl-C is seen within a third of a second."""
+_LEAST_PRICE_LEVELS = 4
+"""The first three may agree by luck, and only a fourth shows it."""
 _LEAST_LEVELS = 5
 """Greeks and the boundary need more nodes than a price alone."""
 _LEAVES = ("the installments cost more than the option is worth: the holder leaves at once",)
@@ -113,11 +115,17 @@ def _from_scheme(trade: _Trade, value: float, error: float, margin: float, numbe
 
 def _refine(trades: Sequence[_Trade]) -> list[Estimate | None]:
     """Each trade's estimate by refinement, or `None` where too few levels converged to give a bound."""
-    finest = Hierarchy([trade.problem for trade in trades], [trade.tolerance for trade in trades]).refine().finest()
+    finest = finest_levels([trade.problem for trade in trades], [trade.tolerance for trade in trades])
     return [
         _from_level(trade, level) if level and level.error < math.inf else None
         for trade, level in zip(trades, finest, strict=True)
     ]
+
+
+def finest_levels(problems: Sequence[Problem], tolerances: Sequence[float]) -> list[Level | None]:
+    """Each problem's last level, once the refinement has met its tolerance."""
+    hierarchy = Hierarchy(problems, tolerances).refine(0, _LEAST_PRICE_LEVELS, past_tolerance=True)
+    return hierarchy.refine(_LEAST_PRICE_LEVELS).finest()
 
 
 def _from_level(trade: _Trade, level: Level) -> Estimate:
@@ -150,7 +158,7 @@ def _convergence(trade: _Trade) -> tuple[Refinement, ...]:
     seconds = []
     for number in range(LEVELS):
         began = time.perf_counter()
-        hierarchy.refine(number, number + 1)
+        hierarchy.refine(number, number + 1, past_tolerance=number < _LEAST_PRICE_LEVELS)
         seconds.append(time.perf_counter() - began)
     levels = hierarchy.levels()
     strike = trade.option.strike

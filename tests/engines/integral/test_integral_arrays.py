@@ -97,7 +97,7 @@ def test_rows_with_two_boundaries_or_no_volatility_are_still_priced():
     assert found.price.tolist() == pytest.approx([band.price, 10.0], abs=1e-4)
 
 
-# Three spots put a step just after t = 0, one lies between two levels' boundaries, and in the last two levels agree.
+# Three spots put a step just after t = 0, one lies between two levels' boundaries, and in the last two the levels agree.
 @pytest.mark.parametrize(
     "text",
     [
@@ -106,6 +106,7 @@ def test_rows_with_two_boundaries_or_no_volatility_are_still_priced():
         "american call K=3.695331 on GBM(S=100, r=0.08542875, D=0.008819778, sigma=0.5845235) T=14.42172",
         "american put K=1004 on GBM(S=100, r=0.05954883, D=0.1047243, sigma=1.061829) T=3.589174",
         "american call K=158.4009 on GBM(S=100, r=0.069486, D=0.04526394, sigma=1.216733) T=0.9986407",
+        "american put K=100.5606 on GBM(S=100, r=0.4233501, D=0.07937975, sigma=0.06275424) T=2.610601",
     ],
 )
 @pytest.mark.parametrize("tol", [1e-4, 1e-5, 1e-6])
@@ -113,3 +114,10 @@ def test_the_refinements_bound_holds_just_off_the_boundary_and_where_levels_agre
     (found,) = dslprice.price(text, engines="integral", tol=tol, convergence=True)
     (true,) = dslprice.price(text, engines="integral", tol=1e-10)
     assert abs(found.price - true.price) <= found.error + true.error
+
+
+def test_rho_is_the_europeans_at_a_rate_just_above_where_early_exercise_begins():
+    terms = "call K=12.03808 on GBM(S=100, r=0.0004453868, sigma=0.8088688) T=0.7146114"
+    found = dslprice.price(f"american {terms}", engines="integral", greeks=True)[0].best
+    true = dslprice.price(terms, greeks=True)[0].best
+    assert abs(found.greeks["rho"] - true.greeks["rho"]) <= found.greek_errors["rho"] < 1e-5
