@@ -97,7 +97,7 @@ def test_rows_with_two_boundaries_or_no_volatility_are_still_priced():
     assert found.price.tolist() == pytest.approx([band.price, 10.0], abs=1e-4)
 
 
-# Three spots put a step just after t = 0, one lies between two levels' boundaries, and in the last two the levels agree.
+# Three spots put a step just after t = 0, one lies between two levels' boundaries, and twice the levels agree.
 @pytest.mark.parametrize(
     "text",
     [
