@@ -56,9 +56,9 @@ def _sizes(first: int, last: int) -> Iterator[int]:
         step += 1
 
 
-def _grids(option: Callable[[], Any], engine: Callable[[int, int], Any]) -> Iterator[Rung]:
+def _grids(option: Callable[[], Any], engine: Callable[[int, int], Any], fewest_steps: int = 50) -> Iterator[Rung]:
     """Every pair of sizes in order of work: its early exercise is first order in time, so squares would be unfair."""
-    pairs = [(t, x) for t in _sizes(50, 150_000) for x in _sizes(200, 3200) if t * x <= 1e8]
+    pairs = [(t, x) for t in _sizes(fewest_steps, 150_000) for x in _sizes(200, 3200) if t * x <= 1e8]
     for steps, nodes in sorted(pairs, key=lambda pair: pair[0] * pair[1]):
         yield f"{steps} steps × {nodes} nodes", pricer(option(), engine(steps, nodes))
 
@@ -78,6 +78,7 @@ def smile_grids(sigma: Callable[[float, float], float], strike: float, r: float,
     return _grids(
         lambda: american(ql.Option.Put, strike),
         lambda t, x: ql.FdBlackScholesVanillaEngine(process, t, x, 0, ql.FdmSchemeDesc.Douglas(), True),
+        fewest_steps=12_800,  # The steps alone leave it about 1.2 over their number too low, and the nodes add to that.
     )
 
 

@@ -24,6 +24,7 @@ from dslprice_engines.pde.one_factor.solution import LEAST_LEVELS, Method, Solut
 from dslprice_engines.pde.one_factor.step_conditions import JUST_INSIDE, interpolant, value_before
 from dslprice_engines.pde.one_factor.stepping import Block, Equation, take_steps, workspace_for
 from dslprice_engines.pde.one_factor.stopping_time import stopping_time_error
+from dslprice_engines.pde.one_factor.volatility import BlackVolatility
 
 Tabulate = Callable[[Array, Array, Sequence[int]], Array]
 """(times, nodes, the nodes that lie on jumps) → a table."""
@@ -161,9 +162,9 @@ class _RegimeRollback:
         multiplier[:first] = self.block.multiplier[-first:]
         obstacle = self._table(self._rules.right, rule_times, spots)
         source = self._table(self._rules.flow, rule_times, spots)
-        tabulate = partial(self._rollback.problem.variances, self._period[:2])
-        variances = self._sampled(self._regime, tabulate, rule_times, spots)
-        self.block = Block(times, first, spots, variances, source, obstacle, values, multiplier)
+        self.block = Block(
+            times, first, spots, self._variances(rule_times, spots), source, obstacle, values, multiplier
+        )
 
     def solve(self, rule_times: Array, regimes: list[_RegimeRollback], relaxation: Relaxation | None) -> SolverReport:
         """Take the block's steps. The earlier `regimes` must have taken theirs."""
@@ -285,6 +286,13 @@ class _RegimeRollback:
         if rule is None:
             return self._zero
         return self._sampled(rule, partial(self._rollback.problem.table, rule), rule_times, spots)
+
+    def _variances(self, rule_times: Array, spots: Array) -> Array:
+        """The variance at every node, for each time or once for all."""
+        problem = self._rollback.problem
+        if isinstance(problem.volatility, BlackVolatility):
+            return self._zero + self._equation.coefficients.variance
+        return self._sampled(self._regime, partial(problem.variances, self._period[:2]), rule_times, spots)
 
     def _sampled(self, name: Rule | int, tabulate: Tabulate, rule_times: Array, spots: Array) -> Array:
         """A table, picked out of a finer grid's if there is one."""
