@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
 from attrs import define, field, frozen
 
+from dslprice.language.blocks import joined
 from dslprice.language.diagnostics import Diagnostic, Place
 from dslprice.language.semantics.trade import BookRow, Trade
 
@@ -39,7 +41,8 @@ class BadRow:
 class ParsedInput:
     """The trades of an input, with its mistakes and the remarks on it as a whole."""
 
-    trades: list[Trade] = field(factory=list)
+    trades: Sequence[Trade] = field(factory=list)
+    """Those of a large book are `Interleaved`."""
     diagnostics: list[Diagnostic] = field(factory=list)
     notes: list[str] = field(factory=list)
     warnings: list[str] = field(factory=list)
@@ -50,7 +53,7 @@ class ParsedInput:
     def extend(self, other: ParsedInput) -> None:
         """Append a further input."""
         self.bad_rows += (attrs.evolve(row, position=len(self.trades) + row.position) for row in other.bad_rows)
-        self.trades += other.trades
+        self.trades = joined(self.trades, other.trades)
         self.diagnostics += other.diagnostics
         self.notes += other.notes
         self.warnings += other.warnings

@@ -23,6 +23,8 @@ RATE_CURVE = attrs.evolve(RATE, type="curve")
 YIELD_CURVE = attrs.evolve(YIELD, type="curve")
 ODD_VOLATILITY = 3.0
 """From here up a volatility is more likely a percentage without its sign."""
+ODD_RATE = 1.0
+"""So is a rate or a yield of this size."""
 _NO_TERMS: frozenset[Term] = frozenset()
 _CURVES = frozenset({Term.CURVES})
 
@@ -32,7 +34,7 @@ def rate_notes(**rates: curves.Quotes) -> tuple[str, ...]:
     return tuple(
         f"{name}={value:g} is {value * 100:g}% a year; write {name}={value:g}% if that is what you mean"
         for name, value in rates.items()
-        if not isinstance(value, tuple) and abs(value) >= 1
+        if not isinstance(value, tuple) and abs(value) >= ODD_RATE
     )
 
 

@@ -11,6 +11,7 @@ from attrs import define, field
 from dslprice.contracts.parameters import Parameter
 from dslprice.inputs.books.table import Percentage, tidy
 from dslprice.language.semantics.values import Years
+from dslprice.models.model import ODD_RATE
 
 _LONGEST_USUAL_EXPIRY = 10
 """In years. A longer one with no unit is more often a number of days."""
@@ -22,18 +23,27 @@ WATCHED = frozenset({"T", "r", "D", "rd", "rf"})
 """The parameters on which `caution_on` may remark."""
 
 
+def is_unusual(name: str, value: Any) -> Any:
+    """Whether a value, or each of an array's, draws a caution if it is written in some ways."""
+    if name == "T":
+        return (value > _LONGEST_USUAL_EXPIRY) | (value == 0)
+    return (abs(value) > _HIGHEST_USUAL_RATE) & (abs(value) < ODD_RATE)
+
+
 def caution_on(parameter: Parameter, cell: Any, value: Any) -> str | None:
     """A note on a value that was probably written in other units."""
     name = parameter.name
-    if type(value) is not float:
+    if type(value) is not float or not is_unusual(name, value):
         return None
-    if name == "T" and value > _LONGEST_USUAL_EXPIRY and _is_bare(cell):
-        return f"T={value:g} is {value:g} years; write {value:g}d if you mean days"
-    if name == "T" and value == 0 and not isinstance(cell, datetime.timedelta) and not _is_bare(cell):
+    if value == 0:
+        if isinstance(cell, datetime.timedelta) or _is_bare(cell):
+            return None
         return "the trade expires today, so T=0; to count the hours left, give both today and T a time of day"
-    if name != "T" and _HIGHEST_USUAL_RATE < abs(value) < 1 and _is_bare(cell):
-        return f"{name}={value:g} is {value * 100:g}% a year; write {name}={value:g}% if that is what you mean"
-    return None
+    if not _is_bare(cell):
+        return None
+    if name == "T":
+        return f"T={value:g} is {value:g} years; write {value:g}d if you mean days"
+    return f"{name}={value:g} is {value * 100:g}% a year; write {name}={value:g}% if that is what you mean"
 
 
 def _is_bare(cell: Any) -> bool:

@@ -15,7 +15,7 @@ from attrs.validators import in_
 from dslprice.contracts.parameters import Parameter, ParameterError, ParameterType
 from dslprice.inputs.books.dates import ORDERS, Dates, date_in_number
 from dslprice.inputs.books.numbers import MARKS, Numbers
-from dslprice.inputs.books.table import Setting, Table, Unreadable, is_formula, quoted, tidy
+from dslprice.inputs.books.table import NumberColumn, Setting, Table, Unreadable, is_formula, quoted, tidy
 from dslprice.language import limits
 from dslprice.language.diagnostics import suggestion
 from dslprice.language.reader import read_value
@@ -40,10 +40,10 @@ class Cells:
     """Reads the cells of one book, whose columns of values together show how it writes numbers and dates."""
 
     def __init__(self, table: Table, columns: Sequence[int], scope: Scope, spelling: Spelling) -> None:
-        @cache
         def texts() -> Iterable[str]:
-            distinct = {cells[i] for _, cells in table.rows for i in columns if type(cells[i]) is str}
-            return [text.strip() if text.isascii() else tidy(text) for text in distinct]
+            for column in map(table.column, columns):
+                if not isinstance(column, NumberColumn):
+                    yield from (cell.strip() if cell.isascii() else tidy(cell) for cell in column if type(cell) is str)
 
         self._scope = scope
         self._numbers = Numbers(texts, spelling.decimal, table.expects_points)
@@ -51,15 +51,14 @@ class Cells:
         self._plain_numbers = Numbers(list, None, expects_points=True)
         self._known: dict[tuple[str, type, ParameterType], Any] = {}
 
+    @property
+    def mark(self) -> str | None:
+        """The book's decimal mark, if it has one."""
+        return self._numbers.usual_mark
+
     def value_for(self, cell: Any, parameter: Parameter) -> Any:
         """The cell as its parameter holds it: `None` if empty, and a list for a sweep. Raises `ParameterError`."""
-        kind = parameter.type
-        if kind in ("number", "curve", "time"):  # Nearly every cell is one plain number, which takes a short cut.
-            value = self._numbers.quick(cell) if type(cell) is str else cell
-            if type(value) is float and (0 <= value <= limits.YEARS if kind == "time" else math.isfinite(value)):
-                parameter.check(value)
-                return value
-        return self.fitted(self._value(cell, kind), parameter)
+        return self.fitted(self._value(cell, parameter.type), parameter)
 
     def fitted(self, value: Any, parameter: Parameter) -> Any:
         """A value in its parameter's type, or a list of them for a sweep. Raises `ParameterError`."""

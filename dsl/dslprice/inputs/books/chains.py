@@ -41,15 +41,16 @@ def unfold_chain(table: Table) -> None:
     table.sources = {side: [columns[0], *shared, *columns] for side, columns in own.items()}
     table.header = Header(table.header.number, header + ["Underlying price"] * len(spot))
     rows: list[Row] = []
-    for number, cells in table.rows:
+    for position, number in enumerate(table.numbers):
+        cells = table.row(position)
         sides = [side for side, columns in own.items() if not all(is_blank(cells[index]) for index in columns)]
         if says_total(cells[0]) and any(map(is_blank, cells)):
             rows.append((number, [cells[0], *[""] * (len(table.header.cells) - 1)]))
         elif cells != headings:
             for side in sides:
                 rows.append((number, [side, *(cells[index] for index in table.sources[side][1:]), *spot]))
-    table.rows = rows
-    check_size(table.file, len(header), [len(header)] * len(table.rows))
+    table.set_rows(rows)
+    check_size(table.file, len(header), [len(header)] * len(table))
 
 
 def _prefixed(headings: list[str]) -> Pairs:
@@ -78,8 +79,8 @@ def _mirrored(table: Table, headings: list[str], strike: int) -> Pairs:
 
 def _says_sides(table: Table) -> bool:
     """Whether the rows say call or put themselves, so that each is one trade whatever else it holds."""
-    sample = table.rows[:_SAMPLE_ROWS]
-    return any({"call", "put"} & set(key_of(cell).split()) for _, cells in sample for cell in cells)
+    sample = (cell for column in table.columns for cell in column[:_SAMPLE_ROWS])
+    return any({"call", "put"} & set(key_of(cell).split()) for cell in sample)
 
 
 def _take_heading(table: Table) -> list[str]:

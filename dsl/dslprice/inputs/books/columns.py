@@ -36,6 +36,8 @@ class Columns:
     """Those of the `optional` that only a model named in the book takes, such as CEV's beta, with their first names."""
     quote: dict[str, int] = field(factory=dict)
     """Where a row with `?` and no price finds its target: "bid" and "ask", or else "price"."""
+    has_unknown: bool = False
+    """Whether some parameter's cell is `?`."""
     direction: int | None = None
     """The column of Buy and Sell, whose signs the quantities have been given."""
     needs_spot: bool = False
@@ -61,8 +63,7 @@ class Columns:
 
     def append(self, table: Table, heading: str, origin: int | None, cells: Sequence[Any]) -> int:
         """Add a column to the table, and give its position."""
-        for (_, row), cell in zip(table.rows, cells, strict=True):
-            row.append(cell)
+        table.columns.append(cells)
         self.origins[len(self.headings)] = origin
         self.headings.append(heading)
         return len(self.headings) - 1

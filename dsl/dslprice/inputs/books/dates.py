@@ -105,7 +105,8 @@ class Dates:
     @cached_property
     def _orders(self) -> set[str]:
         """The orders of day and month that the book shows beyond doubt."""
-        pairs = {(int(m["first"]), int(m["second"])) for text in self._cells() for m in _DAY_AND_MONTH.finditer(text)}
+        texts = set(self._cells())
+        pairs = {(int(m["first"]), int(m["second"])) for text in texts for m in _DAY_AND_MONTH.finditer(text)}
         return {"dmy" if a > 12 else "mdy" for a, b in pairs if 1 <= min(a, b) <= 12 < max(a, b) <= 31}
 
 

@@ -73,7 +73,7 @@ def delimited_table(text: str, file: str, vocabulary: Vocabulary) -> Table:
     if header is None or vocabulary.score(header[1]) < 2:  # Only its beginning had been seen, and the rest is faulty.
         raise InputError(diagnostics) if diagnostics else no_header(file)
     diagnostics.clear()  # What stands above the header is not read.
-    table = Table(file, Header(*header), [], above, expects_points=separator == ",", diagnostics=diagnostics)
+    table = Table(file, Header(*header), above=above, expects_points=separator == ",", diagnostics=diagnostics)
     _add_rows(table, rows, separator)
     return table
 
@@ -158,12 +158,13 @@ def _add_rows(table: Table, records: Iterable[Row], separator: str) -> None:
     check_size(table.file, width, lengths)
     counts = Counter(lengths)
     if set(counts) <= {width}:
-        table.rows = rows
+        table.set_rows(rows)
         return
     # A separator at the end of a row is harmless only if it is this file's habit.
     usual = max(counts, key=lambda length: (counts[length], -length))
     longest = max(len(header), usual if counts[usual] > 1 else 0)
     short = []
+    whole = []
     for (number, cells), length in zip(rows, lengths, strict=True):
         if cells[0].startswith("#") and length < width:
             continue
@@ -174,7 +175,8 @@ def _add_rows(table: Table, records: Iterable[Row], separator: str) -> None:
             continue
         if length < width:
             short.append(number)
-        table.rows.append((number, [*cells, *[""] * (width - length)]))
+        whole.append((number, [*cells, *[""] * (width - length)]))
+    table.set_rows(whole)
     if short:
         which = f"row {short[0]} has" if len(short) == 1 else f"row {short[0]} and {len(short) - 1:,} more have"
         table.notes.append(f"{table.file}: {which} fewer cells than the header; the last columns count as empty")

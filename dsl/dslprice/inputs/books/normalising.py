@@ -7,7 +7,7 @@ every row comes first, then a column with our own name for it, then a desk's hea
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from statistics import median
 from typing import Any
@@ -24,6 +24,7 @@ from dslprice.inputs.books.remarks import remark_on_columns
 from dslprice.inputs.books.symbols import is_symbol, part_of_symbol
 from dslprice.inputs.books.table import (
     SAMPLE_ROWS,
+    NumberColumn,
     Percentage,
     Setting,
     Table,
@@ -93,9 +94,9 @@ class _Normaliser:
 
     def _models(self, values: Mapping[str, Any]) -> set[str]:
         """The names of the models that the rows use."""
-        cells = [value for name, value in values.items() if key_of(name) == "model"]
+        cells: Sequence[Any] = [value for name, value in values.items() if key_of(name) == "model"]
         for heading, index in self.columns.inputs.items():
-            cells = cells or (self.table.column(index) if key_of(heading) == "model" else [])
+            cells = cells or (self.table.distinct(index) if key_of(heading) == "model" else [])
         return {tidy(text) for text in {cell for cell in cells if isinstance(cell, str)}}
 
     def _is_ours(self, key: str) -> bool:
@@ -112,7 +113,7 @@ class _Normaliser:
                 key = DESK_KEYS[meaning.name]
                 cell = in_unit(cell, meaning.unit) if meaning.unit else cell
             shown = "?" if value is ... else tidy(value)
-            index = columns.append(table, f"{tidy(name)}={shown}", None, [cell] * len(table.rows))
+            index = columns.append(table, f"{tidy(name)}={shown}", None, [cell] * len(table))
             if self._is_ours(key):
                 if vocabulary.first_name(key) in self.given:
                     raise refused(table.file, f"{quoted(name)} is set twice, under two names", "keep one of them")
@@ -171,7 +172,8 @@ class _Normaliser:
         for name in ("K", "T"):
             if symbols is not None and self.vocabulary.first_name(name) not in self.given:
                 self._take_optional(columns.derive(table, symbols, partial(part_of_symbol, part=name)), name)
-        if any(_is_unknown(cell) for index in columns.parameters for cell in table.column(index)):
+        columns.has_unknown = any(_holds_unknown(table.column(index)) for index in columns.parameters)
+        if columns.has_unknown:
             self._read_target(candidates, {meaning.name: index for meaning, index in reversed(found)})
 
     def _take_optional(self, index: int, name: str) -> None:
@@ -245,6 +247,13 @@ def _bare_number(cell: Any) -> float | None:
         return float(text.replace(",", "."))
     except ValueError:
         return None
+
+
+def _holds_unknown(cells: Sequence[Any]) -> bool:
+    """Whether a column has a `?`. Most can be ruled out as a whole."""
+    if isinstance(cells, NumberColumn) or (set(map(type, cells)) == {str} and "?" not in "".join(cells)):
+        return False
+    return any(map(_is_unknown, cells))
 
 
 def _is_unknown(cell: Any) -> bool:

@@ -24,7 +24,6 @@ _NUMBER = re.compile(
     r"(?:e(?P<exponent>[-+]?[0-9]{1,3}))? ?(?:(?P<unit>%|bp|[ymwd])|[$€£¥])?(?P<trailing>-?)",
     re.IGNORECASE,
 )
-_USUAL = re.compile(r"(-?[0-9]{1,15})(?:([.,])([0-9]+))?(%)?")
 _BARE = re.compile(r"[-+]?[.,]?[0-9](?:[0-9.,' ]*[0-9])?(?:[eE][-+]?[0-9]+)?")
 _BRACKETED = re.compile(r"\(([^()]*)\)( ?%)?")
 _WRITTEN_WITH = {
@@ -49,17 +48,6 @@ class Numbers:
         self._cells = cells
         self._given = MARKS[decimal] if decimal else None
         self._expects_points = expects_points
-
-    def quick(self, cell: str) -> float | None:
-        """What `read` gives for the usual cell, such as -12.5 or 3,25%, in a tenth of the time; else `None`."""
-        if (match := _USUAL.fullmatch(cell)) is None:
-            return None
-        whole, mark, fraction, percent = match.groups()
-        if mark is None:
-            return float(f"{whole}e-2" if percent else whole)
-        if (self._given or len(fraction) == 3) and mark != self._usual_mark:
-            return None
-        return float(f"{whole}.{fraction}e-2" if percent else f"{whole}.{fraction}")
 
     def read(self, text: str) -> float | None:
         """The number in a tidy cell, or `None` if the cell is something else. Raises `ParameterError`."""
@@ -102,8 +90,8 @@ class Numbers:
 
     def _settled(self, text: str, digits: str, readings: dict[str, str]) -> str:
         """The reading of ambiguous digits that the book's other cells support. Raises `ParameterError`."""
-        if self._usual_mark and (len(self._marks) == 1 or self._usual_mark in digits):
-            return readings[self._usual_mark]
+        if self.usual_mark and (len(self._marks) == 1 or self.usual_mark in digits):
+            return readings[self.usual_mark]
         cause = "the book has both decimal marks" if self._marks else "no other cell shows the decimal mark"
         small, large = sorted(map(float, readings.values()))
         raise ParameterError(
@@ -111,7 +99,7 @@ class Numbers:
         )
 
     @cached_property
-    def _usual_mark(self) -> str | None:
+    def usual_mark(self) -> str | None:
         """The decimal mark that a cell such as 1.250 can be taken to have."""
         if len(self._marks) == 1:
             return next(iter(self._marks))

@@ -12,7 +12,7 @@ from dslprice.inputs.books.plans import BadCell
 from dslprice.inputs.books.table import quoted
 from dslprice.language.semantics.trade import Quote
 
-_PARAMETERS = {name: Parameter(name) for name in ("bid", "ask", "price")}
+QUOTE_PARAMETERS = {name: Parameter(name) for name in ("bid", "ask", "price")}
 
 
 def read_quote(row: Sequence[Any], columns: Mapping[str, int], cells: Cells) -> Quote:
@@ -25,7 +25,7 @@ def _price(cell: Any, name: str, index: int, cells: Cells) -> float | None:
     if key_of(cell) in NO_VALUE:
         return None
     try:
-        value = cells.value_for(cell, _PARAMETERS[name])
+        value = cells.value_for(cell, QUOTE_PARAMETERS[name])
     except ParameterError as error:
         raise BadCell(index, error.message, error.hint) from None
     if value is not None and not isinstance(value, float):

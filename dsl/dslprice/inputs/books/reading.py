@@ -6,12 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from dslprice.garbage_collection import rare_collection
+from dslprice.inputs.books.book import read_book
 from dslprice.inputs.books.cells import Spelling
 from dslprice.inputs.books.delimited import delimited_table, has_header
 from dslprice.inputs.books.header import Vocabulary
 from dslprice.inputs.books.normalising import normalise
 from dslprice.inputs.books.records import frame_table, records_table
-from dslprice.inputs.books.rows import read_table
+from dslprice.inputs.books.rows import RowReader
 from dslprice.inputs.books.table import Table
 from dslprice.language.diagnostics import InputError
 from dslprice.language.parsed import ParsedInput
@@ -62,6 +63,6 @@ class BookReader:
             with rare_collection():
                 table = make_table()
                 columns = normalise(table, self._vocabulary, self._values)
-                return read_table(table, columns, self._registry, self._scope, self._spelling)
+                return read_book(RowReader(table, columns, self._registry, self._scope, self._spelling))
         except InputError as error:
             return ParsedInput(diagnostics=list(error.diagnostics))

@@ -6,14 +6,15 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from dslprice.inputs.books.table import Header, Table, check_size
+from dslprice.inputs.books.table import Header, NumberColumn, Table, check_size
 
 
 def records_table(records: Sequence[Mapping[Any, Any]]) -> Table:
     keys = list(dict.fromkeys(key for record in records for key in record))
     check_size("<records>", len(keys), [len(record) for record in records])
-    rows = [[plain_cell(record.get(key)) for key in keys] for record in records]
-    return Table("<records>", Header(None, list(map(str, keys))), list(enumerate(rows, 1)), keeps_blank_rows=True)
+    columns: list[Sequence[Any]] = [[plain_cell(record.get(key)) for record in records] for key in keys]
+    header = Header(None, list(map(str, keys)))
+    return Table("<records>", header, range(1, len(records) + 1), columns, keeps_blank_rows=True)
 
 
 def frame_table(frame: Any) -> Table:
@@ -21,9 +22,17 @@ def frame_table(frame: Any) -> Table:
     if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
         frame = frame.reset_index(level=named)
     check_size("<frame>", len(frame.columns), [len(frame.columns)] * len(frame))
-    rows = [[plain_cell(value) for value in row] for row in frame.itertuples(index=False, name=None)]
+    columns = [_cells_of(series) for _, series in frame.items()]
     header = Header(None, list(map(str, frame.columns)))
-    return Table("<frame>", header, list(enumerate(rows, 1)), keeps_blank_rows=True)
+    return Table("<frame>", header, range(1, len(frame) + 1), columns, keeps_blank_rows=True)
+
+
+def _cells_of(series: Any) -> Sequence[Any]:
+    """A copy of a frame's column, since a report reads it later."""
+    if str(series.dtype) in ("float64", "int64"):
+        return NumberColumn(series.to_numpy(copy=True))
+    cells = series.to_numpy().tolist() if series.dtype.kind == "O" else ()
+    return cells if set(map(type, cells)) == {str} else list(map(plain_cell, series))
 
 
 def plain_cell(value: Any) -> Any:

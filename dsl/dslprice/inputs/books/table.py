@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from attrs import define, field, frozen
 
 from dslprice.inputs.files import refused
 from dslprice.language import limits
 from dslprice.language.diagnostics import Diagnostic, InputError
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from dslprice.language.blocks import Indices
 
 Row = tuple[int, list[Any]]
 """A row's number and its cells."""
@@ -44,6 +49,32 @@ class Unreadable:
     hint: str | None = None
 
 
+class NumberColumn(Sequence[Any]):
+    """A frame's column of floats or integers, kept as an array. Its cells are Python's numbers, and empty for NaN."""
+
+    def __init__(self, array: NDArray[Any]) -> None:
+        self.array = array
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, index: Any) -> Any:
+        """One cell, or a list of those at a slice or at an array of positions."""
+        part = self.array[index]
+        cells = part.tolist()
+        if part.ndim == 0:
+            return cells if cells == cells else ""
+        return [cell if cell == cell else "" for cell in cells] if (part != part).any() else cells
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self[:])
+
+
+def cells_at(column: Sequence[Any], rows: Indices) -> list[Any]:
+    """A column's cells in these rows."""
+    return column[rows] if isinstance(column, NumberColumn) else list(map(column.__getitem__, rows.tolist()))
+
+
 class Header(NamedTuple):
     """The row that names the columns. Records and frames have one with no number."""
 
@@ -53,12 +84,14 @@ class Header(NamedTuple):
 
 @define
 class Table:
-    """A book as a header and rows of cells, none of which has been interpreted yet."""
+    """A book as a header and columns of cells, none of which has been interpreted yet."""
 
     file: str
     header: Header
-    rows: list[Row]
-    """Each is as long as the header. An empty cell is ""; any other is text, or a value that had its own type."""
+    numbers: Sequence[int] = ()
+    """Each row's number, as messages give it. They rise."""
+    columns: list[Sequence[Any]] = field(factory=list)
+    """An empty cell is ""; any other is text, or a value that had its own type. Rows go by position, from 0."""
     above: list[Row] = field(factory=list)
     """A title, or whatever else stands above the header."""
     expects_points: bool = True
@@ -70,15 +103,40 @@ class Table:
     """Whether a row that is skipped still gets a row of results, as it must where rows are matched by position."""
     sources: dict[str, list[int]] = field(factory=dict)
     """Where calls stood beside puts: the file's column for each cell of a row, by its first cell, the side."""
+    _distinct: dict[int, list[str]] = field(factory=dict, init=False)
 
-    def column(self, index: int, rows: int | None = None) -> list[Any]:
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def set_rows(self, rows: Sequence[Row]) -> None:
+        """Fill the columns from rows that are as long as the header."""
+        self.numbers = [number for number, _ in rows]
+        self.columns = [*zip(*(cells for _, cells in rows), strict=True)] or [() for _ in self.header.cells]
+        self._distinct.clear()
+
+    def row(self, position: int) -> list[Any]:
+        return [column[position] for column in self.columns]
+
+    def column(self, index: int, rows: int | None = None) -> Sequence[Any]:
         """The cells of a column, in all rows or in the first so many."""
-        return [cells[index] for _, cells in self.rows[:rows]]
+        return self.columns[index] if rows is None else self.columns[index][:rows]
+
+    def distinct(self, index: int) -> list[str]:
+        """The distinct texts of a column, as they are written."""
+        if index not in self._distinct:
+            self._distinct[index] = _distinct_texts(self.columns[index])
+        return self._distinct[index]
 
     def texts(self, index: int, rows: int | None = None) -> list[str]:
         """The distinct texts of a column, tidy and in lower case."""
-        distinct = dict.fromkeys(cell for cell in self.column(index, rows) if isinstance(cell, str))
+        distinct = self.distinct(index) if rows is None else _distinct_texts(self.column(index, rows))
         return [text for cell in distinct if (text := tidy(cell).lower())]
+
+
+def _distinct_texts(cells: Sequence[Any]) -> list[str]:
+    if isinstance(cells, NumberColumn):
+        return []
+    return list(dict.fromkeys(filter(str.__instancecheck__, cells)))
 
 
 def too_wide(file: str, line: int | None = None) -> InputError:

@@ -63,7 +63,8 @@ def _table(data: bytes, file: str, vocabulary: Vocabulary) -> Table:
     check_size(file, width, [len(cells) for _, cells in sparse[position + 1 :]])
     _fill_merged(dict(sparse[position + 1 :]), sheet.merged)
     rows: list[Row] = [(number, [cells.get(i, "") for i in range(1, width + 1)]) for number, cells in sparse]
-    table = Table(file, Header(*rows[position]), rows[position + 1 :], rows[:position], expects_points=False)
+    table = Table(file, Header(*rows[position]), above=rows[:position], expects_points=False)
+    table.set_rows(rows[position + 1 :])
     if others := [f"'{other.title}'" for other, _, _ in sheets if other is not sheet]:
         table.notes.append(f"{file}: only the sheet '{sheet.title}' was read, not {listed(others, 'or')}")
     return table

@@ -71,6 +71,17 @@ def price_columns(
     return out
 
 
+def may_have_layout(builder: TradeBuilder, registry: Registry) -> bool:
+    """Whether any trades of these words and this model can be priced in arrays."""
+    spelt, _ = under_gbm(builder, dict.fromkeys(parameter.name for parameter in builder.model.parameters), registry)
+    return may_lay_out(spelt, registry)
+
+
+def has_layout(builder: TradeBuilder, own: Mapping[str, Any], market: Mapping[str, Any], registry: Registry) -> bool:
+    """Whether these columns can be offered to engines in arrays. If so, each row within the limits is a valid trade."""
+    return _layout(builder, own, market, None, Options(), registry) is not None
+
+
 def _layout(
     builder: TradeBuilder,
     own: Mapping[str, Any],
