@@ -47,7 +47,7 @@ def parse(
     parsed = read(text, "<text>", registry or default_registry(), _scope(names, today))
     if parsed.diagnostics:
         raise InputError(parsed.diagnostics)
-    return parsed.trades
+    return list(parsed.trades)
 
 
 def load(

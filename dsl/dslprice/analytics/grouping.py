@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
+from dslprice.language.blocks import BlockRow
 from dslprice.language.diagnostics import suggestion
 from dslprice.language.parsed import BadRow, passed
 from dslprice.language.semantics.lookup import EXPIRY, STRIKE_NAMES, by_spelling
@@ -14,7 +15,7 @@ from dslprice.language.semantics.trade import Trade
 from dslprice.language.semantics.values import write_value
 from dslprice.prose import listed
 
-Row = Trade | BadRow
+Row = Trade | BlockRow | BadRow
 Label = str | int | float | None
 """A row's entry in a column; `None` if it has none."""
 
@@ -42,8 +43,15 @@ def _cells(row: Row) -> Sequence[tuple[str, Any]]:
     return [*row.columns, *((heading, cells[at]) for heading, at in header)]
 
 
+@lru_cache(maxsize=256)
+def _has_any(header: tuple[tuple[str, int], ...], headings: tuple[str, ...]) -> bool:
+    return not {_key(heading) for heading, _ in header}.isdisjoint(map(_key, headings))
+
+
 def cell_of(row: Row, *headings: str) -> Label:
     """The book's first filled cell under these headings, whatever their case, spaces and punctuation."""
+    if isinstance(row, BlockRow) and not _has_any(row.example.row and row.example.row[0], headings):
+        return None
     cells = _cells(row)
     for heading in map(_key, headings):
         for own, cell in cells:
@@ -75,12 +83,13 @@ def label_of(row: Row, column: str) -> Label:
         return dict(row.sweep)[name]
     if (cell := cell_of(row, column)) is not None:
         return cell
+    row = row.trade if isinstance(row, BlockRow) else row
     known = _attributes(row)
     value = next((known[name.lower()] for name in (key, *_synonyms(row, key)) if name.lower() in known), None)
     return value if isinstance(value, Label) else write_value(value)
 
 
-def _attributes(row: Row) -> dict[str, Any]:
+def _attributes(row: Trade | BadRow) -> dict[str, Any]:
     """What a row can be grouped by besides a book's columns, by lower-case name."""
     known: dict[str, Any] = {"name": row.name, "file": row.place and row.place.file}
     if isinstance(row, BadRow):

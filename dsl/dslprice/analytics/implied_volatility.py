@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from dslprice.analytics.implied import Known, roundest, search_options
 from dslprice.contracts import shapes
 from dslprice.language.semantics.trade import Trade
-from dslprice.language.semantics.trade_builder import TradeBuilder, with_value
+from dslprice.language.semantics.trade_builder import builder_of, with_value
 from dslprice.pricing.options import Options
 from dslprice.pricing.pipeline import price_trades
 from dslprice.pricing.running import refusal_of
@@ -18,6 +19,10 @@ from dslprice.pricing.selection import candidates
 from dslprice.registry.loading import Registry
 from dslprice.registry.matching import takes_arrays
 from dslprice.timeline.today import as_of_today
+
+if TYPE_CHECKING:
+    from dslprice.contracts.arrays import Array
+    from dslprice.pricing.columns.results import Columns
 
 _FEWEST_BY_FORMULA = 100
 """A formula needs neither numpy nor numba, and loading them takes about as long as this many searches."""
@@ -80,20 +85,27 @@ def _is_numerical(trade: Trade, options: Options, registry: Registry) -> bool:
 def _volatilities(
     asked: Sequence[tuple[Trade, float]], options: Options, registry: Registry
 ) -> Iterator[tuple[int, tuple[float, float]]]:
-    """The rows that are solved, each with its volatility, rounded as a search's is, and the bound."""
+    """The rows that are solved, each with its volatility and the bound."""
     from dslprice.pricing.columns.pricing import price_columns
 
     trades = [trade for trade, _ in asked]
-    builder = TradeBuilder([registry.words[name.lower()] for name in trades[0].words], type(trades[0].model), registry)
+    builder = builder_of(trades[0], registry)
     own = _columns([dict(trade.arguments, price=price) for trade, price in asked])
     market = _columns([trade.market for trade in trades]) | {"sigma": ...}
     out = price_columns(builder, own, market, len(trades), options, registry)
-    if out.solved:
-        found = zip(out.solved["sigma"].tolist(), out.solved_errors["sigma"].tolist(), strict=True)
-        for row, (sigma, error) in enumerate(found):
-            if sigma > error:  # Otherwise it is NaN, or the price is flat down to no volatility, which a search notes.
-                answer = roundest(sigma, error)
-                yield row, (answer, error + abs(answer - sigma))
+    answers = zip(*(column.tolist() for column in rounded_volatilities(out)), strict=True)
+    return ((row, (sigma, error)) for row, (sigma, error) in enumerate(answers) if not math.isnan(sigma))
+
+
+def rounded_volatilities(out: Columns) -> tuple[Array, Array]:
+    """The solved volatilities, rounded as a search's are, and their bounds; NaN in a row that is left to a search."""
+    import numpy as np
+
+    sigma, error = out.column(out.solved, "sigma"), out.column(out.solved_errors, "sigma")
+    found = sigma > error  # Otherwise it is NaN, or the price is flat down to no volatility, which a search notes.
+    answers = np.full_like(sigma, np.nan)
+    answers[found] = list(map(roundest, sigma[found].tolist(), error[found].tolist()))
+    return answers, error + np.abs(answers - sigma)
 
 
 def _columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

@@ -8,16 +8,20 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from attrs import frozen
 
 from dslprice.analytics.grouping import Label, Row, cell_of, label_of, underlying_of
+from dslprice.language.blocks import BlockRow, Interleaved, blocks_of, singles_of
 from dslprice.language.parsed import BadRow
 from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.valuation import Valuation
 from dslprice.prose import counted, listed
 from dslprice.registry.estimate import GREEKS
+
+if TYPE_CHECKING:
+    from dslprice.analytics.blocks import ValuationBlock
 
 TotalKind = Literal["bounded", "lower-bound", "upper-bound", "approximation", "incomplete"]
 
@@ -66,6 +70,29 @@ def position_of(result: Valuation | BadRow) -> Position:
         greek_errors={name: abs(units) * error for name, error in greek_errors.items()},
         is_disputed=result.verdict == "disagree",
     )
+
+
+def positions_of(valuations: Sequence[Valuation]) -> list[Position]:
+    """Each valuation's position. Those of a block are read from its columns."""
+    singles = list(map(position_of, singles_of(valuations)))
+    blocks = [(places, _positions_in(block)) for places, block in blocks_of(valuations)]
+    return list(Interleaved(singles, blocks)) if blocks else singles
+
+
+def _positions_in(block: ValuationBlock) -> list[Position]:
+    units, figures = block.units(), block.figures.columns
+    names = [name for name in GREEKS if name in figures]
+    amounts = zip(*(column.tolist() for column in block.positions().values()), strict=True)
+    greeks = {name: (units * figures[name]).tolist() for name in names}
+    errors = {name: (abs(units) * figures[f"{name}_error"]).tolist() for name in names}
+    return [
+        Position(BlockRow(block.trades, at), value, error, low, high, _at(greeks, at), _at(errors, at))
+        for at, (value, error, low, high) in enumerate(amounts)
+    ]
+
+
+def _at(columns: Mapping[str, list[float]], index: int) -> dict[str, float]:
+    return {name: column[index] for name, column in columns.items()}
 
 
 def _times(units: float, amount: float | None) -> float | None:
@@ -196,12 +223,17 @@ def _net(positions: Sequence[Position], names: Iterable[str]) -> NetGreeks:
 def _doubts(positions: Sequence[Position]) -> list[str]:
     """A note for each way in which some positions weaken the total, with their places."""
     has_greeks = any(position.greeks for position in positions)
-    has_quantities = any(isinstance(p.row, Trade) and p.row.quantity is not None for p in positions)
+    has_quantities = any(map(_has_quantity, positions))
     rows: dict[str, list[Row]] = {}
     for position in positions:
         for doubt in _doubts_on(position, has_greeks, has_quantities):
             rows.setdefault(doubt, []).append(position.row)
     return [f"{doubt.format(counted(len(where), 'position'))} ({_places(where)})" for doubt, where in rows.items()]
+
+
+def _has_quantity(position: Position) -> bool:
+    row = position.row.example if isinstance(position.row, BlockRow) else position.row
+    return isinstance(row, Trade) and row.quantity is not None
 
 
 _WEAKNESSES = {
@@ -220,7 +252,7 @@ def _doubts_on(position: Position, has_greeks: bool, has_quantities: bool) -> It
         yield weakness
     if position.is_disputed:
         yield "the engines disagree on {}, so low and high span them all"
-    if has_quantities and isinstance(position.row, Trade) and position.row.quantity is None:
+    if has_quantities and not _has_quantity(position):
         yield "a quantity of 1 is assumed for {}"
     if has_greeks and (lacking := [name for name in GREEKS if name not in position.greeks]):
         yield f"there is no net {listed(lacking, 'or')}, for want of that of {{}}"
@@ -236,6 +268,7 @@ def _mixtures(valued: Sequence[Position], is_named: bool) -> Iterable[str]:
     currencies = {str(cell).upper() for position in valued if (cell := cell_of(position.row, "currency", "ccy"))}
     if len(currencies) > 1:
         yield f"amounts in {listed(sorted(currencies))} are added unconverted; group them by currency"
-    spots = {position.row.model.S for position in valued if position.greeks and isinstance(position.row, Trade)}
+    rows = (position.row for position in valued if position.greeks)
+    spots = {row.spot if isinstance(row, BlockRow) else row.model.S for row in rows if not isinstance(row, BadRow)}
     if len(spots) > 1 and not is_named:
         yield f"delta, gamma and vega are netted across {len(spots):,} spots; a column 'underlying' keeps them apart"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -39,7 +39,7 @@ def _fields(trade: Trade, options: Options, registry: Registry) -> dict[str, Any
     return trade_fields(trade) | {"clauses": as_contract(trade), "engines": engines}
 
 
-def _lines(trades: list[Trade], options: Options, registry: Registry, width: int) -> Iterator[str]:
+def _lines(trades: Sequence[Trade], options: Options, registry: Registry, width: int) -> Iterator[str]:
     """A contract file: all but the clauses, and the line that prices them, is comment."""
     for index, (trade, *others) in enumerate(_alike(trades)):
         remarks = [title(trade), *trade.notes]
@@ -58,7 +58,7 @@ def _lines(trades: list[Trade], options: Options, registry: Registry, width: int
             yield from _comment(label.ljust(room), "yes" if refusal is None else f"no: {refusal.reason}", width)
 
 
-def _alike(trades: list[Trade]) -> Iterator[list[Trade]]:
+def _alike(trades: Sequence[Trade]) -> Iterator[list[Trade]]:
     """The points of each sweep under each of its models, and every other trade alone."""
     for _, group in groupby(trades, lambda trade: trade.place if trade.sweep else id(trade)):
         by_model: dict[str | None, list[Trade]] = {}

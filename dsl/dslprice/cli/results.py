@@ -7,6 +7,7 @@ from typing import IO, Any
 
 from dslprice.cli import terminal
 from dslprice.cli.exit_codes import ALL_PRICED, BAD_INPUT, DOUBTFUL
+from dslprice.language.blocks import singles_of
 from dslprice.language.diagnostics import Place
 from dslprice.optional import install_command
 from dslprice.pricing.options import Options
@@ -18,11 +19,11 @@ def chunks(report: Report, form: str, stream: IO[Any] | None) -> Iterator[str]:
     if form == "json":
         return report.json_chunks()
     if form == "csv":
-        from dslprice.reporting.csv_output import csv_chunks
+        from dslprice.reporting.csv_output import csv_pages
         from dslprice.reporting.records import Records
 
-        records = Records(report.valuations, report.bad_rows)
-        return csv_chunks(records.fields, records)
+        records = Records(report.results, report.bad_rows)
+        return csv_pages(records.fields, records.pages())
     return terminal.lines_for(report.tables(), stream)
 
 
@@ -50,7 +51,7 @@ def save_workbook(path: str, report: Report) -> None:
 def say_troubles(report: Report, options: Options) -> None:
     """Engines that failed, once for each cause, and then every error."""
     failures: dict[str, list[Place | None]] = {}
-    for valuation in report:
+    for valuation in singles_of(report.results):
         for label in valuation.failed:
             failures.setdefault(f"{label} {valuation.declined[label]}", []).append(valuation.trade.place)
     for failure, (first, *others) in failures.items():
@@ -64,9 +65,10 @@ def say_troubles(report: Report, options: Options) -> None:
 
 def doubts(report: Report) -> list[str]:
     """Why the exit code is 3, if it is."""
+    singles = singles_of(report.results)
     counts = {
-        "the engines disagree": sum(valuation.verdict == "disagree" for valuation in report),
-        "no engine met the tolerance": sum(valuation.missed_tol for valuation in report),
+        "the engines disagree": sum(valuation.verdict == "disagree" for valuation in singles),
+        "no engine met the tolerance": sum(valuation.missed_tol for valuation in singles),
     }
     return [
         f"{what} on {count:,} of {len(report):,} trades" if len(report) > 1 else what

@@ -19,6 +19,7 @@ from dslprice.cli.exit_codes import ALL_PRICED, BAD_INPUT
 from dslprice.cli.invocation import Invocation
 from dslprice.cli.progress import progress_bar
 from dslprice.inputs.reading import read_contracts, read_input
+from dslprice.language.blocks import examples_of
 from dslprice.language.diagnostics import printable
 from dslprice.language.parsed import ParsedInput
 from dslprice.language.semantics.scope import Scope
@@ -97,7 +98,7 @@ def _price(run: Invocation, parsed: ParsedInput) -> int:
         terminal.say_diagnostics(parsed.diagnostics)
         raise
     report = attrs.evolve(report_of(valuations, parsed), by=run.by)
-    all_failed = report.errors and not any(valuation.estimates for valuation in report)
+    all_failed = report.errors and not any(valuation.estimates for valuation in examples_of(report.results))
     try:
         if all_failed and run.output is not None and os.path.isfile(run.output):
             terminal.say(f"nothing was priced, so {run.output} is left as it was")
@@ -121,14 +122,14 @@ def _check_grouping(run: Invocation, trades: Sequence[Trade]) -> None:
     from dslprice.analytics.grouping import check_grouping
 
     try:
-        check_grouping(trades, run.by)
+        check_grouping(examples_of(trades), run.by)
     except ValueError as error:
         raise click.BadParameter(printable(str(error)), param_hint="'--by'") from None
     if run.form == "csv":
         terminal.say("CSV has a row for each trade and no subtotals; a table, JSON and .xlsx have them", "warning")
 
 
-def _valuations(run: Invocation, trades: Sequence[Trade], options: Options) -> list[Valuation]:
+def _valuations(run: Invocation, trades: Sequence[Trade], options: Options) -> Sequence[Valuation]:
     """Price with a progress bar, the engines' notices and a Ctrl-C that works. Raises `Failure`."""
     # What a plugin prints must not land among the results.
     with (

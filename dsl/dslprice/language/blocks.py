@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeAlias, TypeVar, overload
 
 import attrs
 from attrs import frozen
@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-    Indices = NDArray[np.intp]
+    Indices: TypeAlias = NDArray[np.intp]
+else:
+    Indices = Any
 
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
@@ -61,7 +63,7 @@ class BlockValues:
 
     def only(self, kept: Indices) -> BlockValues:
         """The values of some of the rows."""
-        own, market, quote = (_picked(values, kept) for values in (self.own, self.market, self.quote))
+        own, market, quote = (picked(values, kept) for values in (self.own, self.market, self.quote))
         return BlockValues(len(kept), own, market, quote)
 
 
@@ -81,7 +83,7 @@ class TradeBlock:
 
     def __getitem__(self, index: int) -> Trade:
         values, example = self.values, self.example
-        own, market, quote = (_picked(each, index) for each in (values.own, values.market, values.quote))
+        own, market, quote = (picked(each, index) for each in (values.own, values.market, values.quote))
         fields = self.labels.fields(int(self.rows[index]))
         fields |= {"engines": example.engines, "today": example.today, "quote": Quote(**quote) if quote else None}
         trade = self.builder.trade(own, market, **fields)
@@ -92,11 +94,43 @@ class TradeBlock:
         return attrs.evolve(self, values=self.values.only(kept), rows=self.rows[kept])
 
 
+class BlockRow:
+    """A block's trade as totals read it: by its labels and its spot, with no contract built."""
+
+    __slots__ = ("_block", "_index", "_labels")
+
+    def __init__(self, block: TradeBlock, index: int) -> None:
+        self._block = block
+        self._index = index
+        self._labels: dict[str, Any] = {}
+
+    def __getattr__(self, name: str) -> Any:
+        """Its `place`, `name`, `row` and `columns`."""
+        self._labels = self._labels or self._block.labels.fields(self._block.rows.item(self._index))
+        if name not in self._labels:
+            raise AttributeError(name)
+        return self._labels[name]
+
+    @property
+    def example(self) -> Trade:
+        return self._block.example
+
+    @property
+    def trade(self) -> Trade:
+        return self._block[self._index]
+
+    @property
+    def spot(self) -> float:
+        values = self._block.values
+        spot = values.own.get("S", values.market.get(self._block.builder.model.spot_name))
+        return float(spot[self._index] if is_column(spot) else spot)
+
+
 def is_column(value: Any) -> bool:
     return hasattr(value, "ndim")
 
 
-def _picked(values: Mapping[str, Any], at: int | Indices) -> dict[str, Any]:
+def picked(values: Mapping[str, Any], at: int | Indices) -> dict[str, Any]:
     """The values with each column's entries at these rows, or its plain float at one."""
     if isinstance(at, int):
         return {name: value.item(at) if is_column(value) else value for name, value in values.items()}
@@ -123,12 +157,9 @@ class Interleaved(Sequence[T], Generic[T]):
         return np.flatnonzero(is_single)
 
     @cached_property
-    def examples(self) -> list[T]:
-        """The singles and the first of each block, in order."""
-        firsts = [int(positions[0]) for positions, _ in self.blocks]
-        items = dict(zip(self.single_positions.tolist(), self.singles, strict=True))
-        items |= {first: block[0] for first, (_, block) in zip(firsts, self.blocks, strict=True)}
-        return [items[position] for position in sorted(items)]
+    def example_positions(self) -> list[int]:
+        """Those of the singles and of the first of each block, rising."""
+        return sorted([*self.single_positions.tolist(), *(int(positions[0]) for positions, _ in self.blocks)])
 
     @cached_property
     def _addresses(self) -> tuple[list[Block[T]], Indices, Indices]:
@@ -175,7 +206,7 @@ def singles_of(items: Sequence[T]) -> Sequence[T]:
 
 def examples_of(items: Sequence[T]) -> Sequence[T]:
     """The items with each block's first standing for the rest: enough to tell which features any of them has."""
-    return items.examples if isinstance(items, Interleaved) else items
+    return [items[at] for at in items.example_positions] if isinstance(items, Interleaved) else items
 
 
 def blocks_of(items: Sequence[Any]) -> Sequence[tuple[Indices, Any]]:

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import pickle
 import queue
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import contextmanager
-from typing import Any
+from contextlib import closing, contextmanager
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from dslprice.language.blocks import TradeBlock
+from dslprice.language.diagnostics import Place
 from dslprice.language.semantics.trade import Trade
 from dslprice.optional import install_command
 from dslprice.parallel import messages
@@ -23,6 +27,9 @@ from dslprice.prose import named_error
 from dslprice.registry.loading import Registry
 from dslprice.version import __version__
 
+if TYPE_CHECKING:
+    from dslprice.analytics.blocks import Figures
+
 CONNECT_SECONDS = 5.0
 WORKERLESS_SECONDS = 30.0
 """How long a cluster may have no worker: time enough for one to start, or to be started again."""
@@ -31,14 +38,41 @@ _AHEAD = 4
 """Batches sent for each of the cluster's threads: enough to keep it busy, and no copy of a whole book."""
 
 
+class _Order(NamedTuple):
+    """Some trades for one worker: how many, where the first is, and the function that packs them."""
+
+    size: int
+    place: Place | None
+    pack: Callable[[Options, tuple[messages.Offer, ...]], bytes]
+
+
 def on_cluster(
     trades: Sequence[Trade], batches: Sequence[Batch], options: Options, registry: Registry, scheduler: Any
 ) -> Iterator[tuple[Batch, list[Valuation]]]:
     """Each batch once, with its valuations, in any order. Raises `ClusterError`."""
+    orders = [_Order(len(each), trades[each.start].place, partial(messages.pack, each.of(trades))) for each in batches]
+    with closing(_answers(orders, options, registry, scheduler)) as answers:
+        for number, answer in answers:
+            yield batches[number], messages.unpack(answer, batches[number].of(trades))
+
+
+def blocks_on_cluster(
+    blocks: Sequence[TradeBlock], options: Options, registry: Registry, scheduler: Any
+) -> Iterator[tuple[int, list[Figures]]]:
+    """Each block's number once, with its figures, in any order. Raises `ClusterError`."""
+    orders = [_Order(len(block), block.example.place, partial(messages.pack_block, block)) for block in blocks]
+    with closing(_answers(orders, options, registry, scheduler)) as answers:
+        for number, answer in answers:
+            yield number, pickle.loads(answer)
+
+
+def _answers(
+    orders: Sequence[_Order], options: Options, registry: Registry, scheduler: Any
+) -> Generator[tuple[int, bytes], None, None]:
     with _connected(scheduler) as client:
-        submission = _Submission(client, trades, options, messages.offers_of(registry))
+        submission = _Submission(client, orders, options, messages.offers_of(registry))
         try:
-            yield from submission.results(batches)
+            yield from submission.answers()
         finally:
             submission.cancel()
 
@@ -136,19 +170,19 @@ class _Submission:
     """The batches of one run on their way through a cluster, a few for each of its threads at a time."""
 
     def __init__(
-        self, client: Any, trades: Sequence[Trade], options: Options, offers: tuple[messages.Offer, ...]
+        self, client: Any, orders: Sequence[_Order], options: Options, offers: tuple[messages.Offer, ...]
     ) -> None:
         self.client = client
-        self.trades = trades
+        self.orders = orders
         self.options = options
         self.offers = offers
         self.task = _task()
-        self.sent: dict[str, tuple[Any, Batch]] = {}
+        self.sent: dict[str, tuple[Any, int]] = {}
         self.finished: queue.SimpleQueue[str] = queue.SimpleQueue()
 
-    def results(self, batches: Sequence[Batch]) -> Iterator[tuple[Batch, list[Valuation]]]:
-        """Each batch with its valuations, as the workers finish them."""
-        waiting = deque(batches)
+    def answers(self) -> Iterator[tuple[int, bytes]]:
+        """Each order's number with its answer, as the workers finish them."""
+        waiting = deque(range(len(self.orders)))
         threads, counted_at = self._threads(), time.monotonic()
         self._check_workers()
         while waiting or self.sent:
@@ -161,8 +195,8 @@ class _Submission:
             except queue.Empty:
                 continue
             if (answer := self._answer(key)) is not None:
-                _, batch = self.sent.pop(key)
-                yield batch, messages.unpack(answer, batch.of(self.trades))
+                _, number = self.sent.pop(key)
+                yield number, answer
 
     def cancel(self) -> None:
         """Cancel the batches under way by releasing their futures, with no wait for a scheduler that may be gone."""
@@ -187,29 +221,29 @@ class _Submission:
             if isinstance(answer, str):
                 raise _unfit(f"the worker {address}", answer)
 
-    def _send(self, batch: Batch) -> None:
+    def _send(self, number: int) -> None:
         try:
-            order = messages.pack(batch.of(self.trades), self.options, self.offers)
+            order = self.orders[number].pack(self.options, self.offers)
         except Exception as error:
             raise ClusterError(f"these trades cannot be sent to a cluster ({named_error(error)})") from None
         future = self._ask(self.client.submit, self.task, __version__, order, pure=False)
-        self.sent[future.key] = future, batch
+        self.sent[future.key] = future, number
         future.add_done_callback(lambda done: self.finished.put(done.key))
 
     def _answer(self, key: str) -> bytes | None:
         """A finished batch's answer, or `None` if it was lost with its worker and is being priced again."""
         from distributed import KilledWorker
 
-        future, batch = self.sent[key]
+        future, number = self.sent[key]
         try:
             answer = future.result(timeout=_POLL_SECONDS)
         except TimeoutError:
             future.add_done_callback(lambda done: self.finished.put(done.key))
             return None
         except KilledWorker:
-            where = self.trades[batch.start].place or "the start"
+            size, where = self.orders[number].size, self.orders[number].place or "the start"
             hint = "see the workers' logs for a crash or a memory limit"
-            raise ClusterError(f"every worker that took the {len(batch)} trades from {where} died: {hint}") from None
+            raise ClusterError(f"every worker that took the {size} trades from {where} died: {hint}") from None
         except Exception as error:
             raise self._lost(error) from None
         if isinstance(answer, str):

@@ -10,6 +10,7 @@ import attrs
 
 from dslprice.analytics.valuing import value_trades
 from dslprice.garbage_collection import rare_collection
+from dslprice.language.blocks import Interleaved
 from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.options import Options
 from dslprice.pricing.valuation import Valuation
@@ -29,11 +30,13 @@ def value_all(
     jobs: int = 1,
     scheduler: Any = None,
     progress: Callable[[int], object] | None = None,
-) -> list[Valuation]:
+) -> Sequence[Valuation]:
     """One valuation for each trade, in order. Raises `ClusterError`.
 
     `scheduler` is a Dask scheduler's address or a `Client`. `progress` is told how many trades are done so far.
     """
+    if isinstance(trades, Interleaved):
+        return _value_book(trades, options, registry, jobs, scheduler, progress or (lambda count: None))
     if scheduler is None and len(trades) <= 1:  # The usual case loads nothing more.
         threaded = options if jobs == options.threads else attrs.evolve(options, threads=jobs)
         valuations = value_trades(trades, threaded, registry)
@@ -52,6 +55,24 @@ def value_all(
             if progress:
                 progress(count)
         return [valuation for start in sorted(done) for valuation in done[start]]
+
+
+def _value_book(
+    trades: Interleaved[Trade],
+    options: Options,
+    registry: Registry,
+    jobs: int,
+    scheduler: Any,
+    progress: Callable[[int], object],
+) -> Sequence[Valuation]:
+    """As `value_all`: the blocks in arrays, and then one by one whatever is in none or is left by an engine."""
+    from dslprice.parallel.blocks import value_blocks
+
+    threaded = attrs.evolve(options, threads=jobs if scheduler is None else 1)
+    blocks, left = value_blocks(trades, threaded, registry, scheduler, progress)
+    done = len(trades) - len(left)
+    singles = value_all(left, options, registry, jobs, scheduler, lambda count: progress(done + count)) if left else []
+    return Interleaved(singles, blocks) if blocks else singles
 
 
 def _results(

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import attrs
 
 from dslprice.analytics.valuing import value_trades
+from dslprice.language.blocks import TradeBlock
 from dslprice.language.semantics.trade import Trade
 from dslprice.parallel.errors import UnfitWorker
 from dslprice.pricing.options import Options
@@ -38,11 +39,21 @@ def pack(trades: Sequence[Trade], options: Options, offers: tuple[Offer, ...]) -
     return pickle.dumps((offers, pickle.dumps((list(trades), options), 5)), 5)
 
 
+def pack_block(block: TradeBlock, options: Options, offers: tuple[Offer, ...]) -> bytes:
+    """A block as an order for a worker: one of its trades, and the columns of all."""
+    return pickle.dumps((offers, pickle.dumps(((block.example, block.values), options), 5)), 5)
+
+
 def fulfil(order: bytes) -> bytes:
-    """Price a packed batch, in the worker. Raises `UnfitWorker`."""
+    """Price a packed batch or block, in the worker. Raises `UnfitWorker`."""
     offers, batch = pickle.loads(order)
     registry = registry_with(offers)
     trades, options = pickle.loads(batch)
+    if isinstance(trades, tuple):
+        from dslprice.analytics.blocks import figures_of
+
+        example, values = trades
+        return pickle.dumps(figures_of(example, values, options, registry), 5)
     valuations = value_trades(trades, options, registry)
     # The caller has the trades already, unless an unknown has been filled in.
     answers = [

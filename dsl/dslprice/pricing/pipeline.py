@@ -98,9 +98,7 @@ class _Case:
     def valuation(self, options: Options, auto: bool) -> Valuation:
         """The estimates compared, with the notes and refusals that the user should see."""
         trade, found = self.trade, self.found
-        notes = trade.notes + self.notes
-        if trade.today is not None:
-            notes += (f"dates are counted from today, {trade.today}",)
+        notes = notes_on(trade, self.notes)
         declined: dict[str, str] = {}
         failed: tuple[str, ...] = ()
         for label, refusal in self.refusals.items():
@@ -125,6 +123,12 @@ class _Case:
         missed = options.tol is not None and best is not None and not best.meets(options.tol)
         estimates = {estimate.engine: estimate for estimate in found}
         return Valuation(trade, estimates, best, verdict, notes, declined=declined, failed=failed, missed_tol=missed)
+
+
+def notes_on(trade: Trade, settled: tuple[str, ...] = ()) -> tuple[str, ...]:
+    """The notes that come before any engine's: the trade's own, those on what today settles, and the date."""
+    dated = () if trade.today is None else (f"dates are counted from today, {trade.today}",)
+    return (*trade.notes, *settled, *dated)
 
 
 def _remarks(best: Estimate | None) -> tuple[str, ...]:

@@ -105,11 +105,11 @@ def _checked(estimate: Any, engine: Engine, label: str, seconds: float, task: Ta
     # A plain `Estimate`, since a plugin's subclass may not survive the way back from a worker.
     values = {name: getattr(estimate, name) for name in _FIELDS}
     values.update(price=price, error=error, notes=notes, greeks=greeks, greek_errors=errors)
-    values.update(engine=label, seconds=seconds, high=high, family=_family(engine))
+    values.update(engine=label, seconds=seconds, high=high, family=family_of(engine))
     return Estimate(**values)
 
 
-def _family(engine: Engine) -> str:
+def family_of(engine: Engine) -> str:
     """The engine's family. A plugin that is older than the attribute may use its name for something else."""
     return engine.family if engine.family and isinstance(engine.family, str) else engine.name
 

@@ -44,5 +44,7 @@ class ArrayEstimate:
     volatility_error: Array | None = None
     problems: Mapping[int, str] = field(factory=dict)
     """From `Engine.imply_arrays`: by row, why no volatility gives the quote. Such a row is not tried again."""
+    details: Mapping[str, Any] = field(factory=dict)
+    """As for `Estimate`: each a plain value that the rows share, or an array."""
     declined: Mask = False
     """The rows that `Engine.decline` would refuse, which `auto` offers to the next engine while still in arrays."""

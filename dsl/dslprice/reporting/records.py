@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from itertools import islice
 from typing import Any
 
+from dslprice.language.blocks import Interleaved, examples_of
 from dslprice.language.parsed import BadRow, passed
 from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.valuation import Valuation
@@ -19,124 +21,124 @@ _GREEKS = (*GREEKS, *(f"{name}_error" for name in GREEKS))
 _BOUNDARY = ("boundary_engine", "t", "stop_from", "stop_to")
 _BOUNDARY_ERRORS = ("stop_from_error", "stop_to_error")
 _STEPS = ("step_engine", *(f"step_{name}" for name in Step._fields))
+_PAGE = 10_000
+
+Record = dict[Hashable, Any]
+"""Cells by key: a result's own name, or a pair such as `("input", heading)` for a field that may be renamed."""
 
 
 class Records:
     """One row for each valuation and each bad row of a book, in input order.
 
-    With `through_time`, a valuation has one for each stopping interval and refinement step instead.
+    With `through_time`, a valuation has one for each stopping interval and refinement step instead. Programs may read
+    fields by position, so those added since the release come last; `inputs_first` puts all of a book's columns first.
     """
 
-    def __init__(self, valuations: Sequence[Valuation], bad_rows: Sequence[BadRow], through_time: bool = True) -> None:
-        self._results = list(_in_order(valuations, bad_rows))
-        labelled = [result if isinstance(result, BadRow) else result.trade for result in self._results]
-        estimates = [estimate for valuation in valuations for estimate in valuation.estimates.values()]
-        passing = list(dict.fromkeys(key for row in labelled for key, _ in row.columns))
-        headers = {id(row.row[0]): row.row[0] for row in labelled if row.row}
-        headings = [heading for header in headers.values() for heading, _ in header]
+    def __init__(
+        self,
+        valuations: Sequence[Valuation],
+        bad_rows: Sequence[BadRow],
+        through_time: bool = True,
+        inputs_first: bool = False,
+    ) -> None:
+        self._valuations = valuations
+        self._bad_rows = bad_rows
+        examples = examples_of(valuations)
+        sources = list(_sources(valuations, bad_rows))
+        passing = _once(heading for source in sources for heading, _ in source.columns)
+        headers = _once(source.row[0] for source in sources if source.row)
+        headings = _once([*(heading for header in headers for heading, _ in header), *passing])
         # A book's column `name` is the first field already.
-        self._inputs = [key for key in dict.fromkeys(headings + passing) if key in passing or key.lower() != "name"]
-        self._positions = {key: list(map(dict(header).get, self._inputs)) for key, header in headers.items()}
-        self._swept = list(dict.fromkeys(key for v in valuations for key, _ in v.trade.sweep))
-        self._solved = list(dict.fromkeys(key for v in valuations for key in v.solved or ()))
-        quoted = (v.trade.unknown for v in valuations if v.trade.quote and v.trade.unknown)
-        self._solved += {unknown.parameter.name: None for unknown in quoted}.keys() - self._solved
-        self._quoted = self._solved if any(v.solved_bid is not None for v in valuations) else []
-        self._dated = any(valuation.trade.today for valuation in valuations)
-        self._greeks = any(estimate.greeks is not None for estimate in estimates)
-        compared = any(len(valuation.estimates) > 1 for valuation in valuations)
-        self._engines = list(dict.fromkeys(estimate.engine for estimate in estimates)) if compared else []
-        boundary = through_time and any(estimate.boundary for estimate in estimates)
-        steps = through_time and any(estimate.convergence for estimate in estimates)
-        # Columns that were added after a release come last, so that the others keep their positions.
-        groups = ((_BOUNDARY, boundary), (_STEPS, steps), (_BOUNDARY_ERRORS, boundary))
-        self._timed = [name for names, is_present in groups if is_present for name in names]
-        own = [
-            *(f"solved_{name}" for name in self._solved),
-            *(["solved_error"] if self._solved else []),
-            *(f"solved_{name}_{side}" for side in ("bid", "ask") for name in self._quoted),
-            *(["solved_bid_error", "solved_ask_error"] if self._quoted else []),
-            *_PRICE,
-            *(_GREEKS if self._greeks else []),
-            *(f"{label}_{field}" for label in self._engines for field in ("price", "error", "kind")),
-            *(["today"] if self._dated else []),
-            *_LAST,
-            *self._timed,
-        ]
+        read = [heading for heading in headings if heading not in passing and heading.lower() != "name"]
+        swept = _once(name for valuation in examples for name, _ in valuation.trade.sweep)
+        released, later = _result_fields(examples, through_time)
+        self._is_timed = not {_BOUNDARY[0], _STEPS[0]}.isdisjoint(released)
+
+        names: dict[Hashable, str] = {name: name for name in (*_PLACE, *released, *later)}
         # A column that was read yields its heading to one that passes through, and to a sweep's.
-        read = [key for key in self._inputs if key not in passing]
-        names = list(_distinct([*passing, *self._swept, *read], {*_PLACE, *own}))
-        swept = [names.pop(len(passing)) for _ in self._swept]
-        self.fields = [
-            *_PLACE,
-            *map(dict(zip(passing + read, names, strict=True)).__getitem__, self._inputs),
-            *swept,
-            *own,
-        ]
-        self.inputs = range(len(_PLACE), len(self.fields) - len(own))
-        """The positions of the fields that repeat the input."""
-        self._held = _held_fields(valuations, self._swept)
-        self.added = list(_distinct(["low", "high", *self._held, "methods"], set(self.fields), "result_"))
+        first = _name(names, "input", passing, "input_") + _name(names, "sweep", swept, "input_")
+        kept = _name(names, "input", read, "input_")
+        added = _name(names, "added", ["low", "high", *_held_fields(examples, swept), "methods"], "result_")
+        if inputs_first:
+            first = [*(key for heading in headings if (key := ("input", heading)) in names), *first[len(passing) :]]
+            kept = []
+        self._keys = [*_PLACE, *first, *released, *later, *kept, *added]
+        self.fields = [names[key] for key in self._keys]
+        self.inputs = range(len(_PLACE), len(_PLACE) + len(first))
+        """The positions of the fields that repeat the input before the results."""
+        self.added = [names[key] for key in added]
         """The last fields, all numbers. They yield to a book's columns, which passed through before they came."""
-        self.fields += self.added
 
-    def __iter__(self) -> Iterator[list[Any]]:
+    def __iter__(self) -> Iterator[Sequence[Any]]:
         """Rows of numbers, text and `None`, in the order of `fields`."""
-        for result in self._results:
-            if isinstance(result, BadRow):
-                yield self._bad_row(result)
-                continue
-            row, added = self._row(result), [*result.interval]
-            if self._held:
-                added += map(position_fields(result).get, self._held)
-            added.append(result.methods)
-            if self._timed:
-                for cells in list(_through_time(result)) or [{}]:
-                    yield [*row, *map(cells.get, self._timed), *added]
-            else:
-                yield row + added
+        for page in self.pages():
+            yield from zip(*page, strict=True)
 
-    def _cells(self, source: Trade | BadRow) -> list[Any]:
-        """The cells of its row in a book, under the input's fields."""
-        if source.row is None:
-            return list(map(dict(source.columns).get, self._inputs))
-        header, cells = source.row
-        picked = (None if at is None else cells[at] for at in self._positions[id(header)])
-        return [cell if type(cell) is str or cell is None else passed(cell) for cell in picked]
+    def pages(self, size: int = _PAGE) -> Iterator[Sequence[Sequence[Any]]]:
+        """The rows, so many at a time, each time as a column for each field."""
+        if isinstance(valuations := self._valuations, Interleaved):
+            from dslprice.reporting.block_records import block_pages
 
-    def _bad_row(self, bad: BadRow) -> list[Any]:
-        row: list[Any] = [bad.name, bad.place.file, bad.place.line, *self._cells(bad)]
-        row += [None] * (len(self.fields) - len(row))
-        row[self.fields.index("notes")] = ""
-        row[self.fields.index("problem")] = bad.problem
-        return row
+            yield from block_pages(valuations, self._bad_rows, self._keys, _record, size)
+            return
+        records = (record for result in _in_order(valuations, self._bad_rows) for record in self._records(result))
+        while rows := [list(map(record.get, self._keys)) for record in islice(records, size)]:
+            yield list(zip(*rows, strict=True))
 
-    def _row(self, valuation: Valuation) -> list[Any]:
-        trade, best = valuation.trade, valuation.best
-        row: list[Any] = [trade.name, trade.place and trade.place.file, trade.place and trade.place.line]
-        if self._inputs:
-            row += self._cells(trade)
-        if self._swept:
-            row += map(dict(trade.sweep).get, self._swept)
-        if self._solved:
-            row += (*map((valuation.solved or {}).get, self._solved), valuation.solved_error)
-        if self._quoted:
-            row += (
-                (side or {}).get(name) for side in (valuation.solved_bid, valuation.solved_ask) for name in self._quoted
-            )
-            row += (valuation.solved_bid_error, valuation.solved_ask_error)
-        row += (best.price, valuation.error, best.engine, best.kind) if best else (None,) * 4
-        row.append(valuation.verdict)
-        if self._greeks:
-            for figures in (best and best.greeks, best and best.greek_errors):
-                row += map((figures or {}).get, GREEKS)
-        for label in self._engines:
-            estimate = valuation.estimates.get(label)
-            row += (estimate.price, estimate.error, estimate.kind) if estimate else (None,) * 3
-        if self._dated:
-            row.append(trade.today and trade.today.isoformat())
-        row += (str(trade), "; ".join(valuation.notes), valuation.problem)
-        return row
+    def _records(self, result: Valuation | BadRow) -> list[Record]:
+        record = _record(result)
+        timed = _through_time(result) if self._is_timed and isinstance(result, Valuation) else ()
+        return [record | cells for cells in timed] or [record]
+
+
+def _once(items: Iterable[Any]) -> list[Any]:
+    return list(dict.fromkeys(items))
+
+
+def _name(names: dict[Hashable, str], group: str, wanted: list[str], prefix: str) -> list[Hashable]:
+    """Add fields, each renamed until its name is free (`notes` becomes `input_notes`), and give their keys."""
+    taken = set(names.values())
+    for heading in wanted:
+        name = str(heading)
+        while name in taken:
+            name = prefix + name
+        taken.add(name)
+        names[group, heading] = name
+    return [(group, heading) for heading in wanted]
+
+
+def _sources(valuations: Sequence[Valuation], bad_rows: Sequence[BadRow]) -> Iterator[Trade | BadRow]:
+    """The trades and bad rows in order, with one trade for each block."""
+    positions = valuations.example_positions if isinstance(valuations, Interleaved) else range(len(valuations))
+    placed: list[tuple[int, Trade | BadRow]] = [(bad.position, bad) for bad in bad_rows]
+    placed += zip(positions, (valuation.trade for valuation in examples_of(valuations)), strict=True)
+    return (source for _, source in sorted(placed, key=lambda pair: pair[0]))
+
+
+def _result_fields(valuations: Sequence[Valuation], through_time: bool) -> tuple[list[str], list[str]]:
+    """The results' fields that these valuations call for: those of the release, and those added since."""
+    estimates = [estimate for valuation in valuations for estimate in valuation.estimates.values()]
+    quoted = (v.trade.unknown.parameter.name for v in valuations if v.trade.quote and v.trade.unknown)
+    solved = _once([*(name for valuation in valuations for name in valuation.solved or ()), *quoted])
+    is_compared = any(len(valuation.estimates) > 1 for valuation in valuations)
+    engines = _once(estimate.engine for estimate in estimates) if is_compared else []
+    has_boundary = through_time and any(estimate.boundary for estimate in estimates)
+    released = [
+        *(f"solved_{name}" for name in solved),
+        *(["solved_error"] if solved else []),
+        *_PRICE,
+        *(_GREEKS if any(estimate.greeks is not None for estimate in estimates) else []),
+        *(f"{label}_{field}" for label in engines for field in ("price", "error", "kind")),
+        *(["today"] if any(valuation.trade.today for valuation in valuations) else []),
+        *_LAST,
+        *(_BOUNDARY if has_boundary else []),
+        *(_STEPS if through_time and any(estimate.convergence for estimate in estimates) else []),
+    ]
+    later = list(_BOUNDARY_ERRORS) if has_boundary else []
+    if solved and any(valuation.solved_bid is not None for valuation in valuations):
+        later += [f"solved_{name}_{side}" for side in ("bid", "ask") for name in solved]
+        later += ["solved_bid_error", "solved_ask_error"]
+    return released, later
 
 
 def _held_fields(valuations: Sequence[Valuation], swept: list[str]) -> list[str]:
@@ -149,8 +151,40 @@ def _held_fields(valuations: Sequence[Valuation], swept: list[str]) -> list[str]
     return [name for name in POSITION_FIELDS if name not in shown or name.startswith("value")]
 
 
-def _through_time(valuation: Valuation) -> Iterator[dict[str, Any]]:
-    """The cells, by field, for each stopping interval and each refinement step of each engine."""
+def _record(result: Valuation | BadRow) -> Record:
+    """All the cells that a result has, whichever of them are wanted."""
+    if isinstance(result, BadRow):
+        return _labels(result) | {"notes": "", "problem": result.problem}
+    trade = result.trade
+    record = _labels(trade) | {("sweep", name): value for name, value in trade.sweep}
+    for suffix in ("", "_bid", "_ask"):
+        record |= {f"solved_{name}{suffix}": x for name, x in (getattr(result, f"solved{suffix}") or {}).items()}
+        record[f"solved{suffix}_error"] = getattr(result, f"solved{suffix}_error")
+    for label, estimate in result.estimates.items():
+        record |= {f"{label}_{field}": getattr(estimate, field) for field in ("price", "error", "kind")}
+    if best := result.best:
+        record |= {"price": best.price, "error": result.error, "engine": best.engine, "kind": best.kind}
+        for name in GREEKS if best.greeks else ():
+            record |= {name: (best.greeks or {}).get(name), f"{name}_error": (best.greek_errors or {}).get(name)}
+    record |= {"verdict": result.verdict, "today": trade.today and trade.today.isoformat(), "contract": str(trade)}
+    record |= {"notes": "; ".join(result.notes), "problem": result.problem}
+    low, high = result.interval
+    added = {"low": low, "high": high, **position_fields(result), "methods": result.methods}
+    return record | {("added", name): value for name, value in added.items()}
+
+
+def _labels(source: Trade | BadRow) -> Record:
+    """Its name and place, and the cells of its row in a book."""
+    place = source.place
+    record: Record = {"name": source.name, "file": place and place.file, "line": place and place.line}
+    if source.row is None:
+        return record | {("input", heading): cell for heading, cell in source.columns}
+    header, cells = source.row
+    return record | {("input", heading): passed(cells[at]) for heading, at in header}
+
+
+def _through_time(valuation: Valuation) -> Iterator[Record]:
+    """The cells for each stopping interval and each refinement step of each engine."""
     for label, estimate in valuation.estimates.items():
         for point in estimate.boundary or ():
             if not point.stop:
@@ -170,13 +204,3 @@ def _in_order(valuations: Sequence[Valuation], bad_rows: Sequence[BadRow]) -> It
         yield bad
         start = bad.position
     yield from valuations[start:]
-
-
-def _distinct(names: list[str], taken: set[str], prefix: str = "input_") -> Iterator[str]:
-    """Column names, each changed until it is none of those taken: `notes` becomes `input_notes`."""
-    taken = set(taken)
-    for name in map(str, names):
-        while name in taken:
-            name = prefix + name
-        taken.add(name)
-        yield name

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, overload
 
 from attrs import asdict, field, frozen
 
+from dslprice.language.blocks import Interleaved, blocks_of, examples_of, singles_of
 from dslprice.language.diagnostics import Diagnostic, Place
 from dslprice.language.parsed import BadRow, ParsedInput
 from dslprice.optional import install_command
@@ -29,7 +32,8 @@ _MOST_SHOWN = 200
 class Report(Sequence[Valuation]):
     """A sequence of valuations. `print` gives the command's tables, and a notebook shows them too."""
 
-    valuations: tuple[Valuation, ...]
+    results: Sequence[Valuation] = field(alias="valuations", eq=tuple)
+    """The `valuations` as they are held: those of a large book as columns, from which each is built when asked for."""
     input_errors: tuple[Diagnostic, ...] = ()
     """Mistakes in the input, which made no trade."""
     notes: tuple[str, ...] = ()
@@ -41,17 +45,26 @@ class Report(Sequence[Valuation]):
     by: tuple[str, ...] = field(default=(), kw_only=True)
     """The columns by which its tables and JSON give subtotals."""
 
+    @cached_property
+    def valuations(self) -> tuple[Valuation, ...]:
+        return tuple(self.results)
+
     @property
     def errors(self) -> tuple[Diagnostic, ...]:
         """Every mistake in the input, then every trade that could not be priced."""
-        return (*self.input_errors, *(d for v in self.valuations if v.problem and (d := v.diagnostic)))
+        return (*self.input_errors, *(d for v in singles_of(self.results) if v.problem and (d := v.diagnostic)))
 
     @property
     def prices(self) -> numpy.ndarray[Any, numpy.dtype[numpy.float64]]:
         """The price in each of the records, and so in each row of a book or a frame; NaN where there is none."""
         import numpy
 
-        prices = numpy.array([valuation.price for valuation in self.valuations], dtype=float)
+        results = self.results
+        prices = numpy.empty(len(results))
+        at = results.single_positions if isinstance(results, Interleaved) else slice(None)
+        prices[at] = numpy.array([valuation.price for valuation in singles_of(results)], dtype=float)
+        for positions, block in blocks_of(results):
+            prices[positions] = block.figures.columns["price"]
         return numpy.insert(prices, [row.position for row in self.bad_rows], numpy.nan)
 
     @property
@@ -65,18 +78,18 @@ class Report(Sequence[Valuation]):
         """A total for each entry of a book's column, or each value of a parameter; keyed by tuples if by several."""
         from dslprice.analytics.grouping import check_grouping
 
-        check_grouping([valuation.trade for valuation in self.valuations], (column, *more))
+        check_grouping([valuation.trade for valuation in examples_of(self.results)], (column, *more))
         return {labels if more else labels[0]: total for labels, total in self._subtotals((column, *more)).items()}
 
     def shown_totals(self) -> tuple[Total | None, dict[tuple[Label, ...], Total]]:
         """The total and the subtotals that belong in output: none unless there are positions, or `by` asks for them."""
-        if not (self.by or any(valuation.trade.is_position for valuation in self.valuations)):
+        if not (self.by or any(valuation.trade.is_position for valuation in examples_of(self.results))):
             return None, {}
         return self.total, self._subtotals(self.by) if self.by else {}
 
     @property
     def _has_sweep(self) -> bool:
-        return any(valuation.trade.sweep for valuation in self.valuations)
+        return any(valuation.trade.sweep for valuation in singles_of(self.results))
 
     def _subtotals(self, columns: Sequence[str]) -> dict[tuple[Label, ...], Total]:
         from dslprice.analytics.totals import subtotals_of
@@ -85,18 +98,18 @@ class Report(Sequence[Valuation]):
 
     def _positions(self) -> list[Position]:
         """A position for each valuation, and one with no value for each line or row that has a mistake."""
-        from dslprice.analytics.totals import position_of
+        from dslprice.analytics.totals import position_of, positions_of
 
         places = (error.place for error in self.input_errors)
         lost = {(place.file, place.line): BadRow(len(self), place, "") for place in places}
         lost |= {key: row for row in self.bad_rows if (key := (row.place.file, row.place.line)) in lost}
-        return [*map(position_of, self.valuations), *map(position_of, lost.values())]
+        return [*positions_of(self.results), *map(position_of, lost.values())]
 
     def brief_errors(self) -> list[Diagnostic]:
         """The `errors`, with one for all the quotes of a book that have no answer. Each of those has its own row."""
         errors = list(self.input_errors)
         quotes: dict[str, list[Valuation]] = {}
-        for valuation in self.valuations:
+        for valuation in singles_of(self.results):
             place = valuation.trade.place
             if valuation.no_answer and place is not None and place.text is None:
                 quotes.setdefault(place.file, []).append(valuation)
@@ -120,19 +133,19 @@ class Report(Sequence[Valuation]):
     @overload
     def __getitem__(self, index: slice) -> Sequence[Valuation]: ...
     def __getitem__(self, index: int | slice) -> Valuation | Sequence[Valuation]:
-        return self.valuations[index]
+        return self.results[index]
 
     def __len__(self) -> int:
-        return len(self.valuations)
+        return len(self.results)
 
     def __iter__(self) -> Iterator[Valuation]:
-        return iter(self.valuations)
+        return iter(self.results)
 
     def to_records(self, *, long: bool = False) -> list[dict[str, Any]]:
         """A flat dict for each trade and bad row, with the CSV's fields. `long`: for each boundary point and step."""
         from dslprice.reporting.records import Records
 
-        records = Records(self.valuations, self.bad_rows, long)
+        records = Records(self.results, self.bad_rows, long)
         return [dict(zip(records.fields, row, strict=True)) for row in records]
 
     def to_frame(self, *, long: bool = False) -> pandas.DataFrame:
@@ -143,8 +156,9 @@ class Report(Sequence[Valuation]):
             import pandas
         except ImportError as error:
             raise ImportError(f"to_frame needs pandas: {install_command('pandas')}") from error
-        records = Records(self.valuations, self.bad_rows, long)
-        frame = pandas.DataFrame(list(records), columns=records.fields)
+        records = Records(self.results, self.bad_rows, long)
+        columns = next(records.pages(sys.maxsize), [()] * len(records.fields))
+        frame = pandas.DataFrame(dict(zip(records.fields, columns, strict=True)), dtype=object).infer_objects()
         *amounts, _methods = records.added
         frame = frame.astype(dict.fromkeys(("price", "error", *amounts), float))
         if self.frame_index is not None:
@@ -168,7 +182,7 @@ class Report(Sequence[Valuation]):
         return json_chunks(map(result_fields, self), self.errors, self.notes, **totals)
 
     def __repr__(self) -> str:
-        prices = [f"{v.price:.7g}" if v.price is not None else "None" for v in self.valuations[:5]]
+        prices = [f"{v.price:.7g}" if v.price is not None else "None" for v in self.results[:5]]
         shown = ", ".join([*prices, "..."] if len(self) > 5 else prices)
         errors = f", {counted(len(self.errors), 'error')}" if self.errors else ""
         return f"<Report of {counted(len(self), 'trade')}{errors}{f': {shown}' if shown else ''}>"
@@ -188,7 +202,7 @@ class Report(Sequence[Valuation]):
         from dslprice.reporting.summary.layout import Line
         from dslprice.reporting.summary.sections import summary
 
-        yield from summary(self.valuations[:most])
+        yield from summary(self.results[:most])
         if most is not None and len(self) > most:
             yield Line(f"and {len(self) - most:,} more trades: to_frame() has them all", "quiet")
         total, subtotals = self.shown_totals()
@@ -212,6 +226,7 @@ class Report(Sequence[Valuation]):
 
 def report_of(valuations: Iterable[Valuation], parsed: ParsedInput, frame_index: pandas.Index | None = None) -> Report:
     """The valuations of an input's trades, with its mistakes, notes and bad rows."""
+    results = valuations if isinstance(valuations, Interleaved) else tuple(valuations)
     errors = tuple(parsed.diagnostics)
     notes = tuple(parsed.notes)
-    return Report(tuple(valuations), errors, notes, bad_rows=tuple(parsed.bad_rows), frame_index=frame_index)
+    return Report(results, errors, notes, bad_rows=tuple(parsed.bad_rows), frame_index=frame_index)

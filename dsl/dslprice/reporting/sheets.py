@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from dslprice.analytics.totals import NetGreeks, Total
+from dslprice.language.blocks import examples_of
 from dslprice.language.semantics.trade import Trade
 from dslprice.language.semantics.values import write_value
 from dslprice.registry.estimate import GREEKS
@@ -49,17 +50,18 @@ def sheets_of(report: Report) -> Iterator[Sheet]:
 
 def _results(report: Report) -> Sheet:
     """The CSV's rows. Where a book's column holds nothing but numbers as text, they become numbers."""
-    records = Records(report.valuations, report.bad_rows)
-    rows = list(records)
+    records = Records(report.results, report.bad_rows, inputs_first=True)
+    rows = list(map(list, records))
     as_figures(rows, records.inputs)
     formats = {at: _format(name) for at, name in enumerate(records.fields) if at >= records.inputs.stop}
     header = list(records.fields)
+    examples = examples_of(report.results)
     # Read again as a book, `rho` must be Heston's correlation and not the Greek.
-    for name in {name for valuation in report for name in valuation.trade.market} & {*GREEKS}:
+    for name in {name for valuation in examples for name in valuation.trade.market} & {*GREEKS}:
         if name in header[records.inputs.stop :]:
             header[header.index(name, records.inputs.stop)] = f"result_{name}"
             header = [name if field == f"input_{name}" else field for field in header]
-    if len(rows) == len(report) and all(valuation.trade.row is None for valuation in report):
+    if len(rows) == len(report) and all(valuation.trade.row is None for valuation in examples):
         terms = [_terms(valuation.trade) for valuation in report]
         names = [name for name in dict.fromkeys(name for own in terms for name in own) if name not in header]
         header += names

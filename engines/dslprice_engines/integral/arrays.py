@@ -12,6 +12,7 @@ from dslprice_engines.integral import implied, puts
 from dslprice_engines.integral.fixed_collocation import workspace
 from dslprice_engines.integral.pricing import finest_levels
 from dslprice_engines.integral.problem import MOST_COMPOUNDING, american_problem, needs_boundary
+from dslprice_engines.integral.refinement import NODES, POINTS
 from dslprice_engines.integral.schemes import SCHEMES
 
 _BATCH = 64
@@ -60,18 +61,23 @@ def price(task: ArrayTask) -> ArrayEstimate:
     book = _Book.of(task)
     rows, tolerances = book.rows(), task.tol / book.unit
     schemes = len(SCHEMES) if tolerances.max() >= budget.LEAST_FIXED_TOLERANCE else 1
-    values, errors, margins, _ = puts.prices(rows, tolerances, schemes, workspace()).T
+    values, errors, margins, numbers = puts.prices(rows, tolerances, schemes, workspace()).T
     hard = ~(errors <= tolerances) & ~book.declined()
     stopped = (margins <= 0) & ~hard
-    _refine(rows, tolerances, np.flatnonzero(hard), values, errors)
+    sizes = np.array([scheme.size for scheme in SCHEMES])[np.nan_to_num(numbers).astype(int)]
+    _refine(rows, tolerances, np.flatnonzero(hard), values, errors, sizes)
     payoffs = np.maximum(task.shape.side * (task.model.S - task.shape.strike), 0.0)
     prices = np.where(stopped, payoffs, np.maximum(values * book.unit, payoffs))
-    estimate = ArrayEstimate(prices, errors * book.unit + budget.PAYOFF_ROUNDING * prices, declined=book.declined())
+    bounds = errors * book.unit + budget.PAYOFF_ROUNDING * prices
+    details = {"nodes": sizes[:, 0], "points": sizes[:, 1]}
+    estimate = ArrayEstimate(prices, bounds, details=details, declined=book.declined())
     return _with_greeks(estimate, task, book, stopped & (errors == 0)) if task.greeks else estimate
 
 
-def _refine(rows: Array, tolerances: Array, hard: NDArray[np.intp], values: Array, errors: Array) -> None:
-    """Replace the value and the error of each of the `hard` rows by those of the refinement."""
+def _refine(
+    rows: Array, tolerances: Array, hard: NDArray[np.intp], values: Array, errors: Array, sizes: NDArray[np.intp]
+) -> None:
+    """Replace the value, the error and the sizes of each of the `hard` rows by those of the refinement."""
     for first in range(0, hard.size, _BATCH):
         problems = {row: american_problem(-1.0, *rows[row].tolist()) for row in hard[first : first + _BATCH].tolist()}
         solvable = [row for row, problem in problems.items() if needs_boundary(problem)]
@@ -79,6 +85,7 @@ def _refine(rows: Array, tolerances: Array, hard: NDArray[np.intp], values: Arra
             levels = finest_levels([problems[row] for row in solvable], tolerances[solvable].tolist())
             for row, level in zip(solvable, levels, strict=True):
                 values[row], errors[row] = (level.value, level.error) if level else (np.nan, np.nan)
+                sizes[row] = (NODES[level.number], POINTS[level.number]) if level else 0
 
 
 def imply(task: ArrayTask, quotes: Array) -> ArrayEstimate:

@@ -107,8 +107,8 @@ def _from_scheme(trade: _Trade, value: float, error: float, margin: float, numbe
     option, model, _, _ = trade
     unit = option.strike if option.side < 0 else model.S
     payoff = max(option.side * (model.S - option.strike), 0.0)
-    rule = SCHEMES[int(number)].collocation
-    details = {"nodes": len(rule.matrix), "points": rule.lags.size // len(rule.matrix)}
+    nodes, points = SCHEMES[int(number)].size
+    details = {"nodes": nodes, "points": points}
     price = max(value * unit, payoff) if margin > 0 else payoff
     return Estimate("numerical", price, error * unit + error_budget.PAYOFF_ROUNDING * price, details)
 

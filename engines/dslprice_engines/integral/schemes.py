@@ -48,6 +48,11 @@ class Scheme(NamedTuple):
     top_rows: Array
     """From the terms of the valuation's sum to its integrand's top Legendre coefficients."""
 
+    @property
+    def size(self) -> tuple[int, int]:
+        """The number of nodes, and of quadrature points from each."""
+        return self.nodes.size, self.collocation.lags.size // self.nodes.size
+
 
 def _chebyshev_points(indices: Array, nodes: int) -> Array:
     return np.sin(0.5 * np.pi * indices / nodes) ** 2

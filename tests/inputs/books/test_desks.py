@@ -268,7 +268,8 @@ def test_a_quote_with_no_answer_has_its_reason_in_its_row_and_the_terminal_one_l
 def test_a_priced_book_keeps_its_input_columns_row_for_row():
     given = [row(name="a", sigma="?", price=3.5, K=[40, 41]), row(name="b", sigma="?", price=3.5, K="x")]
     records = priced(*given).to_records()
-    assert list(records[0])[3:11] == ["type", "S", "K", "T", "r", "sigma", "input_price", "E"]
+    assert list(records[0])[3:5] == ["E", "solved_sigma"]  # Where the release has them.
+    assert list(records[0])[-10:-3] == ["type", "S", "K", "T", "r", "sigma", "input_price"]
     assert [(record["name"], record["K"], record["E"]) for record in records] == [
         ("a", "[40, 41]", 40),
         ("a", "[40, 41]", 41),

@@ -71,13 +71,13 @@ class Session:
         parsed = self._read(partial(read, text, FILE, self.registry))
         terminal.say_diagnostics(parsed.diagnostics)
         self.statements += good_statements(text, parsed.diagnostics)
-        return parsed.trades
+        return list(parsed.trades)
 
     def _read(self, read_in: Callable[[Scope], ParsedInput]) -> ParsedInput:
         before = self.scope.bindings()
         parsed = read_in(self.scope)
         if parsed.trades:
-            self.last = parsed.trades
+            self.last = list(parsed.trades)
             self._last_input = _Input(read_in, before, self.scope.bindings())
         return parsed
 
@@ -92,7 +92,7 @@ class Session:
         if not parsed.trades:
             raise InputError(parsed.diagnostics)
         terminal.say_diagnostics(parsed.diagnostics)
-        return parsed.trades
+        return list(parsed.trades)
 
     def load(self, path: str) -> None:
         """Read and price a contract file or a book."""

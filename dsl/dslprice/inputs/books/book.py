@@ -33,7 +33,7 @@ def read_book(reader: RowReader) -> ParsedInput:
 
 
 def _blocks(reader: RowReader) -> list[TradeBlock]:
-    """The blocks, if they hold enough rows to repay loading the libraries. The book alone decides, and so its digits."""
+    """The blocks, if they hold enough rows to repay loading the libraries. Only the book decides that."""
     weight = ROWS_FOR_AN_UNKNOWN if reader.columns.has_unknown else 1
     if len(reader.table) * weight < FEWEST_FOR_ARRAYS:
         return []
@@ -185,9 +185,7 @@ class _Book:
         file, number, columns = self.table.file, self.table.numbers[row], self.columns
         if bad.index is None or (index := columns.origin(bad.index)) is None:
             setting = "" if bad.index is None else f", --set {columns.headings[bad.index][:40]}"
-            return Diagnostic(
-                self.reader.labels.place(row), f"row {number}{setting}: {bad.message}", bad.hint
-            )
+            return Diagnostic(self.reader.labels.place(row), f"row {number}{setting}: {bad.message}", bad.hint)
         message = f"row {number}, column {columns.headings[index][:40] or index + 1}: {bad.message}"
         if self.table.sources and index < len(sources := self.table.sources.get(cells[0], ())):
             index = sources[index]

@@ -5,32 +5,28 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from itertools import product
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 import attrs
 
 from dslprice.contracts.parameters import ParameterError
-from dslprice.inputs.books.cautions import WATCHED, Cautions, caution_on
+from dslprice.inputs.books.cautions import WATCHED, caution_on
 from dslprice.inputs.books.cells import Cells, Spelling
 from dslprice.inputs.books.clock import Clock, RowScope
 from dslprice.inputs.books.columns import Columns
-from dslprice.inputs.books.headings import key_of
 from dslprice.inputs.books.labels import Labels
 from dslprice.inputs.books.plans import BadCell, Plan, make_plan
 from dslprice.inputs.books.quotes import read_quote
-from dslprice.inputs.books.table import Table, is_blank, says_total, tidy
+from dslprice.inputs.books.table import Table, is_blank, tidy
 from dslprice.language import limits
-from dslprice.language.diagnostics import Diagnostic, InputError, Place
-from dslprice.language.parsed import BadRow, ParsedInput, passed
+from dslprice.language.diagnostics import InputError
 from dslprice.language.reader import read_engines
-from dslprice.language.semantics.lookup import EXPIRY, POSITION, STRIKE_NAMES
+from dslprice.language.semantics.lookup import EXPIRY, POSITION
 from dslprice.language.semantics.placeholders import holds_unknown
 from dslprice.language.semantics.scope import Scope
 from dslprice.language.semantics.trade import EngineChoice, Trade
 from dslprice.language.semantics.trade_builder import TradeBuilder
 from dslprice.models.model import SPOT
-from dslprice.prose import counted
 from dslprice.registry.loading import Registry
 from dslprice.timeline.times import count_dates
 

@@ -145,9 +145,8 @@ class Trade:
 
     def __str__(self) -> str:
         definition = f"{self.definition}; " if self.definition else ""
-        name = "" if self.name is None else f"{self.name if self.name.isidentifier() else _quoted(self.name)}: "
         using = f" using {', '.join(map(str, self.engines))}" if self.engines else ""
-        return f"{definition}{name}{self.describe()}{using}"
+        return f"{definition}{write_name(self.name)}{self.describe()}{using}"
 
     @property
     def market(self) -> dict[str, Any]:
@@ -174,6 +173,11 @@ class Trade:
         if (unknown := self.unknown) is None or unknown.in_model != in_model:
             return values
         return values | {unknown.parameter.name: replaced(unknown.written_in(self), unknown.position, ...)}
+
+
+def write_name(name: str | None) -> str:
+    """A trade's name as it stands before its words."""
+    return "" if name is None else f"{name if name.isidentifier() else _quoted(name)}: "
 
 
 def _written(arguments: Iterable[tuple[str, Any]]) -> list[str]:

@@ -148,6 +148,12 @@ class TradeBuilder:
         return [f"the {kind} '{name}' (package {package})" for kind, name, package in owned if package != "dslprice"]
 
 
+def builder_of(trade: Trade, registry: Registry) -> TradeBuilder:
+    """The builder of trades with this one's words and model."""
+    words = [trade.definition] if trade.definition else [registry.words[name.lower()] for name in trade.words]
+    return TradeBuilder(words, type(trade.model), registry)
+
+
 def with_value(trade: Trade, value: float, registry: Registry) -> Trade:
     """The trade with `value` in its unknown's place. Raises `ParameterError` if that makes no valid trade."""
     if (unknown := trade.unknown) is None:
@@ -155,8 +161,7 @@ def with_value(trade: Trade, value: float, registry: Registry) -> Trade:
     own, market = dict(trade.arguments), trade.market
     holder = market if unknown.in_model else own
     holder[unknown.parameter.name] = filled(unknown, unknown.written_in(trade), float(value))
-    words = [trade.definition] if trade.definition else [registry.words[name.lower()] for name in trade.words]
-    new = TradeBuilder(words, type(trade.model), registry).trade(own, market)
+    new = builder_of(trade, registry).trade(own, market)
     notes = trade.notes + new.notes
     return attrs.evolve(
         trade, arguments=new.arguments, model=new.model, contract=new.contract, unknown=None, notes=notes

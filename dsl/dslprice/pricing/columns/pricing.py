@@ -187,7 +187,7 @@ def _check_lengths(estimate: ArrayEstimate, count: int) -> None:
     """Raise `ValueError` unless the estimate has one entry for each row."""
     columns: list[Any] = [estimate.price, estimate.error, *estimate.greeks.values(), *estimate.greek_errors.values()]
     columns += [values for values in (estimate.volatility, estimate.volatility_error) if values is not None]
-    columns += [estimate.declined] if isinstance(estimate.declined, np.ndarray) else []
+    columns += [values for values in (estimate.declined, *estimate.details.values()) if isinstance(values, np.ndarray)]
     if any(values.shape != (count,) for values in columns) or not all(0 <= row < count for row in estimate.problems):
         raise ValueError(f"its answer does not fit the {count} rows of the task")
 
@@ -216,3 +216,11 @@ def _record(estimate: ArrayEstimate, rows: Rows, sound: NDArray[np.bool_], label
         pairs.append((out.column(out.solved_errors, "sigma"), estimate.volatility_error))
     for column, values in pairs:
         column[rows] = values[kept]
+    details = out.details.setdefault(label, {})
+    for name, detail in estimate.details.items():
+        known = details.setdefault(name, None if isinstance(detail, np.ndarray) else detail)
+        if not isinstance(known, np.ndarray):
+            if not isinstance(detail, np.ndarray) and detail == known:
+                continue
+            known = details[name] = np.full(len(out.left), known, object)
+        known[rows] = detail[kept] if isinstance(detail, np.ndarray) else detail

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from attrs import define, field
 from numpy.typing import NDArray
@@ -24,6 +26,8 @@ class Columns:
     problems: dict[int, str] = field(factory=dict)
     engines: dict[str, NDArray[np.bool_]] = field(factory=dict)
     """By engine, the rows that it priced."""
+    details: dict[str, dict[str, Any]] = field(factory=dict)
+    """By engine and name: an array that is filled in that engine's rows, or one value for them all."""
 
     @classmethod
     def unpriced(cls, left: NDArray[np.bool_]) -> Columns:

@@ -85,13 +85,14 @@ def estimate(task: ArrayTask) -> ArrayEstimate:
         residue_delta = np.where(option.side > 0, residue, 0.0)
     factor = np.exp(_ALPHA * moneyness) / np.pi
     wanted = np.minimum(task.tol / abs(unit), budget.LOOSEST_ARRAY_TOLERANCE) / factor
-    integrals, errors = _integrals(task, moneyness, wanted)
+    integrals, errors, evaluations = _integrals(task, moneyness, wanted)
+    details = {"evaluations": evaluations}
     price = residue + unit * np.clip(factor * integrals[0], 0.0, greatest)
     values = unit * factor * integrals
     rounding = budget.ARRAY_ROUNDING * (1 + abs(carry) + abs(moneyness))
     errors = abs(unit) * factor * errors + rounding * (abs(residue) + abs(values))
     if not task.greeks:
-        return ArrayEstimate(price, errors[0])
+        return ArrayEstimate(price, errors[0], details=details)
 
     _, cash_delta, cash_gamma, vega, vega_change, by_expiry, expiry_change = values
     cash_delta = cash_delta + residue_delta
@@ -111,11 +112,12 @@ def estimate(task: ArrayTask) -> ArrayEstimate:
         errors[0],
         greeks={name: value for name, (value, _) in greeks.items()},
         greek_errors={name: error for name, (_, error) in greeks.items()},
+        details=details,
     )
 
 
-def _integrals(task: ArrayTask, moneyness: Array, wanted: Array) -> tuple[Array, Array]:
-    """The integrals and their errors, by component and row.
+def _integrals(task: ArrayTask, moneyness: Array, wanted: Array) -> tuple[Array, Array, Indices]:
+    """The integrals and their errors, by component and row, and the evaluations of φ that each row's slice took.
 
     The components are the price's and, for Greeks, its S·∂/∂S and S²·∂²/∂S², then a `_slope` in the volatility and
     another in φ's expiry.
@@ -124,8 +126,10 @@ def _integrals(task: ArrayTask, moneyness: Array, wanted: Array) -> tuple[Array,
     parameters, expiries = slices.parameters, slices.expiries
     bumps, shifted = slices.volatility_bumps() if task.greeks else (np.empty(0), [])
     is_digital = isinstance(task.shape, shapes.Digital)
+    evaluations = np.zeros(len(expiries), np.intp)
 
     def integrands(which: Indices, u: Array) -> ComplexArray:
+        np.add.at(evaluations, which, u.shape[-1])
         components = [slices.characteristic(parameters, expiries, which, u)]
         if task.greeks:
             iz = _ALPHA + 1j * u
@@ -141,7 +145,8 @@ def _integrals(task: ArrayTask, moneyness: Array, wanted: Array) -> tuple[Array,
     tolerances = np.full((len(expiries), 7 if task.greeks else 1), budget.ARRAY_GREEK_TOLERANCE)
     tolerances[:, 0] = np.inf
     np.fmin.at(tolerances[:, 0], slices.of_row, wanted)
-    return fourier_integrals(integrands, _ALPHA, tolerances, slices.of_row, moneyness)
+    integrals, errors = fourier_integrals(integrands, _ALPHA, tolerances, slices.of_row, moneyness)
+    return integrals, errors, evaluations[slices.of_row]
 
 
 def _slope(values: list[ComplexArray], bump: Array) -> list[ComplexArray]:

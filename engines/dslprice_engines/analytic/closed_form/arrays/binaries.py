@@ -33,6 +33,7 @@ def estimate(task: ArrayTask) -> ArrayEstimate:
         price.error,
         {name: greek.value for name, greek in greeks.items()},
         {name: greek.error for name, greek in greeks.items()},
+        details={"formula": "barrier" if is_barrier else "digital"},
     )
 
 

@@ -12,18 +12,21 @@ from dslprice_engines.analytic import error_budget as budget
 from dslprice_engines.analytic.closed_form.arrays import european, implied
 
 _CALLS_AND_PUTS = (shapes.European, shapes.American)
+_EUROPEAN = {"formula": "european"}
+_FORMULAS = np.array(["european", "exercised"], object)
 
 
 def price(task: ArrayTask) -> ArrayEstimate:
-    """The prices of Europeans, digitals, single barriers, and Americans that are never exercised early."""
+    """The prices of Europeans, digitals, single barriers, and Americans that are exercised today or never early."""
     if not isinstance(task.shape, _CALLS_AND_PUTS):
         from dslprice_engines.analytic.closed_form.arrays import binaries
 
         return binaries.estimate(task)
     declined = _may_be_exercised_early(task)
-    if declined.all():
-        return _all_declined(task)
-    return _european(task, task.model.black_volatility(), declined)
+    estimate = _all_declined(task) if declined.all() else _european(task, task.model.black_volatility(), declined)
+    if declined.any() and (stops := declined & _stops_now(task)).any():
+        return _with_exercised(estimate, task, stops)
+    return estimate
 
 
 def imply(task: ArrayTask, quotes: Array) -> ArrayEstimate | None:
@@ -64,9 +67,9 @@ def _european(task: ArrayTask, sigma: Array, declined: Any) -> ArrayEstimate:
     if declined.any():
         values[declined] = np.nan
     if not task.greeks:
-        return ArrayEstimate(values, errors, declined=declined)
+        return ArrayEstimate(values, errors, details=_EUROPEAN, declined=declined)
     greeks, greek_errors = (dict(zip(european.GREEKS, rows, strict=True)) for rows in european.greeks(options, sigma))
-    return ArrayEstimate(values, errors, greeks, greek_errors, declined=declined)
+    return ArrayEstimate(values, errors, greeks, greek_errors, details=_EUROPEAN, declined=declined)
 
 
 def _options(task: ArrayTask) -> european.Options:
@@ -80,6 +83,34 @@ def _may_be_exercised_early(task: ArrayTask) -> Any:
         return np.False_
     r, D = task.model.r, task.model.D
     return np.where(task.shape.side > 0, np.minimum(r, 0) < D, np.minimum(D, 0) < r)
+
+
+def _stops_now(task: ArrayTask) -> Any:
+    """The rows whose spot is in the perpetual option's exercise region: `catalogue._stops_now` for arrays."""
+    option, model = task.shape, task.model
+    is_call, variance = option.side > 0, model.black_volatility() ** 2
+    # As the put that is worth the same, whose boundaries lie where strike / spot − 1 is a root.
+    r, D = np.where(is_call, model.D, model.r), np.where(is_call, model.r, model.D)
+    depth = np.where(is_call, model.S / option.strike, option.strike / model.S) - 1
+    drift = r - D - 0.5 * variance
+    radical = np.sqrt(drift * drift + 2 * r * variance)
+    upper = np.where(drift <= 0, (radical - drift) / (2 * r), variance / (drift + radical))
+    is_above_lower = (r >= 0) | (depth < (drift + radical) / (-2 * r))
+    return ((r > 0) | (drift > 0)) & (variance > 0) & (depth > upper) & is_above_lower
+
+
+def _with_exercised(estimate: ArrayEstimate, task: ArrayTask, stops: Any) -> ArrayEstimate:
+    """The estimate with the payoff in the rows that are exercised today."""
+    side, spot, strike = task.shape.side, task.model.S, task.shape.strike
+    names = european.GREEKS if task.greeks else ()
+    return ArrayEstimate(
+        np.where(stops, side * (spot - strike), estimate.price),
+        np.where(stops, budget.KNOWN_VALUE_ROUNDING * (spot + strike), estimate.error),
+        {name: np.where(stops, side if name == "delta" else 0.0, estimate.greeks.get(name, np.nan)) for name in names},
+        {name: np.where(stops, 0.0, estimate.greek_errors.get(name, np.nan)) for name in names},
+        details={"formula": _FORMULAS[stops.astype(int)]},
+        declined=~stops & estimate.declined,
+    )
 
 
 def _all_declined(task: ArrayTask) -> ArrayEstimate:
