@@ -16,7 +16,7 @@ FORMATS = ("table", "json", "csv")
 MOST_PANELS = 6
 """The pictures in one plot."""
 
-Pricer = Callable[[Sequence[Trade], Options], list[Valuation]]
+Pricer = Callable[[Sequence[Trade], Options], Sequence[Valuation]]
 """Values trades where the flags say: here, on several cores or on a cluster."""
 
 
