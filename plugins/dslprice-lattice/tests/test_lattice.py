@@ -20,11 +20,30 @@ def test_the_bound_holds_just_outside_the_stopping_boundary(spot):
     text = f"{PUT} S={spot}"
     tree, truth = dslprice.price(text, "lattice")[0], dslprice.price(text, "integral", tol=1e-8)[0]
     assert truth.price > 40 - spot
-    assert abs(tree.price - truth.price) <= tree.error < 1e-4 * spot
+    assert abs(tree.price - truth.price) <= tree.error <= 1e-6 * spot
+
+
+def test_the_bound_holds_where_the_coarser_trees_all_exercise_at_once():
+    text = "american put K=4.4268701 on GBM(S=1.00189, r=0.0553, D=0.0922, sigma=0.50795) T=10.605"
+    tree, truth = dslprice.price(text, "lattice", tol=1e-3)[0], dslprice.price(text, "integral", tol=1e-9)[0]
+    assert 1e-7 < abs(tree.price - truth.price) <= tree.error
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        PUT,
+        "american call K=4717.8 on GBM(S=8324.5, r=0.178, D=0.178, sigma=0.99657) T=0.78468",
+        "american put K=1.5257 on GBM(S=1.0787, r=0.1806, D=0.0313, sigma=0.66385) T=0.37234",
+    ],
+)
+def test_an_american_meets_the_default_tolerance(text):
+    tree, truth = dslprice.price(text, "lattice")[0], dslprice.price(text, "integral", tol=1e-8)[0]
+    assert abs(tree.price - truth.price) <= tree.error <= 1e-6 * tree.trade.model.S
 
 
 def test_more_steps_give_a_smaller_bound():
-    few, many = dslprice.price(PUT, "lattice(steps=400), lattice(steps=3200)")[0].estimates.values()
+    few, many = dslprice.price(PUT, "lattice(steps=400), lattice(steps=3200)", tol=1e-9)[0].estimates.values()
     assert (few.details["steps"], many.details["steps"]) == (384, 3200)
     assert many.error < few.error / 4
 
