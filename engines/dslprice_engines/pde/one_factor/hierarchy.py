@@ -26,8 +26,8 @@ _PERPETUAL_NODE_WORK = 1000
 _OPERATION_WORK = 1 / 8
 """Of one operation in an amount that changes with time, at one node."""
 _TABULATED_OPTION_WORK = 30
-_SWEEP_WORK = 1 / 3
-"""Of a sweep of projected SOR, at one node."""
+_SWEEP_WORK = 1 / 24
+"""Of a sweep of projected SOR, at one node: under 1 ns, where a step takes over 20."""
 _SWEEP_GROWTH = 6
 """By how much the nodes × sweeps can be expected to grow from one level to the next."""
 _MOST_SAMPLED_PERIODS = 8

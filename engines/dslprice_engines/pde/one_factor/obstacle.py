@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dslprice.plugin import Array
-from dslprice_engines.numerics.jit import kernel
+from dslprice_engines.numerics.jit import inlined, kernel
 
 NO_OBSTACLE = -1e300
 """An obstacle below every value. It is finite, so that its product with 0 is 0."""
@@ -23,6 +23,8 @@ _TIE = 1e-13
 _ROUNDING = 8e-15
 """A sweep of SOR that changes a value by less than this share of it is only stirring rounding errors."""
 _MOST_POLICIES = 40
+_LEFT, _RIGHT, _KNOWN, _OMEGA, _OBSTACLE, _SMALL_CHANGE = range(6)
+"""The rows of SOR's terms. The first three are the system's, times omega over the diagonal."""
 
 
 class System(NamedTuple):
@@ -111,30 +113,52 @@ def projected_sor(
 ) -> tuple[int, float]:
     """Cryer's projected successive over-relaxation, from the guess in `values`.
 
+    A sweep takes the even nodes and then the odd ones. This red–black order converges at the same rate as the natural
+    one, and vectorises, since no node waits for the one before it.
     Returns the sweeps made and the largest residual left, in the units of `controls.tolerance`.
     """
     n = values.size
-    left, diagonal, right, known, scratch = system
-    factors, weights = scratch[0], scratch[1]
+    left, diagonal, right, known, _ = system
+    # By parity, with a node of 0 before the first and after the last: node i stands at [i % 2, i // 2 + 1].
+    iterates = np.zeros((2, n // 2 + 3))
+    terms = np.empty((2, 6, n // 2 + 1))
     smoothest_mode = 1 - (math.pi / n) * (math.pi / n)
     for i in range(n):
         squared_jacobi_radius = min(4 * left[i] * right[i] / (diagonal[i] * diagonal[i]), 1.0) * smoothest_mode
         omega = controls.omega if controls.is_omega_given else 2 / (1 + math.sqrt(1 - squared_jacobi_radius))
-        factors[i] = omega / diagonal[i]
-        values[i] = max(values[i], obstacle[i])
-        weights[i] = 1 / (factors[i] * (controls.scale + spots[i] + abs(values[i])))  # From a change to a residual.
-    sweeps = 0
-    residual = math.inf
-    while sweeps < controls.most_sweeps and residual > controls.tolerance:
+        factor, value = omega / diagonal[i], max(values[i], obstacle[i])
+        iterates[i % 2, i // 2 + 1] = value
+        row = terms[i % 2, :, i // 2]
+        row[_LEFT], row[_RIGHT], row[_KNOWN] = factor * left[i], factor * right[i], factor * known[i]
+        row[_OMEGA], row[_OBSTACLE] = omega, obstacle[i]
+        row[_SMALL_CHANGE] = factor * controls.tolerance * (controls.scale + spots[i] + abs(value))
+    sweeps, unsettled = 0, 1
+    while unsettled and sweeps < controls.most_sweeps:
         sweeps += 1
-        value = residual = 0.0
-        for i in range(n):
-            old = values[i]
-            without_left = old + factors[i] * (known[i] + right[i] * values[min(i + 1, n - 1)] - diagonal[i] * old)
-            value = values[i] = max(without_left + factors[i] * left[i] * value, obstacle[i])
-            residual = max(residual, (abs(value - old) - _ROUNDING * abs(old)) * weights[i])
+        unsettled = 0
+        for parity in range(2):
+            own = iterates[parity, 1 : 1 + (n + 1 - parity) // 2]
+            unsettled += _relax(terms[parity], own, iterates[1 - parity, parity:])
+    for i in range(n):
+        values[i] = iterates[i % 2, i // 2 + 1]
+    residual = 0.0
     for i in range(n):
         product = diagonal[i] * values[i] - left[i] * values[max(i - 1, 0)] - right[i] * values[min(i + 1, n - 1)]
-        binds = values[i] == obstacle[i] and product - known[i] > _TIE * diagonal[i] * abs(obstacle[i])
-        multiplier[i] = product - known[i] if binds else 0.0
+        excess = product - known[i]
+        binds = values[i] == obstacle[i] and excess > _TIE * diagonal[i] * abs(obstacle[i])
+        multiplier[i] = excess if binds else 0.0
+        violation = abs(min(excess, diagonal[i] * (values[i] - obstacle[i]))) - _ROUNDING * diagonal[i] * abs(values[i])
+        residual = max(residual, violation / (controls.scale + spots[i] + abs(values[i])))
     return sweeps, residual
+
+
+@inlined
+def _relax(terms: Array, values: Array, neighbours: Array) -> int:
+    """Relax the nodes of one parity, each between `neighbours[i]` and the next. Returns how many moved much."""
+    unsettled = 0
+    for i in range(values.size):
+        old = values[i]
+        pull = terms[_KNOWN, i] + terms[_LEFT, i] * neighbours[i] + terms[_RIGHT, i] * neighbours[i + 1]
+        new = values[i] = max(old + (pull - terms[_OMEGA, i] * old), terms[_OBSTACLE, i])
+        unsettled += abs(new - old) > terms[_SMALL_CHANGE, i] + _ROUNDING * abs(old)
+    return unsettled

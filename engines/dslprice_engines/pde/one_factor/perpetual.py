@@ -41,7 +41,7 @@ _CELLS_PER_UNIT = 4
 """Cells of the coarsest grid for each unit of the concentrations' integrated density."""
 _FEWEST_CELLS = 24
 _LEAST_RATE = 1e-14
-_MOST_RELAXATIONS = 100_000_000
+_MOST_RELAXATIONS = 500_000_000
 """Nodes × sweeps for projected SOR."""
 _STALLED_RESIDUAL = 1e-7
 """Projected SOR has stalled if it leaves more than this, and more than ten times its allowance."""
@@ -150,7 +150,9 @@ class Perpetual:
             obstacle = table(rules.right)[0] if rules.right else np.full(n, NO_OBSTACLE)
             source = table(rules.flow)[0] if rules.flow else np.zeros(n)
             variances = stationary_variances(problem, self._range, spots, jumps)
-            system = self._system(problem, slices, spots, variances, source, sor is not None or self.is_first_order)
+            # Young's factors under-relax where the drift makes a weight negative; a user's own might diverge there.
+            monotone = self.is_first_order or (sor is not None and sor.omega is not None)
+            system = self._system(problem, slices, spots, variances, source, monotone)
             values = np.maximum(obstacle, 0.0)
             multiplier = np.zeros(n)
             if sor is None:

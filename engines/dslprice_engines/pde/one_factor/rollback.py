@@ -33,7 +33,7 @@ _BLOCK = 1 << 16
 """Nodes × steps given to the kernel at once: few enough to stay in the cache, and to let Ctrl-C through."""
 _BLOCK_RELAXATIONS = 60_000_000
 """Nodes × sweeps that projected SOR may spend on one block."""
-_MOST_RELAXATIONS = 20 * _BLOCK_RELAXATIONS
+_MOST_RELAXATIONS = 100 * _BLOCK_RELAXATIONS
 _FEW_SWEEPS = 10
 """What each step still gets once a solve has spent that many."""
 _ON_ANCHOR = 1e-13

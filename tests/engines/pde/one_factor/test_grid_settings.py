@@ -48,6 +48,18 @@ def test_over_relaxation_finds_the_exact_solvers_answer_in_fewer_sweeps(estimate
     assert chosen.price == pytest.approx(estimate(PUT, "fd(n=400, m=40)").price, abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("text", "other"),
+    [
+        ("american call E=0.086939 on GBM(S=0.064515, r=0.1825, D=0.1825, sigma=0.41947) T=25.418", "integral"),
+        ("perpetual call E=17.75243 on GBM(S=18.167, r=0.1216, D=0.005, sigma=0.018313)", "closed-form"),
+        ("perpetual put E=6.9037495 on GBM(S=6.7256, r=0.0061, D=0.0988, sigma=0.027508)", "closed-form"),
+    ],
+)
+def test_over_relaxation_meets_the_tolerance_over_decades_and_against_a_strong_drift(agree, text, other):
+    assert agree(text, text, engine="psor", other=other).details["converged"]
+
+
 @pytest.mark.parametrize("engine", ["psor(iterations=3)", "psor(iterations=3, n=500, m=50)"])
 def test_a_solver_that_does_not_converge_says_so_and_its_bound_still_holds(estimate, engine):
     found = estimate(PUT, engine)
