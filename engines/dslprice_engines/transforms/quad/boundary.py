@@ -1,0 +1,114 @@
+"""The exercise boundary, from runs of its own on a domain that is wide at all times."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from dslprice.plugin import Array, BoundaryPoint, Contract, Declined, NotFinite
+from dslprice_engines.transforms.quad import error_budget as budget
+from dslprice_engines.transforms.quad.error_budget import Resolution
+from dslprice_engines.transforms.quad.extrapolation import ROUGH_RIGHT, limit
+from dslprice_engines.transforms.quad.induction import Date, induct
+from dslprice_engines.transforms.quad.panels import Lattice, sample
+from dslprice_engines.transforms.quad.problem import Problem
+
+_LIVE = 0
+_FACTOR = 5.0
+"""Edges are sought within this factor of the spot, ..."""
+_DEVIATIONS = (4.0, 100.0)
+"""... but over at least and at most so many deviations of the whole life."""
+_LEAST_TIMES = 24
+"""At which an `anytime` right's boundary is sought."""
+_JUST_BEFORE = 1e-9
+"""As a share of the expiry: the time listed for the choice before a dividend."""
+
+
+def exercise_boundary(contract: Contract, priced: Problem) -> tuple[tuple[BoundaryPoint, ...] | None, tuple[str, ...]]:
+    """The regions in which the holder of a contract that has started stops, and notes on them."""
+    if not contract.has_right_to_stop:
+        return None, ()
+    least, most = (count * priced.life.deviation for count in _DEVIATIONS)
+    margin = min(max(math.log(_FACTOR), least), most)
+    try:
+        points = _points(Problem(contract, priced.model, (-margin, margin)))
+    except (Declined, NotFinite) as reason:
+        return None, (f"gives no boundary: {reason}",)
+    low, high = priced.model.S * math.exp(-margin), priced.model.S * math.exp(margin)
+    return points, (f"the boundary is sought between S={low:.4g} and S={high:.4g} only",)
+
+
+def _points(problem: Problem) -> tuple[BoundaryPoint, ...]:
+    """Extrapolated edges at the times that all runs share. A time at which they disagree on the regions is left out."""
+    timeline = problem.timeline
+    if problem.needs_extrapolation:
+        first = max(math.ceil(math.log2(_LEAST_TIMES / sum(problem.step_counts))), 0)
+        plans = [(first + level, Resolution.at(level / 4)) for level in range(budget.LEAST_RUNS)]
+    else:
+        plans = [(0, Resolution.at(level)) for level in (0, 1)]
+    dates = {date for rule, dates in timeline.schedules.items() if rule.is_right for date in dates}
+    times = dates | ({step.start for step in problem.steps(plans[0][0])} if timeline.rights else {0.0})
+    runs = [_regions_by_time(problem, times, *plan) for plan in plans]
+    resolution = budget.EDGE_RESOLUTION * max(period.deviation for period in problem.periods)
+    points = []
+    for time in sorted(runs[-1]):
+        edges = [run[time] for run in runs]
+        finest = edges[-1]
+        finite = np.isfinite(finest)
+        errors = np.where(finite, np.inf, 0.0)
+        if all(np.array_equal(np.isfinite(each), finite) for each in edges):
+            orders = ROUGH_RIGHT if problem.needs_extrapolation else ()
+            extrapolated = finest.copy()
+            extrapolated[finite], changes = limit([each[finite] for each in edges], orders)
+            if (np.diff(extrapolated) > 0).all():
+                finest, errors[finite] = extrapolated, changes + resolution
+        if np.isfinite(errors).all() and (finite.any() or _all_agree(edges)) or time in dates or time == 0:
+            points.append(_point(time, problem.model.S * np.exp(finest), errors))
+    return tuple(points)
+
+
+def _all_agree(edges: Sequence[Array]) -> bool:
+    return all(np.array_equal(each, edges[-1]) for each in edges)
+
+
+def _point(time: float, spots: Array, errors: Array) -> BoundaryPoint:
+    """The point for rising edges, which alternately begin and end a region, and their errors in x."""
+    in_spot = np.where(errors > 0, spots, 0.0) * np.expm1(errors)
+    stop = tuple((low, high if high < math.inf else None) for low, high in spots.reshape(-1, 2).tolist())
+    return BoundaryPoint(time, stop, tuple((low, high) for low, high in in_spot.reshape(-1, 2).tolist()))
+
+
+def _regions_by_time(problem: Problem, times: set[float], doublings: int, resolution: Resolution) -> dict[float, Array]:
+    expiry = problem.timeline.expiry
+    steps = problem.steps(doublings)
+    found = {}
+    dates = [(Date.at(problem, expiry, None), problem.lattice(steps[-1], resolution))] if expiry in times else []
+    dates += [
+        (Date.at(problem, continuation.step.start, continuation), continuation.lattice)
+        for continuation in induct(problem, steps, resolution)
+        if continuation.step.start in times
+    ]
+    for date, lattice in dates:
+        found[date.time] = _regions(date._replace(dividend=0.0, has_before=False), lattice, resolution)
+        if date.dividend and problem.timeline.rights:
+            found[date.time - _JUST_BEFORE * expiry] = _regions(date, lattice, resolution, before_only=True)
+    return found
+
+
+def _regions(date: Date, lattice: Lattice, resolution: Resolution, before_only: bool = False) -> Array:
+    """The rising ends in x of the regions where a right is used. An end of the range searched counts as infinite."""
+    problem = date.problem
+    low, high = problem.margins
+    edges = date.edges(lattice)
+    edges = np.concatenate(([low], edges[(edges > low) & (edges < high)], [high]))
+
+    def values(x: Array) -> tuple[Array, list[Array]]:
+        values, gains = date.values(x, shares=[1.0] * (_LIVE + 1))
+        return values, gains[-1:] if before_only else gains
+
+    pieces = sample(values, edges, problem.size, max(resolution.tolerance, problem.options.error))
+    order = np.argsort(pieces.low)
+    ends = np.concatenate(([-np.inf], pieces.low[order][1:], [np.inf]))
+    return ends[np.diff(pieces.exercised[order], prepend=False, append=False)]

@@ -1,0 +1,73 @@
+"""The parts of `quad`'s error bound, and its work limits.
+
+    error = the change between runs × SAFETY + narrow peaks of a stop amount + options inside amounts + a floor
+
+Each run has narrower panels and a wider domain than the last, so the change covers quadrature and truncation. If some
+rule holds at every moment, each run also has twice the steps, and the change is that of the extrapolated prices.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+SAFETY = 3.0
+"""An error that falls as slowly as 1/√n is 2.41 times its last change."""
+LEAST_RUNS = 4
+"""Extrapolation needs two changes of the extrapolated price, since one can vanish by chance."""
+EARLIER_CHANGE = 0.35
+"""The weight of the change before last. The leading term left by extrapolation falls by 2^−1.5 in each run."""
+LEAST_CONTRACTION = 1.2
+"""Changes that fall by less than this in a run follow no law, not even 1/√n, whose factor is 1.41."""
+FLOOR = 1e-10
+"""As a share of the amounts' size, for each √step: what two runs may share, or agree on by chance."""
+ROUNDING = 1e-14
+"""Of the log of the spot, which moves a jump; and of a Fourier transform, as a share of its largest value."""
+LEAST_SIZE = 1e-3
+"""The amounts' size is at least this share of the spot, since an amount such as S − K is rounded as S is."""
+DERIVATIVE_NOISE = 100.0
+"""What differentiating once does to the floor, per deviation of a step: about the square of a polynomial's degree."""
+NEAR_BOUNDARY = 5.0
+"""In deviations of a step. Nearer an exercise boundary, gamma on n dates blends its two sides, and is no guide."""
+EDGE_RESOLUTION = 1e-4
+"""In deviations of a step: a root that is nearer a panel's end than about this is taken to lie on it."""
+
+# The first run's steps are short enough for the laws that the method assumes.
+LEAST_STEPS = 8
+MOST_DRIFT = 0.5
+"""Per step, in its deviations. With more, a right that is used at once or never is worth nothing on any of the runs."""
+MOST_DRIFT_TO_BARRIER = 2.0
+"""The same against a continuous barrier, where it only sharpens the density of the time of the touch."""
+MOST_INTEREST = 0.25
+"""Per step: the rate, the yield or the variance, times the step."""
+BARRIER_GAP = 7.5
+"""In deviations of a step, between two barriers. A path touches both in one step with a chance below 1e-12."""
+
+MOST_STEPS = 4096
+"""In one run."""
+ENOUGH_STEPS = 1024
+"""No run beyond the least number has more, whatever the tolerance."""
+MOST_DATED_RUNS = 4
+MOST_PANELS = 40_000
+"""On one date."""
+MOST_WORK = 1_500_000
+"""Panels times steps, in one run."""
+LEAST_DEVIATION = 1e-7
+"""Of a step."""
+
+
+class Resolution(NamedTuple):
+    """The accuracy of one run in the spot."""
+
+    width: float
+    """Of a panel, in deviations of the step. Sixteen nodes interpolate a smoothed jump to 1e-8 on the widest."""
+    deviations: float
+    """The domain leaves out as much probability as a normal law has beyond this."""
+    tolerance: float
+    """A panel is halved while its last coefficients, weighted by its width, exceed this share of the values."""
+    least_spot: float
+    """The share of today's spot that stands for 0, once dividends have wiped the spot out."""
+
+    @classmethod
+    def at(cls, level: float) -> Resolution:
+        """The resolution of a level from 0 up. Each whole level cuts every error tenfold, or to rounding."""
+        return cls(3.4 * 0.8**level, 6.6 + 0.5 * level, max(1e-7 * 0.03**level, 1e-12), 1e-9 * 0.01**level)

@@ -1,0 +1,191 @@
+"""A trade as the induction sees it: its domain, its steps, and where its amounts are not smooth."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from dslprice.plugin import (
+    Array,
+    Contract,
+    Declined,
+    Expr,
+    HasBlackVolatility,
+    Model,
+    OptionValue,
+    Rule,
+    State,
+    Values,
+    evaluate,
+    has_ability,
+    level_at,
+    timeline_of,
+    variables,
+)
+from dslprice_engines.common.intervals import arguments_of, steep_cells
+from dslprice_engines.common.kinks import find_kinks, switches
+from dslprice_engines.common.option_values import OptionValues
+from dslprice_engines.common.schedule import Schedule
+from dslprice_engines.transforms.quad import error_budget as budget
+from dslprice_engines.transforms.quad.barriers import Barrier
+from dslprice_engines.transforms.quad.error_budget import Resolution
+from dslprice_engines.transforms.quad.laws import FourierLaw, Law, NormalLaw, Step
+from dslprice_engines.transforms.quad.panels import Lattice
+
+_PROBES = np.arange(-37.0, 37.25, 0.25)
+"""In deviations: as far as a float holds the normal density."""
+_WIDEST = 600.0
+"""The largest x whose spot a float holds, with room for the amounts."""
+
+
+def is_timeless(expr: Expr) -> bool:
+    """Whether the expression depends on the spot alone."""
+    return variables(expr) <= {"S", "T"} and not any(type(node) is OptionValue for node in expr.walk())
+
+
+class Problem:
+    """One trade, for all of its runs. Positions are x = log(S / today's spot)."""
+
+    def __init__(self, contract: Contract, model: Model, margins: tuple[float, float] = (0.0, 0.0)) -> None:
+        """Values are wanted, at all times, from the first of `margins` to the second."""
+        self.model = model
+        self.margins = margins
+        self.timeline = timeline = timeline_of(contract)
+        self.schedule = Schedule(timeline, model)
+        self.options = OptionValues(model, contract.expiry)
+        self.law: Law
+        self.law = NormalLaw(model) if has_ability(model, HasBlackVolatility) else FourierLaw(model, contract.expiry)
+        self.life = self.law.step(0.0, contract.expiry)
+        self.periods = [self.law.step(start, end) for start, end in pairwise(self.schedule.dates)]
+        if min(period.deviation for period in self.periods) < budget.LEAST_DEVIATION:
+            raise Declined("needs some volatility between every two dates")
+        self.needs_extrapolation = bool(timeline.rights or timeline.flows) or not all(
+            is_timeless(expr) for rule in timeline.barriers for expr in rule.expressions
+        )
+        self.size, self.extra_down, self.extra_up = self._probe()
+        """The size of the amounts, and the further deviations that their growth adds to the domain on each side."""
+        self._widest = self.domain(contract.expiry, Resolution.at(budget.MOST_DATED_RUNS))
+        self._cuts: dict[Rule, Array] = {}
+        self._has_fixed_cuts = {rule: _has_fixed_cuts(rule) for rule in timeline.rules()}
+        self.step_counts = [self._step_count(period) for period in self.periods]
+        """Of each period, in the first run."""
+
+    def state(self, x: Values, time: Values, before_dividend: bool = False) -> State:
+        return self.options.state(self.model.S * np.exp(x), time, before_dividend=before_dividend)
+
+    def on_level(self, rule: Rule, times: Array) -> State:
+        """The state in which the spot lies on a rule's barrier, or as near it as the domain goes."""
+        assert rule.trigger is not None
+        level = level_at(rule.trigger.level, self.state(0.0, times))
+        return self.options.state(np.clip(level, *self.model.S * np.exp(self._widest + np.array([-1, 1]))), times)
+
+    def steps(self, doublings: int) -> list[Step]:
+        steps = []
+        for period, count in zip(self.periods, self.step_counts, strict=True):
+            count <<= doublings
+            times = [period.start + (period.end - period.start) * k / count for k in range(count)]
+            steps += [period] if count == 1 else [self.law.step(*ends) for ends in pairwise([*times, period.end])]
+        return steps
+
+    def domain(self, time: float, resolution: Resolution) -> tuple[float, float]:
+        """The range of x that matters just before a time. Each dividend is taken from the lowest spot it can meet."""
+        down, up = resolution.deviations + self.extra_down, resolution.deviations + self.extra_up
+        left = math.exp(self.margins[0])
+        for date, cash in self.schedule.dividends.items():
+            if date < time:
+                left -= cash / self.model.S * math.exp(min(-self.law.range(date, down, up)[0], _WIDEST))
+        low, high = self.law.range(time, down, up)
+        low, high = low + math.log(max(left, resolution.least_spot)), high + self.margins[1]
+        if max(-low, high) > _WIDEST:
+            raise Declined("the spot's range is too wide for floating point")
+        return low, high
+
+    def lattice(self, step: Step, resolution: Resolution) -> Lattice:
+        """Panels for the end of a step: a few of its deviations wide, and less if the amounts grow fast."""
+        growth = max(self.extra_down, self.extra_up) * step.deviation / self.life.deviation
+        width = float(f"{resolution.width * step.deviation / (1 + growth / 2):.3g}")
+        return Lattice.covering(*self.domain(step.end, resolution), width)
+
+    def cuts(self, rule: Rule, time: float, before_dividend: bool = False) -> Array:
+        """The spots at which a rule is not smooth: its level, its amount's kinks, and cells around narrow features."""
+        is_fixed = self._has_fixed_cuts[rule] and (time < self.timeline.expiry or is_timeless(rule.amount))
+        if is_fixed and rule in self._cuts:
+            return self._cuts[rule]
+        state_at = partial(self.options.state, time=time, before_dividend=before_dividend)
+        low, high = self.model.S * np.exp(self._widest)
+        spots = [kink.spot for kink in find_kinks(rule.amount, state_at, low, high)]
+        if arguments := [argument for argument in arguments_of(rule.amount) if "S" in variables(argument.expr)]:
+            spots += steep_cells(arguments, state_at, np.geomspace(low, high, 65)).ravel().tolist()
+        if rule.trigger:
+            spots.append(level_at(rule.trigger.level, state_at(self.model.S)))
+        cuts = np.array([spot for spot in spots if 0 < spot < math.inf])
+        if is_fixed:
+            self._cuts[rule] = cuts
+        return cuts
+
+    def barriers(self, start: float, end: float) -> list[Barrier]:
+        """Each regime's nearest continuous barrier on each side, between two times of one period, if it is in range."""
+        if not self.timeline.barriers:
+            return []
+        times = np.array([self.schedule.just_after(start), self.schedule.just_before(end)])
+        state = self.state(0.0, times)
+        low, high = self._widest[0] - 1, self._widest[1] + 1
+        nearest: dict[tuple[int, int], Barrier] = {}
+        for rule in self.timeline.barriers:
+            assert rule.trigger is not None
+            side = rule.trigger.direction
+            with np.errstate(divide="ignore"):
+                levels = np.log(np.maximum(level_at(rule.trigger.level, state) + 0 * times, 0.0) / self.model.S)
+            first, last = np.clip(levels, low, high).tolist()
+            rival = nearest.get((rule.regime, side))
+            limit = rival.at_start + rival.at_end if rival else 2 * (high if side > 0 else low)
+            if side * (first + last) < side * limit:
+                nearest[rule.regime, side] = Barrier(rule, side, first, last)
+        return list(nearest.values())
+
+    def _step_count(self, period: Step) -> int:
+        """The fewest equal steps of a period that keep within the limits of the error budget."""
+        span = period.end - period.start
+        counts = [1.0]
+        if self.needs_extrapolation:
+            rates = map(abs, self.model.forward_rates(period.start))
+            counts.append(budget.LEAST_STEPS * span / self.timeline.expiry)
+            counts.append(max(span * max(rates), period.deviation**2) / budget.MOST_INTEREST)
+        if self.timeline.rights or self.timeline.flows:
+            counts.append((period.drift / period.deviation / budget.MOST_DRIFT) ** 2)
+        parts = 16 if self.needs_extrapolation else 1
+        times = np.linspace(period.start, period.end, parts + 1).tolist() if self.timeline.barriers else []
+        for start, end in pairwise(times):
+            barriers = self.barriers(start, end)
+            for barrier in barriers:
+                drift = period.drift - parts * (barrier.at_end - barrier.at_start)
+                counts.append((drift / period.deviation / budget.MOST_DRIFT_TO_BARRIER) ** 2)
+            for one, other in combinations(barriers, 2):
+                gap = min(abs(one.at_start - other.at_start), abs(one.at_end - other.at_end))
+                counts.append((budget.BARRIER_GAP * period.deviation / max(gap, budget.ROUNDING)) ** 2)
+        return math.ceil(max(counts) - 1e-9)
+
+    def _probe(self) -> tuple[float, float, float]:
+        """Weigh each amount by the normal density, far into both tails, on the first and last dates that it is due."""
+        x = np.clip(self.life.drift + _PROBES * self.life.deviation, -_WIDEST, _WIDEST)
+        largest = np.full(x.shape, budget.LEAST_SIZE * self.model.S)
+        for rule in self.timeline.rules():
+            dates = self.timeline.schedules.get(rule) or self.schedule.dates
+            for time in {dates[-1]} if is_timeless(rule.amount) else {dates[0], dates[len(dates) // 2], dates[-1]}:
+                largest = np.fmax(largest, np.abs(evaluate(rule.amount, self.state(x, time))))
+        weighted = np.where(np.isfinite(largest), largest, 0.0) * np.exp(-0.5 * _PROBES**2)
+        size, least = float(weighted.max()), Resolution.at(0).deviations
+        matter = _PROBES[weighted >= size * math.exp(-0.5 * least**2)]
+        if max(-matter[0], matter[-1]) > _PROBES[-1] - least:
+            raise Declined("an amount grows too fast with the spot for its domain")
+        return size, max(-float(matter[0]) - least, 0.0), max(float(matter[-1]) - least, 0.0)
+
+
+def _has_fixed_cuts(rule: Rule) -> bool:
+    """Whether a rule's cuts are the same at all times before expiry."""
+    parts = [switch.strike if type(switch) is OptionValue else switch for switch, _ in switches(rule.amount)]
+    parts += [argument.expr for argument in arguments_of(rule.amount) if "S" in variables(argument.expr)]
+    return all(map(is_timeless, [*parts, *rule.expressions[1:]]))
