@@ -37,6 +37,9 @@ def calls() -> Iterator[Row]:
     own = f"{OWN_SHOUT}; {SHOUT.replace('shout call', 'own')}"
     ratio = seconds(lambda: dslprice.price(own, "fd")) / seconds(lambda: dslprice.price(SHOUT, "fd"))
     yield "the same as a user's `contract`, reading included", f"{ratio:.2f} × the word", "2 ×"
+    bermudan = f"bermudan put K=100 dates=12 {GBM}"
+    ratio = warm(bermudan, "quad", tol=1e-6) / warm(bermudan, "fd", tol=1e-6)
+    yield "`quad`, 12-date Bermudan put to 1e-6", f"{ratio:.2f} × `fd`", "1 ×"
     yield "`integral`, American put to 1e-4", duration(warm(PUT, "integral", tol=1e-4)), "0.3 ms"
     implied = f"{PUT.replace('25%', '?')} price=8.5652288"
     yield "American implied volatility", duration(warm(implied, "auto")), "50 ms"

@@ -111,7 +111,7 @@ def check(clauses, market, engine, expiry="9m"):
 
 def check_all(clauses, market):
     """With every engine that takes the contract."""
-    engines = ["fd", "mc"]
+    engines = ["fd", "quad", "mc"]
     if "may stop" in clauses:
         engines.append("psor")
     if market == GBM:
@@ -134,7 +134,7 @@ def test_clauses_combine_as_the_manual_says(rule):
     check_all(RULES[rule], GBM)
 
 
-@pytest.mark.parametrize("engine", ["fd", "psor", "adi", "mc"])
+@pytest.mark.parametrize("engine", ["fd", "psor", "quad", "adi", "mc"])
 def test_a_contract_that_starts_past_its_knock_out_ends_with_no_chance_to_stop(engine):
     barriers = "starts when S <= 95 at 3 dates; ends with 1 when S <= 88 anytime"
     check(f"{barriers}; may stop for max(100 - S, 0) anytime", GBM, engine)
@@ -189,5 +189,5 @@ def test_a_random_contract_is_priced_as_the_naive_pricer_does(seed):
 @pytest.mark.parametrize("seed", range(60))
 def test_a_contract_that_expires_today_is_worth_what_its_clauses_pay(seed):
     clauses = random_clauses(seed, ["[0]", "expiry"], below=(90, 100, 110), above=(90, 100, 110))
-    for engine in ("closed-form", "fd", "adi", "mc"):
+    for engine in ("closed-form", "fd", "quad", "adi", "mc"):
         check(clauses, GBM, engine, expiry="0")

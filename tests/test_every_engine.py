@@ -22,6 +22,7 @@ BOUNDED = {
     "integral": AMERICAN,
     "fd": AMERICAN,
     "psor": AMERICAN,
+    "quad": AMERICAN,
     "vecer": ASIAN,
     "laplace": ASIAN,
     "adi": HESTON,

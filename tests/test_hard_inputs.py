@@ -4,7 +4,7 @@ import pytest
 
 import dslprice
 
-ENGINES = "closed-form, fourier, laplace, integral, vecer, fd, psor, adi, mc(paths=4000)"
+ENGINES = "closed-form, fourier, laplace, integral, vecer, fd, psor, quad, adi, mc(paths=4000)"
 CONTRACTS = [
     "put K=105*x",
     "digital call K=95*x cash=100*x",

@@ -33,7 +33,8 @@ class _HardDice(_Dice):
         return self.on(f"american digital {self.option()} cash={self.spot}")
 
     def capped(self) -> str:
-        return self.own(f"may stop for min({self.payoff()}, {self.spot * self.deviation * self.spread(0.03, 2):.5g}) anytime")
+        cap = self.spot * self.deviation * self.spread(0.03, 2)
+        return self.own(f"may stop for min({self.payoff()}, {cap:.5g}) anytime")
 
     def narrow(self, amount: str) -> str:
         return self.own(self.choice([f"pays {amount} at expiry", f"may stop for {self.payoff()} + {amount} anytime"]))
@@ -65,7 +66,7 @@ class _HardDice(_Dice):
 
     def running(self) -> str:
         cost = self.choice([f"(if S > {self.strike} then {self.fee()} else 0)", f"{self.payoff()} / {self.expiry}"])
-        barrier = self.choice(["", f"\nends for {self.fee()} * tau if S <= {self.level(-self.distance())} anytime"])
+        barrier = self.choice(["", f"\nends with {self.fee()} * tau when S <= {self.level(-self.distance())} anytime"])
         return self.own(f"pays {self.payoff()} at expiry\ncosts {cost} per year{barrier}")
 
 

@@ -8,7 +8,7 @@ import dslprice
 from benchmarks.audit.draws import draw
 from benchmarks.audit.truth import judge, truths
 
-BUILT_IN = ("closed-form", "fourier", "laplace", "integral", "vecer", "fd", "psor", "adi", "mc")
+BUILT_IN = ("closed-form", "fourier", "laplace", "integral", "vecer", "fd", "psor", "quad", "adi", "mc")
 LOOSE = 1e-3
 """The loose tolerance, as a share of the spot."""
 FULL_MC_EVERY = 8

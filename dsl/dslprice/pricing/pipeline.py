@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import takewhile
 
 import attrs
 
@@ -11,7 +12,7 @@ from dslprice.models.spellings import rho_moves_yield
 from dslprice.pricing.comparison import best_of, compare
 from dslprice.pricing.options import Options
 from dslprice.pricing.running import Refusal, refusal_of, run_many
-from dslprice.pricing.selection import Candidate, auto_is_done, auto_skips, candidates
+from dslprice.pricing.selection import Candidate, auto_is_done, auto_order, auto_skips, candidates, states_cost
 from dslprice.pricing.valuation import Valuation
 from dslprice.prose import named_error
 from dslprice.registry.engine import Task
@@ -32,13 +33,33 @@ def price_trades(trades: Sequence[Trade], options: Options, registry: Registry) 
     for group in groups.values():
         choices = options.engines_for(group[0].trade)
         auto = choices == AUTO
-        waiting = group
-        for candidate in candidates(choices, registry):
-            _offer(candidate, waiting, options, auto, registry)
-            if auto and not (waiting := [case for case in waiting if not case.done]):
-                break
+        if auto:
+            _offer_by_cost(candidates(choices, registry), group, options, registry)
+        else:
+            for candidate in candidates(choices, registry):
+                _offer(candidate, group, options, auto, registry)
         valuations.update((case, case.valuation(options, auto)) for case in group)
     return [valuations[case] for case in cases]
+
+
+def _offer_by_cost(chosen: list[Candidate], cases: list[_Case], options: Options, registry: Registry) -> None:
+    """`auto`: each case goes to the cheapest engines first. Costs are weighed only for those that get so far."""
+    fixed = list(takewhile(lambda candidate: not states_cost(candidate), chosen))
+    remaining = chosen[len(fixed) :]
+    by_order: dict[tuple[int, ...], list[_Case]] = {}
+    for case in _offer_in_turn(fixed, cases, options, registry):
+        by_order.setdefault(auto_order(remaining, case.contract, case.model, options), []).append(case)
+    for order, alike in by_order.items():
+        _offer_in_turn([remaining[place] for place in order], alike, options, registry)
+
+
+def _offer_in_turn(chosen: list[Candidate], cases: list[_Case], options: Options, registry: Registry) -> list[_Case]:
+    """Offer each engine the cases that are not yet done, and return those that are left."""
+    for candidate in chosen:
+        _offer(candidate, cases, options, auto=True, registry=registry)
+        if not (cases := [case for case in cases if not case.done]):
+            break
+    return cases
 
 
 def _offer(candidate: Candidate, cases: list[_Case], options: Options, auto: bool, registry: Registry) -> None:

@@ -53,6 +53,30 @@ def _preference(engine: Engine) -> tuple[int, float]:
     return {"approximation": 2, "lower-bound": 1}.get(engine.kind, 0), engine.cost
 
 
+def states_cost(candidate: Candidate) -> bool:
+    """Whether the engine has its own `cost_for`."""
+    return type(candidate.engine).cost_for is not Engine.cost_for
+
+
+def auto_order(remaining: list[Candidate], contract: Contract, model: Model, options: Options) -> tuple[int, ...]:
+    """The order in which to try these engines on one trade, as places in the list.
+
+    Those that state a cost for the trade take each other's places, the cheapest first. The others keep theirs.
+    """
+
+    def cost(place: int) -> tuple[int, float]:
+        engine = remaining[place].engine
+        rank, usual = _preference(engine)
+        try:
+            return rank, float(engine.cost_for(*remaining[place].task(contract, model, options)))
+        except Exception:  # It may not be made for this trade, which matching will find.
+            return rank, usual
+
+    stating = [place for place, candidate in enumerate(remaining) if states_cost(candidate)]
+    moved = dict(zip(stating, sorted(stating, key=cost), strict=True))
+    return tuple(moved.get(place, place) for place in range(len(remaining)))
+
+
 def auto_skips(candidate: Candidate, contract: Contract, model: Model, found: list[Estimate]) -> bool:
     """Whether `auto` passes over the engine: an approximation, or sampling once there is any other answer."""
     try:

@@ -73,6 +73,10 @@ class Engine:
         """A reason not to price a trade that fits the statements above, found without any real work."""
         return None
 
+    def cost_for(self, contract: Contract, model: Any, request: Request) -> float:
+        """Rough seconds for this trade. Under `auto` the engines that define this share out their places by it."""
+        return self.cost
+
     def kind_for(self, contract: Contract, model: Any) -> Kind:
         """The kind of estimate that this trade will get."""
         return self.kind

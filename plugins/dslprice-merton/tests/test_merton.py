@@ -37,7 +37,7 @@ def test_the_series_and_the_built_in_engines_give_the_known_prices(engine):
 )
 def test_the_series_fourier_and_monte_carlo_agree(text):
     valuation = price(text, "all", tol=0.1)
-    assert (set(valuation.estimates), valuation.verdict) == ({"merton-series", "fourier", "mc"}, "agree")
+    assert (set(valuation.estimates), valuation.verdict) == ({"merton-series", "fourier", "quad", "mc"}, "agree")
 
 
 def test_the_series_and_fourier_agree_on_the_greeks():
@@ -85,3 +85,17 @@ def test_the_limit_applies_to_a_digitals_cash():
     market = "on GBM(S=100, r=5%, sigma=20%) T=1"
     limited = price(f"limited digital call K=100 cash=10 limit=4 {market}")
     assert abs(limited.price - price(f"digital call K=100 cash=4 {market}").price) <= limited.error
+
+
+def test_quad_prices_an_american_put():
+    """d'Halluin, Forsyth and Vetzal's example, as given by Surkov (2009)."""
+    market = "Merton(S=100, r=5%, sigma=15%, intensity=.1, jump_mean=-.9, jump_vol=.45)"
+    (valuation,) = dslprice.price(f"american put K=100 on {market} T=.25")
+    assert valuation.engine == "quad"
+    assert abs(valuation.price - 3.24125) <= valuation.error <= 1e-3
+
+
+def test_quad_declines_a_continuous_barrier_which_jumps_can_cross():
+    market = "Merton(S=100, r=5%, sigma=15%, intensity=.1, jump_mean=-.9, jump_vol=.45)"
+    (valuation,) = dslprice.price(f"down-and-out call K=100 B=90 on {market} T=1", "quad")
+    assert "under lognormal models only" in valuation.declined["quad"]

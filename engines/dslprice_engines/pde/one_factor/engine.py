@@ -65,6 +65,12 @@ class _GridEngine(Engine):
                 return f"each of {dates:,} dates takes a step, so n can be at most {self.most_points // dates:,}"
         return _why_not_stationary(timeline_of(contract), model) if contract.expiry == math.inf else None
 
+    def cost_for(self, contract: Contract, model: Model, request: Request) -> float:
+        """`cost` is that of about three dates. The steps start small again from each, and grow with the accuracy."""
+        dates = max(len(contract.events) / 3.3, 1.0)
+        accuracy = max(self.tolerance * model.S / request.tol, 1.0) ** 0.4
+        return self.cost * (dates * accuracy * (3 if request.greeks else 1) if dates > 1 else 1.0)
+
     def price(self, contract: Contract, model: HasBlackVolatility | HasLocalVariance, request: Request) -> Estimate:
         if (known := known_value(contract, model)) is not None:
             return Estimate("exact", known, ROUNDING * abs(known))

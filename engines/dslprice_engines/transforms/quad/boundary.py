@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from dslprice.plugin import Array, BoundaryPoint, Contract, Declined, NotFinite
+from dslprice.plugin import Array, BoundaryPoint, Contract, Declined, Model, NotFinite
 from dslprice_engines.transforms.quad import error_budget as budget
 from dslprice_engines.transforms.quad.error_budget import Resolution
 from dslprice_engines.transforms.quad.extrapolation import ROUGH_RIGHT, limit
 from dslprice_engines.transforms.quad.induction import Date, induct
+from dslprice_engines.transforms.quad.laws import law_of
 from dslprice_engines.transforms.quad.panels import Lattice, sample
 from dslprice_engines.transforms.quad.problem import Problem
 
-_LIVE = 0
 _FACTOR = 5.0
 """Edges are sought within this factor of the spot, ..."""
 _DEVIATIONS = (4.0, 100.0)
@@ -26,17 +25,18 @@ _JUST_BEFORE = 1e-9
 """As a share of the expiry: the time listed for the choice before a dividend."""
 
 
-def exercise_boundary(contract: Contract, priced: Problem) -> tuple[tuple[BoundaryPoint, ...] | None, tuple[str, ...]]:
+def exercise_boundary(contract: Contract, model: Model) -> tuple[tuple[BoundaryPoint, ...] | None, tuple[str, ...]]:
     """The regions in which the holder of a contract that has started stops, and notes on them."""
     if not contract.has_right_to_stop:
         return None, ()
-    least, most = (count * priced.life.deviation for count in _DEVIATIONS)
+    life = law_of(model, contract.expiry).step(0.0, contract.expiry)
+    least, most = (count * life.deviation for count in _DEVIATIONS)
     margin = min(max(math.log(_FACTOR), least), most)
     try:
-        points = _points(Problem(contract, priced.model, (-margin, margin)))
+        points = _points(Problem(contract, model, margin))
     except (Declined, NotFinite) as reason:
         return None, (f"gives no boundary: {reason}",)
-    low, high = priced.model.S * math.exp(-margin), priced.model.S * math.exp(margin)
+    low, high = model.S * math.exp(-margin), model.S * math.exp(margin)
     return points, (f"the boundary is sought between S={low:.4g} and S={high:.4g} only",)
 
 
@@ -58,19 +58,20 @@ def _points(problem: Problem) -> tuple[BoundaryPoint, ...]:
         finest = edges[-1]
         finite = np.isfinite(finest)
         errors = np.where(finite, np.inf, 0.0)
-        if all(np.array_equal(np.isfinite(each), finite) for each in edges):
+        if agree := all(np.array_equal(_outer(each), _outer(finest)) for each in edges):
             orders = ROUGH_RIGHT if problem.needs_extrapolation else ()
             extrapolated = finest.copy()
             extrapolated[finite], changes = limit([each[finite] for each in edges], orders)
             if (np.diff(extrapolated) > 0).all():
                 finest, errors[finite] = extrapolated, changes + resolution
-        if np.isfinite(errors).all() and (finite.any() or _all_agree(edges)) or time in dates or time == 0:
+        if (np.isfinite(errors).all() and (finite.any() or _all_agree(edges))) or time in dates or time == 0:
             points.append(_point(time, problem.model.S * np.exp(finest), errors))
     return tuple(points)
 
 
-def _all_agree(edges: Sequence[Array]) -> bool:
-    return all(np.array_equal(each, edges[-1]) for each in edges)
+def _outer(edges: Array) -> Array:
+    """The infinite edges, and 0 for the others: equal in two runs that find the same regions."""
+    return np.where(np.isfinite(edges), 0.0, edges)
 
 
 def _point(time: float, spots: Array, errors: Array) -> BoundaryPoint:
@@ -81,31 +82,27 @@ def _point(time: float, spots: Array, errors: Array) -> BoundaryPoint:
 
 
 def _regions_by_time(problem: Problem, times: set[float], doublings: int, resolution: Resolution) -> dict[float, Array]:
-    expiry = problem.timeline.expiry
-    steps = problem.steps(doublings)
+    """One run's `_regions` at these times, and just before those with a dividend."""
     found = {}
-    dates = [(Date.at(problem, expiry, None), problem.lattice(steps[-1], resolution))] if expiry in times else []
-    dates += [
-        (Date.at(problem, continuation.step.start, continuation), continuation.lattice)
-        for continuation in induct(problem, steps, resolution)
-        if continuation.step.start in times
-    ]
-    for date, lattice in dates:
-        found[date.time] = _regions(date._replace(dividend=0.0, has_before=False), lattice, resolution)
-        if date.dividend and problem.timeline.rights:
-            found[date.time - _JUST_BEFORE * expiry] = _regions(date, lattice, resolution, before_only=True)
+    for continuation in induct(problem, problem.steps(doublings), resolution):
+        if continuation.step.start in times:
+            date, lattice = Date.at(problem, continuation.step.start, continuation), continuation.lattice
+            found[date.time] = _regions(date._replace(dividend=0.0, has_before=False), lattice, resolution)
+            if date.dividend and problem.timeline.rights:
+                earlier = date.time - _JUST_BEFORE * problem.timeline.expiry
+                found[earlier] = _regions(date, lattice, resolution, before_only=True)
     return found
 
 
 def _regions(date: Date, lattice: Lattice, resolution: Resolution, before_only: bool = False) -> Array:
     """The rising ends in x of the regions where a right is used. An end of the range searched counts as infinite."""
     problem = date.problem
-    low, high = problem.margins
+    low, high = -problem.margin, problem.margin
     edges = date.edges(lattice)
     edges = np.concatenate(([low], edges[(edges > low) & (edges < high)], [high]))
 
     def values(x: Array) -> tuple[Array, list[Array]]:
-        values, gains = date.values(x, shares=[1.0] * (_LIVE + 1))
+        values, gains = date.values(x, shares=[1.0])
         return values, gains[-1:] if before_only else gains
 
     pieces = sample(values, edges, problem.size, max(resolution.tolerance, problem.options.error))

@@ -9,6 +9,8 @@ at every moment are put on equally spaced dates, and the price is extrapolated i
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from itertools import pairwise
 
 from dslprice.plugin import (
     Contract,
@@ -19,6 +21,7 @@ from dslprice.plugin import (
     HasReturns,
     Model,
     Request,
+    Task,
     Term,
     has_ability,
     known_value,
@@ -56,9 +59,26 @@ class Quadrature(Engine):
             return f"values call(K) and put(K) in an amount under lognormal models only, not {model.name}"
         return None
 
+    def cost_for(self, contract: Contract, model: Model, request: Request) -> float:
+        """Measured on dated clauses under GBM. The grids are quicker elsewhere, and see more of a boundary."""
+        is_plain = has_ability(model, HasBlackVolatility) and not model.cash_dividends() and contract.expiry > 0
+        if not is_plain or not contract.terms <= _DATED or len(contract.events) < 2:
+            return self.cost
+        if request.boundary or request.profiles:
+            return math.inf
+        dates = sorted({0.0, *(event.time for event in contract.events)})
+        panels = sum(5 * math.sqrt(contract.expiry / (end - start)) for start, end in pairwise(dates))
+        seconds = 7e-4 + (1e-3 if contract.has_right_to_stop else 5e-4) * len(dates) + 2e-6 * panels
+        return 9 * seconds if request.greeks else seconds  # Vega and rho take four more prices each.
+
     def price(self, contract: Contract, model: Model, request: Request) -> Estimate:
         if (known := known_value(contract, model)) is not None:
             return Estimate("exact", known, 4 * math.ulp(known))
-        from dslprice_engines.transforms.quad.pricing import estimate
+        from dslprice_engines.transforms.quad.pricing import Pricer, band_of
 
-        return estimate(contract, model, request)
+        return Pricer(contract, *band_of(contract, model)).estimate(model.S, request)
+
+    def price_many(self, tasks: Sequence[Task]) -> Sequence[Estimate | None]:
+        from dslprice_engines.transforms.quad.pricing import price_sweeps
+
+        return price_sweeps(tasks)

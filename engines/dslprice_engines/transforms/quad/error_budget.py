@@ -1,6 +1,6 @@
 """The parts of `quad`'s error bound, and its work limits.
 
-    error = the change between runs × SAFETY + narrow peaks of a stop amount + options inside amounts + a floor
+    error = the change between runs × SAFETY + a nearby exercise boundary + narrow peaks of a stop amount + a floor
 
 Each run has narrower panels and a wider domain than the last, so the change covers quadrature and truncation. If some
 rule holds at every moment, each run also has twice the steps, and the change is that of the extrapolated prices.
@@ -26,8 +26,13 @@ LEAST_SIZE = 1e-3
 """The amounts' size is at least this share of the spot, since an amount such as S − K is rounded as S is."""
 DERIVATIVE_NOISE = 100.0
 """What differentiating once does to the floor, per deviation of a step: about the square of a polynomial's degree."""
-NEAR_BOUNDARY = 5.0
-"""In deviations of a step. Nearer an exercise boundary, gamma on n dates blends its two sides, and is no guide."""
+NEAR_BOUNDARY = 6.0
+"""In deviations of a step. Nearer an exercise boundary the 1/n law has not set in, and gamma blends its two sides."""
+LATE_LAW = 0.12
+"""The extrapolation's error beside an exercise boundary, as a share of what waiting one step loses beyond it. The
+pattern is the same for all puts tried and all step sizes, and peaks at 0.06."""
+LATE_LAW_DECAY = 1.5
+"""In deviations of a step: that error falls by a factor e over less than this distance from the boundary."""
 EDGE_RESOLUTION = 1e-4
 """In deviations of a step: a root that is nearer a panel's end than about this is taken to lie on it."""
 
@@ -42,6 +47,8 @@ MOST_INTEREST = 0.25
 BARRIER_GAP = 7.5
 """In deviations of a step, between two barriers. A path touches both in one step with a chance below 1e-12."""
 
+DATED_TOLERANCE = 1e-8
+"""As a share of the spot. With no extrapolation this costs so little that no looser tolerance is taken."""
 MOST_STEPS = 4096
 """In one run."""
 ENOUGH_STEPS = 1024

@@ -103,7 +103,7 @@ class Continuation:
     def __call__(self, x: Array) -> Array:
         values = self.of_later_amounts(x)
         for rule in self.problem.timeline.flows:
-            alive = self._short_of_barriers(rule.regime, x, at_end=False)
+            alive = self.short_of_barriers(rule.regime, x, at_end=False)
             now = AtState(self.problem.state(x, self.problem.schedule.just_after(self.step.start)))
             values[rule.regime] += self.half_annuity * now.amount(rule, alive)
         return values
@@ -118,7 +118,7 @@ class Continuation:
     def _at_end(self, end: Date, x: Array) -> tuple[Array, list[Array]]:
         """The value of a path that ends the step at x. One that ends past a barrier has touched it, and been paid."""
         problem = self.problem
-        alive = [self._short_of_barriers(regime, x, at_end=True) for regime in range(len(problem.timeline.regimes))]
+        alive = [self.short_of_barriers(regime, x, at_end=True) for regime in range(len(problem.timeline.regimes))]
         values, gains = end.values(x, alive)
         for rule in problem.timeline.flows:
             then = AtState(problem.state(x, problem.schedule.just_before(end.time), True))
@@ -129,7 +129,8 @@ class Continuation:
             values[rule.regime] = np.where(barrier.is_short_of(x, barrier.at_end), values[rule.regime], touched)
         return values, gains
 
-    def _short_of_barriers(self, regime: int, x: Array, at_end: bool) -> Values:
+    def short_of_barriers(self, regime: int, x: Array, at_end: bool) -> Values:
+        """1 where the spot has not reached any of the regime's barriers, at the step's start or end; else 0."""
         alive: Values = 1.0
         for barrier in self.barriers:
             if barrier.rule.regime == regime:

@@ -9,7 +9,16 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from dslprice.plugin import Array, Declined, HasBlackVolatility, HasCharacteristic, Model, normal_cdf, normal_pdf
+from dslprice.plugin import (
+    Array,
+    Declined,
+    HasBlackVolatility,
+    HasCharacteristic,
+    Model,
+    has_ability,
+    normal_cdf,
+    normal_pdf,
+)
 from dslprice_engines.transforms.quad.panels import NODES, ORDER, WEIGHTS, Lattice
 
 _NEGLIGIBLE = 8.0
@@ -167,3 +176,7 @@ class FourierLaw:
             if extent > span / 8 or span < 1e-6:
                 return float(low), float(high)
             span = 3 * extent
+
+
+def law_of(model: Model, expiry: float) -> Law:
+    return NormalLaw(model) if has_ability(model, HasBlackVolatility) else FourierLaw(model, expiry)

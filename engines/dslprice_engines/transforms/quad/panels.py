@@ -1,4 +1,4 @@
-"""Piecewise polynomials in x = log(S / today's spot), held by their values at Gauss–Legendre nodes.
+"""Piecewise polynomials in x, the log of the spot, held by their values at Gauss–Legendre nodes.
 
 An array of points has a row for each panel. A `Lattice` has equal panels, so that a step back is a convolution. A
 function with kinks is sampled on `Pieces`, which are its panels cut at the kinks, and then projected onto the lattice.
@@ -24,7 +24,7 @@ _DEGREES = np.arange(ORDER)
 _SCAN = np.linspace(0.0, 1.0, 33)
 _MOST_PASSES = 50
 _SAME_POINT = 1e-14
-_TIE = 1e-11
+TIE = 1e-11
 """A gain from exercise below this share of the values is rounding, and waiting loses nothing."""
 
 
@@ -130,7 +130,7 @@ def sample(function: Sampler, edges: Array, size: float, tolerance: float) -> Pi
         cuts = np.where(tails * widths > (tolerance * widest) * sizes, 0.5, np.nan)
         exercised = np.zeros(low.size, dtype=bool)
         for gain in gains:
-            excess = gain - _TIE * sizes[:, None]
+            excess = gain - TIE * sizes[:, None]
             exercised |= excess[:, ORDER // 2] > 0
             rows, places = _sign_changes(excess)
             inside = np.minimum(places, 1 - places) * widths[rows] > 0.1 * budget.EDGE_RESOLUTION * widest

@@ -13,14 +13,12 @@ from dslprice.plugin import (
     Contract,
     Declined,
     Expr,
-    HasBlackVolatility,
     Model,
     OptionValue,
     Rule,
     State,
     Values,
     evaluate,
-    has_ability,
     level_at,
     timeline_of,
     variables,
@@ -32,7 +30,7 @@ from dslprice_engines.common.schedule import Schedule
 from dslprice_engines.transforms.quad import error_budget as budget
 from dslprice_engines.transforms.quad.barriers import Barrier
 from dslprice_engines.transforms.quad.error_budget import Resolution
-from dslprice_engines.transforms.quad.laws import FourierLaw, Law, NormalLaw, Step
+from dslprice_engines.transforms.quad.laws import Step, law_of
 from dslprice_engines.transforms.quad.panels import Lattice
 
 _PROBES = np.arange(-37.0, 37.25, 0.25)
@@ -47,17 +45,16 @@ def is_timeless(expr: Expr) -> bool:
 
 
 class Problem:
-    """One trade, for all of its runs. Positions are x = log(S / today's spot)."""
+    """One trade, for all of its runs. Positions are x = log(S / the model's spot)."""
 
-    def __init__(self, contract: Contract, model: Model, margins: tuple[float, float] = (0.0, 0.0)) -> None:
-        """Values are wanted, at all times, from the first of `margins` to the second."""
+    def __init__(self, contract: Contract, model: Model, margin: float) -> None:
+        """Values are wanted, at all times, for x within ± `margin`."""
         self.model = model
-        self.margins = margins
+        self.margin = margin
         self.timeline = timeline = timeline_of(contract)
         self.schedule = Schedule(timeline, model)
         self.options = OptionValues(model, contract.expiry)
-        self.law: Law
-        self.law = NormalLaw(model) if has_ability(model, HasBlackVolatility) else FourierLaw(model, contract.expiry)
+        self.law = law_of(model, contract.expiry)
         self.life = self.law.step(0.0, contract.expiry)
         self.periods = [self.law.step(start, end) for start, end in pairwise(self.schedule.dates)]
         if min(period.deviation for period in self.periods) < budget.LEAST_DEVIATION:
@@ -93,12 +90,12 @@ class Problem:
     def domain(self, time: float, resolution: Resolution) -> tuple[float, float]:
         """The range of x that matters just before a time. Each dividend is taken from the lowest spot it can meet."""
         down, up = resolution.deviations + self.extra_down, resolution.deviations + self.extra_up
-        left = math.exp(self.margins[0])
+        left = math.exp(-self.margin)
         for date, cash in self.schedule.dividends.items():
             if date < time:
                 left -= cash / self.model.S * math.exp(min(-self.law.range(date, down, up)[0], _WIDEST))
         low, high = self.law.range(time, down, up)
-        low, high = low + math.log(max(left, resolution.least_spot)), high + self.margins[1]
+        low, high = low + math.log(max(left, resolution.least_spot)), high + self.margin
         if max(-low, high) > _WIDEST:
             raise Declined("the spot's range is too wide for floating point")
         return low, high
