@@ -88,7 +88,7 @@ def test_the_limit_applies_to_a_digitals_cash():
 
 
 def test_quad_prices_an_american_put():
-    """d'Halluin, Forsyth and Vetzal's example, as given by Surkov (2009)."""
+    """The value is a published one, for d'Halluin, Forsyth and Vetzal's example."""
     market = "Merton(S=100, r=5%, sigma=15%, intensity=.1, jump_mean=-.9, jump_vol=.45)"
     (valuation,) = dslprice.price(f"american put K=100 on {market} T=.25")
     assert valuation.engine == "quad"

@@ -64,7 +64,7 @@ def _points(problem: Problem) -> tuple[BoundaryPoint, ...]:
             extrapolated[finite], changes = limit([each[finite] for each in edges], orders)
             if (np.diff(extrapolated) > 0).all():
                 finest, errors[finite] = extrapolated, changes + resolution
-        if (np.isfinite(errors).all() and (finite.any() or _all_agree(edges))) or time in dates or time == 0:
+        if (agree and np.isfinite(errors).all()) or time in dates or time == 0:
             points.append(_point(time, problem.model.S * np.exp(finest), errors))
     return tuple(points)
 

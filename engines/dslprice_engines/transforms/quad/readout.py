@@ -83,7 +83,7 @@ class Readout:
         return np.where(gains > self.floor, gains, 0.0)[0]
 
     def _late_law(self) -> float:
-        """What extrapolation can miss beside an exercise boundary. The gain takes a deviation to reach its full size."""
+        """What extrapolation can miss beside an exercise boundary. The gain is full a deviation beyond it."""
         if self._gains.all():
             return 0.0
         weights = np.exp(-np.maximum(np.abs(_NEARBY) - 1, 0.0) / budget.LATE_LAW_DECAY)
