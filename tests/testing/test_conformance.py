@@ -27,7 +27,7 @@ from dslprice_engines.analytic.closed_form.engine import ClosedForm
 REGISTRY = dslprice.Registry.installed()
 BUILT_IN = [name for name, engine in REGISTRY.engines.items() if REGISTRY.package_of(engine) == "dslprice"]
 # These take seconds at their default tolerance, at which the table of true prices tries them.
-COARSE = {"psor": (1e-3,), "adi": (1e-3,), "mc": (5e-3,)}
+COARSE = {"psor": (1e-3,), "quad": (1e-3,), "adi": (1e-3,), "mc": (5e-3,)}
 
 
 @pytest.mark.parametrize("name", BUILT_IN)

@@ -51,12 +51,13 @@ class Quadrature(Engine):
             return f"takes at most {budget.MOST_STEPS:,} dates"
         if has_ability(model, HasBlackVolatility):
             return None
+        name = model.name
         if not has_ability(model, HasCharacteristic):
-            return f"needs the law of the returns, and {model.name} has no {HasCharacteristic.noun}"
+            return f"needs the law of the returns, and {name} has no {HasCharacteristic.noun}"
         if contract.terms & _CONTINUOUS_BARRIERS:
-            return f"watches a barrier continuously under lognormal models only, not {model.name}; give it dates"
+            return f"watches a barrier continuously under lognormal models only, not {name}; give it dates"
         if Term.OPTION_VALUE in contract.terms:
-            return f"values call(K) and put(K) in an amount under lognormal models only, not {model.name}"
+            return f"values call(K) and put(K) in an amount under lognormal models only, not {name}"
         return None
 
     def cost_for(self, contract: Contract, model: Model, request: Request) -> float:

@@ -55,8 +55,8 @@ class Date(NamedTuple):
         held = self.continuation(x) if self.continuation else np.zeros((len(problem.timeline.regimes), *x.shape))
         gains = []
 
-        def choose(exercise: Array, continuation: Array) -> Array:
-            gains.append(exercise - continuation)
+        def choose(exercise: Values, continuation: Values) -> Values:
+            gains.append(np.subtract(exercise, continuation))
             return np.maximum(exercise, continuation)
 
         values = np.empty((len(shares), *x.shape))
@@ -134,7 +134,7 @@ class Continuation:
         alive: Values = 1.0
         for barrier in self.barriers:
             if barrier.rule.regime == regime:
-                alive = alive * barrier.is_short_of(x, barrier.at_end if at_end else barrier.at_start)
+                alive = np.where(barrier.is_short_of(x, barrier.at_end if at_end else barrier.at_start), alive, 0.0)
         return alive
 
     def _on_touch(self, barrier: Barrier) -> Array:
@@ -142,7 +142,7 @@ class Continuation:
         problem, step, rule = self.problem, self.step, barrier.rule
         times = problem.schedule.within(step.start + (step.end - step.start) * TOUCH_TIMES, step.start, step.end)
         on_level = problem.on_level(rule, times)
-        amounts = AtState(on_level).amount(rule) + np.zeros(times.shape)
+        amounts = AtState(on_level).amount(rule)
         right = problem.timeline.regimes[rule.regime].right
         if right is not None and rule.target is None:
             short = problem.options.state(on_level.spot * (1 - barrier.direction * _JUST_SHORT), times)

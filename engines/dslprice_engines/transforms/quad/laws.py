@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dslprice.plugin import (
     Array,
@@ -77,7 +78,7 @@ class NormalLaw:
 
 
 @lru_cache(maxsize=16)
-def _normal_weights(mean: float, deviation: float, deviations: float) -> tuple[Array, Array]:
+def _normal_weights(mean: float, deviation: float, deviations: float) -> tuple[NDArray[np.intp], Array]:
     """The offsets of the panels that a step reaches, and the weights of their nodes for each node of panel 0."""
     offsets = np.arange(math.floor(mean - deviations * deviation), math.ceil(mean + deviations * deviation) + 1)
     moves = (offsets - mean)[:, None, None] + NODES[:, None] - NODES
@@ -98,7 +99,7 @@ class FourierLaw:
         assert isinstance(model, HasCharacteristic)
         self.model = model
         self.expiry = expiry
-        self.characteristic: Callable[[Array, float], Array] = np.errstate(all="ignore")(
+        self.characteristic: Callable[[NDArray[np.inexact], float], Array] = np.errstate(all="ignore")(
             lambda u, time: model.characteristic(u + 0j, time)
         )
         u = self._FREQUENCIES[::8]

@@ -12,8 +12,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dslprice.plugin import Array, Declined, Mask
+from dslprice.plugin import Array, Declined
 from dslprice_engines.transforms.quad import error_budget as budget
 
 ORDER = 16
@@ -61,7 +62,7 @@ class Lattice(NamedTuple):
 
     @property
     def edges(self) -> Array:
-        return np.arange(self.first, self.first + self.size + 1) * self.width
+        return np.arange(self.first, self.first + self.size + 1, dtype=np.float64) * self.width
 
     def cut_at(self, cuts: Array) -> Array:
         """The edges, with those of the cuts that lie among them."""
@@ -95,7 +96,7 @@ class Lattice(NamedTuple):
             basis = _chebyshev(starts[cut, None] - panels[:, None] + shares * NODES)
             moments = np.einsum("rij,ijk->rik", pieces.values[:, cut] * (shares * WEIGHTS), basis)
             result[:, panels] = 0.0
-            np.add.at(result, (slice(None), panels), moments @ _MOMENTS_TO_VALUES)
+            np.add.at(result.swapaxes(0, 1), panels, (moments @ _MOMENTS_TO_VALUES).swapaxes(0, 1))
         return result
 
 
@@ -106,7 +107,7 @@ class Pieces(NamedTuple):
     high: Array
     values: Array
     """By regime, piece and node."""
-    exercised: Mask
+    exercised: NDArray[np.bool_]
     """Whether the holder uses some right on the piece."""
 
 
@@ -150,7 +151,7 @@ def sample(function: Sampler, edges: Array, size: float, tolerance: float) -> Pi
     raise Declined("an amount changes too sharply with the spot for the quadrature to resolve it")
 
 
-def _sign_changes(values: Array) -> tuple[Array, Array]:
+def _sign_changes(values: Array) -> tuple[NDArray[np.intp], Array]:
     """The rows whose polynomials change sign, once for each change, and the places in [0, 1] at which they do."""
     positive = values @ _TO_SCAN > 0
     rows, cells = np.nonzero(positive[:, 1:] != positive[:, :-1])

@@ -79,11 +79,6 @@ class Pricer:
         self._problem = problem = Problem(contract, middle, margin)
         self._orders = orders_of(problem)
         self._least_runs = budget.LEAST_RUNS if self._orders else 2
-        if sum(problem.step_counts) << (self._least_runs - 1 if self._orders else 0) > budget.MOST_STEPS:
-            raise Declined(
-                f"would need more than {budget.MOST_STEPS:,} steps: the dates are too many, two barriers too close, "
-                "or the drift too strong beside the volatility"
-            )
         self._runs = [_run(problem, level) for level in range(self._least_runs)]
 
     def estimate(self, spot: float, request: Request) -> Estimate:

@@ -69,11 +69,16 @@ class Problem:
         self._has_fixed_cuts = {rule: _has_fixed_cuts(rule) for rule in timeline.rules()}
         self.step_counts = [self._step_count(period) for period in self.periods]
         """Of each period, in the first run."""
+        if sum(self.step_counts) << (budget.LEAST_RUNS - 1 if self.needs_extrapolation else 0) > budget.MOST_STEPS:
+            raise Declined(
+                f"would need more than {budget.MOST_STEPS:,} steps: the dates are too many, two barriers too close, "
+                "or the drift too strong beside the volatility"
+            )
 
     def state(self, x: Values, time: Values, before_dividend: bool = False) -> State:
         return self.options.state(self.model.S * np.exp(x), time, before_dividend=before_dividend)
 
-    def on_level(self, rule: Rule, times: Array) -> State:
+    def on_level(self, rule: Rule, times: Values) -> State:
         """The state in which the spot lies on a rule's barrier, or as near it as the domain goes."""
         assert rule.trigger is not None
         level = level_at(rule.trigger.level, self.state(0.0, times))
@@ -117,7 +122,7 @@ class Problem:
         if arguments := [argument for argument in arguments_of(rule.amount) if "S" in variables(argument.expr)]:
             spots += steep_cells(arguments, state_at, np.geomspace(low, high, 65)).ravel().tolist()
         if rule.trigger:
-            spots.append(level_at(rule.trigger.level, state_at(self.model.S)))
+            spots.append(float(level_at(rule.trigger.level, state_at(self.model.S))))
         cuts = np.array([spot for spot in spots if 0 < spot < math.inf])
         if is_fixed:
             self._cuts[rule] = cuts

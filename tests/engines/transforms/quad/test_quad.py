@@ -5,7 +5,6 @@ import math
 import pytest
 
 import dslprice
-from dslprice.testing import check_engine
 
 GBM = "on GBM(S=100, r=5%, D=2%, sigma=20%) T=1"
 DIVIDENDS = "on GBM(S=100, r=5%, sigma=[6m: 20%, 1: 30%], dividends=[4m: 3, 10m: {last}]) T=1"
@@ -25,10 +24,6 @@ def check(text, other, widest, tol=None):
     found, true = estimate(text, tol=tol), estimate(text, other)
     assert abs(found.price - true.price) <= found.error + true.error
     assert found.error <= widest
-
-
-def test_it_conforms():
-    assert len(check_engine("quad").priced) > 10
 
 
 @pytest.mark.parametrize(
@@ -89,7 +84,9 @@ def test_an_american_digital_is_a_one_touch():
 
 
 def test_a_peak_that_paths_cross_between_dates_widens_the_bound():
-    check(own("may stop for max(100 - S, 0) + (if abs(S - 101) < 1e-7 then 20 else 0) anytime"), "fd", 40, tol=40)
+    found = estimate(own("may stop for max(100 - S, 0) + (if abs(S - 101) < 1e-7 then 20 else 0) anytime"), tol=40)
+    on_touch = estimate(f"up-and-out call K=200 B=101 rebate=20 {GBM}", "closed-form").price
+    assert found.low <= on_touch <= found.high
 
 
 @pytest.mark.parametrize(
