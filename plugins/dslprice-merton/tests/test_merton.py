@@ -99,3 +99,9 @@ def test_quad_declines_a_continuous_barrier_which_jumps_can_cross():
     market = "Merton(S=100, r=5%, sigma=15%, intensity=.1, jump_mean=-.9, jump_vol=.45)"
     (valuation,) = dslprice.price(f"down-and-out call K=100 B=90 on {market} T=1", "quad")
     assert "under lognormal models only" in valuation.declined["quad"]
+
+
+def test_quad_keeps_its_digits_on_a_call_under_large_upward_jumps():
+    market = "Merton(S=100, r=2%, sigma=5%, intensity=12, jump_mean=0.5, jump_vol=0)"
+    found, true = (price(f"call K=97 on {market} T=2", engine) for engine in ("quad", "merton-series"))
+    assert abs(found.price - true.price) <= found.error <= 1e-6

@@ -20,10 +20,12 @@ from dslprice.plugin import (
     normal_cdf,
     normal_pdf,
 )
-from dslprice_engines.transforms.quad.panels import NODES, ORDER, WEIGHTS, Lattice
+from dslprice_engines.transforms.quad.panels import NODES, ORDER, WEIGHTS, Lattice, nodes_of
 
 _NEGLIGIBLE = 8.0
 """In deviations: a normal density, or its characteristic function, has fallen to 1e-14 here."""
+_TILTS = _IN_CASH, _IN_SHARES = 0j, -1j
+"""Added to a frequency, these give the law of the return with cash, and with the spot, as the numeraire."""
 
 
 class Step(NamedTuple):
@@ -88,7 +90,8 @@ def _normal_weights(mean: float, deviation: float, deviations: float) -> tuple[N
 class FourierLaw:
     """Independent returns with a characteristic function. The convolution is a product of discrete transforms.
 
-    They treat the lattice as a circle, and round every value as they do the largest.
+    They treat the lattice as a circle, and round every value as they do the largest. So values above the spot, which
+    may grow as a call's do, are counted in shares, and the others in cash.
     """
 
     _FREQUENCIES = np.geomspace(1e-2, 1e8, 800)
@@ -110,12 +113,12 @@ class FourierLaw:
         )
         self._deviations: dict[tuple[float, float], float] = {}
         self._ranges: dict[float, tuple[float, float]] = {}
-        self._factors: tuple[object, tuple[Array, Array, Array]] | None = None
+        self._factors: dict[complex, tuple[object, tuple[Array, Array, Array]]] = {}
 
     def step(self, start: float, end: float) -> Step:
         period = self._period(start, end)
         if period not in self._deviations:
-            sizes = np.abs(self._of_period(self._FREQUENCIES, period))
+            sizes = np.abs([self._of_period(self._FREQUENCIES + tilt, period) for tilt in _TILTS]).max(axis=0)
             last = np.flatnonzero(~(sizes < math.exp(-(_NEGLIGIBLE**2) / 2))).max(initial=0)
             if last == len(sizes) - 1:
                 raise Declined(f"the characteristic function of {self.model.name} gives no smooth density over a step")
@@ -129,23 +132,30 @@ class FourierLaw:
             ends = [0.0]
             for horizon in self.expiry * np.array([0.125, 0.5, 1.0]):
                 carry = math.log(self.model.growth(0.0, horizon))
-                ends += [carry + end for tilt in (0, -1j) for end in self._quantiles(horizon, tilt, chance)]
+                ends += [carry + end for tilt in _TILTS for end in self._quantiles(horizon, tilt, chance)]
             self._ranges[down] = min(ends), max(ends)
         return self._ranges[down]
 
     def expectation(self, step: Step, lattice: Lattice, values: Array, deviations: float) -> Array:
+        x = nodes_of(lattice.edges[:-1], lattice.edges[1:])
+        above = x > 0
+        units = np.exp(x)
+        in_cash = self._convolved(step, lattice, np.where(above, 0.0, values), _IN_CASH)
+        return in_cash + units * self._convolved(step, lattice, np.where(above, values / units, 0.0), _IN_SHARES)
+
+    def _convolved(self, step: Step, lattice: Lattice, values: Array, tilt: complex) -> Array:
         count = 32 * math.ceil(lattice.size / 32)
         key = (self._period(step.start, step.end), _rounded(step.drift), lattice.width, count)
-        if self._factors is None or self._factors[0] != key:
+        if tilt not in self._factors or self._factors[tilt][0] != key:
             # A frequency of the panels stands for all that differ from it by whole turns. The nodes tell them apart.
             most = math.ceil(_NEGLIGIBLE * lattice.width / step.deviation / (2 * math.pi))
             turns = 2 * math.pi * np.arange(-most, most + 1)
             angles = 2 * math.pi * np.fft.rfftfreq(count)[:, None]
             u = (angles + turns) / lattice.width
-            transfer = self._of_period(u, key[0]) * np.exp(1j * u * step.drift)
+            transfer = self._of_period(u + tilt, key[0]) * np.exp(1j * (u + tilt) * step.drift)
             transfer[np.abs(u) * step.deviation > _NEGLIGIBLE] = 0.0
-            self._factors = key, (np.exp(1j * angles * NODES), np.exp(1j * turns[:, None] * NODES), transfer)
-        phases, aliases, transfer = self._factors[1]
+            self._factors[tilt] = key, (np.exp(1j * angles * NODES), np.exp(1j * turns[:, None] * NODES), transfer)
+        phases, aliases, transfer = self._factors[tilt][1]
         spectrum = (np.fft.rfft(values * WEIGHTS, count, axis=1) * phases.conj()) @ aliases.conj().T
         return np.fft.irfft((spectrum * transfer) @ aliases * phases, count, axis=1)[:, : lattice.size]
 
@@ -153,7 +163,7 @@ class FourierLaw:
         """The earliest period whose return has the same law."""
         return (0.0, _rounded(end - start)) if self.is_stationary else (start, end)
 
-    def _of_period(self, u: Array, period: tuple[float, float]) -> Array:
+    def _of_period(self, u: NDArray[np.inexact], period: tuple[float, float]) -> Array:
         """The characteristic function of the return over a period, less the forward's growth."""
         start, end = period
         with np.errstate(all="ignore"):

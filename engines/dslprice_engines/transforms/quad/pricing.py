@@ -139,7 +139,8 @@ def _run(problem: Problem, level: int) -> Run:
     for today in induct(problem, steps, resolution):
         panels = max(panels, today.pieces.low.size)
         if isinstance(problem.law, FourierLaw):
-            largest = max(largest, float(np.abs(today.pieces.values).max()))
+            units = np.exp(np.maximum(today.pieces.low, 0.0))[:, None]
+            largest = max(largest, float(np.abs(today.pieces.values / units).max()))
     return Run(today, largest, problem.options.error, resolution, len(steps), panels, perf_counter() - started)
 
 
