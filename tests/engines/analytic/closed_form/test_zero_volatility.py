@@ -95,6 +95,14 @@ def test_zero_volatility_is_the_limit_of_the_formulas(words, rates):
     assert price(text.format(0)) == pytest.approx(price(text.format(1e-9)), abs=1e-6)
 
 
+@pytest.mark.parametrize(("word", "payoff"), [("call", "max(S - 90, 0)"), ("put", "max(90 - S, 0)")])
+@pytest.mark.parametrize("rates", ["r=10%, D=5%", "r=5%, D=12%", "r=-3%, D=-5%", "r=-5%, D=-1%", "r=4%, D=4%"])
+def test_an_american_has_the_value_of_its_clauses_along_the_path(word, payoff, rates):
+    market = f"on GBM(S=100, {rates}, sigma=0) T=30"
+    clauses = own(f"may stop for {payoff} + 0 * t anytime; pays {payoff} at expiry", market)
+    assert price(f"american {word} K=90 {market}") == pytest.approx(price(clauses), abs=1e-10)
+
+
 def test_an_installment_too_dear_to_keep_says_so():
     assert ask(f"installment call K=100 L=11 {RISING}").notes == ("the holder does best to stop at once",)
     assert ask(f"installment call K=100 L=5 {RISING}").notes == ()

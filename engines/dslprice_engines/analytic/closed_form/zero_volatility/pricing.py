@@ -42,6 +42,8 @@ def price_at_zero_volatility(contract: Contract, model: HasBlackVolatility, requ
         raise OverflowError
     dates = len(schedule.dividends) + sum(len(path.times or ()) for path in timeline.statistics)
     rounding = (budget.PATH_ROUNDINGS + budget.PATH_ROUNDINGS_PER_LOG * exponent + dates) * UNIT
+    if type(contract.shape) is shapes.American and not model.terms():
+        return _american(contract.shape, model, rounding, request)
     date_groups = _date_groups(timeline)
 
     def valuation(horizon: float, perturbation: float = 0.0) -> Valuation:
@@ -57,11 +59,33 @@ def price_at_zero_volatility(contract: Contract, model: HasBlackVolatility, requ
         raise OverflowError
     if truncation > budget.SETTLED_PERPETUAL * model.S:
         raise Declined("the value does not settle as the horizon grows, and may be infinite")
-    boundary = None
-    if request.boundary and type(contract.shape) is shapes.American and not model.terms():
-        boundary = _american_boundary(contract.shape, model)
-    notes = ("the holder does best to stop at once",) if central.stops_at_once else ()
-    return Estimate("exact", price + 0.0, float(error), {"formula": "zero volatility"}, notes, boundary=boundary)
+    return _estimate(price, float(error), central.stops_at_once)
+
+
+def _estimate(
+    price: float, error: float, stops_at_once: bool, boundary: tuple[BoundaryPoint, ...] | None = None
+) -> Estimate:
+    notes = ("the holder does best to stop at once",) if stops_at_once else ()
+    return Estimate("exact", price + 0.0, error, {"formula": "zero volatility"}, notes, boundary=boundary)
+
+
+def _american(shape: shapes.American, model: HasBlackVolatility, rounding: float, request: Request) -> Estimate:
+    """At constant rates the discounted payoff is greatest today, at expiry, or at the one time where it is stationary.
+
+    An option chain asks for this price, the least at any volatility, for each quote that has no implied volatility.
+    """
+    r, D, _ = model.constants()
+    times = [0.0, shape.expiry]
+    if r != D and (min(r, D) > 0 or max(r, D) < 0):
+        log_ratio = math.log(abs(r)) - math.log(abs(D)) + math.log(shape.strike) - math.log(model.S)
+        times.append(min(max(log_ratio / (r - D), 0.0), shape.expiry))
+    legs = [(model.S * math.exp(-D * time), shape.strike * math.exp(-r * time)) for time in times]
+    payoffs = [max(shape.side * (asset - cash), 0.0) for asset, cash in legs]
+    today, at_expiry, *_ = payoffs
+    if not math.isfinite(error := rounding * max(map(sum, legs))):
+        raise OverflowError
+    boundary = _american_boundary(shape, model) if request.boundary else None
+    return _estimate(max(payoffs), error, at_expiry < today == max(payoffs), boundary)
 
 
 def _horizon(schedule: Schedule, model: HasBlackVolatility) -> tuple[float, float]:
