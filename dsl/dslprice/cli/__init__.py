@@ -6,18 +6,21 @@ from collections.abc import Sequence
 
 from dslprice.cli.exit_codes import INTERRUPTED
 
+_RARE_COLLECTION = (100_000, 50, 100)
+"""Thresholds for the garbage collector. Start-up makes many objects that all stay alive, and is 7% faster so."""
+
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """The entry point of `dslprice`. It exits with the command's code."""
-    from dslprice.garbage_collection import rare_collection
-
+    owns_process = arguments is None
+    if owns_process:
+        gc.set_threshold(*_RARE_COLLECTION)
     try:
-        with rare_collection():
-            from dslprice.cli.command import command
+        from dslprice.cli.command import command
 
-            command(arguments, prog_name="dslprice")
+        command(arguments, prog_name="dslprice")
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     finally:
-        if arguments is None:  # The process is about to end, and need not look for cycles in all that it made.
+        if owns_process:  # It is about to end, and need not look for cycles in all that it made.
             gc.freeze()

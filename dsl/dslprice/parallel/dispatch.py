@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Sequence
-from contextlib import closing, nullcontext
+from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from dslprice.analytics.valuing import value_trades
-from dslprice.garbage_collection import rare_collection
 from dslprice.language.blocks import Interleaved
 from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.options import Options
@@ -18,9 +17,6 @@ from dslprice.registry.loading import Registry
 
 if TYPE_CHECKING:
     from dslprice.parallel.partition import Batch
-
-_MANY = 5_000
-"""From so many trades up, garbage collection costs a noticeable share of the time."""
 
 
 def value_all(
@@ -45,10 +41,7 @@ def value_all(
         return valuations
     done: dict[int, list[Valuation]] = {}
     count = 0
-    with (
-        rare_collection() if len(trades) > _MANY else nullcontext(),
-        closing(_results(trades, options, registry, jobs, scheduler)) as results,
-    ):
+    with closing(_results(trades, options, registry, jobs, scheduler)) as results:
         for batch, valuations in results:
             done[batch.start] = valuations
             count += len(valuations)

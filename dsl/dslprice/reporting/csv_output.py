@@ -16,8 +16,7 @@ _FORMULA = re.compile(rf"\s*[{_SIGNS}]|[\t\r\n]")
 # A spreadsheet that splits on semicolons or tabs does not see our quotes, which stand in the middle of its cells. So
 # for it a cell begins after each of those, and after each line break.
 _INNER_CELL = re.compile(rf'([;\t\n\u2028\u2029][\s"]*)([{_SIGNS}])?')
-_NEEDS_CARE = re.compile(rf'[;"]|\| *[{_SIGNS}]')
-"""In printable cells that each follow a bar: anything that `_text_cell` would do more than put in quotes."""
+_SIGN_AFTER_BAR = re.compile(rf"\| *[{_SIGNS}]")
 _SIGNED_START = re.compile('^"?(?=[-+])')
 _NUMBER = re.compile(r"[-+]?(\d+([., \u00a0\u202f']\d+)*|[.,]\d+)([eE][-+]?\d+)?( ?%)?")
 # What can act on a terminal or reorder the text around it. Tabs and line breaks are part of a cell.
@@ -46,7 +45,7 @@ def _written(column: Sequence[Any]) -> Iterable[str]:
         return map(repr, column)
     if kinds == {str}:
         whole = "|" + "|".join(column)
-        if whole.isprintable() and not _NEEDS_CARE.search(whole):
+        if whole.isprintable() and ";" not in whole and '"' not in whole and not _SIGN_AFTER_BAR.search(whole):
             return [f'"{cell}"' if "," in cell else cell for cell in column] if "," in whole else column
     text = cache(_text_cell)
     return ["" if cell is None else text(cell) if isinstance(cell, str) else str(cell) for cell in column]

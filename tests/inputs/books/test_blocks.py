@@ -151,7 +151,7 @@ def count_in_blocks(report):
 
 
 @pytest.mark.parametrize(
-    ("seed", "separator", "flags"), [(1, ",", []), (2, ";", ["--by", "desk"]), (3, ",", ["--greeks"]), (4, "\t", [])]
+    ("seed", "separator", "flags"), [(1, ",", []), (2, ";", ["--by", "desk"]), (3, "\t", ["--greeks"])]
 )
 def test_a_messy_book_gives_the_same_on_both_paths(seed, separator, flags, tmp_path, capsys, in_blocks):
     path = tmp_path / "book.csv"
@@ -160,6 +160,19 @@ def test_a_messy_book_gives_the_same_on_both_paths(seed, separator, flags, tmp_p
     report = dslprice.price(path, today=TODAY)
     assert count_in_blocks(report) > 60 and len(report.errors) > 5
     assert {block.figures.engine for _, block in blocks_of(report.results)} == {"closed-form", "integral", "fourier"}
+
+
+def test_an_american_that_is_exercised_today_has_the_same_engine_on_both_paths(in_blocks):
+    rates = [(r, D) for r in (-0.02, 0.0, 0.05) for D in (-0.2, 0.0, 0.08)]
+    rows = [
+        {"words": f"american {side}", "S": 100, "K": strike, "T": 0.5, "r": r, "D": D, "sigma": 0.2}
+        for side, strike in (("put", 105), ("put", 200), ("call", 40), ("call", 95))
+        for r, D in rates + [(D, r) for r, D in rates]
+    ]
+    report = dslprice.price(rows)
+    in_blocks(False)
+    assert_alike(json.loads(report.to_json()), json.loads(dslprice.price(rows).to_json()))
+    assert sum(valuation.best.details.get("formula") == "exercised" for valuation in report) > 10
 
 
 def test_a_chain_gives_the_same_on_both_paths(tmp_path, capsys, in_blocks):

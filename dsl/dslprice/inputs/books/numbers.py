@@ -101,6 +101,8 @@ class Numbers:
     @cached_property
     def usual_mark(self) -> str | None:
         """The decimal mark that a cell such as 1.250 can be taken to have."""
+        if self._expects_points and self._shows("."):  # Whether it has commas too then makes no difference.
+            return "."
         if len(self._marks) == 1:
             return next(iter(self._marks))
         return "." if self._expects_points else None
@@ -108,15 +110,16 @@ class Numbers:
     @cached_property
     def _marks(self) -> set[str]:
         """The decimal marks that the book shows beyond doubt."""
+        return set(filter(self._shows, MARKS.values()))
+
+    def _shows(self, mark: str) -> bool:
+        """Whether this is the mark that was given or, with none given, the only reading of some cell."""
         if self._given:
-            return {self._given}
-        marks: set[str] = set()
-        for text in self._cells():
-            if ("." in text and "." not in marks) or ("," in text and "," not in marks):
-                match = _NUMBER.fullmatch(text.strip("()"))
-                if match and len(readings := _readings(match["digits"])) == 1:
-                    marks.update(readings)
-        return marks
+            return mark == self._given
+        other = "," if mark == "." else "."
+        telling = (text for text in self._cells() if mark in text or text.count(other) > 1)  # As in 1,000,000.
+        matches = (_NUMBER.fullmatch(text.strip("()")) for text in telling)
+        return any(match and _readings(match["digits"]).keys() == {mark} for match in matches)
 
 
 def is_bare_number(text: str) -> bool:

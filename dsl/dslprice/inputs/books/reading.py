@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from dslprice.garbage_collection import rare_collection
 from dslprice.inputs.books.book import read_book
 from dslprice.inputs.books.cells import Spelling
 from dslprice.inputs.books.delimited import delimited_table, has_header
@@ -60,9 +59,8 @@ class BookReader:
 
     def _read(self, make_table: Callable[[], Table]) -> ParsedInput:
         try:
-            with rare_collection():
-                table = make_table()
-                columns = normalise(table, self._vocabulary, self._values)
-                return read_book(RowReader(table, columns, self._registry, self._scope, self._spelling))
+            table = make_table()
+            columns = normalise(table, self._vocabulary, self._values)
+            return read_book(RowReader(table, columns, self._registry, self._scope, self._spelling))
         except InputError as error:
             return ParsedInput(diagnostics=list(error.diagnostics))

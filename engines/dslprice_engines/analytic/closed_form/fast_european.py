@@ -1,6 +1,7 @@
-"""The Black–Scholes formula on plain floats, with its rounding bounded in advance: the fast path for large books.
+"""The Black–Scholes formula on plain floats, with its rounding bounded in advance.
 
-It gives what `european.european` gives at constant parameters, some twenty times sooner.
+It gives what `european.european` gives at constant parameters. It spares one European from the command the 4 ms that
+the other formulas take to import, and a single trade half of its time.
 """
 
 from __future__ import annotations
