@@ -32,8 +32,8 @@ _JUST_INSIDE = 1e-13
 class CashFlows(ABC):
     """Traces a timeline's rules along the paths. Whether a right is exercised is left to a subclass."""
 
-    def __init__(self, problem: Problem, grid: TimeGrid, dispersion: float = 0.0) -> None:
-        self.tracer = Tracer()
+    def __init__(self, problem: Problem, grid: TimeGrid, dispersion: float = 0.0, tracer: Tracer | None = None) -> None:
+        self.tracer = tracer or Tracer()
         self.problem = problem
         self.paths = PathGenerator(self.tracer, problem, grid.steps[0].start, dispersion)
         self.shares: Shares = {problem.timeline.initial: 1.0}

@@ -17,6 +17,11 @@ from dslprice_engines.montecarlo.time_grid import Step, TimeGrid
 MOST_EXERCISE_DATES = 256
 """Each exercise date costs a regression, so longer schedules are thinned: see `thinned_for_lower_bound`."""
 _FEWEST_AMERICAN_STEPS, _MOST_AMERICAN_STEPS = 80, MOST_EXERCISE_DATES - 16
+_MOST_EARLY_SHARE = 0.9
+"""Of the steps of a long life, which are spread evenly in the log of time: most exercise then comes early."""
+_EARLY_PACE = 8.0
+"""Those steps begin to lengthen after an eighth of the `_memory`."""
+_MOST_DRIFT_RATIO = 1e3
 _AMERICAN_STEPS_WITH_TABLES = 48
 """Where call(K) comes from tables, each exercise date is dear."""
 _AMERICAN_STEPS_PER_CARRY = 700
@@ -29,7 +34,9 @@ _LATE_DATES = (0.75, 0.9375)
 class Discretisation:
     """The dates that every time grid of a problem holds, between which any number of steps can be laid."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, effort: float = 1.0) -> None:
+        """`effort` multiplies the usual number of exercise dates."""
+        self._effort = effort
         self._problem = problem
         self._timeline = problem.timeline
         self._probes = np.linspace(0.0, problem.expiry, 1025)
@@ -55,7 +62,8 @@ class Discretisation:
         schedules = [[date for date, rules in self._timeline.dated.items() if any(rule.is_right for rule in rules)]]
         if self._timeline.rights:
             schedules += [times, list(self._problem.schedule.dividends)]
-        return TimeGrid(steps, frozenset(date for dates in schedules for date in thinned_for_lower_bound(dates)))
+        most = int(MOST_EXERCISE_DATES * self._effort)
+        return TimeGrid(steps, frozenset(date for dates in schedules for date in thinned_for_lower_bound(dates, most)))
 
     def asymptotic_steps(self) -> int:
         """Enough steps for the bias to shrink steadily as they are halved."""
@@ -70,21 +78,37 @@ class Discretisation:
         return steps
 
     def default_steps(self) -> int:
-        return max(self.asymptotic_steps(), self._american_steps() if self._timeline.rights else 1)
+        return max(self.asymptotic_steps(), int(self._effort * self._american_steps()) if self._timeline.rights else 1)
 
     def _american_steps(self) -> int:
         problem = self._problem
         if Term.OPTION_VALUE in problem.terms and not problem.options.is_exact:
             return _AMERICAN_STEPS_WITH_TABLES
-        discount = problem.model.discount(0.0, problem.expiry)
-        growth = problem.model.growth(0.0, problem.expiry)
-        carry = max(abs(math.log(discount)), abs(math.log(discount * growth)))
-        return min(max(math.ceil(_AMERICAN_STEPS_PER_CARRY * carry), _FEWEST_AMERICAN_STEPS), _MOST_AMERICAN_STEPS)
+        wanted = math.ceil(_AMERICAN_STEPS_PER_CARRY * self._carry())
+        return min(max(wanted, _FEWEST_AMERICAN_STEPS), _MOST_AMERICAN_STEPS)
+
+    def _carry(self) -> float:
+        """The interest or the yield over the whole life, whichever is greater."""
+        model, expiry = self._problem.model, self._problem.expiry
+        discount = model.discount(0.0, expiry)
+        return max(abs(math.log(discount)), abs(math.log(discount * model.growth(0.0, expiry))))
+
+    def _memory(self) -> float:
+        """The share of the life by which discounting, or a drift that outruns the diffusion, has settled most of it."""
+        problem = self._problem
+        variance = problem.process.variance(problem.expiry)
+        drift = math.log(problem.model.growth(0.0, problem.expiry))
+        return 1 / (1e-9 + self._carry() + min(drift**2 / (variance + 1e-300), _MOST_DRIFT_RATIO))
 
     def _share_of_steps(self, time: float) -> float:
-        """The share of the steps that come before this time. With an `anytime` right they gather toward expiry."""
+        """The share of the steps before this time. An `anytime` right gathers them toward expiry, and today."""
         share = time / self._problem.expiry
-        return 0.6 * share + 0.4 * (1 - math.sqrt(1 - share)) if self._timeline.rights else share
+        if not self._timeline.rights:
+            return share
+        memory = self._memory()
+        weight = _MOST_EARLY_SHARE * max(1 - memory, 0.0)
+        early = math.log1p(_EARLY_PACE * share / memory) / math.log1p(_EARLY_PACE / memory)
+        return weight * early + (1 - weight) * (0.6 * share + 0.4 * (1 - math.sqrt(1 - share)))
 
     def _corridor_dates(self) -> tuple[list[float], bool]:
         """Dates so close that no step meets both of two barriers, while any path is left; and whether they suffice."""
@@ -139,10 +163,10 @@ class Discretisation:
         return self._problem.log_levels(barrier.trigger, times)
 
 
-def thinned_for_lower_bound(exercise_dates: Sequence[float]) -> Sequence[float]:
-    """Every nth date, so that at most `MOST_EXERCISE_DATES` are left.
+def thinned_for_lower_bound(exercise_dates: Sequence[float], most: int = MOST_EXERCISE_DATES) -> Sequence[float]:
+    """Every nth date, so that at most `most` are left.
 
     This is safe only for a lower bound on the holder's rights: a holder who passes over some dates still follows a
     policy that the contract allows. An upper bound, or a right of the issuer's, must keep every date.
     """
-    return exercise_dates[:: max(math.ceil(len(exercise_dates) / MOST_EXERCISE_DATES), 1)]
+    return exercise_dates[:: max(math.ceil(len(exercise_dates) / most), 1)]

@@ -64,6 +64,15 @@ TAIL_DEVIATIONS = 5.5
 UNTAMED_EXPONENT = 2.0
 """A weighted power of the spot may be e to this times greater on remote paths than on usual ones."""
 
+# The dual upper bound. It has the same sampling error, step bias and floor, and an allowance for `anytime` rights.
+NESTED_DEVIATIONS = 5.2
+"""The nested quadrature spans so many each way, beyond the centre of the spot's own weight. It leaves out 2e-7."""
+WAITING_LOSS = 1.1
+"""The loss from waiting for a step's end is the greatest that sampled paths show, and the greatest of all is a little
+more. It is charged for a whole step, where a holder on average waits for half of one."""
+WAITING_DEVIATIONS = 4.0
+"""A holder who stops within a step does so within this many of its deviations, and its drift, of where it ends."""
+
 # Rounding, as a share of the value.
 ROUNDING = 1e-14
 """Of one step along a path, or of one scenario in a difference."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import math
+from collections.abc import Callable
 
 from dslprice.plugin import Path
 from dslprice_engines.montecarlo.problem import LOG_ZERO_SPOT
@@ -42,6 +44,12 @@ class Average:
         self._sum = self._sum + weight * (log_spot if self._is_geometric else spot)
         self._weight += weight
 
+    def mapped(self, function: Callable[[Traced], Traced]) -> Average:
+        """A copy, with the function applied to what differs from path to path."""
+        mapped = copy.copy(self)
+        mapped._sum = function(self._sum)
+        return mapped
+
 
 class Extreme:
     """A maximum (`side` +1) or a minimum (−1)."""
@@ -67,6 +75,12 @@ class Extreme:
 
     def add(self, log_spot: Traced) -> None:
         self._log = log_spot if self._log is None else self.further(self._log, log_spot)
+
+    def mapped(self, function: Callable[[Traced], Traced]) -> Extreme:
+        """A copy, with the function applied to what differs from path to path."""
+        mapped = copy.copy(self)
+        mapped._log = None if self._log is None else function(self._log)
+        return mapped
 
 
 def is_watching(path: Path, time: float) -> bool:

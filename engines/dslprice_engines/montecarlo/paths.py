@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from dslprice_engines.montecarlo.bridge import Bridge
@@ -45,6 +46,21 @@ class PathStep(NamedTuple):
     """Likewise for the second factor."""
     weight_gain: Traced
     """The change in the likelihood ratio, whose mean is 0 too."""
+    normals: Sequence[Traced]
+    """Those that drove the step, with any drift of importance sampling."""
+
+
+class Checkpoint(NamedTuple):
+    """All that paths need to go on from a date."""
+
+    log_spot: Traced
+    factor: Traced | None
+    statistics: list[Average | Extreme]
+
+    def mapped(self, function: Callable[[Traced], Traced]) -> Checkpoint:
+        """A copy, with the function applied to each number that can differ from path to path, in a fixed order."""
+        factor = None if self.factor is None else function(self.factor)
+        return Checkpoint(function(self.log_spot), factor, [each.mapped(function) for each in self.statistics])
 
 
 class PathGenerator:
@@ -78,6 +94,15 @@ class PathGenerator:
         """The likelihood ratio of the path so far."""
         return self._sampler.weight
 
+    def checkpoint(self) -> Checkpoint:
+        return Checkpoint(self.state.log_spot, self.state.factor, self._statistics).mapped(lambda same: same)
+
+    def resume(self, checkpoint: Checkpoint) -> None:
+        """Start from where other paths were at the time `today`."""
+        log_spot, factor, self._statistics = checkpoint
+        spot = self._model.S * exp(log_spot) * (log_spot > LOG_ZERO_SPOT)
+        self.state = PathState(self._today, 1.0, spot, log_spot, factor, self._values(spot))
+
     def advance(self, step: Step) -> PathStep:
         """Go to the moment just before the step's end: its dividend and its fixings are still to come."""
         process, start = self._process, self.state
@@ -109,6 +134,7 @@ class PathGenerator:
             spot_gain=start.discount * (spot * (1.0 / growth) - start.spot) * self.weight,
             factor_gain=increment.factor_shock * self.weight,
             weight_gain=self.weight - weight_before,
+            normals=drifted,
         )
 
     def enter_date(self, time: float) -> None:

@@ -8,6 +8,7 @@ import time
 import attrs
 
 from dslprice.plugin import Contract, Estimate, Kind, Model, OptionValue, Refinement, Request
+from dslprice_engines.montecarlo.dual.bound import dual_bound
 from dslprice_engines.montecarlo.error_budget import FINE_STEPS, ROUNDING, STANDARD_ERRORS
 from dslprice_engines.montecarlo.greeks import greeks_of
 from dslprice_engines.montecarlo.problem import Problem
@@ -40,6 +41,8 @@ def estimate(contract: Contract, model: Model, request: Request, kind: Kind) -> 
             started = now
             if uncertainty <= request.tol and "paths" not in request.settings:
                 break
+        if simulation.policy:
+            result = _with_upper_bound(result, simulation, bias, request)
         if request.greeks:
             exercises_today = result.price == sample.estimators[0].value_if_exercised_today
             greeks, errors = greeks_of(sample.estimators[0], request.settings.get("paths"), exercises_today)
@@ -98,6 +101,19 @@ def _read_out(sample: Sample, step_bias: StepBias | None, kind: Kind) -> tuple[E
         irreducible += ROUNDING * max(abs(today), simulation.payoff_size)
         return Estimate(kind, today, irreducible, details), mean.value + error - today
     return Estimate(kind, mean.value, error + irreducible, details), error + irreducible
+
+
+def _with_upper_bound(lower: Estimate, simulation: Simulation, step_bias: StepBias | None, request: Request) -> Estimate:
+    """The estimate with `high`, if the dual method gives one."""
+    bias = step_bias.allowance() if step_bias else Mean(0.0, 0.0)
+    dual = dual_bound(simulation, bias, request.settings.get("paths"))
+    if dual is None:
+        return lower
+    assert lower.price is not None
+    rounding = ROUNDING * (len(simulation.grid.steps) + 1) * max(abs(dual.high), simulation.payoff_size)
+    high = max(dual.high, lower.price) + _option_value_error(simulation.problem) + rounding
+    details = {"dual_paths": dual.paths, "dual_standard_error": dual.standard_error, "dual_floor": dual.floor}
+    return attrs.evolve(lower, details=lower.details | details, high=high)
 
 
 def _option_value_error(problem: Problem) -> float:

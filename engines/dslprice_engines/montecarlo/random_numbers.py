@@ -17,6 +17,10 @@ class Stream(IntEnum):
     POLICY = 1
     STEP_BIAS = 2
     GREEKS = 3
+    VALUE_FIT = 4
+    VALUE_FIT_NESTED = 5
+    DUAL = 6
+    DUAL_NESTED = 7
 
 
 class Purpose(Enum):

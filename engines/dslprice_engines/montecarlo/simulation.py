@@ -24,6 +24,7 @@ from dslprice_engines.montecarlo.vm.program import Program
 from dslprice_engines.montecarlo.vm.tracer import Block
 
 _MOST_STEPS = 20_000
+_USUAL_PATHS, _MOST_EFFORT = 200_000, 4.0
 
 
 class Simulation:
@@ -39,7 +40,9 @@ class Simulation:
         self.runner = runner
         self.antithetic = bool(request.settings.get("antithetic", True) and problem.process.drivers)
         self.uses_controls = bool(request.settings.get("control", True)) and tails.spot_is_light
-        self.discretisation = Discretisation(problem)
+        self.effort = min(max(math.sqrt(request.settings.get("paths", 0) / _USUAL_PATHS), 1.0), _MOST_EFFORT)
+        """With a right to stop, more paths than usual buy this many times the exercise dates and the fits' paths."""
+        self.discretisation = Discretisation(problem, self.effort)
         self.steps: int = request.settings.get("steps") or self.discretisation.default_steps()
         fewest = problem.process.fewest_steps()
         if not fewest <= self.steps <= _MOST_STEPS:
@@ -47,7 +50,7 @@ class Simulation:
         self.grid = self.discretisation.grid(self.steps)
         has_rights = any(rule.is_right for rule in problem.timeline.rules())
         with np.errstate(all="ignore"):
-            self.policy = fit_policy(self.problem, self.grid, runner) if has_rights else None
+            self.policy = fit_policy(self.problem, self.grid, runner, self.effort) if has_rights else None
 
     def refinement_needed(self) -> int:
         """Into how many parts, 1 or an even number, each step must be cut for its bias to shrink steadily."""

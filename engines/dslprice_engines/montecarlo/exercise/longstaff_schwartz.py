@@ -99,9 +99,10 @@ class _Recorder(CashFlows):
         return self.periods[-1]
 
 
-def fit_policy(problem: Problem, grid: TimeGrid, runner: Runner) -> Policy:
+def fit_policy(problem: Problem, grid: TimeGrid, runner: Runner, effort: float) -> Policy:
+    """On `effort` times the usual paths, as far as memory allows."""
     policy = Policy(problem.model.S, decisions={}, hedges={}, paths=0)
-    periods, on_paths, paths = _simulate(_Recorder(problem, grid, policy), runner)
+    periods, on_paths, paths = _simulate(_Recorder(problem, grid, policy), runner, effort)
     # What each path pays from the period's start on, weighted: plainly, and less the hedges' gains.
     paid = hedged = np.zeros(paths)
     for period in reversed(periods):
@@ -138,14 +139,14 @@ def fit_policy(problem: Problem, grid: TimeGrid, runner: Runner) -> Policy:
     return policy._replace(paths=paths)
 
 
-def _simulate(recorder: _Recorder, runner: Runner) -> tuple[list[_Period], Callable[[Traced], Values], int]:
+def _simulate(recorder: _Recorder, runner: Runner, effort: float) -> tuple[list[_Period], Callable[[Traced], Values], int]:
     """The periods, a function that gives any of their fields on all paths, and the number of paths."""
     recorder.run()
     recorder.end_period()
     fields = (field for period in recorder.periods for field in (*astuple(period, recurse=False), *period.regressors))
     vectors = list(dict.fromkeys(field for field in fields if isinstance(field, Vector)))
     program = Program(recorder.tracer, vectors, antithetic=False)
-    affordable = min(_MOST_PATHS, _MOST_NUMBERS_IN_MEMORY / len(vectors), _MOST_WORK / program.work)
+    affordable = effort * min(_MOST_PATHS, _MOST_NUMBERS_IN_MEMORY / len(vectors), _MOST_WORK / program.work)
     chunks = max(int(affordable) // CHUNK, 2)
     rows = dict(zip(vectors, runner.collect(program, Stream.POLICY, chunks), strict=True))
     return recorder.periods, lambda field: rows[field] if isinstance(field, Vector) else field, chunks * CHUNK

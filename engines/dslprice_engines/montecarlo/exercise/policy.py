@@ -70,8 +70,11 @@ class Policy(NamedTuple):
     """On which it was fitted."""
 
     def regressors(self, state: PathState, spot_today: float) -> tuple[Traced, list[Traced]]:
-        """The log of the spot over the policy's; then the log of each statistic over the spot, and the volatility."""
-        others = [log(value * (1.0 / spot_today) + ZERO_SPOT_RATIO) - state.log_spot for value in state.statistics]
-        if state.factor is not None:
-            others.append(sqrt(state.factor))
-        return state.log_spot + math.log(spot_today / self.spot), others
+        """The log of the spot over the policy's, and the `other_regressors`."""
+        return state.log_spot + math.log(spot_today / self.spot), other_regressors(state, spot_today)
+
+
+def other_regressors(state: PathState, spot_today: float) -> list[Traced]:
+    """The log of each statistic over the spot, and then the volatility if it is random."""
+    others = [log(value * (1.0 / spot_today) + ZERO_SPOT_RATIO) - state.log_spot for value in state.statistics]
+    return others if state.factor is None else [*others, sqrt(state.factor)]

@@ -17,7 +17,6 @@ from dslprice_engines.montecarlo.vm.interpreter import interpolate
 from dslprice_engines.montecarlo.vm.tracer import Vector, X, add_product, maximum, minimum
 from dslprice_engines.numerics.jit import kernel
 
-_PATHS_PER_COEFFICIENT = 60
 _WIDEST = 4.0
 """Standard deviations beyond which a regressor is held, so that no polynomial runs away."""
 _MOST_UNREDUCED = 4
@@ -29,6 +28,9 @@ class Basis(NamedTuple):
 
     knots: int
     degree: int
+    paths_per_coefficient: int = 60
+    stiffness: float = 1.0
+    """The weight of the penalty on bends. A target without noise needs little."""
 
 
 class RegressionFit(NamedTuple):
@@ -59,13 +61,12 @@ def regress(target: Array, log_spot: Array, others: Sequence[Array], basis: Basi
     reduced = _reduced(others, reduction)
     scalings = tuple((float(np.mean(other)), 1.0 / (float(np.std(other)) + 1e-9)) for other in reduced)
     terms = np.array([np.ones(target.size), *_monomials(reduced, scalings, basis.degree)])
-    knots = min(max(target.size // (_PATHS_PER_COEFFICIENT * len(terms)), 2), basis.knots)
+    knots = min(max(target.size // (basis.paths_per_coefficient * len(terms)), 2), basis.knots)
     spacing = max(high - low, 1e-9) / (knots - 1)
     unknowns = knots * len(terms)
-    gram, moments = np.zeros((unknowns, unknowns)), np.zeros(unknowns)
-    _accumulate((log_spot - low) / spacing, terms, target, gram, moments)
-    gram = np.triu(gram) + np.triu(gram, 1).T
-    coefficients = np.asarray(np.linalg.solve(gram + _penalty(knots, len(terms)), moments), dtype=float)
+    gram, coefficients = basis.stiffness * _penalty(knots, len(terms)), np.zeros(unknowns)
+    _accumulate((log_spot - low) / spacing, terms, target, gram, coefficients)
+    _solve_banded(gram, coefficients, 2 * len(terms))
     return RegressionFit(low, spacing, reduction, scalings, basis.degree, coefficients.reshape(knots, -1).T.copy())
 
 
@@ -144,3 +145,23 @@ def _accumulate(positions: Array, terms: Array, target: Array, gram: Array, mome
             moments[np.uint64(first + j)] += row[j] * target[i]
             for k in range(j, 2 * count):
                 gram[np.uint64(first + j), np.uint64(first + k)] += row[j] * row[np.uint64(k)]
+
+
+@kernel
+def _solve_banded(upper: Array, values: Array, width: int) -> None:
+    """Solve in place a positive definite system with `width` diagonals above the main one, from its upper triangle.
+
+    LAPACK's threads would take far longer over so small a system, above all on a busy machine.
+    """
+    size = values.size
+    for i in range(size):
+        end = min(i + width + 1, size)
+        for j in range(i + 1, end):
+            ratio = upper[i, j] / upper[i, i]
+            values[j] -= ratio * values[i]
+            for k in range(j, end):
+                upper[j, k] -= ratio * upper[i, k]
+    for i in range(size - 1, -1, -1):
+        for k in range(i + 1, min(i + width + 1, size)):
+            values[i] -= upper[i, k] * values[k]
+        values[i] /= upper[i, i]

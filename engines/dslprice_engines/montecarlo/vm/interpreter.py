@@ -24,7 +24,7 @@ CHUNK = 512
 """Paths in a register. With antithetic sampling its second half mirrors its first."""
 
 ADD, MULTIPLY, ADD_PRODUCT, DIVIDE, MAXIMUM, LESS, LESS_EQUAL, EQUAL, SELECT = range(9)
-SQRT, EXP, LOG, CDF, POWER, LOOK_UP, QE_SHOCK, QE_CORRECTION, UNIFORM, NORMAL, STORE, CALL = range(9, 21)
+SQRT, EXP, LOG, CDF, POWER, LOOK_UP, QE_SHOCK, QE_CORRECTION, UNIFORM, NORMAL, LOAD, STORE, CALL = range(9, 22)
 
 _LANES, _HALF, _QUARTER = np.uint64(CHUNK), np.uint64(CHUNK // 2), np.uint64(CHUNK // 4)
 
@@ -46,6 +46,7 @@ def execute(
     tables: Array,
     r: Array,
     stride: int,
+    inputs: Array,
     results: Array,
     source: NDArray[np.uint64],
     antithetic: bool,
@@ -54,7 +55,8 @@ def execute(
 
     A row of `code` is the operation, where its result and three operands begin in the registers `r`, and an integer
     argument. A row of `numbers` is each operand's scale and shift, and a float argument. Each chunk's registers begin
-    `stride` after the last's. `source` is the seed, the stream, and the number of the first chunk.
+    `stride` after the last's. `source` is the seed, the stream, and the number of the first chunk. `inputs` has the
+    rows that are loaded, with a column for each path.
     """
     fresh = _HALF if antithetic else _LANES  # The paths in a chunk that have random numbers of their own.
     pairs = _QUARTER if antithetic else _HALF
@@ -118,6 +120,10 @@ def execute(
             elif operation == QE_CORRECTION:
                 for i in range(_LANES):
                     r[out + i] = martingale_correction(a1 * r[a + i] + a0, b1 * r[b + i] + b0, c0, parameter)
+            elif operation == LOAD:
+                row, column = np.uint64(argument), np.uint64(chunk) * _LANES
+                for i in range(_LANES):
+                    r[out + i] = inputs[row, column + i]
             elif operation == STORE:
                 row, column = np.uint64(argument), np.uint64(chunk) * fresh
                 mirror = a + _LANES - fresh

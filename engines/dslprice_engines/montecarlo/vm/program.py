@@ -15,7 +15,7 @@ from dslprice_engines.montecarlo.vm.tracer import Block, Traced, Tracer
 _WORK = np.full(op.CALL + 1, 0.12)
 _WORK[[op.DIVIDE, op.SQRT, op.UNIFORM]] = 0.4
 _WORK[[op.EXP, op.LOG, op.NORMAL]] = 0.8
-_WORK[[op.CDF, op.LOOK_UP, op.STORE]] = 1.4
+_WORK[[op.CDF, op.LOOK_UP, op.LOAD, op.STORE]] = 1.4
 _WORK[[op.QE_SHOCK, op.QE_CORRECTION]] = 4.0
 _WORK[op.POWER] = 15.0
 
@@ -25,18 +25,21 @@ _SCALES, _SHIFTS, _PARAMETER = slice(0, 6, 2), slice(1, 6, 2), 6
 
 _CHUNKS_IN_MEMORY = 2048
 """Of registers or results, for one block."""
+_NO_INPUTS = np.empty((0, 0))
 
 
 class Program:
     """The instructions that the outputs need, with registers assigned."""
 
     def __init__(self, tracer: Tracer, outputs: Sequence[Traced], antithetic: bool) -> None:
+        traced = len(tracer.code)
         for row, output in enumerate(outputs):
             tracer.emit(op.STORE, output, argument=row)
         slots, code, self._registers = _assign_registers(tracer)
         self._code = np.array(code, dtype=np.int64)
         self._code[:, _REGISTERS] *= CHUNK
         self._numbers = np.array([tracer.numbers[slot] for slot in slots], dtype=float)
+        del tracer.code[traced:], tracer.numbers[traced:]  # The tracer can go on to another program.
         self._tables = np.concatenate(tracer.tables)
         self._functions = tracer.functions
         self._calls = np.flatnonzero(self._code[:, _OPERATION] == op.CALL).tolist()
@@ -49,7 +52,7 @@ class Program:
         self.most_chunks = max(fitting, 1)
         """In one block."""
 
-    def run(self, block: Block) -> Array:
+    def run(self, block: Block, inputs: Array = _NO_INPUTS) -> Array:
         """A row for each output, and a column for each path or, if antithetic, the mean of each pair."""
         results = np.empty((self.rows, block.chunks * (CHUNK // 2 if self.antithetic else CHUNK)))
         source = np.array([block.seed, block.stream, block.first_chunk], dtype=np.uint64)
@@ -59,7 +62,7 @@ class Program:
         start = 0
         for stop in [*self._calls, len(self._code)]:
             code, numbers = self._code[start:stop], self._numbers[start:stop]
-            op.execute(code, numbers, self._tables, registers, stride, results, source, self.antithetic)
+            op.execute(code, numbers, self._tables, registers, stride, inputs, results, source, self.antithetic)
             if stop < len(self._code):
                 self._call(stop, block, registers.reshape(block.chunks, self._registers, CHUNK))
             start = stop + 1

@@ -62,6 +62,10 @@ class Tracer:
     def normal(self, draw: int) -> Vector:
         return self.emit(op.NORMAL, argument=draw)
 
+    def load(self, row: int) -> Vector:
+        """A row of the inputs with which the program is run."""
+        return self.emit(op.LOAD, argument=row)
+
     def call(self, function: Callable[..., Values], work: float, *operands: Traced) -> Vector:
         """Leave the machine for `function(block, a, b, c)`, which gets flat arrays and takes about `work` ns a path."""
         self.functions.append(function)

@@ -1,0 +1,1 @@
+"""The dual upper bound on a contract with rights to stop."""

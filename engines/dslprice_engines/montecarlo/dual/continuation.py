@@ -1,0 +1,56 @@
+"""The fitted continuation value at one date, from which the dual martingale is made."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dslprice.plugin import Array
+from dslprice_engines.montecarlo.exercise.regression import Basis, RegressionFit, regress
+from dslprice_engines.montecarlo.vm.tracer import X, exp
+
+FEWEST_TO_FIT = 20
+_SPOT_BASIS = Basis(knots=160, degree=0, paths_per_coefficient=8, stiffness=1e-3)
+_JOINT_BASIS = Basis(knots=40, degree=3, paths_per_coefficient=10, stiffness=1e-2)
+_MOST_LOCAL_STATISTICS = 2
+
+
+class Continuation(NamedTuple):
+    """A sum of regressions of value/(1 + S/today's spot), each local in one direction and fitted to what is left.
+
+    A value bends sharply along the spot, along a statistic, or along their ratio, and a polynomial follows none.
+    """
+
+    fits: tuple[RegressionFit, ...] = ()
+    statistics: int = 0
+
+    def at(self, log_spot: X, others: Sequence[X]) -> X:
+        directions = zip(self.fits, _directions(log_spot, others, self.statistics), strict=False)
+        return sum((fit.at(*regressors) for fit, regressors in directions), 0.0 * log_spot) * (1.0 + exp(log_spot))
+
+    def slope(self, log_spot: Array, others: Sequence[Array], bump: float) -> Array:
+        """In the log of the spot."""
+        above, below = (self.at(log_spot + b, [other - b for other in others]) for b in (bump, -bump))
+        return (above - below) / (2 * bump)
+
+
+def fit_continuation(values: Array, log_spot: Array, others: Sequence[Array], statistics: int) -> Continuation:
+    """0 if there are too few values: any function gives a bound."""
+    if values.size < FEWEST_TO_FIT:
+        return Continuation()
+    fits = []
+    left = values / (1.0 + np.exp(log_spot))
+    for local, rest in _directions(log_spot, others, statistics):
+        fits.append(regress(left, local, rest, _JOINT_BASIS if others else _SPOT_BASIS))
+        left = left - fits[-1].at(local, rest)
+    return Continuation(tuple(fits), statistics)
+
+
+def _directions(log_spot: X, others: Sequence[X], statistics: int) -> list[tuple[X, Sequence[X]]]:
+    """For each regression, the variable in which it is local and the rest."""
+    directions = [(log_spot, others)]
+    for n in range(statistics if statistics <= _MOST_LOCAL_STATISTICS else 0):
+        directions += [(others[n], [log_spot, *others[:n], *others[n + 1 :]]), (log_spot + others[n], others)]
+    return directions

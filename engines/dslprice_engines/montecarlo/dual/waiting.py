@@ -1,0 +1,81 @@
+"""The allowance for an `anytime` right, which the simulation offers only at the ends of steps.
+
+A holder who would stop within a step can wait for its end, and loses what the stop amount is expected to fall by then,
+with any running cost. So the contract is worth no more than one that can be stopped only at the ends of steps, for the
+amount plus the greatest such loss nearby. That loss is of the order of the step where the amount is smooth or convex,
+and of its square root or worse at a cap or a jump. So the right is also offered whenever the bridge touches one.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from dslprice.plugin import Array, Number, Path, S, State, Trigger, evaluate
+from dslprice_engines.common.kinks import find_kinks, switches
+from dslprice_engines.montecarlo.bridge import Barrier
+from dslprice_engines.montecarlo.error_budget import WAITING_LOSS
+from dslprice_engines.montecarlo.problem import LIVE, Problem
+from dslprice_engines.montecarlo.vm.tracer import Traced, Vector, exp
+
+_CELLS = 64
+_CELLS_IN_REACH = 8
+_GREATEST_SPAN = 60.0
+_BESIDE = 1e-7
+
+
+class WaitingLoss(NamedTuple):
+    """The most that waiting through one step loses, over 1 + S/today's spot, by the log of the spot at its end."""
+
+    first_knot: float
+    spacing: float
+    table: Array
+
+    @classmethod
+    def of(cls, losses: Array, log_spot: Array, reach: float) -> WaitingLoss:
+        """From the expected losses of paths by their start, which is within `reach` of their end."""
+        low = max(float(log_spot.min()), float(log_spot.max()) - _GREATEST_SPAN)
+        spacing = max((float(log_spot.max()) - low) / _CELLS, reach / _CELLS_IN_REACH, 1e-12)
+        cells = np.clip(np.rint((log_spot - low) / spacing), 0, _CELLS).astype(np.intp)
+        greatest = np.full(cells.max() + 2, -np.inf)
+        np.maximum.at(greatest, cells, losses / (1.0 + np.exp(log_spot)))
+        seen = np.flatnonzero(greatest > -np.inf)
+        filled = np.maximum(np.interp(np.arange(greatest.size), seen, greatest[seen]), 0.0)
+        width = int(reach / spacing) + 2
+        nearby = np.lib.stride_tricks.sliding_window_view(np.pad(filled, width, "edge"), 2 * width + 1)
+        return cls(low, spacing, WAITING_LOSS * nearby.max(axis=1))
+
+    @classmethod
+    def at_most(cls, loss: float) -> WaitingLoss:
+        return cls(0.0, 1.0, np.full(2, loss))
+
+    def at(self, log_spot: Traced) -> Traced:
+        assert isinstance(log_spot, Vector)
+        position = (log_spot - self.first_knot) * (1.0 / self.spacing)
+        return log_spot.tracer.look_up(self.table, position) * (1.0 + exp(log_spot))
+
+
+def exercise_levels(problem: Problem) -> list[Barrier] | None:
+    """The caps and jumps of the `anytime` stop amount, each to be met from above and from below.
+
+    `None` if it may jump where no bridge can watch it: sampled paths could then miss a narrow peak altogether.
+    """
+    model, right = problem.model, problem.timeline.regimes[LIVE].right
+    if not right:
+        return []
+    if problem.timeline.statistics or problem.needs_common_time(right.amount) or not problem.process.drivers:
+        conditions = [switch for switch, compares in switches(right.amount) if compares]
+        return None if any(node == S or type(node) is Path for each in conditions for node in each.walk()) else []
+    state_at = partial(State, model, problem.expiry, time=0.5 * problem.expiry)
+    levels = []
+    for kink in find_kinks(right.amount, state_at, 1e-3 * model.S, 1e3 * model.S):
+        spots = kink.spot * np.array([1 - _BESIDE, 1.0, 1 + _BESIDE])
+        amounts = evaluate(right.amount, state_at(spots)) + np.zeros(3)
+        if kink.jump or np.diff(amounts, 2)[0] < -1e-6 * _BESIDE * np.abs(amounts).max():
+            level = float(spots[np.argmax(amounts)])
+            log_level = math.log(level / model.S)
+            levels += [Barrier(right, Trigger(side, Number(level)), level, log_level, log_level) for side in (-1, 1)]
+    return levels
