@@ -16,12 +16,12 @@ from dslprice_engines.montecarlo.time_grid import Step, TimeGrid
 
 MOST_EXERCISE_DATES = 256
 """Each exercise date costs a regression, so longer schedules are thinned: see `thinned_for_lower_bound`."""
-_FEWEST_AMERICAN_STEPS, _MOST_AMERICAN_STEPS = 80, MOST_EXERCISE_DATES - 16
+_FEWEST_AMERICAN_STEPS, _MOST_AMERICAN_STEPS = 80, MOST_EXERCISE_DATES - 32
 _MOST_EARLY_SHARE = 0.9
 """Of the steps of a long life, which are spread evenly in the log of time: most exercise then comes early."""
 _EARLY_PACE = 8.0
 """Those steps begin to lengthen after an eighth of the `_memory`."""
-_MOST_DRIFT_RATIO = 1e3
+_MOST_DRIFT_RATIO = 500.0
 _AMERICAN_STEPS_WITH_TABLES = 48
 """Where call(K) comes from tables, each exercise date is dear."""
 _AMERICAN_STEPS_PER_CARRY = 700
@@ -41,9 +41,10 @@ class Discretisation:
         self._timeline = problem.timeline
         self._probes = np.linspace(0.0, problem.expiry, 1025)
         late_dates = [share * problem.expiry for share in _LATE_DATES] if self._timeline.rights else []
+        early_dates = self._early_dates() if self._timeline.rights else []
         corridor_dates, corridors_resolved = self._corridor_dates()
         schedule = copy.copy(problem.schedule)
-        for time in [*late_dates, *corridor_dates]:
+        for time in [*early_dates, *late_dates, *corridor_dates]:
             schedule.add_date(time)
         self.dates = schedule.dates
         self.is_biased = not (corridors_resolved and self._steps_are_exact())
@@ -99,6 +100,12 @@ class Discretisation:
         variance = problem.process.variance(problem.expiry)
         drift = math.log(problem.model.growth(0.0, problem.expiry))
         return 1 / (1e-9 + self._carry() + min(drift**2 / (variance + 1e-300), _MOST_DRIFT_RATIO))
+
+    def _early_dates(self) -> list[float]:
+        """In a long life, dates that double, between which the steps can lengthen."""
+        memory = self._memory()
+        halvings = math.ceil(math.log2(_EARLY_PACE / memory)) if memory < 1 else 0
+        return [self._problem.expiry / 2**n for n in range(1, halvings + 1)]
 
     def _share_of_steps(self, time: float) -> float:
         """The share of the steps before this time. An `anytime` right gathers them toward expiry, and today."""

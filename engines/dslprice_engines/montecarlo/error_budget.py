@@ -67,11 +67,12 @@ UNTAMED_EXPONENT = 2.0
 # The dual upper bound. It has the same sampling error, step bias and floor, and an allowance for `anytime` rights.
 NESTED_DEVIATIONS = 5.2
 """The nested quadrature spans so many each way, beyond the centre of the spot's own weight. It leaves out 2e-7."""
-WAITING_LOSS = 1.1
+WAITING_LOSS = 1.15
 """The loss from waiting for a step's end is the greatest that sampled paths show, and the greatest of all is a little
 more. It is charged for a whole step, where a holder on average waits for half of one."""
-WAITING_DEVIATIONS = 4.0
-"""A holder who stops within a step does so within this many of its deviations, and its drift, of where it ends."""
+WAITING_DEVIATIONS = 2.2
+"""The loss is the greatest within so many of a step's deviations, and its drift, of where the step ends. That takes in
+97% of the spots at which the holder would have stopped, and `WAITING_LOSS` makes up for the rest."""
 
 # Rounding, as a share of the value.
 ROUNDING = 1e-14

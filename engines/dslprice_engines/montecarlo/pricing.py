@@ -103,7 +103,9 @@ def _read_out(sample: Sample, step_bias: StepBias | None, kind: Kind) -> tuple[E
     return Estimate(kind, mean.value, error + irreducible, details), error + irreducible
 
 
-def _with_upper_bound(lower: Estimate, simulation: Simulation, step_bias: StepBias | None, request: Request) -> Estimate:
+def _with_upper_bound(
+    lower: Estimate, simulation: Simulation, step_bias: StepBias | None, request: Request
+) -> Estimate:
     """The estimate with `high`, if the dual method gives one."""
     bias = step_bias.allowance() if step_bias else Mean(0.0, 0.0)
     dual = dual_bound(simulation, bias, request.settings.get("paths"))

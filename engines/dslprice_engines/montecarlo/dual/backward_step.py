@@ -89,13 +89,17 @@ class BackwardStep(Backward):
         loss = self._at_start.present_value(self._right, 1.0) - waited
         return Program(self.tracer, [loss, self._move.spot_gain], antithetic=False)
 
-    def value_programs(self, continuations: Sequence[Continuation], waiting: WaitingLoss | None) -> tuple[Program, Program]:
+    def value_programs(
+        self, continuations: Sequence[Continuation], waiting: WaitingLoss | None
+    ) -> tuple[Program, Program]:
         """By regime, the outcome's value, and then the spot's gain. The second adds the fitted continuation values."""
         end = self.paths.state
         others = other_regressors(end, self.problem.model.S)
         fitted = [continuation.at(end.log_spot, others) for continuation in continuations]
         after = [as_values((value + self._steered.next_input()) * end.discount) for value in fitted]
-        values = {regime: as_traced(roll_back(self._applications, regime, after.__getitem__)) for regime in self._regimes}
+        values = {
+            regime: as_traced(roll_back(self._applications, regime, after.__getitem__)) for regime in self._regimes
+        }
         allowance = waiting.at(self._move.end.log_spot) if waiting else 0.0
         if waiting:
             values[LIVE] = maximum(values[LIVE], self._exercise_value_at_end() + allowance)

@@ -9,12 +9,38 @@ import numpy as np
 
 from dslprice.plugin import Array
 from dslprice_engines.montecarlo.exercise.regression import Basis, RegressionFit, regress
-from dslprice_engines.montecarlo.vm.tracer import X, exp
+from dslprice_engines.montecarlo.vm.tracer import X, exp, log, maximum, sqrt
 
 FEWEST_TO_FIT = 20
 _SPOT_BASIS = Basis(knots=160, degree=0, paths_per_coefficient=8, stiffness=1e-3)
-_JOINT_BASIS = Basis(knots=40, degree=3, paths_per_coefficient=10, stiffness=1e-2)
+_JOINT_BASIS = Basis(knots=40, degree=2, paths_per_coefficient=15, stiffness=0.1)
 _MOST_LOCAL_STATISTICS = 2
+_FURTHEST = 1e4
+"""Further below 0, the formula for asinh would cancel."""
+
+
+class _LocalFit(NamedTuple):
+    """A regression whose knots are even in asinh((x − centre)/scale): close where paths are, and yet out to any jump."""
+
+    centre: float
+    scale: float
+    regression: RegressionFit
+
+    @classmethod
+    def of(cls, target: Array, local: Array, rest: Sequence[Array]) -> _LocalFit:
+        ordered = np.sort(local)
+        first, centre, third = (float(ordered[n * local.size // 4]) for n in (1, 2, 3))
+        scale = max(third - first, 1e-3 * float(ordered[-1] - ordered[0]), 1e-9)
+        basis = _JOINT_BASIS if rest else _SPOT_BASIS
+        return cls(centre, scale, regress(target, _asinh((local - centre) / scale), rest, basis))
+
+    def at(self, local: X, rest: Sequence[X]) -> X:
+        return self.regression.at(_asinh((local - self.centre) * (1.0 / self.scale)), rest)
+
+
+def _asinh(x: X) -> X:
+    x = maximum(x, -_FURTHEST)
+    return log(x + sqrt(x * x + 1.0))
 
 
 class Continuation(NamedTuple):
@@ -23,7 +49,7 @@ class Continuation(NamedTuple):
     A value bends sharply along the spot, along a statistic, or along their ratio, and a polynomial follows none.
     """
 
-    fits: tuple[RegressionFit, ...] = ()
+    fits: tuple[_LocalFit, ...] = ()
     statistics: int = 0
 
     def at(self, log_spot: X, others: Sequence[X]) -> X:
@@ -43,7 +69,7 @@ def fit_continuation(values: Array, log_spot: Array, others: Sequence[Array], st
     fits = []
     left = values / (1.0 + np.exp(log_spot))
     for local, rest in _directions(log_spot, others, statistics):
-        fits.append(regress(left, local, rest, _JOINT_BASIS if others else _SPOT_BASIS))
+        fits.append(_LocalFit.of(left, local, rest))
         left = left - fits[-1].at(local, rest)
     return Continuation(tuple(fits), statistics)
 

@@ -75,7 +75,10 @@ class Trapezoid(NamedTuple):
         densities /= densities.sum(axis=1, keepdims=True)
         if self.dimensions == 1:
             return Nodes(axes, densities[0])
-        on_axes = np.arange(self.dimensions)[:, None], np.indices([self.points] * self.dimensions).reshape(-1, self.size)
+        on_axes = (
+            np.arange(self.dimensions)[:, None],
+            np.indices([self.points] * self.dimensions).reshape(-1, self.size),
+        )
         return Nodes(axes[on_axes], densities[on_axes].prod(axis=0))
 
 

@@ -24,7 +24,6 @@ from dslprice_engines.montecarlo.problem import LIVE, LOG_ZERO_SPOT, Problem
 from dslprice_engines.montecarlo.random_numbers import Stream
 from dslprice_engines.montecarlo.simulation import Simulation
 from dslprice_engines.montecarlo.time_grid import Step
-from dslprice_engines.montecarlo.vm.interpreter import CHUNK
 from dslprice_engines.montecarlo.vm.program import Program
 from dslprice_engines.montecarlo.vm.tracer import Block
 
@@ -64,7 +63,7 @@ def fit_steps(simulation: Simulation, outer: OuterPaths, levels: Sequence[Barrie
 
     def expectation(program: Program, nested: NestedStep, start: Array, nodes: Nodes) -> Array:
         results = nested.run(program, nested_block, start, nodes)
-        return nodes.mean(results[:-1]) if outer.has_drivers else nodes.controlled_mean(results[:-1], results[-1])
+        return nodes.controlled_mean(results[:-1], results[-1])
 
     fitted = []
     continuations = [Continuation()] * regimes
@@ -106,4 +105,4 @@ def _reach(problem: Problem, step: Step) -> float:
 def _dispersion(problem: Problem, first: Step) -> float:
     share = _DISPERSION if problem.process.drivers else _DISPERSION_WITHOUT_STRETCH
     dispersion = share * min(math.sqrt(problem.process.variance(problem.expiry)), 1.0) + 1e-6
-    return max(dispersion, 0.5 * _reach(problem, first)) if problem.timeline.rights else dispersion
+    return max(dispersion, _reach(problem, first)) if problem.timeline.rights else dispersion

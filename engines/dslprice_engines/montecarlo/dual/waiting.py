@@ -9,22 +9,21 @@ and of its square root or worse at a cap or a jump. So the right is also offered
 from __future__ import annotations
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Array, Number, Path, S, State, Trigger, evaluate
-from dslprice_engines.common.kinks import find_kinks, switches
+from dslprice.plugin import Array, Number, Path, S, Trigger
+from dslprice_engines.common.kinks import switches
 from dslprice_engines.montecarlo.bridge import Barrier
 from dslprice_engines.montecarlo.error_budget import WAITING_LOSS
+from dslprice_engines.montecarlo.exercise.jumps import peaks_of
 from dslprice_engines.montecarlo.problem import LIVE, Problem
 from dslprice_engines.montecarlo.vm.tracer import Traced, Vector, exp
 
-_CELLS = 64
+_CELLS = 256
 _CELLS_IN_REACH = 8
 _GREATEST_SPAN = 60.0
-_BESIDE = 1e-7
 
 
 class WaitingLoss(NamedTuple):
@@ -44,7 +43,7 @@ class WaitingLoss(NamedTuple):
         np.maximum.at(greatest, cells, losses / (1.0 + np.exp(log_spot)))
         seen = np.flatnonzero(greatest > -np.inf)
         filled = np.maximum(np.interp(np.arange(greatest.size), seen, greatest[seen]), 0.0)
-        width = int(reach / spacing) + 2
+        width = math.ceil(reach / spacing)
         nearby = np.lib.stride_tricks.sliding_window_view(np.pad(filled, width, "edge"), 2 * width + 1)
         return cls(low, spacing, WAITING_LOSS * nearby.max(axis=1))
 
@@ -69,13 +68,10 @@ def exercise_levels(problem: Problem) -> list[Barrier] | None:
     if problem.timeline.statistics or problem.needs_common_time(right.amount) or not problem.process.drivers:
         conditions = [switch for switch, compares in switches(right.amount) if compares]
         return None if any(node == S or type(node) is Path for each in conditions for node in each.walk()) else []
-    state_at = partial(State, model, problem.expiry, time=0.5 * problem.expiry)
     levels = []
-    for kink in find_kinks(right.amount, state_at, 1e-3 * model.S, 1e3 * model.S):
-        spots = kink.spot * np.array([1 - _BESIDE, 1.0, 1 + _BESIDE])
-        amounts = evaluate(right.amount, state_at(spots)) + np.zeros(3)
-        if kink.jump or np.diff(amounts, 2)[0] < -1e-6 * _BESIDE * np.abs(amounts).max():
-            level = float(spots[np.argmax(amounts)])
-            log_level = math.log(level / model.S)
-            levels += [Barrier(right, Trigger(side, Number(level)), level, log_level, log_level) for side in (-1, 1)]
+    for peak in peaks_of(problem, right):
+        log_level = math.log(peak.spot / model.S)
+        levels += [
+            Barrier(right, Trigger(side, Number(peak.spot)), peak.spot, log_level, log_level) for side in (-1, 1)
+        ]
     return levels

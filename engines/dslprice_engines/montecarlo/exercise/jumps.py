@@ -1,4 +1,4 @@
-"""The spot at which an exercise value jumps, as an American digital's does.
+"""The spots at which an exercise value jumps, as an American digital's does, or is capped.
 
 A holder exercises the moment that the spot gets there. Looking only on dates would miss most such visits, and lose
 value as the square root of the step, so the level is watched by the bridge as a barrier is.
@@ -8,29 +8,56 @@ from __future__ import annotations
 
 import math
 from functools import partial
+from typing import NamedTuple
 
-from dslprice.plugin import Number, State, Trigger, evaluate
+import numpy as np
+
+from dslprice.plugin import Number, Rule, State, Trigger, evaluate
 from dslprice_engines.common.kinks import find_kinks
 from dslprice_engines.montecarlo.bridge import Barrier
 from dslprice_engines.montecarlo.problem import LIVE, Problem
 
 _JUST_PAST = 1e-9
+_LEAST_BEND = 1e-4
+"""A smaller fall in the slope, relative to the amount, is lost in rounding."""
+
+
+class Peak(NamedTuple):
+    """A spot just on the better side of a jump, or on a concave kink."""
+
+    spot: float
+    jump_side: int
+    """+1 if the amount jumps up as the spot rises, −1 if down, and 0 at a kink."""
 
 
 def exercise_barrier(problem: Problem) -> Barrier | None:
-    """A level just on the better side of the jump nearest to the spot, if exercise there can be valued exactly."""
+    """The jump nearest to the spot, or else the nearest cap, if exercise there can be valued exactly."""
     model, regime = problem.model, problem.timeline.regimes[LIVE]
     right = regime.right
     if not right or regime.barriers or regime.flow or problem.timeline.statistics:
         return None
     if problem.needs_common_time(right.amount):
         return None
-    state_at = partial(State, model, problem.expiry, time=0.5 * problem.expiry)
-    jumps = [kink.spot for kink in find_kinks(right.amount, state_at, 1e-3 * model.S, 1e3 * model.S) if kink.jump]
-    if not jumps:
+    peaks = peaks_of(problem, right)
+    if not peaks:
         return None
-    jump = min(jumps, key=lambda spot: abs(math.log(spot / model.S)))
-    levels = {side: jump * (1 + side * _JUST_PAST) for side in (-1, 1)}
-    side = max(levels, key=lambda side: float(evaluate(right.amount, state_at(levels[side]))))
-    log_level = math.log(levels[side] / model.S)
-    return Barrier(right, Trigger(side, Number(levels[side])), levels[side], log_level, log_level)
+    peak = min(peaks, key=lambda peak: (not peak.jump_side, abs(math.log(peak.spot / model.S))))
+    log_level = math.log(peak.spot / model.S)
+    side = peak.jump_side or (1 if log_level > 0 else -1)
+    return Barrier(right, Trigger(side, Number(peak.spot)), peak.spot, log_level, log_level)
+
+
+def peaks_of(problem: Problem, right: Rule) -> list[Peak]:
+    """Those of an amount that reads no statistic of the path, halfway through the contract's life."""
+    model = problem.model
+    state_at = partial(State, model, problem.expiry, time=0.5 * problem.expiry)
+    peaks = []
+    for kink in find_kinks(right.amount, state_at, 1e-3 * model.S, 1e3 * model.S):
+        spots = kink.spot * (1 + _JUST_PAST * np.arange(-1.0, 2.0))
+        below, on, above = (evaluate(right.amount, state_at(spots)) + np.zeros(3)).tolist()
+        if kink.jump:
+            side = 1 if above > below else -1
+            peaks.append(Peak(float(spots[1 + side]), side))
+        elif below + above - 2 * on < -_LEAST_BEND * _JUST_PAST * abs(on):
+            peaks.append(Peak(kink.spot, 0))
+    return peaks

@@ -139,7 +139,9 @@ def fit_policy(problem: Problem, grid: TimeGrid, runner: Runner, effort: float) 
     return policy._replace(paths=paths)
 
 
-def _simulate(recorder: _Recorder, runner: Runner, effort: float) -> tuple[list[_Period], Callable[[Traced], Values], int]:
+def _simulate(
+    recorder: _Recorder, runner: Runner, effort: float
+) -> tuple[list[_Period], Callable[[Traced], Values], int]:
     """The periods, a function that gives any of their fields on all paths, and the number of paths."""
     recorder.run()
     recorder.end_period()
