@@ -65,6 +65,11 @@ def variant(change=None, **members):
     return type("Variant", (Honest,), members)()
 
 
+def capped_short(self, contract, model, request):
+    price = Honest().price(contract, model, request).price
+    return Estimate("lower-bound", price - 0.003, 1e-9, high=price - 0.002)
+
+
 def moved(by, **fields):
     return lambda estimate, *task: attrs.evolve(estimate, price=estimate.price + by, **fields)
 
@@ -114,6 +119,10 @@ LIARS = {
     "every model accepted": (variant(models=Everything([GBM]), formula=as_if_gbm), "does not decline a model that"),
     "every term accepted": (variant(shapes=None, terms=Everything()), "does not decline a contract with a term"),
     "a lower bound above the price": (variant(moved(0.01, kind="lower-bound"), kind="lower-bound"), "outside its"),
+    "an upper end below the price": (
+        variant(price=capped_short, kind="lower-bound"),
+        "outside its upper bound",
+    ),
     "a lower bound of no use": (variant(moved(-5, kind="lower-bound"), kind="lower-bound"), "too far even for"),
     "a wild approximation": (variant(moved(5, kind="approximation"), kind="approximation"), "too far even for"),
     "a bound promised but not given": (variant(moved(0, kind="approximation")), "where it promised exact"),

@@ -190,6 +190,9 @@ class _Examination:
         elif estimate.error is not None:
             excess = (abs(gap) if estimate.kind in TWO_SIDED else gap) - known.uncertainty
             self._check_bound(known.contract, excess, estimate.error, f"{said}: off by {gap:.2g}, outside its bound")
+        if estimate.kind == "lower-bound" and estimate.high is not None:
+            excess, reach = -gap - known.uncertainty, estimate.high - estimate.price
+            self._check_bound(known.contract, excess, reach, f"{said}: short by {-gap:.2g}, outside its upper bound")
         for name, error in (estimate.greek_errors or {}).items():
             if estimate.kind in TWO_SIDED and estimate.greeks and (true := known.greeks.get(name)) is not None:
                 excess = abs(estimate.greeks[name] - true) - _GREEK_UNCERTAINTY * abs(true)

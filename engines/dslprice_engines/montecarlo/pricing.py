@@ -7,7 +7,7 @@ import time
 
 import attrs
 
-from dslprice.plugin import Contract, Estimate, Kind, Model, OptionValue, Refinement, Request
+from dslprice.plugin import BadVolatility, Contract, Declined, Estimate, Kind, Model, OptionValue, Refinement, Request
 from dslprice_engines.montecarlo.dual.bound import dual_bound
 from dslprice_engines.montecarlo.error_budget import FINE_STEPS, ROUNDING, STANDARD_ERRORS
 from dslprice_engines.montecarlo.greeks import greeks_of
@@ -108,9 +108,12 @@ def _with_upper_bound(
 ) -> Estimate:
     """The estimate with `high`, if the dual method gives one."""
     bias = step_bias.allowance() if step_bias else Mean(0.0, 0.0)
-    dual = dual_bound(simulation, bias, request.settings.get("paths"))
+    try:
+        dual = dual_bound(simulation, bias, request.settings.get("paths"))
+    except (BadVolatility, Declined):  # Its paths stray further than the price's, which stands.
+        dual = None
     if dual is None:
-        return lower
+        return attrs.evolve(lower, notes=(*lower.notes, "found no upper bound that it can vouch for"))
     assert lower.price is not None
     rounding = ROUNDING * (len(simulation.grid.steps) + 1) * max(abs(dual.high), simulation.payoff_size)
     high = max(dual.high, lower.price) + _option_value_error(simulation.problem) + rounding

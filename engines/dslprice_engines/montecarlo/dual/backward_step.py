@@ -79,7 +79,7 @@ class BackwardStep(Backward):
         return Program(self.tracer, outputs, antithetic=False)
 
     def loss_program(self) -> Program:
-        """What a holder loses by using the `anytime` right at the step's end, or at a level, and not now; and the spot's gain."""
+        """What is lost by using the `anytime` right at the step's end or at a level, not now; then the spot's gain."""
         assert self._right
         passage, at_end = self._passages[LIVE], self._exercise_value_at_end()
         survival = passage.shares[LIVE]

@@ -57,7 +57,7 @@ def dual_bound(simulation: Simulation, step_bias: Mean, paths_requested: int | N
     """`None` if there is no honest one."""
     problem, grid, runner = simulation.problem, simulation.grid, simulation.runner
     with np.errstate(all="ignore"):
-        levels = exercise_levels(problem)
+        levels = exercise_levels(problem, simulation.payoff_size)
         if levels is None or len(grid.steps) > _MOST_STEPS:
             return None
         outer = OuterPaths(problem, grid)

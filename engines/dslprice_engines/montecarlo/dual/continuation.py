@@ -20,7 +20,7 @@ _FURTHEST = 1e4
 
 
 class _LocalFit(NamedTuple):
-    """A regression whose knots are even in asinh((x − centre)/scale): close where paths are, and yet out to any jump."""
+    """A regression whose knots are even in asinh((x − centre)/scale): close where paths are, yet out to any jump."""
 
     centre: float
     scale: float
@@ -32,7 +32,7 @@ class _LocalFit(NamedTuple):
         first, centre, third = (float(ordered[n * local.size // 4]) for n in (1, 2, 3))
         scale = max(third - first, 1e-3 * float(ordered[-1] - ordered[0]), 1e-9)
         basis = _JOINT_BASIS if rest else _SPOT_BASIS
-        return cls(centre, scale, regress(target, _asinh((local - centre) / scale), rest, basis))
+        return cls(centre, scale, regress(target, np.arcsinh((local - centre) / scale), rest, basis))
 
     def at(self, local: X, rest: Sequence[X]) -> X:
         return self.regression.at(_asinh((local - self.centre) * (1.0 / self.scale)), rest)
@@ -59,7 +59,7 @@ class Continuation(NamedTuple):
     def slope(self, log_spot: Array, others: Sequence[Array], bump: float) -> Array:
         """In the log of the spot."""
         above, below = (self.at(log_spot + b, [other - b for other in others]) for b in (bump, -bump))
-        return (above - below) / (2 * bump)
+        return np.asarray((above - below) / (2 * bump))
 
 
 def fit_continuation(values: Array, log_spot: Array, others: Sequence[Array], statistics: int) -> Continuation:
@@ -69,7 +69,7 @@ def fit_continuation(values: Array, log_spot: Array, others: Sequence[Array], st
     fits = []
     left = values / (1.0 + np.exp(log_spot))
     for local, rest in _directions(log_spot, others, statistics):
-        fits.append(_LocalFit.of(left, local, rest))
+        fits.append(_LocalFit.of(left, np.asarray(local), [np.asarray(other) for other in rest]))
         left = left - fits[-1].at(local, rest)
     return Continuation(tuple(fits), statistics)
 
@@ -78,5 +78,7 @@ def _directions(log_spot: X, others: Sequence[X], statistics: int) -> list[tuple
     """For each regression, the variable in which it is local and the rest."""
     directions = [(log_spot, others)]
     for n in range(statistics if statistics <= _MOST_LOCAL_STATISTICS else 0):
-        directions += [(others[n], [log_spot, *others[:n], *others[n + 1 :]]), (log_spot + others[n], others)]
+        swapped = list(others)
+        swapped[n] = log_spot
+        directions += [(others[n], swapped), (log_spot + others[n], others)]
     return directions

@@ -9,21 +9,25 @@ and of its square root or worse at a cap or a jump. So the right is also offered
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Array, Number, Path, S, Trigger
+from dslprice.plugin import Array, Number, Path, Rule, S, State, Trigger, evaluate
 from dslprice_engines.common.kinks import switches
 from dslprice_engines.montecarlo.bridge import Barrier
-from dslprice_engines.montecarlo.error_budget import WAITING_LOSS
-from dslprice_engines.montecarlo.exercise.jumps import peaks_of
+from dslprice_engines.montecarlo.error_budget import PAYOFF_DEVIATIONS, SPIKE, WAITING_LOSS
+from dslprice_engines.montecarlo.exercise.jumps import Peak, peaks_of
 from dslprice_engines.montecarlo.problem import LIVE, Problem
 from dslprice_engines.montecarlo.vm.tracer import Traced, Vector, exp
 
 _CELLS = 256
 _CELLS_IN_REACH = 8
 _GREATEST_SPAN = 60.0
+_PROBE_TIMES = (0.07, 0.93)
+"""As shares of the life."""
+_CHORDS, _PROBES_PER_CHORD = 512, 16
 
 
 class WaitingLoss(NamedTuple):
@@ -57,21 +61,44 @@ class WaitingLoss(NamedTuple):
         return log_spot.tracer.look_up(self.table, position) * (1.0 + exp(log_spot))
 
 
-def exercise_levels(problem: Problem) -> list[Barrier] | None:
+def exercise_levels(problem: Problem, payoff_size: float) -> list[Barrier] | None:
     """The caps and jumps of the `anytime` stop amount, each to be met from above and from below.
 
-    `None` if it may jump where no bridge can watch it: sampled paths could then miss a narrow peak altogether.
+    `None` if it may have a narrow peak that no bridge watches, which sampled paths could miss altogether.
     """
-    model, right = problem.model, problem.timeline.regimes[LIVE].right
+    right = problem.timeline.regimes[LIVE].right
     if not right:
         return []
-    if problem.timeline.statistics or problem.needs_common_time(right.amount) or not problem.process.drivers:
-        conditions = [switch for switch, compares in switches(right.amount) if compares]
-        return None if any(node == S or type(node) is Path for each in conditions for node in each.walk()) else []
-    levels = []
-    for peak in peaks_of(problem, right):
-        log_level = math.log(peak.spot / model.S)
-        levels += [
-            Barrier(right, Trigger(side, Number(peak.spot)), peak.spot, log_level, log_level) for side in (-1, 1)
-        ]
-    return levels
+    if problem.timeline.statistics or problem.needs_common_time(right.amount):
+        return None if _may_jump(right) else []
+    times = [share * problem.expiry for share in _PROBE_TIMES]
+    times += [0.5 * (start + end) for start, end in pairwise(sorted({0.0, *problem.schedule.breaks, problem.expiry}))]
+    peaks = peaks_of(problem, right, 0.5 * problem.expiry) if problem.process.drivers else []
+    for time in times:
+        unwatched = [peak for peak in peaks_of(problem, right, time) if peak not in peaks]
+        if any(peak.jump_side for peak in unwatched) or _excess(problem, right, time, peaks) > SPIKE * payoff_size:
+            return None
+    return [
+        Barrier(right, Trigger(side, Number(spot)), spot, *[math.log(spot / problem.model.S)] * 2)
+        for spot, _ in peaks
+        for side in (-1, 1)
+    ]
+
+
+def _may_jump(right: Rule) -> bool:
+    conditions = [switch for switch, compares in switches(right.amount) if compares]
+    return any(node == S or type(node) is Path for condition in conditions for node in condition.walk())
+
+
+def _excess(problem: Problem, right: Rule, time: float, watched: list[Peak]) -> float:
+    """How far the amount rises above its chords between spots as close as the paths', away from the watched peaks."""
+    model = problem.model
+    span = min(PAYOFF_DEVIATIONS * math.sqrt(problem.process.variance(problem.expiry)), _GREATEST_SPAN / 10) + 1e-6
+    fine = model.S * np.exp(np.linspace(-span, span, _CHORDS * _PROBES_PER_CHORD + 1))
+    coarse = fine[::_PROBES_PER_CHORD]
+    probes = np.append(fine, [spot for spot in problem.constants() if fine[0] < spot < fine[-1]])
+    amounts = evaluate(right.amount, State(model, problem.expiry, probes, time)) + np.zeros(probes.size)
+    excess = amounts - np.interp(probes, coarse, amounts[: fine.size : _PROBES_PER_CHORD])
+    for peak in watched:
+        excess[np.abs(np.log(probes / peak.spot)) <= 2 * span / _CHORDS] = 0.0
+    return float(np.max(excess, initial=0.0, where=np.isfinite(excess)))

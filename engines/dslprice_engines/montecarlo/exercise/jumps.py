@@ -36,9 +36,9 @@ def exercise_barrier(problem: Problem) -> Barrier | None:
     right = regime.right
     if not right or regime.barriers or regime.flow or problem.timeline.statistics:
         return None
-    if problem.needs_common_time(right.amount):
+    if problem.needs_common_time(right.amount) or not problem.process.drivers:
         return None
-    peaks = peaks_of(problem, right)
+    peaks = peaks_of(problem, right, 0.5 * problem.expiry)
     if not peaks:
         return None
     peak = min(peaks, key=lambda peak: (not peak.jump_side, abs(math.log(peak.spot / model.S))))
@@ -47,10 +47,10 @@ def exercise_barrier(problem: Problem) -> Barrier | None:
     return Barrier(right, Trigger(side, Number(peak.spot)), peak.spot, log_level, log_level)
 
 
-def peaks_of(problem: Problem, right: Rule) -> list[Peak]:
-    """Those of an amount that reads no statistic of the path, halfway through the contract's life."""
+def peaks_of(problem: Problem, right: Rule, time: float) -> list[Peak]:
+    """Those of an amount that reads no statistic of the path."""
     model = problem.model
-    state_at = partial(State, model, problem.expiry, time=0.5 * problem.expiry)
+    state_at = partial(State, model, problem.expiry, time=time)
     peaks = []
     for kink in find_kinks(right.amount, state_at, 1e-3 * model.S, 1e3 * model.S):
         spots = kink.spot * (1 + _JUST_PAST * np.arange(-1.0, 2.0))

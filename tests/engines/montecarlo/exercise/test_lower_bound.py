@@ -2,6 +2,7 @@
 
 import pytest
 
+from dslprice_engines.montecarlo import pricing
 from dslprice_engines.montecarlo.exercise import longstaff_schwartz
 from tests.engines.montecarlo.simulated import GBM, assert_close_below, by, mc, own
 
@@ -69,6 +70,7 @@ def test_stopping_today_is_exact():
 def test_a_policy_fitted_on_too_few_paths_still_gives_a_lower_bound(monkeypatch):
     # On its own paths such a policy would foresee the future, and be worth more than the option.
     monkeypatch.setattr(longstaff_schwartz, "_MOST_PATHS", 1)
+    monkeypatch.setattr(pricing, "dual_bound", lambda *_: None)  # Thirty upper bounds would only take time.
     trade = f"bermudan put K=100 dates=20 on {GBM} T=1"
     prices = [mc(trade, "paths=1024", seed=seed).price for seed in range(30)]
     assert sum(prices) / len(prices) < by("fd", trade).price
