@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dslprice.plugin import Array, AtState
+from dslprice.plugin import Array, AtState, Binary, Declined, Rule, variables
 from dslprice_engines.transforms.quad import error_budget as budget
 from dslprice_engines.transforms.quad.problem import Problem
 
@@ -18,6 +18,8 @@ ROUGH_RIGHT: Orders = (0.5, 1.0)
 """At a cap or a jump of the stop amount it loses the overshoot itself. An exercise boundary is off by as much."""
 TRAPEZOIDAL: Orders = (2.0, 1.5)
 """Running amounts, and curved barriers. The second power comes of a kink or a barrier."""
+_LEAST_PEAK = 1e-6
+"""As a share of the amounts' size: a lower one may be rounding, or a smooth bend."""
 _BESIDE = 1e-9
 """In x: just to one side of a jump."""
 
@@ -40,7 +42,7 @@ def orders_of(problem: Problem) -> Orders:
     if not problem.timeline.rights:
         return TRAPEZOIDAL
     distance = 1e-4 * problem.life.deviation
-    is_rough = peak_height(problem, distance, narrow_only=False) > 1e-6 * problem.size
+    is_rough = peak_height(problem, distance, narrow_only=False) > _LEAST_PEAK * problem.size
     return ROUGH_RIGHT if is_rough else SMOOTH_RIGHT
 
 
@@ -48,13 +50,16 @@ def peak_height(problem: Problem, distance: float, narrow_only: bool) -> float:
     """How far an `anytime` stop amount rises, at a kink or a narrow feature, above its chord over ± a distance in x.
 
     With `narrow_only`, just where another kink lies within two such distances. A path can cross that peak between two
-    dates, and so no run need show what it is worth.
+    dates, and so no run need show what it is worth. A peak with no width at all is declined.
     """
     height = 0.0
     for step in problem.steps(0) if problem.timeline.rights else ():
         time = (step.start + step.end) / 2
         for rule in problem.timeline.rights:
-            x = np.log(np.unique(problem.cuts(rule, time)) / problem.model.S)
+            spots = np.unique(problem.cuts(rule, time))
+            if _peaks_at_a_point(problem, rule, spots, time):
+                raise Declined("cannot see a stop amount that is paid at one exact spot; use >= or <=")
+            x = np.log(spots / problem.model.S)
             if narrow_only:
                 close = np.diff(x) < 2 * distance
                 x = np.concatenate((x[:-1][close], x[1:][close], (x[:-1] + x[1:])[close] / 2))
@@ -63,3 +68,13 @@ def peak_height(problem: Problem, distance: float, narrow_only: bool) -> float:
                 amounts = AtState(problem.state(points, time)).amount(rule, 0.0) + np.zeros(points.shape)
                 height = max(height, float((amounts[2:].max(axis=0) - amounts[:2].mean(axis=0)).max()))
     return height
+
+
+def _peaks_at_a_point(problem: Problem, rule: Rule, spots: Array, time: float) -> bool:
+    """Whether the amount tests the spot for equality, or at one of these spots jumps above both of its sides."""
+    comparisons = (node for node in rule.amount.walk() if type(node) is Binary and node.operator in ("==", "!="))
+    if any("S" in variables(node) for node in comparisons):
+        return True
+    points = spots * (1 + np.array([[-budget.ROUNDING], [0.0], [budget.ROUNDING]]))
+    below, on, above = AtState(problem.options.state(points, time)).amount(rule, 0.0) + np.zeros(points.shape)
+    return bool((on - np.maximum(below, above) > _LEAST_PEAK * (problem.size + np.abs(on))).any())

@@ -95,6 +95,8 @@ def test_a_peak_that_paths_cross_between_dates_widens_the_bound():
         ("put K=100 on GBM(S=100, r=5%, sigma=0) T=1", "needs some volatility"),
         ("american put K=100 on GBM(S=100, r=20%, sigma=0.5%) T=10", "the drift too strong"),
         (f"double-knock-out put K=100 lower=99.9 upper=100.1 {GBM}", "two barriers too close"),
+        (own("may stop for if S == 110 then 10 else 0 anytime"), "one exact spot"),
+        (own("may stop for if abs(S - 110) > 0 then 0 else 10 anytime"), "one exact spot"),
         ("put K=100 on Heston(S=100, r=0, v0=.04, kappa=1, theta=.04, xi=.3, rho=0) T=1", "way to draw its returns"),
     ],
 )
