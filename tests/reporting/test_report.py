@@ -87,3 +87,10 @@ def test_a_frames_results_keep_its_index_and_its_bad_and_empty_rows(index):
 def test_each_point_of_a_sweep_has_its_rows_label():
     book = pandas.DataFrame({"words": "call", "S": 1, "K": [[1, 2], 3], "T": 1, "r": 0, "sigma": 0.2}, index=["x", "y"])
     assert dslprice.price(book).to_frame().index.tolist() == ["x", "x", "y"]
+
+
+def test_a_book_has_the_released_columns_where_the_release_wrote_them():
+    row = {"words": "call", "id": 1, "S": 100, "K": [90, 100], "T": 1, "r": 0.05, "theta": "", "sigma": 0.2, "low": 3}
+    released = "name file line id low E price error engine kind verdict contract notes problem"
+    later = "words S K T r theta sigma result_low high methods"
+    assert list(dslprice.price([row]).to_records()[0]) == [*released.split(), *later.split()]

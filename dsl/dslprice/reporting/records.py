@@ -21,6 +21,8 @@ _GREEKS = (*GREEKS, *(f"{name}_error" for name in GREEKS))
 _BOUNDARY = ("boundary_engine", "t", "stop_from", "stop_to")
 _BOUNDARY_ERRORS = ("stop_from_error", "stop_to_error")
 _STEPS = ("step_engine", *(f"step_{name}" for name in Step._fields))
+_ONCE_READ = ("theta", "rho")
+"""An export's own Greeks pass through, but the release took these for a model's parameters and wrote no column."""
 _PAGE = 10_000
 
 Record = dict[Hashable, Any]
@@ -46,6 +48,7 @@ class Records:
         examples = examples_of(valuations)
         sources = list(_sources(valuations, bad_rows))
         passing = _once(heading for source in sources for heading, _ in source.columns)
+        passing = [heading for heading in passing if heading.lower() not in _ONCE_READ]
         headers = _once(source.row[0] for source in sources if source.row)
         headings = _once([*(heading for header in headers for heading, _ in header), *passing])
         # A book's column `name` is the first field already.
