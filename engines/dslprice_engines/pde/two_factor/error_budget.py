@@ -22,6 +22,8 @@ _DENSITY = Order(leading=2.0, remainder=1.0, roughness=0.1)
 """Paths whose variance lingers near 0 sharpen the spot's density, and leave an error of first order in its peak."""
 _LOST_KINKS = Order(leading=2.0, remainder=1.0, roughness=2.0)
 """For an error that may be of first order, and erratic."""
+_DEGENERATE_REMAINDER = 1.0
+"""Near |rho| = 1 the spot's density has a steep edge, and what extrapolation leaves may be of first order."""
 _PEAKED_ROUGHNESS = 0.04
 _PEAKED_DENSITY_ROUGHNESS = 0.16
 """Roughness added in proportion to the peakedness: ADI's own splitting error is uneven where the variance lingers."""
@@ -46,6 +48,8 @@ a path gets there."""
 _SPLITTING_SAFETY = 1.3
 """An error c/k at factor k leaves c/(a + b) in the extrapolation from a and b, which is up to 2.5 times the last
 change. The Richardson error counts at least 1.2 of that."""
+VARIANCE_SAFETY = 1.5
+"""The factor on what thinning the variance's cells changes in the extrapolated price. At second order it would be 1."""
 _ROUNDING = 1e-11
 """As a share of the spot and the price."""
 
@@ -72,7 +76,9 @@ def order_of(mesher: Mesher) -> Order:
         order, roughness = _DENSITY, _PEAKED_DENSITY_ROUGHNESS
     else:
         order, roughness = _FREE_BOUNDARY if mesher.problem.timeline.rights else _SMOOTH, _PEAKED_ROUGHNESS
-    return order._replace(roughness=order.roughness + roughness * mesher.problem.peakedness)
+    problem = mesher.problem
+    remainder = order.remainder + problem.degeneracy * (_DEGENERATE_REMAINDER - order.remainder)
+    return Order(order.leading, remainder, order.roughness + roughness * problem.peakedness)
 
 
 def escape_probability(tol: float, spot: float) -> float:

@@ -81,9 +81,11 @@ class Mesher:
 
         Errors in time extrapolate less well than those in the spot, so they are kept the smaller. They grow as the
         Feller condition fails, as the drift carries kinks past the nodes, with the rates, and with a free boundary.
+        Near |rho| = 1 the cells' error outweighs them, and the work is better spent on cells.
         """
         problem = self.problem
-        steps = 10 + 30 * problem.peakedness + min(2 * max(mesh.travel for mesh in self.meshes), 30)
+        for_peak = 30 * problem.peakedness * (1 - 0.4 * problem.degeneracy)
+        steps = 10 + for_peak + min(2 * max(mesh.travel for mesh in self.meshes), 30)
         steps = max(steps, 10 * math.sqrt(min(problem.fastest_rate * problem.expiry, 50.0)))
         return 2 * steps if problem.timeline.rights else steps
 
@@ -99,7 +101,7 @@ class VarianceMesher:
         least, most, v0 = domain.least_variance, domain.most_variance, problem.process.v0
         self._concentration = Concentration(least, max(0.3 * problem.peak_width**2 / problem.expiry, 1e-7 * most))
         self._integral = density_integral([self._concentration], least, most)
-        self._cells = max(round(self._integral / CELL), _FEWEST_VARIANCE_CELLS)
+        self._cells = round(max(self._integral / CELL, _FEWEST_VARIANCE_CELLS) * (1 + 0.6 * problem.degeneracy))
         self._nested = None
         may_stop = problem.contract.has_right_to_stop
         if cells or may_stop:
@@ -114,7 +116,14 @@ class VarianceMesher:
         """The rising variances. The last may lie a little past the domain."""
         if self._nested:
             return self._nested.nodes(factor)
-        uniform = self._integral / self._cells_in_domain(factor) * np.arange(self.cells(factor) + 1)
+        return self._spread(self._cells_in_domain(factor))
+
+    def thinned(self, factor: int) -> Array:
+        """The nodes of half the factor, for a mesh that is not nested."""
+        return self._spread(self._cells_in_domain(factor) / math.sqrt(2))
+
+    def _spread(self, cells: float) -> Array:
+        uniform = self._integral / cells * np.arange(math.ceil(cells) + 1)
         return self._concentration.centre + self._concentration.width * np.sinh(uniform)
 
     def _cells_in_domain(self, factor: int) -> float:

@@ -73,6 +73,7 @@ class _Hierarchy:
         self._greeks = greeks
         self._readouts: dict[int, Readout] = {}
         self._seconds: dict[int, float] = {}
+        self._thinning_changes: dict[int, float] = {}
 
     def readout(self, factor: int) -> Readout:
         """The answer at a factor, kept for later."""
@@ -130,7 +131,7 @@ class _Hierarchy:
             factor,
             str(self.mesher.size(factor)),
             irreducible_error=irreducible + error_budget.resolution_error(self._problem),
-            alignment_error=readout.errors["price"] + self._splitting_error(factor),
+            alignment_error=readout.errors["price"] + self._splitting_error(factor) + self._variance_error(factor),
             seconds=self._seconds[factor],
         )
 
@@ -143,6 +144,18 @@ class _Hierarchy:
             for a, b in ((coarse, middle), (middle, fine))
         )
         return error_budget.splitting_error(last - earlier, self._first_order_coefficient, middle, fine)
+
+    def _variance_error(self, factor: int) -> float:
+        """What extrapolation leaves of the error from the cells in the variance, where a kink costs them their order.
+
+        The spot's error can hide it, so it is measured: the same grids are extrapolated with fewer of those cells.
+        """
+        if not self._problem.degeneracy or self._problem.contract.has_right_to_stop or factor < LEAST_FACTORS[-1]:
+            return 0.0
+        coarse, changes = self.factors[self.factors.index(factor) - 1], self._thinning_changes
+        for each in {coarse, factor} - changes.keys():
+            changes[each] = self._solve(Grid(self.mesher, each, thinned=True)).price - self.readout(each).price
+        return error_budget.VARIANCE_SAFETY * abs(richardson(changes[coarse], changes[factor], factor / coarse))
 
     @cached_property
     def _first_order_coefficient(self) -> float:

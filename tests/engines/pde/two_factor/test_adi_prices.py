@@ -246,3 +246,23 @@ def test_the_bound_counts_a_kink_that_no_variance_smooths():
     text = "call K=100 on Heston(S=100, r=0, v0=0, kappa=1, theta=0, xi=.3, rho=0) T=1"
     (valuation,) = dslprice.price(text, "adi", 1e-2)
     assert abs(valuation.price) <= valuation.error <= 1e-4
+
+
+@pytest.mark.parametrize(
+    ("words", "market"),
+    [
+        ("call E=107.67 T=0.32225", "r=0.079, v0=0.0513, kappa=1.6213, theta=0.0261, xi=0.464, rho=-1"),
+        (
+            "digital call E=107.34 cash=100 T=0.81832",
+            "r=0.088, v0=0.0418, kappa=0.567, theta=0.0805, xi=0.384, rho=0.95",
+        ),
+        (
+            "digital call E=103.83 cash=100 T=0.35589",
+            "r=0.078, v0=0.0179, kappa=1.4731, theta=0.0327, xi=0.41, rho=0.99",
+        ),
+    ],
+)
+def test_the_bound_holds_near_perfect_correlation_where_errors_in_spot_and_variance_cancel(words, market):
+    text = f"{words} on Heston(S=100, {market})"
+    true = priced(text, "fourier")
+    assert_agree(priced(text), true.price, true.error)
