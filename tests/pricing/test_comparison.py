@@ -60,6 +60,12 @@ def test_a_table_of_trades_says_how_many_have_a_second_method():
     assert "2 independent methods agree to within 6e-02 on 20 of 21 trades; the rest" in " ".join(text.split())
 
 
+def test_a_price_with_an_interval_is_not_called_only_a_lower_bound():
+    (valuation,) = dslprice.price(f"bermudan {PUT.removeprefix('american')} dates=2", "mc(paths=2000)")
+    assert valuation.methods == 1
+    assert valuation.notes[0].endswith("anywhere in its interval")
+
+
 def test_many_declines_are_counted():
     report = dslprice.price(PUT, "fd, closed-form, fourier, vecer, levy")
     assert str(report).rstrip().endswith("4 engines declined (--explain says why)")

@@ -159,7 +159,7 @@ def _remarks(best: Estimate | None) -> tuple[str, ...]:
     lower_bound = (
         "this price is only a lower bound: the true one may be higher"
         if best.high is None
-        else "this price lies near the lower end of its interval: the true one may be anywhere in it"
+        else "this price is a low estimate: the true one may be anywhere in its interval"
     )
     labels = {
         "lower-bound": (lower_bound,),

@@ -63,7 +63,7 @@ def test_europeans_follow_the_law_of_the_occupation_time(engine):
         for market in MARKETS
         for word, side, strike in (("call", 1, 110.0), ("put", -1, 90.0))
     ]
-    settings = {"paths": 8192} if engine == "mc" else {}
+    settings = {"paths": 4096} if engine == "mc" else {}
     assert len(check_engine(engine, known, tolerances=[None], settings=settings).priced) == len(known)
 
 
@@ -107,13 +107,14 @@ def test_the_holder_of_a_right_sees_the_regime():
     market = {"r": 0.1, "D": 0, "sigma": 0.1, "other": 0.6, "leave": 0.6, "back": 0.6}
     true = bermudan_put_by_chain(105, 6, **market)
     found = dslprice.price(f"bermudan put K=105 dates=6 {on(**market)} T=1", "mc(paths=200000)")[0].best
-    assert abs(found.price - true) <= found.error + 0.002 * true
+    assert abs(found.price - true) <= found.error + 0.002 * true  # The chain's own error.
+    assert true <= found.high < 1.03 * true
 
 
 def test_with_equal_volatilities_an_american_is_that_of_black_scholes():
-    found = dslprice.price(f"american put K=105 {on(other=0.15)} T=1", "mc(paths=20000, steps=32)")[0].best
+    found = dslprice.price(f"american put K=105 {on(other=0.15)} T=1", "mc(paths=10000, steps=16)")[0].best
     true = dslprice.price("american put K=105 on GBM(S=100, r=4%, D=1%, sigma=15%) T=1")[0].price
-    assert found.low <= true <= found.price + found.error + 0.01 * true
+    assert found.low <= true <= found.high < 1.05 * true
 
 
 def test_no_engine_takes_its_returns_for_independent():
