@@ -78,16 +78,19 @@ class BackwardStep(Backward):
         outputs = [*inside, start.log_spot, *other_regressors(start, self.problem.model.S)]
         return Program(self.tracer, outputs, antithetic=False)
 
-    def loss_program(self) -> Program:
-        """What is lost by using the `anytime` right at the step's end or at a level, not now; then the spot's gain."""
+    def exercise_program(self) -> Program:
+        """What the `anytime` right pays at the step's start."""
         assert self._right
+        return Program(self.tracer, [self._at_start.present_value(self._right, 1.0)], antithetic=False)
+
+    def waiting_program(self) -> Program:
+        """What the `anytime` right pays one who waits for the step's end, or for a level; then the spot's gain."""
         passage, at_end = self._passages[LIVE], self._exercise_value_at_end()
         survival = passage.shares[LIVE]
         waited = add_product(passage.cash, survival, at_end)
         for probability, amount in self._offers:  # The least probability of both a touch and survival.
             waited = add_product(waited, maximum(probability + survival - 1.0, 0.0), maximum(amount - at_end, 0.0))
-        loss = self._at_start.present_value(self._right, 1.0) - waited
-        return Program(self.tracer, [loss, self._move.spot_gain], antithetic=False)
+        return Program(self.tracer, [waited, self._move.spot_gain], antithetic=False)
 
     def value_programs(
         self, continuations: Sequence[Continuation], waiting: WaitingLoss | None

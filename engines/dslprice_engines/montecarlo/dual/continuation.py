@@ -58,7 +58,8 @@ class Continuation(NamedTuple):
 
     def slope(self, log_spot: Array, others: Sequence[Array], bump: float) -> Array:
         """In the log of the spot."""
-        above, below = (self.at(log_spot + b, [other - b for other in others]) for b in (bump, -bump))
+        ratios, rest = others[: self.statistics], others[self.statistics :]
+        above, below = (self.at(log_spot + b, [*(ratio - b for ratio in ratios), *rest]) for b in (bump, -bump))
         return np.asarray((above - below) / (2 * bump))
 
 

@@ -78,7 +78,8 @@ def fit_steps(simulation: Simulation, outer: OuterPaths, levels: Sequence[Barrie
 
         waiting = None
         if problem.timeline.rights:
-            losses = expectation(backward.loss_program(), nested, drawn.start, nodes)[0, usable[LIVE]]
+            waited = expectation(backward.waiting_program(), nested, drawn.start, nodes)
+            losses = (backward.exercise_program().run(block, drawn.start) - waited)[0, usable[LIVE]]
             if not np.isfinite(losses).all():
                 return None
             if losses.size < FEWEST_TO_FIT:
