@@ -74,7 +74,7 @@ WAITING_DEVIATIONS = 2.2
 """The loss is the greatest within so many of a step's deviations, and its drift, of where the step ends. That takes in
 97% of the spots at which the holder would have stopped, and `WAITING_LOSS` makes up for the rest."""
 SPIKE = 0.01
-"""A stop amount that rises by this share of the payoff's size between neighbouring paths gets no upper bound."""
+"""A stop amount that rises between neighbouring paths by this share of itself and the payoff's size gets no bound."""
 
 # Rounding, as a share of the value.
 ROUNDING = 1e-14

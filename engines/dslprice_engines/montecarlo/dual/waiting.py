@@ -76,7 +76,7 @@ def exercise_levels(problem: Problem, payoff_size: float) -> list[Barrier] | Non
     peaks = peaks_of(problem, right, 0.5 * problem.expiry) if problem.process.drivers else []
     for time in times:
         unwatched = [peak for peak in peaks_of(problem, right, time) if peak not in peaks]
-        if any(peak.jump_side for peak in unwatched) or _excess(problem, right, time, peaks) > SPIKE * payoff_size:
+        if any(peak.jump_side for peak in unwatched) or _has_spike(problem, right, time, peaks, payoff_size):
             return None
     return [
         Barrier(right, Trigger(side, Number(spot)), spot, *[math.log(spot / problem.model.S)] * 2)
@@ -90,15 +90,16 @@ def _may_jump(right: Rule) -> bool:
     return any(node == S or type(node) is Path for condition in conditions for node in condition.walk())
 
 
-def _excess(problem: Problem, right: Rule, time: float, watched: list[Peak]) -> float:
-    """How far the amount rises above its chords between spots as close as the paths', away from the watched peaks."""
+def _has_spike(problem: Problem, right: Rule, time: float, watched: list[Peak], payoff_size: float) -> bool:
+    """Whether the amount rises well above its chords between spots as close as the paths', but for watched peaks."""
     model = problem.model
     span = min(PAYOFF_DEVIATIONS * math.sqrt(problem.process.variance(problem.expiry)), _GREATEST_SPAN / 10) + 1e-6
     fine = model.S * np.exp(np.linspace(-span, span, _CHORDS * _PROBES_PER_CHORD + 1))
     coarse = fine[::_PROBES_PER_CHORD]
     probes = np.append(fine, [spot for spot in problem.constants() if fine[0] < spot < fine[-1]])
     amounts = evaluate(right.amount, State(model, problem.expiry, probes, time)) + np.zeros(probes.size)
-    excess = amounts - np.interp(probes, coarse, amounts[: fine.size : _PROBES_PER_CHORD])
+    chords = np.interp(probes, coarse, amounts[: fine.size : _PROBES_PER_CHORD])
+    spikes = amounts - chords > SPIKE * (payoff_size + np.abs(chords))
     for peak in watched:
-        excess[np.abs(np.log(probes / peak.spot)) <= 2 * span / _CHORDS] = 0.0
-    return float(np.max(excess, initial=0.0, where=np.isfinite(excess)))
+        spikes &= np.abs(np.log(probes / peak.spot)) > 2 * span / _CHORDS
+    return bool(spikes.any())

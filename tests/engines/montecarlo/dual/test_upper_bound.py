@@ -99,3 +99,9 @@ def test_the_nested_rule_is_unbiased_at_a_jump(dimensions):
 def test_a_slice_of_the_audit_holds():
     found = [outcome(text, "mc(paths=10000, steps=24)", 0) for text in itertools.islice(trades(1), 6)]
     assert all(each.holds and each.high for each in found), found
+
+
+def test_a_smooth_amount_far_out_of_the_money_is_not_taken_for_a_spike():
+    # From fine grids, extrapolated.
+    trade = "modified shout call E=10 on GBM(S=5, r=0.15, D=0.09, sigma=0.2) T=1"
+    assert mc(trade, "paths=4000, steps=8").high >= 0.00261185859
