@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -61,7 +62,9 @@ class Records:
         # A column that was read yields its heading to one that passes through, and to a sweep's.
         first = _name(names, "input", passing, "input_") + _name(names, "sweep", swept, "input_")
         kept = _name(names, "input", read, "input_")
-        added = _name(names, "added", ["low", "high", *_held_fields(examples, swept), "methods"], "result_")
+        held = _held_fields(examples, swept)
+        added = _name(names, "added", ["low", "high", *held, "methods"], "result_")
+        self._record = partial(_record, with_position=bool(held))
         if inputs_first:
             first = [*(key for heading in headings if (key := ("input", heading)) in names), *first[len(passing) :]]
             kept = []
@@ -82,14 +85,14 @@ class Records:
         if isinstance(valuations := self._valuations, Interleaved):
             from dslprice.reporting.block_records import block_pages
 
-            yield from block_pages(valuations, self._bad_rows, self._keys, _record, size)
+            yield from block_pages(valuations, self._bad_rows, self._keys, self._record, size)
             return
         records = (record for result in _in_order(valuations, self._bad_rows) for record in self._records(result))
         while rows := [list(map(record.get, self._keys)) for record in islice(records, size)]:
             yield list(zip(*rows, strict=True))
 
     def _records(self, result: Valuation | BadRow) -> list[Record]:
-        record = _record(result)
+        record = self._record(result)
         timed = _through_time(result) if self._is_timed and isinstance(result, Valuation) else ()
         return [record | cells for cells in timed] or [record]
 
@@ -154,13 +157,13 @@ def _held_fields(valuations: Sequence[Valuation], swept: list[str]) -> list[str]
     return [name for name in POSITION_FIELDS if name not in shown or name.startswith("value")]
 
 
-def _record(result: Valuation | BadRow) -> Record:
+def _record(result: Valuation | BadRow, with_position: bool) -> Record:
     """All the cells that a result has, whichever of them are wanted."""
     if isinstance(result, BadRow):
         return _labels(result) | {"notes": "", "problem": result.problem}
     trade = result.trade
     record = _labels(trade) | {("sweep", name): value for name, value in trade.sweep}
-    for suffix in ("", "_bid", "_ask"):
+    for suffix in ("", "_bid", "_ask") if result.solved or trade.quote else ():
         record |= {f"solved_{name}{suffix}": x for name, x in (getattr(result, f"solved{suffix}") or {}).items()}
         record[f"solved{suffix}_error"] = getattr(result, f"solved{suffix}_error")
     for label, estimate in result.estimates.items():
@@ -172,7 +175,7 @@ def _record(result: Valuation | BadRow) -> Record:
     record |= {"verdict": result.verdict, "today": trade.today and trade.today.isoformat(), "contract": str(trade)}
     record |= {"notes": "; ".join(result.notes), "problem": result.problem}
     low, high = result.interval
-    added = {"low": low, "high": high, **position_fields(result), "methods": result.methods}
+    added = {"low": low, "high": high, "methods": result.methods} | (position_fields(result) if with_position else {})
     return record | {("added", name): value for name, value in added.items()}
 
 

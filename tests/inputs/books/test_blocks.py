@@ -15,7 +15,8 @@ import pytest
 
 import dslprice
 from dslprice.cli import main
-from dslprice.inputs.books import blocks, book
+from dslprice.inputs.books import blocks, book, whole_columns
+from dslprice.inputs.books.numbers import Numbers
 from dslprice.language.blocks import blocks_of
 from dslprice.language.semantics.trade_builder import TradeBuilder
 
@@ -193,6 +194,16 @@ def test_books_keep_their_order_and_their_names_among_other_inputs(tmp_path, cap
     for name, text in texts.items():
         (tmp_path / name).write_text(text)
     assert_paths_agree(capsys, in_blocks, *(tmp_path / name for name in texts))
+
+
+@pytest.mark.parametrize(("decimal", "mark"), [("point", "."), ("comma", ",")])
+def test_a_column_of_plain_numbers_is_read_as_the_general_reader_reads_each(decimal, mark):
+    chance = random.Random(1)
+    numbers = (f"{chance.uniform(-2000, 2000):.{chance.randrange(18)}f}{chance.choice(['', '%'])}" for _ in range(500))
+    cells = [number.replace(".", mark) for number in numbers]
+    assert whole_columns.plain_numbers(cells, mark).tolist() == list(map(Numbers(list, decimal, False).read, cells))
+    others = ["1,250.5", "1.250,5", "1_0", "nan", "inf", "1 2", "", "\uff11", "1\n", True, 10**30]
+    assert np.isnan(whole_columns.plain_numbers(others, mark)).all()
 
 
 def typed_frame():

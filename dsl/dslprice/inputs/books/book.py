@@ -11,7 +11,7 @@ from dslprice.inputs.books.cautions import Cautions
 from dslprice.inputs.books.headings import key_of
 from dslprice.inputs.books.plans import BadCell
 from dslprice.inputs.books.rows import RowReader
-from dslprice.inputs.books.table import says_total, tidy
+from dslprice.inputs.books.table import NumberColumn, says_total, tidy
 from dslprice.language import limits
 from dslprice.language.blocks import Interleaved, TradeBlock
 from dslprice.language.diagnostics import Diagnostic, Place
@@ -20,10 +20,12 @@ from dslprice.language.semantics.lookup import EXPIRY, STRIKE_NAMES
 from dslprice.language.semantics.trade import Trade
 from dslprice.prose import counted
 
-FEWEST_FOR_ARRAYS = 4_000
-"""Loading numpy, numba and a kernel takes as long as reading and pricing this many rows one by one."""
-ROWS_FOR_AN_UNKNOWN = 10
+FEWEST_FOR_ARRAYS = 10_000
+"""Loading numpy, numba and a kernel takes about as long as reading and pricing this many rows one by one."""
+_WEIGHT_WITH_UNKNOWN = 20
 """A row with a `?` counts as so many."""
+_WEIGHT_IN_FRAME = 10
+"""So many for a frame's row: numpy is loaded already, and a session that prices one frame usually prices more."""
 _TERM_KEYS = {name.lower() for name in (*STRIKE_NAMES, EXPIRY.name, *EXPIRY.aliases)}
 
 
@@ -34,7 +36,8 @@ def read_book(reader: RowReader) -> ParsedInput:
 
 def _blocks(reader: RowReader) -> list[TradeBlock]:
     """The blocks, if they hold enough rows to repay loading the libraries. Only the book decides that."""
-    weight = ROWS_FOR_AN_UNKNOWN if reader.columns.has_unknown else 1
+    is_frame = any(isinstance(column, NumberColumn) for column in reader.table.columns)
+    weight = _WEIGHT_WITH_UNKNOWN if reader.columns.has_unknown else _WEIGHT_IN_FRAME if is_frame else 1
     if len(reader.table) * weight < FEWEST_FOR_ARRAYS:
         return []
     from dslprice.inputs.books.blocks import read_blocks

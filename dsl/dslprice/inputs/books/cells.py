@@ -12,12 +12,12 @@ from attrs.validators import in_
 
 from dslprice.contracts.parameters import Parameter, ParameterError, ParameterType
 from dslprice.inputs.books.dates import ORDERS, Dates, date_in_number
-from dslprice.inputs.books.numbers import MARKS, Numbers
+from dslprice.inputs.books.numbers import MARKS, PLAIN, Numbers, for_float
 from dslprice.inputs.books.table import NumberColumn, Setting, Table, Unreadable, is_formula, quoted, tidy
 from dslprice.language import limits
 from dslprice.language.diagnostics import suggestion
 from dslprice.language.reader import read_value
-from dslprice.language.semantics.conversion import convert, is_sweep
+from dslprice.language.semantics.conversion import NUMBER_TYPES, convert, is_sweep
 from dslprice.language.semantics.scope import Scope
 from dslprice.language.semantics.values import from_python
 from dslprice.language.syntax.tree import Mistake
@@ -84,6 +84,8 @@ class Cells:
         """What `convert` takes for a parameter of that kind."""
         if not isinstance(cell, str):
             value = _typed(cell)
+        elif type(cell) is str and kind in NUMBER_TYPES and PLAIN[self.mark].fullmatch(cell):
+            value = float(for_float(cell))  # As whole columns are read.
         elif (value := self._known.get((cell, type(cell), kind))) is None and cell:
             dates_read = self._scope.dates_read
             numbers = self._plain_numbers if isinstance(cell, Setting) else self._numbers

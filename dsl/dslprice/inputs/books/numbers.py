@@ -17,6 +17,11 @@ from dslprice.language.semantics.scope import Scope
 from dslprice.language.syntax.tree import Atom, Mistake
 
 MARKS = {"point": ".", "comma": ","}
+PLAIN = {
+    mark: re.compile(rf"-?[0-9]{{1,15}}{fraction}%?")
+    for mark, fraction in ((None, ""), (".", r"(?:\.[0-9]{1,30})?"), (",", "(?:,[0-9]{1,30})?"))
+}
+"""By the book's decimal mark, the numbers such as -12.5 and 3,25% that `float` reads after `for_float`."""
 
 _CURRENCY = r"(?:[$€£¥] ?)?"
 _NUMBER = re.compile(
@@ -120,6 +125,11 @@ class Numbers:
         telling = (text for text in self._cells() if mark in text or text.count(other) > 1)  # As in 1,000,000.
         matches = (_NUMBER.fullmatch(text.strip("()")) for text in telling)
         return any(match and _readings(match["digits"]).keys() == {mark} for match in matches)
+
+
+def for_float(plain: str) -> str:
+    """Plain numbers in Python's spelling."""
+    return plain.replace(",", ".").replace("%", "e-2")
 
 
 def is_bare_number(text: str) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 from itertools import compress, count
 from typing import Any
@@ -11,14 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dslprice.contracts.arrays import Array
+from dslprice.inputs.books.numbers import PLAIN, for_float
 from dslprice.inputs.books.table import NumberColumn, cells_at, is_blank
 from dslprice.language.blocks import Indices
 
-_PLAIN = {
-    mark: re.compile(rf"-?[0-9]{{1,15}}{fraction}%?")
-    for mark, fraction in ((None, ""), (".", r"(?:\.[0-9]{1,30})?"), (",", "(?:,[0-9]{1,30})?"))
-}
-"""Numbers such as -12.5 and 3,25%, by the book's decimal mark."""
 _EXACT_INTEGERS = 2**53
 
 
@@ -31,8 +26,8 @@ def plain_numbers(column: Sequence[Any], mark: str | None) -> Array:
     if str in kinds:
         # A subclass of str is a value set for every row, which does not follow the book's mark.
         texts = column if kinds == {str} else [cell if type(cell) is str else "" for cell in column]
-        is_plain = list(map(bool, map(_PLAIN[mark].fullmatch, texts)))
-        spelt = " ".join(compress(texts, is_plain)).replace(",", ".").replace("%", "e-2")
+        is_plain = list(map(bool, map(PLAIN[mark].fullmatch, texts)))
+        spelt = for_float(" ".join(compress(texts, is_plain)))
         values[is_plain] = list(map(float, spelt.split()))
     if kinds & {float, int}:
         is_plain = [type(cell) is float or (type(cell) is int and abs(cell) < _EXACT_INTEGERS) for cell in column]
