@@ -1,5 +1,7 @@
 """Choose the process for a model."""
 
+from typing import cast
+
 from dslprice.plugin import (
     Declined,
     HasBlackVolatility,
@@ -27,7 +29,7 @@ def process_of(model: Model, expiry: float) -> Process:
     if has_ability(model, HasLocalVariance):
         return LocalVariance(model, expiry)
     if has_ability(model, HasMarkovState):
-        return MarkovState(model, expiry)
+        return MarkovState(cast(Model, model), expiry)
     if isinstance(model, HasReturns):
         return IndependentReturns(model, expiry)
     raise Declined(f"mc cannot draw paths of {model.name}")
