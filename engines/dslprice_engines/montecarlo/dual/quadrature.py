@@ -38,7 +38,8 @@ class Nodes(NamedTuple):
     def controlled_mean(self, values: Array, control: Array) -> Array:
         """Less each path's regression on a control with mean 0. That has a slight bias, and so serves only for fits."""
         centred = control - self.mean(control)
-        slopes = self.mean(values * centred) / (self.mean(centred * centred) + 1e-300)
+        # Over the mean square, since the variance is 0 where the spot is absorbed at every node.
+        slopes = self.mean(values * centred) / (self.mean(control * control) + 1e-300)
         return self.mean(values) - slopes * self.mean(control)
 
 

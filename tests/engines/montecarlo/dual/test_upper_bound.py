@@ -105,3 +105,9 @@ def test_a_smooth_amount_far_out_of_the_money_is_not_taken_for_a_spike():
     # From fine grids, extrapolated.
     trade = "modified shout call E=10 on GBM(S=5, r=0.15, D=0.09, sigma=0.2) T=1"
     assert mc(trade, "paths=4000, steps=8").high >= 0.00261185859
+
+
+def test_the_interval_stays_narrow_where_paths_are_absorbed():
+    # It is best to stop today.
+    trade = "american put K=58.5 on CEV(S=21.2, r=19%, D=19%, beta=0.37, sigma=4.47) T=7.9"
+    assert_encloses(mc(trade, "paths=10000, steps=64"), 37.3, 0.1)
