@@ -84,7 +84,7 @@ class Mesher:
         Near |rho| = 1 the cells' error outweighs them, and the work is better spent on cells.
         """
         problem = self.problem
-        for_peak = 30 * problem.peakedness * (1 - 0.4 * problem.degeneracy)
+        for_peak = 30 * problem.peakedness * (1 - 0.4 * problem.variance_emphasis)
         steps = 10 + for_peak + min(2 * max(mesh.travel for mesh in self.meshes), 30)
         steps = max(steps, 10 * math.sqrt(min(problem.fastest_rate * problem.expiry, 50.0)))
         return 2 * steps if problem.timeline.rights else steps
@@ -101,7 +101,7 @@ class VarianceMesher:
         least, most, v0 = domain.least_variance, domain.most_variance, problem.process.v0
         self._concentration = Concentration(least, max(0.3 * problem.peak_width**2 / problem.expiry, 1e-7 * most))
         self._integral = density_integral([self._concentration], least, most)
-        self._cells = round(max(self._integral / CELL, _FEWEST_VARIANCE_CELLS) * (1 + 0.6 * problem.degeneracy))
+        self._cells = round(max(self._integral / CELL, _FEWEST_VARIANCE_CELLS) * (1 + 0.6 * problem.variance_emphasis))
         self._nested = None
         may_stop = problem.contract.has_right_to_stop
         if cells or may_stop:

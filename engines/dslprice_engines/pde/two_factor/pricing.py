@@ -150,7 +150,7 @@ class _Hierarchy:
 
         The spot's error can hide it, so it is measured: the same grids are extrapolated with fewer of those cells.
         """
-        if not self._problem.degeneracy or factor < LEAST_FACTORS[-1]:
+        if not self._problem.variance_emphasis or factor < LEAST_FACTORS[-1]:
             return 0.0
         coarse, changes = self.factors[self.factors.index(factor) - 1], self._thinning_changes
         for each in {coarse, factor} - changes.keys():

@@ -41,11 +41,12 @@ class Problem(GridProblem[HasSquareRootVariance]):
         self.peak_width = peak_width(self.process, 0.0, self.expiry)
         self.peakedness = 1 - self.peak_width / self.deviation
         """0 for a lognormal spot, and near 1 where the Feller condition fails badly."""
-        can_degenerate = self.process.xi > 0 and not contract.has_right_to_stop
-        self.degeneracy = min(max((abs(self.process.rho) - 0.8) / 0.1, 0.0), 1.0) if can_degenerate else 0.0
+        self.degeneracy = min(max((abs(self.process.rho) - 0.8) / 0.1, 0.0), 1.0) if self.process.xi > 0 else 0.0
         """0 up to |rho| = 0.8, and 1 from 0.9. Diffusion then runs mostly along one slanting line, and hardly smooths
-        across it: a kink in the spot is one in the variance too, and cells in both make most of the error.
-        A right to stop has 0: its mesh in the variance is nested, and a free boundary needs all its time steps."""
+        across it: a kink in the spot is one in the variance too, and cells in both make most of the error."""
+        self.variance_emphasis = 0.0 if contract.has_right_to_stop else self.degeneracy
+        """How far work is moved from time steps to cells in the variance. With a right to stop none is: the mesh in
+        the variance is nested, and a free boundary needs all its steps."""
         self.scale = min(self.deviation, 1.5)
         """The distance in x that a mesh must resolve. Differences converge only once a cell is narrow in the log."""
 
