@@ -7,12 +7,20 @@ from itertools import takewhile
 
 import attrs
 
-from dslprice.language.semantics.trade import AUTO, EngineChoice, Trade
+from dslprice.language.semantics.trade import ALL, AUTO, EngineChoice, Trade
 from dslprice.models.spellings import rho_moves_yield
 from dslprice.pricing.comparison import best_of, compare
 from dslprice.pricing.options import Options
 from dslprice.pricing.running import Refusal, refusal_of, run_many
-from dslprice.pricing.selection import Candidate, auto_is_done, auto_order, auto_skips, candidates, states_cost
+from dslprice.pricing.selection import (
+    Candidate,
+    auto_is_done,
+    auto_order,
+    auto_skips,
+    candidates,
+    repeated_engine,
+    states_cost,
+)
 from dslprice.pricing.valuation import Valuation
 from dslprice.prose import named_error
 from dslprice.registry.engine import Task
@@ -37,9 +45,22 @@ def price_trades(trades: Sequence[Trade], options: Options, registry: Registry) 
             _offer_by_cost(candidates(choices, registry), group, options, registry)
         else:
             for candidate in candidates(choices, registry):
-                _offer(candidate, group, options, auto, registry)
+                cases_for_it = _without_repeats(candidate, group) if choices == ALL else group
+                _offer(candidate, cases_for_it, options, auto, registry)
         valuations.update((case, case.valuation(options, auto)) for case in group)
     return [valuations[case] for case in cases]
+
+
+def _without_repeats(candidate: Candidate, cases: list[_Case]) -> list[_Case]:
+    """`all`: the cases on which the engine would not just repeat an estimate. The others record that as its reason."""
+    fresh = []
+    for case in cases:
+        other = repeated_engine(candidate, case.contract, case.model)
+        if any(estimate.engine == other for estimate in case.found):
+            case.refusals[candidate.label] = Refusal(f"would only repeat the method of {other} on this trade")
+        else:
+            fresh.append(case)
+    return fresh
 
 
 def _offer_by_cost(chosen: list[Candidate], cases: list[_Case], options: Options, registry: Registry) -> None:

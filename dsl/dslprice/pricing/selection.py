@@ -86,6 +86,14 @@ def auto_skips(candidate: Candidate, contract: Contract, model: Model, found: li
     return kind == "approximation" or (bool(found) and kind in ("statistical", "lower-bound"))
 
 
+def repeated_engine(candidate: Candidate, contract: Contract, model: Model) -> str | None:
+    """The engine whose method this one says that it repeats on the trade, if any."""
+    try:
+        return candidate.engine.repeats(contract, model)
+    except Exception:  # As in `auto_skips`.
+        return None
+
+
 def auto_is_done(found: list[Estimate], task: Task) -> bool:
     """Whether `auto` stops here, or tries one more engine for the tolerance or for the boundary."""
     contract, _, request = task

@@ -85,6 +85,10 @@ class Engine:
         """The name of the engine to suggest for a trade that this one does not understand."""
         return None
 
+    def repeats(self, contract: Contract, model: Model) -> str | None:
+        """The name of an engine whose method this one comes down to on this trade. It is no second opinion then."""
+        return None
+
     def price(self, contract: Contract, model: Any, request: Request) -> Estimate:
         raise NotImplementedError
 

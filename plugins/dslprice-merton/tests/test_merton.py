@@ -37,7 +37,9 @@ def test_the_series_and_the_built_in_engines_give_the_known_prices(engine):
 )
 def test_the_series_fourier_and_monte_carlo_agree(text):
     valuation = price(text, "all", tol=0.1)
-    assert (set(valuation.estimates), valuation.verdict) == ({"merton-series", "fourier", "quad", "mc"}, "agree")
+    assert (set(valuation.estimates), valuation.verdict) == ({"merton-series", "fourier", "mc"}, "agree")
+    assert "repeat the method of fourier" in valuation.declined["quad"]
+    assert price(text, "merton-series, quad", tol=0.1).verdict == "agree"
 
 
 def test_the_series_and_fourier_agree_on_the_greeks():

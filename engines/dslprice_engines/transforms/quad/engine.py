@@ -25,6 +25,7 @@ from dslprice.plugin import (
     Term,
     has_ability,
     known_value,
+    shapes,
 )
 from dslprice_engines.transforms.quad import error_budget as budget
 
@@ -59,6 +60,11 @@ class Quadrature(Engine):
         if Term.OPTION_VALUE in contract.terms:
             return f"values call(K) and put(K) in an amount under lognormal models only, not {name}"
         return None
+
+    def repeats(self, contract: Contract, model: Model) -> str | None:
+        """With one step and no Gaussian density, the induction is one inversion of the characteristic function."""
+        is_one_step = isinstance(contract.shape, shapes.European | shapes.Digital)
+        return "fourier" if is_one_step and not has_ability(model, HasBlackVolatility) else None
 
     def cost_for(self, contract: Contract, model: Model, request: Request) -> float:
         """Measured on dated clauses under GBM. The grids are quicker elsewhere, and see more of a boundary."""
