@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Array
+from dslprice.plugin import Array, Term
 from dslprice_engines.montecarlo.dual.backward_step import Backward
 from dslprice_engines.montecarlo.dual.nested import PATHS_PER_POOL
 from dslprice_engines.montecarlo.dual.outer_paths import OuterPaths
@@ -56,6 +56,8 @@ class DualBound(NamedTuple):
 def dual_bound(simulation: Simulation, step_bias: Mean, paths_requested: int | None) -> DualBound | None:
     """`None` if there is no honest one."""
     problem, grid, runner = simulation.problem, simulation.grid, simulation.runner
+    if problem.timeline.rights and Term.OPTION_VALUE in problem.terms and problem.process.initial_factor is not None:
+        return None  # Valuing call(K) under a stochastic variance, at every nested node of every step, is too slow.
     with np.errstate(all="ignore"):
         levels = exercise_levels(problem, simulation.payoff_size)
         if levels is None or len(grid.steps) > _MOST_STEPS:
