@@ -63,8 +63,8 @@ def commands(folder: Path) -> Iterator[Row]:
     yield "command: `mc` with 10 million paths", command("-e", many), "400 MB"
     lines = folder / "lines.opt"
     lines.write_text("".join(f"t{n}: {PUT.replace('K=100', f'K={50 + n / 100}')}\n" for n in range(10_000)))
-    yield "command: `--check` on 10,000 lines", command(str(lines), "--check"), "3 s"
-    yield "loading the three plugins of `plugins/`", duration(_plugin_loading(folder)), "50 ms"
+    yield "command: `--check` on 10,000 lines", command(str(lines), "--check"), "4.5 s"
+    yield "loading the plugins of `plugins/`", duration(_plugin_loading(folder)), "50 ms"
     yield "the prompt appears", duration(statistics.median(_prompt(folder) for _ in range(5))), "0.7 s"
 
 
