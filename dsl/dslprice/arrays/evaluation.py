@@ -7,7 +7,7 @@ only marked, since reading it by itself gives the reason.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,21 +28,10 @@ from dslprice.language.semantics.sweeps import Sweep
 from dslprice.language.semantics.trade import EngineChoice
 from dslprice.language.semantics.trade_builder import TradeBuilder
 from dslprice.language.syntax.tree import Argument, Atom, Call, LetNode, Mistake, Node, Operation, TradeNode
+from dslprice.models.operations import operations
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    "+": np.add,
-    "-": np.subtract,
-    "*": np.multiply,
-    "/": np.divide,
-    "^": np.power,
-    "neg": np.negative,
-    "abs": np.abs,
-    "exp": np.exp,
-    "log": np.log,
-    "sqrt": np.sqrt,
-    "max": lambda *operands: reduce(np.maximum, operands),
-    "min": lambda *operands: reduce(np.minimum, operands),
-}
+_ARITHMETIC = ("+", "-", "*", "/", "^", "abs", "exp", "log", "sqrt", "max", "min")
+_OPERATIONS: dict[str, Callable[..., Any]] = {name: operations()[name] for name in _ARITHMETIC} | {"neg": np.negative}
 
 
 @frozen(eq=False)
