@@ -25,7 +25,6 @@ from dslprice.plugin import (
     Term,
     has_ability,
     known_value,
-    shapes,
 )
 from dslprice_engines.transforms.quad import error_budget as budget
 
@@ -63,7 +62,7 @@ class Quadrature(Engine):
 
     def repeats(self, contract: Contract, model: Model) -> str | None:
         """With one step and no Gaussian density, the induction is one inversion of the characteristic function."""
-        is_one_step = isinstance(contract.shape, shapes.European | shapes.Digital)
+        is_one_step = not contract.terms  # All is paid at expiry.
         return "fourier" if is_one_step and not has_ability(model, HasBlackVolatility) else None
 
     def cost_for(self, contract: Contract, model: Model, request: Request) -> float:
