@@ -58,6 +58,7 @@ class ContractLexer(RegexLexer):
             (r"\d{4}-\d\d-\d\d", Literal.Date),
             (r"(?:\d+(?:\.\d+)?|\.\d+)(?:e[+-]?\d+)?(?: ?%|(?:bp|[dwmy])\b)?", Number),
             (rf"{_NAME}(?=\s*=(?!=))", Name.Attribute),
+            (r"fitted\s+to\b", Keyword),
             (r"(?:if|then|else|and|or|step)\b", Operator.Word),
             (r"(?:forever|true|false)\b|\?", Keyword.Constant),
             (rf"(?:{_BUILT_IN})(?=\s*\()", Name.Builtin),

@@ -82,6 +82,8 @@ def _known_mistake(text: str, before: str, token: str, after: str, expected: set
         return "a decimal point needs one number before it and digits after it", "write 1 or 1.0"
     if token == "*" and before.endswith("*"):
         return "'**' is not an operator", "write powers with '^'"
+    if expected == {"STRING"}:
+        return "a file's name in quotes is expected here", 'write it as "quotes.csv"'
     if token in ("'", '"'):
         return "this quotation mark is never closed, or text does not belong here", "quote only names and settings"
     if token in (")", "]", "}") and expected & {"$END", "ON"}:

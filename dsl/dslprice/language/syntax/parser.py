@@ -152,6 +152,16 @@ class _Builder(Transformer[Token, Any]):
 
     model = call
 
+    def fitted(self, model: Node, _keyword: Token, token: Token) -> Call:
+        file = self.text(token)
+        if isinstance(model, Atom) and model.kind == "name":
+            return Call(model.start, file.end, model, None, 1, file)
+        if not isinstance(model, Call):
+            raise Mistake(
+                model, "only a model can be fitted", 'write one such as GBM(S=100, r=5%, sigma=?) fitted to "…"'
+            )
+        return Call(model.start, file.end, model.name, model.items, model.depth, file)
+
     def let(self, keyword: Token, key: Token, value: Node) -> LetNode:
         return LetNode(_atom(keyword).start, value.end, _key(key), value)
 

@@ -49,6 +49,8 @@ class Call(Node):
     name: Atom
     items: tuple[Node, ...] | None
     depth: int
+    fitted_to: Atom | None = None
+    """The name of a file of quotes, after a model."""
 
 
 @frozen

@@ -1,0 +1,1 @@
+"""Fit a model's unknown parameters to market quotes."""
