@@ -11,7 +11,7 @@ from dslprice.models import curves
 from dslprice.models.black import black
 from dslprice.models.model import Model
 from dslprice.models.square_root import SquareRootProcess
-from dslprice.models.surfaces import Surface
+from dslprice.models.surfaces import AnySurface
 
 if TYPE_CHECKING:
     import numpy as np
@@ -153,7 +153,7 @@ class HasLocalVariance(Model, Ability):
 
     def breaks(self) -> list[float]:
         values = (getattr(self, p.name) for p in self.parameters if p.type == "surface")
-        changes = (time for value in values if isinstance(value, Surface) for time in value.breaks)
+        changes = (time for value in values if isinstance(value, AnySurface) for time in value.breaks)
         return sorted({*Model.breaks(self), *changes})
 
 

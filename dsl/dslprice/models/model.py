@@ -11,7 +11,7 @@ from dslprice.contracts.parameters import Parameter
 from dslprice.contracts.terms import Term
 from dslprice.models import curves
 from dslprice.models.black import exp
-from dslprice.models.surfaces import Surface, surface_at
+from dslprice.models.surfaces import AnySurface, surface_at
 
 if TYPE_CHECKING:
     from typing import Self
@@ -106,7 +106,7 @@ class Model:
         if self.volatility is None:
             return None
         value = getattr(self, self.volatility)
-        if isinstance(value, Surface):
+        if isinstance(value, AnySurface):
             return float(surface_at(value, self.S, 0.0))
         return min(quote for _, quote in value) if isinstance(value, tuple) else value
 

@@ -13,6 +13,7 @@ from dslprice.contracts.expressions import Binary, Expr, Function, If, Negate, N
 from dslprice.contracts.notation import write_expr
 from dslprice.contracts.parameters import ParameterError, time_resolution
 from dslprice.models.operations import operations
+from dslprice.models.surface_table import SurfaceTable
 
 if TYPE_CHECKING:
     from typing import Self
@@ -57,9 +58,13 @@ class Surface:
         return attrs.evolve(self, expr=expr, breaks=tuple(time - years for time in self.breaks if time > years))
 
 
-def surface_at(surface: Surface | float, spot: Values, time: Values) -> Values:
+AnySurface = Surface | SurfaceTable
+"""What a parameter of type "surface" holds, if not a number."""
+
+
+def surface_at(surface: AnySurface | float, spot: Values, time: Values) -> Values:
     """The value of a parameter of type "surface", with only the dimensions on which it depends. It may hold NaN."""
-    if not isinstance(surface, Surface):
+    if not isinstance(surface, AnySurface):
         return surface
     import numpy as np
 
@@ -68,7 +73,7 @@ def surface_at(surface: Surface | float, spot: Values, time: Values) -> Values:
         piece = np.searchsorted(edges[1:-1], time, side="right")
         time = np.minimum(np.maximum(time, edges[piece] * (1 + _CLEARANCE)), edges[piece + 1] * (1 - _CLEARANCE))
     with np.errstate(all="ignore"):
-        return _value(surface.expr, spot, time)
+        return _value(surface.expr, spot, time) if isinstance(surface, Surface) else surface.at(spot, time)
 
 
 def _value(expr: Expr, spot: Values, time: Values) -> Values:

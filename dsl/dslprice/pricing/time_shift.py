@@ -18,7 +18,7 @@ from dslprice.models.dividends import DIVIDENDS, WithDividends
 from dslprice.models.local_variance import checked_local_variance
 from dslprice.models.local_vol import LocalVol
 from dslprice.models.model import RATE_CURVE, SPOT, YIELD_CURVE, Model
-from dslprice.models.surfaces import Surface
+from dslprice.models.surfaces import AnySurface
 from dslprice.timeline.times import moved_contract, moved_value, timed_parameters, with_settled_times
 from dslprice.timeline.today import average_with
 
@@ -41,7 +41,7 @@ def shifted_in_time(contract: Contract, model: Model, years: float) -> tuple[Con
     changes: dict[str, Any] = {}
     for parameter in model.parameters:
         value = timed.get(parameter.name)
-        if isinstance(value, Surface):
+        if isinstance(value, AnySurface):
             changes[parameter.name] = value.later(years)
         elif not isinstance(value, tuple):  # A time alone may be a span, as a half-life is.
             continue

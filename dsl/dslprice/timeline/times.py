@@ -18,7 +18,7 @@ from dslprice.contracts.contract import Contract
 from dslprice.contracts.expressions import Expr, Path
 from dslprice.contracts.parameters import time_resolution
 from dslprice.models.model import Model
-from dslprice.models.surfaces import Surface
+from dslprice.models.surfaces import AnySurface
 
 Move = Callable[[float], float]
 """Gives the time that takes another's place."""
@@ -28,7 +28,7 @@ _TIMED = frozenset({"time", "schedule", "dates", "weights", "amounts", "curve", 
 
 def times_in(value: Any) -> list[Any]:
     """The times in a parameter's value: one time, a tuple of times, (time, amount) pairs, or a surface's breaks."""
-    if isinstance(value, Surface):
+    if isinstance(value, AnySurface):
         return list(value.breaks)
     return [item[0] if isinstance(item, tuple) else item for item in value] if isinstance(value, tuple) else [value]
 
@@ -49,7 +49,7 @@ def timed_parameters(model: Model) -> dict[str, Any]:
     timed = {}
     for p in model.parameters:
         value = getattr(model, p.name) if p.type in _TIMED else None
-        if value and (isinstance(value, tuple | Surface) or p.type == "time"):
+        if value and (isinstance(value, tuple | AnySurface) or p.type == "time"):
             timed[p.name] = value
     return timed
 
@@ -71,7 +71,7 @@ def times_of_trade(contract: Contract, model: Model) -> Iterator[float]:
 
 def moved_value(value: Any, move: Move) -> Any:
     """The value with its times moved, unless that would merge two entries of one schedule and so lose one."""
-    if isinstance(value, Surface):
+    if isinstance(value, AnySurface):
         return attrs.evolve(value, breaks=tuple(dict.fromkeys(map(move, value.breaks))))
     if not isinstance(value, tuple):
         return move(value) if isinstance(value, float) else value

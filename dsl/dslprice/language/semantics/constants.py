@@ -177,8 +177,10 @@ def _calculate(node: Node, name: str, function: Callable[..., Any], operands: li
     return Years(result) if any(timed) and not isinstance(result, bool) else result
 
 
-def _entry(node: Node, scope: Scope) -> float | datetime.date | EllipsisType:
+def _entry(node: Node, scope: Scope) -> float | datetime.date | EllipsisType | tuple[Any, ...]:
     """One entry of a list. A date stays one, to be counted from the `today` in force where the list is used."""
+    if type(node) is Operation and node.operator == "list":
+        return _list(node, scope)
     if type(node) is Atom and isinstance(value := value_of(node, scope), datetime.date | float | EllipsisType):
         return value
     return scalar_of(node, scope)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import math
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 from dslprice.contracts.parameters import Parameter, ParameterError, time_resolution
@@ -12,8 +12,9 @@ from dslprice.language import limits
 from dslprice.language.semantics.formulas import surface_of
 from dslprice.language.semantics.placeholders import holds_unknown
 from dslprice.language.semantics.scope import Scope
-from dslprice.language.semantics.values import Formula, Years, described
-from dslprice.models.surfaces import Surface
+from dslprice.language.semantics.values import Formula, Years, described, is_table
+from dslprice.models.surface_table import Row, SurfaceTable
+from dslprice.models.surfaces import AnySurface
 
 NUMBER_TYPES = ("number", "time", "curve", "surface")
 """The types of parameter that one float can fill."""
@@ -133,14 +134,44 @@ def _number(value: Any, parameter: Parameter) -> float:
     return value
 
 
-def _surface(value: Any, parameter: Parameter, scope: Scope) -> Surface | float:
-    """A number, or an expression in S and t, which may be given as text."""
+def _surface(value: Any, parameter: Parameter, scope: Scope) -> AnySurface | float:
+    """A number, an expression in S and t, or a table, any of which may be given as text."""
     if isinstance(value, Formula | str):
         value = surface_of(value, parameter, scope)
+    if is_table(value):
+        return _table(value, parameter, scope)
     if type(value) is tuple:
         message = f"{parameter.name} takes a number or an expression in S and t, not {described(value)}"
         raise ParameterError(message, parameter.name, "write one such as: if t < 6m then 20% else 25%")
-    return value if isinstance(value, Surface) else _number(value, parameter)
+    return value if isinstance(value, AnySurface) else _number(value, parameter)
+
+
+def _table(rows: tuple[Any, ...], parameter: Parameter, scope: Scope) -> SurfaceTable:
+    name = parameter.name
+    if not (_is_pairs(rows) and all(row and _is_pairs(row) for _, row in rows)):
+        hint = "write [6m: [90: 24%, 110: 19%], 1y: [80: 25%, 120: 18%]]"
+        raise ParameterError(f"each time in the table of {name} needs its values by spot", name, hint)
+    times = tuple(time_of(time, name, scope) for time, _ in rows)
+    check_rising(list(times), name)
+    if times[0] == 0:
+        raise ParameterError(f"a row of {name} holds up to its time, which must be after today", name)
+    return SurfaceTable(tuple((time, _row(row, time, parameter)) for time, (_, row) in zip(times, rows, strict=True)))
+
+
+def _row(row: tuple[Any, ...], time: float, parameter: Parameter) -> Row:
+    place = f"the row of {parameter.name} for the time {time:.6g}"
+    for item in chain.from_iterable(row):
+        if type(item) is not float or item <= 0:
+            found = f"{item:.6g}" if type(item) is float else described(item)
+            raise ParameterError(f"{place} takes numbers above 0, not {found}", parameter.name)
+    for (lower, _), (higher, _) in pairwise(row):
+        if math.log(higher) <= math.log(lower):
+            raise ParameterError(f"the spots in {place} must rise: {higher:.6g} follows {lower:.6g}", parameter.name)
+    return tuple((spot, _number(value, parameter)) for spot, value in row)
+
+
+def _is_pairs(value: Any) -> bool:
+    return type(value) is tuple and all(type(item) is tuple and len(item) == 2 for item in value)
 
 
 def _count(value: Any, parameter: Parameter) -> int:
@@ -160,7 +191,7 @@ def _flag(value: Any, name: str) -> bool:
 def _amounts(value: Any, parameter: Parameter, scope: Scope) -> tuple[tuple[float, Any], ...]:
     """The (time, amount) pairs of dividends, weights or a curve."""
     name = parameter.name
-    if type(value) is not tuple or not all(type(item) is tuple and len(item) == 2 for item in value):
+    if not _is_pairs(value) or is_table(value):
         raise ParameterError(f"{name} takes amounts by time, not {described(value)}", name, "write [3m: 2, 6m: 2]")
     times = times_of(tuple(time for time, _ in value), name, scope)
     if parameter.type == "curve" and (not times or times[0] == 0):

@@ -15,7 +15,8 @@ from attrs import field, frozen
 
 from dslprice.contracts.notation import write_number
 from dslprice.language.syntax.tree import Node
-from dslprice.models.surfaces import Surface
+from dslprice.models.surface_table import SurfaceTable
+from dslprice.models.surfaces import AnySurface, Surface
 
 DAYS_A_YEAR = 365
 
@@ -43,7 +44,7 @@ def from_python(value: Any) -> Any:
         return value.date() if isinstance(value, datetime.datetime) else value
     if isinstance(value, datetime.timedelta):
         return Years(value / datetime.timedelta(days=DAYS_A_YEAR))
-    if isinstance(value, bool | str | Surface):
+    if isinstance(value, bool | str | AnySurface):
         return value
     if isinstance(value, Real):
         if not math.isfinite(value):
@@ -61,7 +62,7 @@ def write_value(value: Any) -> str:
     if isinstance(value, tuple):
         parts = (": ".join(map(write_value, item)) if isinstance(item, tuple) else write_value(item) for item in value)
         return f"[{', '.join(parts)}]"
-    if isinstance(value, Formula | Surface):
+    if isinstance(value, Formula | AnySurface):
         return str(value.surface if isinstance(value, Formula) else value)
     if value is ...:
         return "?"
@@ -70,11 +71,18 @@ def write_value(value: Any) -> str:
     return write_number(value) + ("y" if isinstance(value, Years) and value < math.inf else "")
 
 
+def is_table(value: Any) -> bool:
+    """Whether the value is a list by time that holds lists, as a surface's table does."""
+    return type(value) is tuple and any(type(item) is tuple and tuple in map(type, item) for item in value)
+
+
 def described(value: Any) -> str:
     """What kind of thing a value is, for a message."""
     kinds = {bool: "a comparison", Years: "a time", float: "a number", str: "text", datetime.date: "a date"}
     if isinstance(value, Formula | Surface):
         return "an expression in S and t"
+    if isinstance(value, SurfaceTable) or is_table(value):
+        return "a table by time and spot"
     if isinstance(value, tuple):
         return "amounts by time" if value and isinstance(value[0], tuple) else "a list"
     return "'?'" if value is ... else kinds.get(type(value), "a model")
