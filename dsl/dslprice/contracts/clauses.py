@@ -1,18 +1,21 @@
-"""The five kinds of clause to which every contract reduces. Each checks itself when built."""
+"""The kinds of clause to which every contract reduces. Each checks itself when built."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import Literal, TypeAlias, cast
+from typing import Any, ClassVar, Literal, TypeAlias, cast
 
 import attrs
 from attrs import field, frozen
 
-from dslprice.contracts.expressions import Expr, as_number, rewritten, variables
+from dslprice.contracts.expressions import ZERO, Expr, Kept, as_condition, as_number, rewritten, variables
 from dslprice.contracts.parameters import MalformedContract, checked_times
 
 When: TypeAlias = Literal["anytime", "expiry"] | tuple[float, ...]
 """At every moment, at expiry, or at strictly rising times in [0, T]."""
+
+Changes: TypeAlias = tuple[tuple[Kept, Expr], ...]
+"""Kept values, each with what it becomes. Every right side reads the values from before the changes."""
 
 
 def _as_when(when: str | Iterable[float]) -> When:
@@ -33,6 +36,13 @@ def _as_level(level: Expr | float) -> Expr:
     if "S" in variables(level := as_number(level)):
         raise MalformedContract("a level may depend on time, but not on the spot or its path")
     return level
+
+
+def _as_changes(changes: Iterable[tuple[Kept, Expr | float]]) -> Changes:
+    checked = tuple((kept, as_number(value)) for kept, value in changes)
+    if not checked or len(dict(checked)) < len(checked) or any(type(kept) is not Kept for kept, _ in checked):
+        raise MalformedContract("a clause sets one or more kept values, each once")
+    return checked
 
 
 @frozen
@@ -88,22 +98,127 @@ class Starts:
     when: When = field(default="anytime", converter=_as_when)
 
 
-Clause: TypeAlias = Pays | Costs | MayStop | Ends | Starts
+@frozen
+class IssuerMayStop:
+    """The issuer may end the contract by paying `amount`, and does when that costs it less."""
+
+    amount: Expr = field(converter=as_number)
+    when: When = field(default="anytime", converter=_as_when)
+
+
+@frozen
+class Sets:
+    """Kept values change. Never `anytime`."""
+
+    changes: Changes = field(converter=_as_changes)
+    when: When = field(converter=_as_when)
+    amount: ClassVar[Expr] = ZERO
+
+    def __attrs_post_init__(self) -> None:
+        if self.when == "anytime":
+            raise MalformedContract("Sets needs dates; a change at a touch is SetsAtTouch")
+
+
+@frozen
+class SetsAtTouch:
+    """Kept values change when the spot is first at or past `level`, and again only after a dated clause has set one."""
+
+    changes: Changes = field(converter=_as_changes)
+    direction: int = field(converter=_as_direction)
+    level: Expr = field(converter=_as_level)
+    amount: ClassVar[Expr] = ZERO
+    when: ClassVar[When] = "anytime"
+
+
+@frozen
+class MaySet:
+    """The holder may make the changes and take `amount`, and the contract goes on.
+
+    It can be used once on each date. With `anytime` it can be used again at once, so its condition must run out.
+    """
+
+    changes: Changes = field(converter=_as_changes)
+    amount: Expr = field(converter=as_number)
+    when: When = field(converter=_as_when)
+
+
+Unconditional: TypeAlias = Pays | Costs | MayStop | Ends | Starts | IssuerMayStop | Sets | SetsAtTouch | MaySet
+Triggered: TypeAlias = Ends | Starts | SetsAtTouch
+ANY_SPOT = (1, ZERO)
+"""The direction and level of a trigger that every spot meets: for a dated clause whose condition says it all."""
+
+
+@frozen
+class Conditional:
+    """A clause that does nothing where the condition is false. That of an `anytime` trigger does not read the spot."""
+
+    condition: Expr = field(converter=as_condition)
+    clause: Unconditional
+
+    def __attrs_post_init__(self) -> None:
+        if self.when == "anytime" and isinstance(self.clause, Triggered) and "S" in variables(self.condition):
+            raise MalformedContract("beside a continuous trigger, a condition cannot depend on the spot or its path")
+
+    @property
+    def amount(self) -> Expr:
+        return self.clause.amount
+
+    @property
+    def when(self) -> When:
+        return self.clause.when
+
+
+Clause: TypeAlias = Unconditional | Conditional
+
+
+def bare(clause: Clause) -> Unconditional:
+    """The clause without its condition."""
+    return clause.clause if isinstance(clause, Conditional) else clause
+
+
+def condition_of(clause: Clause) -> Expr | None:
+    return clause.condition if isinstance(clause, Conditional) else None
+
+
+def only_if(condition: Expr | None, clause: Unconditional) -> Clause:
+    """The clause under the condition, if there is one."""
+    return clause if condition is None else Conditional(condition, clause)
 
 
 def level_of(clause: Clause) -> Expr | None:
     """The barrier that the clause watches, if it has one."""
-    return clause.level if isinstance(clause, Ends | Starts) else None
+    return inner.level if isinstance(inner := bare(clause), Triggered) else None
+
+
+def changes_of(clause: Clause) -> Changes:
+    return inner.changes if isinstance(inner := bare(clause), Sets | SetsAtTouch | MaySet) else ()
+
+
+def expressions_of(clause: Clause) -> list[Expr]:
+    """All that the clause reads: its amount, level and condition, and the right sides of its changes."""
+    parts = (clause.amount, level_of(clause), condition_of(clause), *(value for _, value in changes_of(clause)))
+    return [part for part in parts if part is not None]
 
 
 def nodes_of(clause: Clause) -> list[Expr]:
-    """Every node of the clause's amount, and of its level."""
-    level = level_of(clause)
-    return [*clause.amount.walk(), *(level.walk() if level else ())]
+    """Every node of all that the clause reads."""
+    return [node for expr in expressions_of(clause) for node in expr.walk()]
+
+
+def evolved(clause: Clause, **fields: Any) -> Clause:
+    """The clause with other values in some of its fields, under the same condition."""
+    return only_if(condition_of(clause), attrs.evolve(bare(clause), **fields))
 
 
 def rewritten_clause(clause: Clause, replace: Callable[[Expr], Expr]) -> Clause:
-    """The clause with its amount and its level `rewritten`."""
-    if isinstance(clause, Ends | Starts):
-        clause = attrs.evolve(clause, level=rewritten(clause.level, replace))
-    return attrs.evolve(clause, amount=rewritten(clause.amount, replace))
+    """The clause with all its expressions `rewritten`, the kept values that it sets among them."""
+    if isinstance(clause, Conditional):
+        return Conditional(rewritten(clause.condition, replace), bare(rewritten_clause(clause.clause, replace)))
+    fields: dict[str, Any] = {}
+    if not isinstance(clause, Sets | SetsAtTouch):
+        fields["amount"] = rewritten(clause.amount, replace)
+    if isinstance(clause, Triggered):
+        fields["level"] = rewritten(clause.level, replace)
+    if changes := changes_of(clause):
+        fields["changes"] = [(replace(kept), rewritten(value, replace)) for kept, value in changes]
+    return attrs.evolve(clause, **fields)

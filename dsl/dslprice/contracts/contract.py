@@ -8,15 +8,16 @@ from typing import TypeVar, get_args
 
 from attrs import field, frozen
 
-from dslprice.contracts.clauses import Clause, Pays, Starts
-from dslprice.contracts.expressions import ZERO, Path
+from dslprice.contracts.clauses import Clause, Conditional, Pays, Starts, Unconditional, bare, changes_of, nodes_of
+from dslprice.contracts.expressions import ZERO, Expr, Fixing, Kept, Path
 from dslprice.contracts.parameters import MalformedContract, time_resolution
 from dslprice.contracts.recognition import shape_of
 from dslprice.contracts.shapes import European, Shape
-from dslprice.contracts.terms import Term, terms_of
+from dslprice.contracts.terms import HOLDER_RIGHTS, ISSUER_RIGHTS, Term, terms_of
 
 C = TypeVar("C")
-_CLAUSE_TYPES = frozenset(get_args(Clause))
+E = TypeVar("E", bound=Expr)
+_CLAUSE_TYPES = frozenset(get_args(Unconditional))
 
 
 @frozen
@@ -30,8 +31,9 @@ class Event:
 def _as_clauses(clauses: Iterable[Clause]) -> tuple[Clause, ...]:
     checked = tuple(clauses)
     for clause in checked:
-        if type(clause) not in _CLAUSE_TYPES:  # A subclass may mean something else, which no engine would know.
-            raise MalformedContract(f"{type(clause).__name__} is not one of the five kinds of clause")
+        # A subclass may mean something else, which no engine would know.
+        if (kind := type(clause.clause if type(clause) is Conditional else clause)) not in _CLAUSE_TYPES:
+            raise MalformedContract(f"{kind.__name__} is not one of the kinds of clause")
     return checked
 
 
@@ -58,10 +60,13 @@ class Contract:
             raise MalformedContract(f"a contract's expiry cannot be {self.expiry}")
         last_times = [clause.when[-1] for clause in self.clauses if isinstance(clause.when, tuple)]
         last_times += [path.times[-1] if path.times else path.start for path in self.paths]
+        last_times += [fixing.time for fixing in self.fixings]
         if (last := max(last_times, default=0.0)) > self.expiry + time_resolution(self.expiry):
             raise MalformedContract(f"the date {last:.6g} is after expiry, T={self.expiry:.6g}")
-        if len({clause.amount for clause in self.clauses if type(clause) is Starts}) > 1:
+        if len({clause.amount for clause in self.clauses if type(bare(clause)) is Starts}) > 1:
             raise MalformedContract("the 'starts' clauses disagree on what is paid if none is met")
+        if len({kept.name for kept in self.kept}) < len(self.kept):
+            raise MalformedContract("a kept value has two different values today")
 
     def _is_vanilla(self) -> bool:
         """Whether it is one European payoff, which spares a large book the walks over its clauses."""
@@ -75,7 +80,7 @@ class Contract:
     def events(self) -> tuple[Event, ...]:
         """Every date on which a dated clause applies, in rising order. Payments written `at expiry` come last."""
         by_time: dict[float, list[Clause]] = {}
-        for clause in sorted(self.clauses, key=lambda c: type(c) is Pays and c.when == "expiry"):
+        for clause in sorted(self.clauses, key=lambda c: type(bare(c)) is Pays and c.when == "expiry"):
             if clause.when != "anytime":
                 for time in (self.expiry,) if isinstance(clause.when, str) else clause.when:
                     by_time.setdefault(time, []).append(clause)
@@ -83,16 +88,31 @@ class Contract:
 
     @cached_property
     def paths(self) -> tuple[Path, ...]:
-        """The distinct path statistics that the amounts read."""
-        if self._is_vanilla():
-            return ()
-        nodes = (node for clause in self.clauses for node in clause.amount.walk())
-        return tuple(dict.fromkeys(node for node in nodes if isinstance(node, Path)))
+        """The distinct path statistics that the clauses read."""
+        return self._distinct(Path)
+
+    @cached_property
+    def fixings(self) -> tuple[Fixing, ...]:
+        """The distinct fixings, `S(time)`, that the clauses read."""
+        return self._distinct(Fixing)
+
+    @cached_property
+    def kept(self) -> tuple[Kept, ...]:
+        """The kept values that the clauses set or read."""
+        changed = (kept for clause in self.clauses for kept, _ in changes_of(clause))
+        return tuple(dict.fromkeys((*changed, *self._distinct(Kept))))
+
+    def _distinct(self, kind: type[E]) -> tuple[E, ...]:
+        return tuple(dict.fromkeys(node for node in self._nodes if type(node) is kind))
+
+    @cached_property
+    def _nodes(self) -> list[Expr]:
+        return [] if self._is_vanilla() else [node for clause in self.clauses for node in nodes_of(clause)]
 
     @property
     def has_right_to_stop(self) -> bool:
-        """Whether the holder has any choice, on dates or at any time."""
-        return Term.STOP_ANYTIME in self.terms or Term.STOP_ON_DATES in self.terms
+        """Whether the holder or the issuer has any choice, on dates or at any time."""
+        return not (self.terms.isdisjoint(HOLDER_RIGHTS) and self.terms.isdisjoint(ISSUER_RIGHTS))
 
     @property
     def is_discounted_once(self) -> bool:
@@ -100,7 +120,7 @@ class Contract:
         if self.terms & {Term.FOREVER, Term.MARKET_RATES, Term.OPTION_VALUE}:
             return False
         return all(
-            type(clause) is Starts or clause.amount == ZERO or clause.when in ("expiry", (self.expiry,))
+            type(bare(clause)) is Starts or clause.amount == ZERO or clause.when in ("expiry", (self.expiry,))
             for clause in self.clauses
         )
 

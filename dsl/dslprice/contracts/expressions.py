@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, Literal, get_args
+from functools import partial, reduce
+from typing import Literal, get_args
 
-import attrs
 from attrs import field, frozen
 
 from dslprice.contracts.parameters import MalformedContract, checked_times
@@ -16,6 +16,7 @@ VARIABLES = ("S", "t", "tau", "T", "r", "D", "sigma")
 COMPARISONS = frozenset({"<", "<=", ">", ">=", "==", "!="})
 _CONNECTIVES = frozenset({"and", "or"})
 _CONDITIONS = COMPARISONS | _CONNECTIVES
+_OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "==", "and": "or", "or": "and"}
 _OPERATORS = _CONDITIONS | {"+", "-", "*", "/", "^"}
 _UNARY_FUNCTIONS = ("abs", "exp", "log", "sqrt", "N")
 
@@ -79,7 +80,7 @@ def as_number(value: Expr | float) -> Expr:
     return as_expr(value)
 
 
-def _as_condition(value: Expr | float) -> Expr:
+def as_condition(value: Expr | float) -> Expr:
     """An expression that is true or false. A number counts as true unless it is 0."""
     return value if type(value) is Binary and value.operator in _CONDITIONS else Binary("!=", as_expr(value), ZERO)
 
@@ -128,7 +129,7 @@ class Binary(Expr):
     def __attrs_post_init__(self) -> None:
         if self.operator not in _OPERATORS:
             raise MalformedContract(f"unknown operator {self.operator!r}")
-        as_operand = _as_condition if self.operator in _CONNECTIVES else as_number
+        as_operand = as_condition if self.operator in _CONNECTIVES else as_number
         object.__setattr__(self, "left", as_operand(self.left))
         object.__setattr__(self, "right", as_operand(self.right))
 
@@ -145,7 +146,7 @@ class Binary(Expr):
 class If(Expr):
     """`if condition then … else …`."""
 
-    condition: Expr = field(converter=_as_condition)
+    condition: Expr = field(converter=as_condition)
     then: Expr = field(converter=as_number)
     otherwise: Expr = field(converter=as_number)
 
@@ -230,6 +231,22 @@ class Path(Expr):
         return self.weight + (expiry - self.start if self.times is None else sum(self.weights))
 
 
+@frozen(cache_hash=True)
+class Kept(Expr):
+    """A number that the contract remembers, and that its clauses set."""
+
+    name: str
+    value: float | None
+    """What it holds today, before today's clauses. `None` if nothing reads it before it is set."""
+
+
+@frozen
+class Fixing(Expr):
+    """`S(time)`: the spot as it was fixed at that time, after any dividend. Nothing may read it earlier."""
+
+    time: float = field(converter=float)
+
+
 ZERO = Number(0.0)
 S = Variable("S")
 TAU = Variable("tau")
@@ -249,22 +266,49 @@ def minimum(*arguments: Expr | float) -> Expr:
 
 
 def variables(expr: Expr) -> frozenset[str]:
-    """The variables on which the expression depends, counting those behind `call(K)` and path statistics."""
+    """The variables on which the expression depends, counting those behind `call(K)` and path statistics.
+
+    Kept values and fixings count as the one variable "kept".
+    """
     names: set[str] = set()
     for node in expr.walk():
         if isinstance(node, Variable):
             names.add(node.name)
         elif isinstance(node, OptionValue | Path):
             names.update(("S", "t"))
+        elif isinstance(node, Kept | Fixing):
+            names.add("kept")
     return frozenset(names)
+
+
+def negation(condition: Expr) -> Expr:
+    """The condition that holds where this one does not."""
+    condition = as_condition(condition)
+    assert type(condition) is Binary
+    sides = map(negation, condition.children) if condition.operator in _CONNECTIVES else condition.children
+    return Binary(_OPPOSITES[condition.operator], *sides)
+
+
+def all_of(conditions: Iterable[Expr | None]) -> Expr | None:
+    """The condition that all these hold. `None` is the condition that always does."""
+    given = [condition for condition in conditions if condition is not None]
+    return reduce(partial(Binary, "and"), given) if given else None
+
+
+def with_children(expr: Expr, children: Iterable[Expr]) -> Expr:
+    """The same operation on other operands."""
+    match expr:
+        case Binary(operator):
+            return Binary(operator, *children)
+        case Function(name):
+            return Function(name, children)
+        case OptionValue(side):
+            return OptionValue(side, *children)
+        case If() | Negate():
+            return type(expr)(*children)
+    return expr
 
 
 def rewritten(expr: Expr, replace: Callable[[Expr], Expr]) -> Expr:
     """The expression with `replace` applied to every node, from the leaves up."""
-    changes: dict[str, Any] = {}
-    for name, value in attrs.asdict(expr, recurse=False).items():  # type: ignore[arg-type]
-        if isinstance(value, Expr):
-            changes[name] = rewritten(value, replace)
-        elif type(expr) is Function and name == "arguments":
-            changes[name] = tuple(rewritten(argument, replace) for argument in value)
-    return replace(attrs.evolve(expr, **changes) if changes else expr)  # type: ignore[misc]
+    return replace(with_children(expr, [rewritten(child, replace) for child in expr.children]))

@@ -5,19 +5,24 @@ from __future__ import annotations
 import math
 from typing import assert_never
 
-from dslprice.contracts.clauses import Clause, Costs, Ends, MayStop, Pays, Starts, When
+from dslprice.contracts import clauses as kinds
+from dslprice.contracts.clauses import Changes, Clause, When
 from dslprice.contracts.expressions import (
     COMPARISONS,
     ZERO,
     Binary,
     Expr,
+    Fixing,
     Function,
     If,
+    Kept,
     Negate,
     Number,
     OptionValue,
     Path,
+    S,
     Variable,
+    all_of,
 )
 
 _IF, _OR, _AND, _COMPARE, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(9)
@@ -50,8 +55,10 @@ def write_expr(expr: Expr, expiry: float = math.inf, binding: int = _IF) -> str:
     match expr:
         case Number(value):
             text, own = write_number(value), _SIGN if value < 0 else _ATOM
-        case Variable(name):
+        case Variable(name) | Kept(name):
             text = name
+        case Fixing(time):
+            text = f"S({write_number(time)})"
         case Negate(operand):
             text, own = "-" + write_expr(operand, expiry, _POWER), _SIGN
         case Binary(operator, left, right):
@@ -77,25 +84,43 @@ def write_expr(expr: Expr, expiry: float = math.inf, binding: int = _IF) -> str:
 def write_clause(clause: Clause, expiry: float = math.inf) -> str:
     """The clause as a line of a `contract`."""
     amount = write_expr(clause.amount, expiry)
-    when = _write_when(clause.when, expiry)
-    match clause:
-        case Pays():
+    condition = _whole_condition(clause)
+    guard = "" if condition is None else f"when {write_expr(condition, expiry, _OR)} "
+    when = guard + _write_when(clause.when, expiry)
+    match inner := kinds.bare(clause):
+        case kinds.Pays():
             return f"pays {amount} {when}"
-        case Costs():
-            return f"costs {amount} {'per year' if clause.when == 'anytime' else when}"
-        case MayStop():
+        case kinds.Costs():
+            return f"costs {amount} {f'{guard}per year' if clause.when == 'anytime' else when}"
+        case kinds.MayStop():
             return f"may stop for {amount} {when}"
-        case Ends():
-            return f"ends with {amount} {_write_trigger(clause, expiry)} {when}"
-        case Starts():
-            otherwise = "" if clause.amount == ZERO else f" else {amount}"
-            return f"starts {_write_trigger(clause, expiry)} {when}{otherwise}"
+        case kinds.IssuerMayStop():
+            return f"issuer may stop for {amount} {when}"
+        case kinds.Ends():
+            return f"ends with {amount} {when}"
+        case kinds.Starts():
+            return f"starts {when}" if clause.amount == ZERO else f"starts {when} else {amount}"
+        case kinds.Sets(changes) | kinds.SetsAtTouch(changes):
+            return f"sets {_write_changes(changes, expiry)} {when}"
+        case kinds.MaySet(changes):
+            paid = "" if clause.amount == ZERO else f"for {amount} "
+            return f"may set {_write_changes(changes, expiry)} {paid}{when}"
         case _:
-            assert_never(clause)
+            assert_never(inner)
 
 
-def _write_trigger(clause: Ends | Starts, expiry: float) -> str:
-    return f"when S {'>=' if clause.direction > 0 else '<='} {write_expr(clause.level, expiry, _SUM)}"
+def _whole_condition(clause: Clause) -> Expr | None:
+    """What follows `when`: the clause's trigger, and its condition."""
+    inner, condition = kinds.bare(clause), kinds.condition_of(clause)
+    if not isinstance(inner, kinds.Triggered):
+        return condition
+    if condition is not None and clause.when != "anytime" and (inner.direction, inner.level) == kinds.ANY_SPOT:
+        return condition
+    return all_of([Binary(">=" if inner.direction > 0 else "<=", S, inner.level), condition])
+
+
+def _write_changes(changes: Changes, expiry: float) -> str:
+    return ", ".join(f"{kept.name} = {write_expr(value, expiry)}" for kept, value in changes)
 
 
 def _write_when(when: When, expiry: float) -> str:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from enum import Enum
 
-from dslprice.contracts.clauses import Clause, Costs, Ends, MayStop, Pays, Starts, level_of, nodes_of
-from dslprice.contracts.expressions import OptionValue, Path, Variable, variables
+from dslprice.contracts import clauses as kinds
+from dslprice.contracts.clauses import Clause, Pays, bare, level_of, nodes_of
+from dslprice.contracts.expressions import Fixing, Kept, OptionValue, Path, Variable, variables
 
 
 class Term(Enum):
@@ -32,17 +33,30 @@ class Term(Enum):
     FOREVER = "a life with no expiry"
     CURVES = "rates or volatilities quoted by maturity"
     DIVIDENDS = "cash dividends"
+    CONDITION = "a clause with a condition or a window"
+    KEPT_VALUES = "kept values or fixings"
+    SETS_AT_TOUCH = "a value that is set at a touch"
+    MAY_SET_ANYTIME = "a right to change kept values at any time"
+    MAY_SET_ON_DATES = "a right to change kept values on dates"
+    ISSUER_ANYTIME = "an issuer's right to stop at any time"
+    ISSUER_ON_DATES = "an issuer's right to stop on dates"
 
     __hash__ = object.__hash__  # Enum's own is written in Python, and matching a large book feels it.
 
 
 _ANYTIME_OR_DATED = {
-    Pays: (Term.PAYS_ON_DATES, Term.PAYS_ON_DATES),
-    Costs: (Term.COSTS_PER_YEAR, Term.COSTS_ON_DATES),
-    MayStop: (Term.STOP_ANYTIME, Term.STOP_ON_DATES),
-    Ends: (Term.ENDS_ANYTIME, Term.ENDS_ON_DATES),
-    Starts: (Term.STARTS_ANYTIME, Term.STARTS_ON_DATES),
+    kinds.Pays: (Term.PAYS_ON_DATES, Term.PAYS_ON_DATES),
+    kinds.Costs: (Term.COSTS_PER_YEAR, Term.COSTS_ON_DATES),
+    kinds.MayStop: (Term.STOP_ANYTIME, Term.STOP_ON_DATES),
+    kinds.Ends: (Term.ENDS_ANYTIME, Term.ENDS_ON_DATES),
+    kinds.Starts: (Term.STARTS_ANYTIME, Term.STARTS_ON_DATES),
+    kinds.IssuerMayStop: (Term.ISSUER_ANYTIME, Term.ISSUER_ON_DATES),
+    kinds.Sets: (Term.KEPT_VALUES, Term.KEPT_VALUES),
+    kinds.SetsAtTouch: (Term.SETS_AT_TOUCH, Term.SETS_AT_TOUCH),
+    kinds.MaySet: (Term.MAY_SET_ANYTIME, Term.MAY_SET_ON_DATES),
 }
+HOLDER_RIGHTS = frozenset({Term.STOP_ANYTIME, Term.STOP_ON_DATES, Term.MAY_SET_ANYTIME, Term.MAY_SET_ON_DATES})
+ISSUER_RIGHTS = frozenset({Term.ISSUER_ANYTIME, Term.ISSUER_ON_DATES})
 
 
 def terms_of(clauses: tuple[Clause, ...], expiry: float) -> frozenset[Term]:
@@ -50,8 +64,12 @@ def terms_of(clauses: tuple[Clause, ...], expiry: float) -> frozenset[Term]:
     found = {Term.FOREVER} if expiry == math.inf else set()
     for clause in clauses:
         if not (type(clause) is Pays and clause.when == "expiry"):
-            anytime, dated = _ANYTIME_OR_DATED[type(clause)]
+            anytime, dated = _ANYTIME_OR_DATED[type(bare(clause))]
             found.add(anytime if clause.when == "anytime" else dated)
+        if type(clause) is kinds.Conditional:
+            found.add(Term.CONDITION)
+        if kinds.changes_of(clause):
+            found.add(Term.KEPT_VALUES)
         if (level := level_of(clause)) is not None and variables(level) - {"T"}:
             found.add(Term.MOVING_LEVEL)
         for node in nodes_of(clause):
@@ -61,4 +79,6 @@ def terms_of(clauses: tuple[Clause, ...], expiry: float) -> frozenset[Term]:
                 found.add(Term.OPTION_VALUE)
             elif type(node) is Path:
                 found.add(Term.AVERAGE if node.is_average else Term.EXTREME)
+            elif type(node) is Kept or type(node) is Fixing:
+                found.add(Term.KEPT_VALUES)
     return frozenset(found)

@@ -16,6 +16,7 @@ from dslprice.contracts.expressions import (
     Expr,
     Function,
     If,
+    Kept,
     Negate,
     Number,
     OptionValue,
@@ -42,6 +43,8 @@ class State:
     paths: Mapping[Path, Values] = field(factory=dict)
     european: Callable[[int, Values], Values] | None = None
     """(side, strike) → the value of `call(K)` or `put(K)` here. Needed where Black's formula does not hold."""
+    kept: Mapping[Kept, Values] = field(factory=dict)
+    """A kept value that is not here has today's value, or today's spot if it has none yet."""
 
 
 def evaluate(expr: Expr, state: State) -> Values:
@@ -108,6 +111,8 @@ def _value(expr: Expr, state: State) -> Values:
         return _option_value(expr, state)
     if type(expr) is Path:
         return state.paths[expr]
+    if type(expr) is Kept:
+        return state.kept.get(expr, state.model.S if expr.value is None else expr.value)
     raise TypeError(f"not an expression: {expr!r}")
 
 
@@ -115,7 +120,8 @@ def _compares_times(comparison: Binary) -> bool:
     """Whether both sides are continuous functions of time alone, and one of them changes with it."""
     timed = False
     for node in comparison.walk():
-        if type(node) in (If, OptionValue, Path) or (type(node) is Variable and node.name not in ("t", "tau", "T")):
+        is_other_variable = type(node) is Variable and node.name not in ("t", "tau", "T")
+        if is_other_variable or type(node) in (If, OptionValue, Path):
             return False
         timed = timed or (type(node) is Variable and node.name != "T")
     return timed

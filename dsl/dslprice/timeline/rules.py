@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from bisect import bisect_right
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from typing import Literal
 
 from attrs import field, frozen
 
-from dslprice.contracts.clauses import Clause
-from dslprice.contracts.expressions import Expr, Path
+from dslprice.contracts.clauses import Changes, Clause
+from dslprice.contracts.expressions import Expr, Kept, Path, as_number
+
+Party = Literal["holder", "issuer"]
 
 
 @frozen
@@ -17,12 +21,12 @@ class Trigger:
 
     direction: int
     level: Expr
-    """May depend on time, never on the spot."""
+    """May depend on time and on kept values, never on the spot. While it is not watched, it is beyond every spot."""
 
 
 @frozen(eq=False)
 class Rule:
-    """What a clause does: in one regime, if its trigger is met and the holder so chooses, it pays and moves on.
+    """What a clause does: in one regime, if it is met and whoever may choose does so, it pays and moves on.
 
     Rules are compared, and hashed, by identity.
     """
@@ -30,19 +34,31 @@ class Rule:
     regime: int
     """The place in `Timeline.regimes` of the regime in which it applies."""
     target: int | None
-    """The regime in which it leaves the contract: its own or an earlier one. `None` if the contract ends."""
+    """The regime in which it leaves the contract. `None` if the contract ends."""
     amount: Expr
     """What the holder receives; a cost is negative."""
     clause: Clause = field(kw_only=True, repr=False)
     """For messages only."""
     trigger: Trigger | None = None
-    is_right: bool = False
-    """Whether it applies only if the holder exercises it."""
+    chooser: Party | None = None
+    """Whose right it is, if it applies only when exercised."""
+    condition: Expr | None = None
+    """What must hold besides the trigger. Barriers and flows have none: theirs is in the level or the amount."""
+    changes: Changes = ()
+    """Made after the amount is worked out."""
+    case_of: Rule | None = field(default=None, repr=False)
+    """A date's cases of one rule apply together: none sees what another has done."""
+
+    @property
+    def is_right(self) -> bool:
+        return self.chooser is not None
 
     @property
     def expressions(self) -> tuple[Expr, ...]:
-        """The amount, and the trigger's level if there is one."""
-        return (self.amount,) if self.trigger is None else (self.amount, self.trigger.level)
+        """All that it reads: the amount, any level, the condition as 1 or 0, and the right sides of its changes."""
+        level = () if self.trigger is None else (self.trigger.level,)
+        indicator = () if self.condition is None else (as_number(self.condition),)
+        return (self.amount, *level, *indicator, *(value for _, value in self.changes))
 
 
 @frozen
@@ -55,14 +71,20 @@ class Regime:
     name: str
     barriers: tuple[Rule, ...] = ()
     """Rules with a trigger that is watched continuously. Of several that are met at once, the first counts."""
-    right: Rule | None = None
-    """The holder's right to stop at any time, for the best of the amounts on offer: the obstacle."""
+    rights: tuple[Rule, ...] = ()
+    """In the order in which they are offered: the obstacles. The holder's plain rights to stop, side by side, are one."""
     flow: Rule | None = None
     """What the holder receives per year, net of all running costs: the equation's source term."""
 
     @property
+    def right(self) -> Rule | None:
+        """The right, for an engine whose terms allow no more than one."""
+        (right,) = self.rights or (None,)
+        return right
+
+    @property
     def rules(self) -> tuple[Rule, ...]:
-        return tuple(rule for rule in (*self.barriers, self.right, self.flow) if rule is not None)
+        return tuple(rule for rule in (*self.barriers, *self.rights, self.flow) if rule is not None)
 
     def barriers_toward(self, direction: int) -> tuple[Rule, ...]:
         """The barriers above the spot (+1), or those below it (−1)."""
@@ -73,22 +95,30 @@ class Regime:
 class Timeline:
     """A contract as general engines see it: state, and rules that apply on dates or at every moment.
 
-    The state is the regime, and the statistics of the path. A knock-in has two regimes, and most contracts one.
+    The state is the regime, the kept values, and the statistics of the path. A knock-in has two regimes, and most
+    contracts one, until `enumerated_timeline` turns the kept values that take few values into more.
     """
 
     expiry: float
     """Infinite for a perpetual contract."""
     regimes: tuple[Regime, ...]
-    """A rule never leads to a later regime, so a backward solver takes them in this order."""
+    """An `anytime` rule never leads to a later regime, so a backward solver takes them in this order."""
     dated: Mapping[float, tuple[Rule, ...]]
     """Each date's rules in the order in which they apply, by rising date."""
     statistics: tuple[Path, ...]
-    """The averages and extremes of the path that the amounts read."""
+    """The averages and extremes of the path that the rules read."""
+    initial: int
+    """The regime in which the contract is today, before today's rules."""
+    kept: tuple[Kept, ...] = ()
+    """The kept values that the rules read and change. A fixing is one."""
+    reachable: Sequence[tuple[float, tuple[int, ...]]] = ()
+    """If known: rising times from −∞, each with the regimes in which the contract can be from just after it."""
 
-    @property
-    def initial(self) -> int:
-        """The regime in which the contract is today."""
-        return len(self.regimes) - 1
+    def regimes_after(self, time: float) -> Sequence[int]:
+        """The regimes, in order, in which the contract can be from just after this time until the next date."""
+        if not self.reachable:
+            return range(len(self.regimes))
+        return self.reachable[bisect_right(self.reachable, time, key=lambda entry: entry[0]) - 1][1]
 
     @cached_property
     def barriers(self) -> tuple[Rule, ...]:
@@ -97,8 +127,8 @@ class Timeline:
 
     @cached_property
     def rights(self) -> tuple[Rule, ...]:
-        """All rights that hold at every moment."""
-        return tuple(regime.right for regime in self.regimes if regime.right is not None)
+        """All rights that hold at every moment, in the order in which they are offered."""
+        return tuple(rule for regime in reversed(self.regimes) for rule in regime.rights)
 
     @cached_property
     def flows(self) -> tuple[Rule, ...]:

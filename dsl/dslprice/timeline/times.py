@@ -13,9 +13,9 @@ from typing import Any
 
 import attrs
 
-from dslprice.contracts.clauses import rewritten_clause
+from dslprice.contracts.clauses import Clause, evolved, rewritten_clause
 from dslprice.contracts.contract import Contract
-from dslprice.contracts.expressions import Expr, Path
+from dslprice.contracts.expressions import Expr, Fixing, Path
 from dslprice.contracts.parameters import time_resolution
 from dslprice.models.model import Model
 from dslprice.models.surfaces import AnySurface
@@ -34,9 +34,10 @@ def times_in(value: Any) -> list[Any]:
 
 
 def schedules_of(contract: Contract) -> list[tuple[float, ...]]:
-    """The dates of each dated clause, and the fixings of each discrete path statistic."""
+    """The dates of each dated clause, the fixings of each discrete path statistic, and each single fixing."""
     schedules = [clause.when for clause in contract.clauses if isinstance(clause.when, tuple)]
-    return schedules + [path.times for path in contract.paths if path.times]
+    schedules += [path.times for path in contract.paths if path.times]
+    return schedules + [(fixing.time,) for fixing in contract.fixings]
 
 
 def count_dates(contract: Contract) -> int:
@@ -84,13 +85,18 @@ def moved_value(value: Any, move: Move) -> Any:
 def moved_contract(contract: Contract, move: Move) -> Contract:
     """The contract with its expiry, its clauses' dates and its fixings moved."""
 
-    def moved_path(node: Expr) -> Expr:
+    def moved_node(node: Expr) -> Expr:
+        if type(node) is Fixing:
+            return Fixing(move(node.time))
         if type(node) is not Path:
             return node
         return attrs.evolve(node, times=moved_value(node.times, move), start=move(node.start))
 
-    clauses = [attrs.evolve(rewritten_clause(c, moved_path), when=moved_value(c.when, move)) for c in contract.clauses]
-    return Contract(move(contract.expiry), clauses)
+    def moved_clause(clause: Clause) -> Clause:
+        clause = rewritten_clause(clause, moved_node)
+        return evolved(clause, when=moved_value(clause.when, move)) if isinstance(clause.when, tuple) else clause
+
+    return Contract(move(contract.expiry), map(moved_clause, contract.clauses))
 
 
 def with_settled_times(contract: Contract, model: Model) -> tuple[Contract, Model]:

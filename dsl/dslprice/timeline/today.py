@@ -5,19 +5,23 @@ from __future__ import annotations
 from functools import partial
 
 from dslprice.contracts.arrays import Values
-from dslprice.contracts.clauses import Ends, Pays, Starts
+from dslprice.contracts.clauses import Pays, Starts, bare, rewritten_clause
 from dslprice.contracts.contract import Contract
-from dslprice.contracts.expressions import Number, Path
+from dslprice.contracts.expressions import Expr, Fixing, Number, Path, S
 from dslprice.contracts.terms import Term
 from dslprice.models.black import black
 from dslprice.models.dividends import WithDividends
 from dslprice.models.model import Model
 from dslprice.models.spellings import standard_form
-from dslprice.timeline.evaluation import State, evaluate
+from dslprice.timeline.enumeration import enumerated_timeline
+from dslprice.timeline.evaluation import State
 from dslprice.timeline.interpreters import AtState, across_date, roll_back
+from dslprice.timeline.kept_values import with_kept_values, with_touch_flags
 from dslprice.timeline.lowering import timeline_of
-from dslprice.timeline.rules import Trigger
+from dslprice.timeline.rules import Rule, Timeline
 from dslprice.timeline.times import with_settled_times
+
+_WATCHED = frozenset({Term.STARTS_ANYTIME, Term.ENDS_ANYTIME, Term.SETS_AT_TOUCH})
 
 
 def as_of_today(contract: Contract, model: Model) -> tuple[Contract, Model, tuple[str, ...]]:
@@ -29,25 +33,41 @@ def as_of_today(contract: Contract, model: Model) -> tuple[Contract, Model, tupl
     contract, model = with_settled_times(contract, standard_form(model))
     if isinstance(model, WithDividends) and model.dividends:
         model = model.with_dividends_until(contract.expiry)
-    if not any(type(c) is Ends or type(c) is Starts for c in contract.clauses):
-        return contract, model, ()
     notes = []
-    if any(_is_hit(c, model, contract.expiry) for c in contract.anytime(Starts)):
-        contract = Contract(contract.expiry, tuple(c for c in contract.clauses if type(c) is not Starts))
-        notes.append("the spot is at or past the barrier: the contract has already started")
-    if not any(type(c) is Starts for c in contract.clauses):
-        hit = next((c for c in contract.anytime(Ends) if _is_hit(c, model, contract.expiry)), None)
-        if hit is not None:
-            contract = Contract(contract.expiry, (Pays(hit.amount, (0.0,)),))
-            notes.append("the spot is at or past the barrier: the contract ends today")
+    while not contract.terms.isdisjoint(_WATCHED) and (barrier := _reached(timeline_of(contract), model)):
+        contract, outcome = _past(barrier, contract, model)
+        notes.append(f"the spot is at or past the barrier: {outcome}")
     return contract, model, tuple(notes)
+
+
+def _past(barrier: Rule, contract: Contract, model: Model) -> tuple[Contract, str]:
+    """The contract once a continuous barrier has been met today, and what that has done, in words."""
+    if barrier.target is None:
+        return Contract(contract.expiry, [Pays(barrier.clause.amount, (0.0,))]), "the contract ends today"
+    if barrier.target != barrier.regime:
+        clauses = [clause for clause in contract.clauses if type(bare(clause)) is not Starts]
+        return Contract(contract.expiry, clauses), "the contract has already started"
+    values = {kept: float(value) for kept, value in _today(contract, model).changes(barrier).items()}
+    written = ", ".join(f"{kept.name} = {value:.6g}" for kept, value in values.items() if kept in contract.kept)
+    return with_kept_values(with_touch_flags(contract), values), f"it sets {written or 'nothing that is read'}"
 
 
 def barrier_reached(contract: Contract, model: Model) -> bool:
     """Whether today's spot is at or past a continuous barrier, so that `as_of_today` would change the contract."""
-    timeline = timeline_of(contract)
+    return _reached(timeline_of(contract), model) is not None
+
+
+def _reached(timeline: Timeline, model: Model) -> Rule | None:
+    """The first continuous barrier that today's spot is at or past."""
+    today = AtState(State(model, timeline.expiry, model.S, 0.0))
     barriers = timeline.regimes[timeline.initial].barriers
-    return any(rule.trigger and _is_hit(rule.trigger, model, contract.expiry) for rule in barriers)
+    return next((rule for rule in barriers if rule.trigger and today.is_met(rule.trigger)), None)
+
+
+def _today(contract: Contract, model: Model) -> AtState:
+    paths = {path: path_today(path, model.S) for path in contract.paths}
+    european = partial(_intrinsic_value, model.S) if contract.expiry == 0 else None
+    return AtState(State(model, contract.expiry, model.S, 0.0, paths, european))
 
 
 def known_value(contract: Contract, model: Model) -> float | None:
@@ -58,9 +78,11 @@ def known_value(contract: Contract, model: Model) -> float | None:
     ):
         return None
     timeline = timeline_of(contract)
-    paths = {path: path_today(path, model.S) for path in timeline.statistics}
-    today = AtState(State(model, contract.expiry, model.S, 0.0, paths, partial(_intrinsic_value, model.S)))
-    return float(roll_back(across_date(timeline, 0.0, before=today, on=today), timeline.initial, lambda _: 0.0))
+    if Term.MAY_SET_ANYTIME in contract.terms:  # It can be used several times at once, which takes its regimes.
+        timeline = enumerated_timeline(contract)
+    today = _today(contract, model)
+    rules = across_date(timeline, 0.0, before=today, on=today)
+    return float(roll_back(rules, timeline.initial, lambda _: 0.0, value_after_changes=lambda _, __: 0.0))
 
 
 def _intrinsic_value(spot: float, side: int, strike: Values) -> Values:
@@ -84,9 +106,3 @@ def average_with(path: Path, spot: float, weight: float) -> float:
     share = weight / (weight + path.weight)
     past = path.so_far or spot
     return share * spot + (1 - share) * past if path.kind == "average" else float(spot**share * past ** (1 - share))
-
-
-def _is_hit(barrier: Ends | Starts | Trigger, model: Model, expiry: float) -> bool:
-    level = barrier.level
-    today = level.value if type(level) is Number else evaluate(level, State(model, expiry, model.S, 0.0))
-    return bool(barrier.direction * (model.S - today) >= 0)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dslprice.plugin import Array, AtState, Values, across_date, applied, roll_back
+from dslprice.plugin import Array, AtState, Rule, Values, across_date, applied, roll_back
 from dslprice_engines.pde.common.barriers import ValuesIn, with_barriers
 from dslprice_engines.pde.common.stopping_regions import Choice, Slice
 from dslprice_engines.pde.one_factor.interpolation import interpolate
@@ -41,7 +41,7 @@ def value_before(
     def value_after(regime: int) -> Array:
         return with_barriers(problem, schedule.just_after(date), after, regime, ex_dividend) if after else zero
 
-    def choose(exercise_value: Values, continuation_value: Values) -> Values:
+    def choose(_: Rule, exercise_value: Values, continuation_value: Values) -> Values:
         choices.append(Choice(np.asarray(exercise_value), np.asarray(continuation_value)))
         return np.maximum(exercise_value, continuation_value)
 

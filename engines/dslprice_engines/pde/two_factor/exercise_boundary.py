@@ -115,7 +115,7 @@ class _Recorder(StepObserver):
         function = solution[self._regime]
         spots = function.spots
 
-        def choose(exercise: Values, continuation: Values) -> Values:
+        def choose(_: Rule, exercise: Values, continuation: Values) -> Values:
             self.on_choice(function.nodes, 0.0, spots, *np.broadcast_arrays(exercise, continuation))
             return np.maximum(exercise, continuation)
 

@@ -80,7 +80,7 @@ def values_before_date(nodes: MovingMesh, later: Sequence[Solved], on_choice: On
         known = later[regime]
         return known.values[rows] if not cash and np.array_equal(known.spots, on_nodes) else known.at(ex_dividend)
 
-    def choose(exercise: Values, continuation: Values) -> Array:
+    def choose(_: Rule, exercise: Values, continuation: Values) -> Array:
         exercise, continuation = np.broadcast_arrays(exercise, continuation)
         on_choice(spots, exercise, continuation)
         return _smoothed_maximum(spots, exercise, continuation)

@@ -55,7 +55,7 @@ class Date(NamedTuple):
         held = self.continuation(x) if self.continuation else np.zeros((len(problem.timeline.regimes), *x.shape))
         gains = []
 
-        def choose(exercise: Values, continuation: Values) -> Values:
+        def choose(_: Rule, exercise: Values, continuation: Values) -> Values:
             gains.append(np.subtract(exercise, continuation))
             return np.maximum(exercise, continuation)
 
