@@ -2,14 +2,28 @@
 
 from dslprice.contracts import shapes
 from dslprice.contracts.arrays import Array, Mask, Values
-from dslprice.contracts.clauses import Clause, Costs, Ends, MayStop, Pays, Starts
+from dslprice.contracts.clauses import (
+    Clause,
+    Conditional,
+    Costs,
+    Ends,
+    IssuerMayStop,
+    MaySet,
+    MayStop,
+    Pays,
+    Sets,
+    SetsAtTouch,
+    Starts,
+)
 from dslprice.contracts.contract import Contract, Event
 from dslprice.contracts.expressions import (
     TAU,
     Binary,
     Expr,
+    Fixing,
     Function,
     If,
+    Kept,
     Negate,
     Number,
     OptionValue,
@@ -17,13 +31,14 @@ from dslprice.contracts.expressions import (
     S,
     Variable,
     apply,
+    as_number,
     maximum,
     minimum,
     rewritten,
     variables,
 )
 from dslprice.contracts.parameters import NotFinite, Parameter, ParameterError
-from dslprice.contracts.terms import Term
+from dslprice.contracts.terms import HOLDER_RIGHTS, ISSUER_RIGHTS, Term
 from dslprice.models.abilities import (
     HasBlackVolatility,
     HasCharacteristic,
@@ -50,7 +65,9 @@ from dslprice.registry.engine import Declined, Engine, Request, Task
 from dslprice.registry.estimate import BoundaryPoint, Estimate, Kind, Profile, Refinement
 from dslprice.registry.hooks import hookimpl
 from dslprice.registry.word import Draft, Stage, Word
+from dslprice.timeline.enumeration import TooManyRegimes, enumerated_timeline
 from dslprice.timeline.evaluation import State, amount_of, evaluate, level_at
+from dslprice.timeline.homogeneity import Homogeneity, homogeneity_of
 from dslprice.timeline.interpreters import AtState, Scenarios, across_date, applied, roll_back, roll_forward
 from dslprice.timeline.lowering import timeline_of
 from dslprice.timeline.rules import Regime, Rule, Timeline, Trigger
@@ -60,6 +77,8 @@ __all__ = [
     "CEV",
     "DIVIDENDS",
     "GBM",
+    "HOLDER_RIGHTS",
+    "ISSUER_RIGHTS",
     "RATE",
     "RATE_CURVE",
     "SPOT",
@@ -76,6 +95,7 @@ __all__ = [
     "BlackScholes",
     "BoundaryPoint",
     "Clause",
+    "Conditional",
     "Contract",
     "Costs",
     "Declined",
@@ -85,6 +105,7 @@ __all__ = [
     "Estimate",
     "Event",
     "Expr",
+    "Fixing",
     "Function",
     "GarmanKohlhagen",
     "HasBlackVolatility",
@@ -95,10 +116,14 @@ __all__ = [
     "HasReturns",
     "HasSquareRootVariance",
     "Heston",
+    "Homogeneity",
     "If",
+    "IssuerMayStop",
+    "Kept",
     "Kind",
     "LocalVol",
     "Mask",
+    "MaySet",
     "MayStop",
     "Model",
     "Negate",
@@ -116,6 +141,8 @@ __all__ = [
     "Rule",
     "S",
     "Scenarios",
+    "Sets",
+    "SetsAtTouch",
     "SquareRootProcess",
     "Stage",
     "Starts",
@@ -124,6 +151,7 @@ __all__ = [
     "Task",
     "Term",
     "Timeline",
+    "TooManyRegimes",
     "Trigger",
     "Values",
     "Variable",
@@ -133,10 +161,13 @@ __all__ = [
     "amount_of",
     "applied",
     "apply",
+    "as_number",
     "black",
     "checked_local_variance",
+    "enumerated_timeline",
     "evaluate",
     "has_ability",
+    "homogeneity_of",
     "hookimpl",
     "known_value",
     "level_at",

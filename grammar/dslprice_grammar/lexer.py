@@ -10,7 +10,9 @@ _NAME = r"[^\W\d]\w*"
 _WORD = rf"{_NAME}(?:-{_NAME})*"
 _ENDS = r"(?![\w-]|\s*=(?!=))"
 """A name followed by "=" is never a keyword."""
-_CLAUSE_KEYWORDS = "pays|costs|per|year|may|stop|for|ends|with|starts|when|anytime|at|expiry|dates?"
+_CLAUSE_KEYWORDS = (
+    "keeps|let|sets?|issuer|pays|costs|per|year|may|stop|for|ends|with|starts|when|anytime|from|to|at|expiry|dates?"
+)
 _BUILT_IN = "max|min|abs|exp|log|sqrt|N|call|put"
 _PATHS = "average|geometric_average|maximum|minimum"
 

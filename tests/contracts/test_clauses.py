@@ -56,7 +56,7 @@ class IssuerMayStop(MayStop):
         (lambda: Contract(1.0, (Pays(Path("maximum", (2.0,))),)), "after expiry"),
         (lambda: Contract(-1.0, (Pays(1),)), "expiry cannot be"),
         (lambda: Contract(1.0, (Starts(1, 1, 110), Starts(2, -1, 90))), "disagree"),
-        (lambda: Contract(1.0, (IssuerMayStop(S),)), "not one of the five kinds"),
+        (lambda: Contract(1.0, (IssuerMayStop(S),)), "not one of the kinds"),
     ],
 )
 def test_what_has_no_meaning_cannot_be_built(build, cause):

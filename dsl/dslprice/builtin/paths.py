@@ -15,6 +15,7 @@ ASIAN_PARAMETERS = (
     Parameter("past", "the number of fixings so far", "count", minimum=0),
 )
 EXTREME = Parameter("extreme", "the maximum or minimum so far; the spot if absent", positive=True)
+EXTREME_FIXINGS = Parameter("fixings", "the fixings still to come; continuous if absent", "schedule")
 
 
 def _weight_so_far(values: Mapping[str, Any]) -> float:
@@ -57,7 +58,11 @@ def _asian(draft: Draft, values: Mapping[str, Any]) -> None:
 def _lookback(draft: Draft, values: Mapping[str, Any]) -> None:
     is_maximum = ("call" in draft.words) != ("floating" in draft.words)
     extreme = values["extreme"]
-    draft.underlying = path = Path("maximum" if is_maximum else "minimum", so_far=extreme)
+    kind: Any = "maximum" if is_maximum else "minimum"
+    if values["fixings"] is not None:
+        draft.underlying = Path(kind, draft.dates(values["fixings"], "fixings"), so_far=extreme or draft.spot)
+        return
+    draft.underlying = path = Path(kind, so_far=extreme)
     if extreme is not None and (draft.spot > extreme if is_maximum else draft.spot < extreme):
         draft.notes.append(f"the spot is past extreme={extreme:.12g}, so it is now the {path.kind}")
 
@@ -88,7 +93,7 @@ WORDS = (
         "the maximum (call) or minimum (put) takes the spot's place",
         Stage.UNDERLYING,
         _lookback,
-        (EXTREME,),
+        (EXTREME, EXTREME_FIXINGS),
         group="path",
     ),
     Word("floating", "the average, or the minimum (call) or maximum (put), is the strike", Stage.STRIKE, _floating),

@@ -9,10 +9,13 @@ from dslprice.builtin.payoffs import ZERO
 from dslprice.plugin import (
     TAU,
     Binary,
+    Conditional,
     Costs,
     Draft,
     Expr,
     If,
+    Kept,
+    MaySet,
     MayStop,
     Number,
     OptionValue,
@@ -30,6 +33,7 @@ from dslprice.plugin import (
 DATES = Parameter("dates", "the exercise dates", "schedule", required=True)
 RATE = Parameter("L", "the installment per year", minimum=0)
 PAYMENTS = Parameter("payments", "the installments by time", "amounts", minimum=0)
+SHOUTS = Parameter("shouts", "how many times the holder may shout", "count", default=1, minimum=1, maximum=100)
 WRITE_IT_OUT = "say what you mean in clauses, with 'contract'"
 _SHOUT_WORDS = {"shout", "modified", "deferred", "call", "put", "european"}
 
@@ -72,6 +76,8 @@ def _shout(draft: Draft, values: Mapping[str, Any]) -> None:
         question = f"does '{others[0]}' apply to the option received on a shout?"
         raise ParameterError(f"'shout' with '{others[0]}' has no plain meaning: {question}", others[0], WRITE_IT_OUT)
     payoff = _payoff(draft, "shout")
+    if values["shouts"] > 1:
+        return _several_shouts(draft, values)
     strike = Number(values["E"])
     r, dividend, sigma = Variable("r"), Variable("D"), Variable("sigma")
     if "deferred" in draft.words:
@@ -89,6 +95,18 @@ def _shout(draft: Draft, values: Mapping[str, Any]) -> None:
         certain = If(Binary(">", moneyness, ZERO), carry - discount, ZERO)  # The limit, where d₁ would be 0/0.
         amount = maximum(S - strike, ZERO) + S * If(Binary(">", deviation, ZERO), random, certain)
     draft.clauses.append(MayStop(amount))
+
+
+def _several_shouts(draft: Draft, values: Mapping[str, Any]) -> None:
+    """Each shout locks in the gain and moves the strike to the spot, which leaves an option at the money."""
+    if "modified" in draft.words:
+        raise ParameterError("'modified shout' is defined for one shout only", "shouts", WRITE_IT_OUT)
+    strike, left = Kept("strike", values["E"]), Kept("left", float(values["shouts"]))
+    gain = S - strike if draft.side > 0 else strike - S
+    draft.payoff = maximum(gain, ZERO)
+    locked = apply("exp", -Variable("r") * TAU) * gain if "deferred" in draft.words else draft.payoff
+    shout = MaySet([(strike, S), (left, left - 1)], locked, "anytime")
+    draft.clauses.append(Conditional(Binary(">", left, ZERO), shout))
 
 
 def _installment(draft: Draft, values: Mapping[str, Any]) -> None:
@@ -116,7 +134,13 @@ WORDS = (
     Word("american", "may stop for the payoff at any time", Stage.STOP, _american, group="exercise"),
     Word("bermudan", "may stop for the payoff on the dates", Stage.STOP, _bermudan, (DATES,), group="exercise"),
     Word("perpetual", "american, with no expiry", Stage.STOP, _perpetual, takes_expiry=False),
-    Word("shout", "may stop once for the payoff now plus an at-the-money European option", Stage.PAYOFF, _shout),
+    Word(
+        "shout",
+        "may stop for the payoff now plus an at-the-money option with one shout fewer",
+        Stage.PAYOFF,
+        _shout,
+        (SHOUTS,),
+    ),
     Word(
         "modified",
         "with shout: may stop for max(S - E, 0) + S·(exp(-D·tau)·N(d1) - exp(-r·tau)·N(d2)), d1 and d2 at strike E",

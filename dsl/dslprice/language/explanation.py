@@ -6,7 +6,7 @@ import re
 
 import attrs
 
-from dslprice.contracts.notation import write_clause
+from dslprice.contracts.notation import write_clause, write_number
 from dslprice.language.semantics.trade import Trade
 
 
@@ -14,6 +14,8 @@ def as_contract(trade: Trade) -> str:
     """A definition, and a line that prices it."""
     expiry = trade.contract.expiry
     name = re.sub(r"\W", "_", "_".join(("my", *trade.words)))
-    clauses = "".join(f"  {write_clause(clause, expiry)}\n" for clause in trade.contract.clauses)
+    lines = [f"keeps {kept.name} = {write_number(kept.value or 0.0)}" for kept in trade.contract.kept]
+    lines += [write_clause(clause, expiry) for clause in trade.contract.clauses]
+    clauses = "".join(f"  {line}\n" for line in lines)
     line = attrs.evolve(trade, words=(name,), arguments=(("T", expiry),), unknown=None).describe()
     return f"contract {name}() {{\n{clauses}}}\n{line}"

@@ -21,4 +21,4 @@ UNPACKED_BYTES = 1_000_000_000
 COLUMNS = 1_000
 """The columns of a book."""
 FORMULA_TERMS = 2_000
-"""Numbers, names and operators in a surface, with its `let` names written out."""
+"""Numbers, names and operators in a surface or in a part of a clause, with its `let` names written out."""

@@ -13,6 +13,7 @@ from dslprice.contracts.clauses import Clause
 from dslprice.contracts.expressions import Expr, S
 from dslprice.contracts.notation import even_dates
 from dslprice.contracts.parameters import Parameter, ParameterError, time_resolution
+from dslprice.models.model import Model
 
 
 class Stage(IntEnum):
@@ -47,6 +48,10 @@ class Draft:
     payoff: Expr | None = None
     clauses: list[Clause] = field(factory=list)
     notes: list[str] = field(factory=list)
+    model: Model | None = None
+    """For what is worked out once, at issue. The clauses themselves must not depend on it."""
+    kept: dict[str, float] = field(factory=dict)
+    """The contract's kept values by name, those that never change among them."""
 
     def dates(self, schedule: int | tuple[float, ...], parameter: str, start: float = 0.0) -> tuple[float, ...]:
         """A schedule as times within the contract's life. A count gives the ends of equal steps from `start`."""

@@ -54,7 +54,9 @@ def enumerated_timeline(contract: Contract) -> Timeline:
     """
     timeline = timeline_of(contract)
     discrete = discrete_values(with_plain_memory(contract)) if timeline.kept else set()
-    return _Enumeration(timeline, [kept for kept in timeline.kept if kept in discrete]).result() if discrete else timeline
+    if not discrete:
+        return timeline
+    return _Enumeration(timeline, [kept for kept in timeline.kept if kept in discrete]).result()
 
 
 class _Enumeration:

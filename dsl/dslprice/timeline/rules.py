@@ -72,7 +72,7 @@ class Regime:
     barriers: tuple[Rule, ...] = ()
     """Rules with a trigger that is watched continuously. Of several that are met at once, the first counts."""
     rights: tuple[Rule, ...] = ()
-    """In the order in which they are offered: the obstacles. The holder's plain rights to stop, side by side, are one."""
+    """The obstacles, in the order offered. The holder's plain rights to stop that stand side by side are one."""
     flow: Rule | None = None
     """What the holder receives per year, net of all running costs: the equation's source term."""
 

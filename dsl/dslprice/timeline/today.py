@@ -5,16 +5,16 @@ from __future__ import annotations
 from functools import partial
 
 from dslprice.contracts.arrays import Values
-from dslprice.contracts.clauses import Pays, Starts, bare, rewritten_clause
+from dslprice.contracts.clauses import Pays, Starts, bare
 from dslprice.contracts.contract import Contract
-from dslprice.contracts.expressions import Expr, Fixing, Number, Path, S
+from dslprice.contracts.expressions import Number, Path
 from dslprice.contracts.terms import Term
 from dslprice.models.black import black
 from dslprice.models.dividends import WithDividends
 from dslprice.models.model import Model
 from dslprice.models.spellings import standard_form
 from dslprice.timeline.enumeration import enumerated_timeline
-from dslprice.timeline.evaluation import State
+from dslprice.timeline.evaluation import State, evaluate
 from dslprice.timeline.interpreters import AtState, across_date, roll_back
 from dslprice.timeline.kept_values import with_kept_values, with_touch_flags
 from dslprice.timeline.lowering import timeline_of
@@ -59,9 +59,13 @@ def barrier_reached(contract: Contract, model: Model) -> bool:
 
 def _reached(timeline: Timeline, model: Model) -> Rule | None:
     """The first continuous barrier that today's spot is at or past."""
-    today = AtState(State(model, timeline.expiry, model.S, 0.0))
-    barriers = timeline.regimes[timeline.initial].barriers
-    return next((rule for rule in barriers if rule.trigger and today.is_met(rule.trigger)), None)
+    today = State(model, timeline.expiry, model.S, 0.0)
+    for rule in timeline.regimes[timeline.initial].barriers:
+        assert rule.trigger
+        level = rule.trigger.level
+        if rule.trigger.direction * (model.S - (level.value if type(level) is Number else evaluate(level, today))) >= 0:
+            return rule
+    return None
 
 
 def _today(contract: Contract, model: Model) -> AtState:

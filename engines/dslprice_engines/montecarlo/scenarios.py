@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 from attrs import define, field
 
-from dslprice.plugin import Array, Rule, State, Trigger, Values, amount_of, evaluate
+from dslprice.plugin import Array, Expr, Rule, State, Trigger, Values, amount_of, as_number, evaluate
 from dslprice_engines.montecarlo.paths import PathState
 from dslprice_engines.montecarlo.problem import Problem
 from dslprice_engines.montecarlo.time_grid import Step
@@ -51,6 +51,9 @@ class OnPaths:
         level = float(self.problem.level(trigger, as_values(self.state.time)))
         return as_values(1.0 * (spot >= level if trigger.direction > 0 else spot <= level))
 
+    def holds(self, condition: Expr) -> Values:
+        return as_values(self._evaluate(as_number(condition)))
+
     def amount(self, rule: Rule, share: Values) -> Values:
         return as_values(self.present_value(rule, as_traced(share)))
 
@@ -59,20 +62,20 @@ class OnPaths:
         if is_zero(share):
             return 0.0
         if rule not in self._amounts:
-            amount = self._evaluate(rule)
+            amount = self._evaluate(rule.amount)
             self._amounts[rule] = amount if is_zero(amount) else amount * self.state.discount
         if self.checks is not None:
             self.checks.append(self._check(rule, add_product(0.0, share, self._amounts[rule])))
         return self._amounts[rule]
 
-    def _time_for(self, rule: Rule) -> Traced:
-        if self.within is not None and self.problem.needs_common_time(rule.amount):
+    def _time_for(self, expr: Expr) -> Traced:
+        if self.within is not None and self.problem.needs_common_time(expr):
             return 0.5 * (self.within.start + self.within.end)
         return self.state.time
 
-    def _evaluate(self, rule: Rule) -> Traced:
+    def _evaluate(self, expr: Expr) -> Traced:
         problem = self.problem
-        time = as_values(self._time_for(rule))
+        time = as_values(self._time_for(expr))
         statistics = dict(zip(problem.timeline.statistics, map(as_values, self.state.statistics), strict=True))
 
         def european(side: int, strike: Values) -> Values:
@@ -80,7 +83,7 @@ class OnPaths:
 
         tables = None if problem.options.is_exact else european
         state = State(problem.model, problem.expiry, as_values(self.state.spot), time, statistics, tables)
-        return as_traced(evaluate(rule.amount, state))
+        return as_traced(evaluate(expr, state))
 
     def _option_value(self, side: int, strike: Traced, time: Values) -> Traced:
         """call(K) or put(K) where Black's formula does not give it, by a call out of the virtual machine."""
@@ -108,4 +111,4 @@ class OnPaths:
                 amount_of(rule.clause, state)
             return np.zeros(amounts.size)
 
-        return self.tracer.call(check, 0.0, paid, self.state.spot, self._time_for(rule))
+        return self.tracer.call(check, 0.0, paid, self.state.spot, self._time_for(rule.amount))

@@ -15,10 +15,10 @@ from dslprice.cli.repl.session import Session
 from dslprice.contracts.expressions import VARIABLES
 from dslprice.contracts.parameters import Parameter
 from dslprice.language.diagnostics import printable
+from dslprice.language.semantics.clause_syntax import PATHS
 from dslprice.language.semantics.constants import FUNCTIONS
 from dslprice.language.semantics.lookup import EXPIRY, POSITION, PRICE
 from dslprice.language.semantics.scope import NamedModel
-from dslprice.language.semantics.translation import PATHS
 from dslprice.language.syntax.source import Source
 from dslprice.models.model import SPOT
 

@@ -12,13 +12,22 @@ import attrs
 from dslprice.contracts.expressions import COMPARISONS, VARIABLES
 from dslprice.contracts.parameters import Parameter, ParameterError, ParameterType
 from dslprice.language.diagnostics import Place, suggestion
+from dslprice.language.semantics.clause_syntax import (
+    PATHS,
+    atoms_in,
+    expanded,
+    fixing_time,
+    is_fixing,
+    is_path,
+    touches_in,
+)
 from dslprice.language.semantics.constants import function_arguments, value_of
 from dslprice.language.semantics.conversion import convert_known
 from dslprice.language.semantics.lookup import STRIKE_NAMES
 from dslprice.language.semantics.scope import Definition, Scope
-from dslprice.language.semantics.translation import PATHS, is_path
 from dslprice.language.semantics.values import Years, described
 from dslprice.language.syntax.tree import (
+    Anytime,
     Argument,
     Atom,
     Call,
@@ -31,8 +40,9 @@ from dslprice.language.syntax.tree import (
 )
 from dslprice.registry.loading import Registry
 
-_Dependence = Literal["anything", "level", "constant"]
-"""What an expression may depend on: the spot and time, time alone (as a barrier's level may), or neither."""
+_Dependence = Literal["anything", "level", "issue", "constant"]
+"""What an expression may depend on: anything; all but the spot, as a barrier's level may; all that is known at issue,
+as the first value of a kept name may; or nothing."""
 _RESERVED = {"s", "t", "expiry", "price", "forever", "true", "false", "if", "from", *PATHS}
 
 
@@ -41,12 +51,15 @@ def define(node: DefinitionNode, text: str, place: Place, scope: Scope, registry
     name = node.name.text
     if name.lower() in registry.words or name.lower() in ("let", "today", "contract", "on", "using"):
         raise Mistake(node.name, f"'{name}' is already a word of the language", "give the contract another name")
-    if not node.clauses:
+    if all(clause.when is None for clause in node.clauses):
         raise Mistake(node.name, "this contract has no clause", "add one, such as: pays max(S - E, 0) at expiry")
     keys = [parameter.key if isinstance(parameter, Argument) else parameter for parameter in node.parameters]
     checker = _Checker(keys, scope)
+    if mistakes := list(_declaration_mistakes(node.clauses, keys, scope)):
+        raise Mistakes(mistakes)
     mistakes = list(_parameter_mistakes(keys))
-    for clause in node.clauses:
+    clauses = expanded(node.clauses)
+    for clause in sorted(clauses, key=lambda clause: clause.kind != "keeps"):
         try:
             checker.clause(clause)
         except Mistake as mistake:
@@ -54,9 +67,10 @@ def define(node: DefinitionNode, text: str, place: Place, scope: Scope, registry
     if mistakes:
         raise Mistakes(mistakes)
     parameters = tuple(checker.parameter(parameter) for parameter in node.parameters)
+    parameters += tuple(Parameter(kept, "a kept value, as it stands before today's clauses") for kept in checker.kept)
     canonical = re.sub(r"\{[ ;]*", "{ ", re.sub(r" ?;[ ;]*", "; ", " ".join(text.split())))
     canonical = re.sub(r"[ ;]*\}", " }", canonical)
-    return Definition(canonical, tuple(checker.names.items()), name, parameters, node.clauses, place, checker.has_dates)
+    return Definition(canonical, tuple(checker.names.items()), name, parameters, clauses, place, checker.has_dates)
 
 
 def _parameter_mistakes(keys: list[Atom]) -> Iterator[Mistake]:
@@ -69,6 +83,18 @@ def _parameter_mistakes(keys: list[Atom]) -> Iterator[Mistake]:
         seen.add(key.text.lower())
 
 
+def _declaration_mistakes(clauses: tuple[ClauseNode, ...], keys: list[Atom], scope: Scope) -> Iterator[Mistake]:
+    """The names of `keeps` and `let` that would hide another."""
+    taken = dict.fromkeys((key.text.lower() for key in keys), "a parameter")
+    for clause in clauses:
+        for key in (item.key for item in clause.changes if clause.when is None):
+            if key.text in VARIABLES or key.text.lower() in _RESERVED:
+                yield Mistake(key, f"'{key.text}' already has a meaning in a contract", "choose another name")
+            elif other := taken.get(key.text.lower()) or (key.text in scope.names and "a name defined with let"):
+                yield Mistake(key, f"'{key.text}' would shadow {other}", "choose another name")
+            taken[key.text.lower()] = "a kept value" if clause.kind == "keeps" else "an abbreviation"
+
+
 class _Checker:
     """Checks names and kinds, and learns each parameter's type from where it is used."""
 
@@ -77,12 +103,13 @@ class _Checker:
         self.scope = scope
         self.names: dict[str, Any] = {}
         self.has_dates = False
+        self.kept: list[str] = []
 
     def parameter(self, node: Atom | Argument) -> Parameter:
         """A parameter with the narrowest type that its uses need, and its default. Call it after the clauses."""
         key = node.key if isinstance(node, Argument) else node
         uses = self.uses[key.text]
-        order: tuple[ParameterType, ...] = ("count", "time", "number", "dates", "weights")
+        order: tuple[ParameterType, ...] = ("count", "time", "number", "curve", "dates", "weights")
         kind: ParameterType = next((kind for kind in order if kind in uses), "number")
         only_strike = [name for name in self.uses if name.lower() in map(str.lower, STRIKE_NAMES)] == [key.text]
         parameter = Parameter(key.text, type=kind, aliases=STRIKE_NAMES if only_strike else (), required=True)
@@ -97,15 +124,51 @@ class _Checker:
         return attrs.evolve(parameter, required=False, default=default)
 
     def clause(self, clause: ClauseNode) -> None:
+        """Check one line. Those that keep a name must come first."""
+        if clause.kind == "keeps":
+            for item in clause.changes:
+                try:
+                    self.number(item.value, _kind_of_value(item.value), "issue")
+                finally:
+                    self.kept.append(item.key.text)
+        if clause.when is None:
+            return
         if clause.amount is not None:
             self.number(clause.amount)
-        if clause.trigger is not None:
-            spot, level = clause.trigger.operands
-            if not (isinstance(spot, Atom) and spot.text == "S" and clause.trigger.operator in ("<=", ">=")):
-                raise Mistake(clause.trigger, "a trigger reads S <= LEVEL or S >= LEVEL")
-            self.number(level, allowed="level")
-        if not (isinstance(clause.when, Atom) and clause.when.kind == "keyword"):
+        self._changes(clause)
+        if isinstance(clause.when, Anytime):
+            for end in filter(None, (clause.when.first, clause.when.last)):
+                self.number(end, "time", "constant")
+        elif not (isinstance(clause.when, Atom) and clause.when.kind == "keyword"):
             self.schedule(clause.when, "dates")
+        if isinstance(clause.when, Anytime) and clause.kind in ("ends", "starts", "sets"):
+            self._touches(clause)
+        elif clause.condition is not None:
+            self._condition(clause.condition, "anything")
+
+    def _changes(self, clause: ClauseNode) -> None:
+        names = [change.key.text for change in clause.changes]
+        for place, change in enumerate(clause.changes):
+            if (name := change.key.text) not in self.kept:
+                hint = suggestion(name, self.kept) or f"give it a first value, with: keeps {name[:40]} = …"
+                raise Mistake(change.key, f"'{name[:40]}' is not a kept value, so it cannot be set", hint)
+            if name in names[:place]:
+                raise Mistake(change.key, f"this clause sets '{name}' twice")
+            self.number(change.value, _kind_of_value(change.value))
+
+    def _touches(self, clause: ClauseNode) -> None:
+        """Check a continuous trigger, and what it sets."""
+        for _, level, others in touches_in(clause):
+            self.number(level, allowed="level")
+            for other in others:
+                self._condition(other, "level")
+        names = {change.key.text for change in clause.changes}
+        for atom in (atom for change in clause.changes for atom in atoms_in(change.value)):
+            if atom.text in names:
+                hint = "to count touches, set the name on dates"
+                raise Mistake(atom, f"a clause that sets '{atom.text}' at a touch cannot also read it", hint)
+            if atom.text.lower() in ("call", "put") and atom.text not in self.uses:
+                raise Mistake(atom, "an option's value cannot be kept at a touch", "keep t and S instead")
 
     def schedule(self, node: Node, kind: ParameterType) -> None:
         """Check the dates of a clause, or the fixings of a path statistic."""
@@ -130,6 +193,8 @@ class _Checker:
         """Check an expression whose value is a number of that kind, and that depends only on what is `allowed`."""
         if is_path(node) or (isinstance(node, Call) and node.name.text.lower() in ("call", "put")):
             self._statistic_or_option(node, allowed)
+        elif isinstance(node, Call) and is_fixing(node):
+            self._fixing(node, allowed)
         elif isinstance(node, Atom):
             self._atom(node, kind, allowed)
         elif isinstance(node, Call):
@@ -165,29 +230,43 @@ class _Checker:
     def _atom(self, atom: Atom, kind: ParameterType, allowed: _Dependence) -> None:
         """Check a name or a literal, and record the use of a parameter."""
         if atom.kind == "name" and atom.text in self.uses:
-            self.uses[atom.text].add(kind)
+            self.uses[atom.text].add("curve" if kind == "number" and allowed != "constant" else kind)
+        elif atom.kind == "name" and atom.text in self.kept:
+            if allowed == "constant":
+                raise _not_allowed(atom, allowed)
         elif atom.kind == "name" and atom.text in VARIABLES:
             if atom.text != "T" and (allowed == "constant" or (allowed == "level" and atom.text == "S")):
                 raise _not_allowed(atom, allowed)
         elif atom.kind == "name" and atom.text not in self.scope.names:
             parameters = self.scope.candidates(self.uses)
             names = self.scope.candidates(self.scope.names)
-            hint = suggestion(atom.text, [*parameters, *VARIABLES, *PATHS, *names])
-            raise Mistake(atom, f"unknown name '{atom.text[:40]}'", hint or "add it to the contract's parameters")
+            hint = suggestion(atom.text, [*parameters, *self.kept, *VARIABLES, *PATHS, *names])
+            raise Mistake(
+                atom, f"unknown name '{atom.text[:40]}'", hint or "add it to the contract's parameters, or keep it"
+            )
         else:
             value = value_of(atom, self.scope)
-            if type(value) is not float and not (kind == "time" and isinstance(value, Years | datetime.date)):
+            is_time = kind == "time" and isinstance(value, Years | datetime.date)
+            is_by_time = allowed != "constant" and described(value) == "amounts by time"
+            if not (type(value) is float or is_time or is_by_time):
                 raise Mistake(atom, f"a number is expected here, not {described(value)}")
             self._capture(atom)
 
+    def _fixing(self, node: Call, allowed: _Dependence) -> None:
+        if allowed in ("issue", "constant"):
+            raise _not_allowed(node, allowed)
+        if len(node.items or ()) != 1:
+            raise Mistake(node, "a fixing takes one time", "as in S(3m)")
+        self.number(fixing_time(node), "time", "constant")
+
     def _statistic_or_option(self, node: Node, allowed: _Dependence) -> None:
         """Check a path statistic or an option's value: the terms that depend on the spot."""
-        if allowed != "anything":
+        if allowed != "anything" and (allowed != "issue" or is_path(node)):
             raise _not_allowed(node, allowed)
         if not isinstance(node, Call):
             return
         if not is_path(node):
-            return self.number(function_arguments(node, ("call", "put"))[0])
+            return self.number(function_arguments(node, ("call", "put"))[0], allowed=allowed)
         is_average = "average" in node.name.text.lower()
         keys = ["so_far", "weight"] if is_average else ["so_far"]
         for index, item in enumerate(node.items or ()):
@@ -211,6 +290,11 @@ class _Checker:
             self._capture(part)
 
 
+def _kind_of_value(node: Node) -> ParameterType:
+    """A kept value that is one literal may be a time, as in `keeps due = 3m`."""
+    return "time" if isinstance(node, Atom) and node.kind in ("number", "date") else "number"
+
+
 def _is_time(node: Node) -> bool:
     if isinstance(node, Operation):
         return node.operator in ("+", "-") and any(map(_is_time, node.operands))
@@ -224,4 +308,6 @@ def _holds_date(value: Any) -> bool:
 def _not_allowed(node: Node, allowed: _Dependence) -> Mistake:
     if allowed == "level":
         return Mistake(node, "a level may depend on time, but not on the spot or its path")
+    if allowed == "issue":
+        return Mistake(node, "a kept value is worked out at issue, when this is not yet known", "give it with 'sets'")
     return Mistake(node, "only a value that is known today can stand here")

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 
-from dslprice.contracts.clauses import level_of, nodes_of
+from dslprice.contracts.clauses import Conditional, level_of, nodes_of
 from dslprice.contracts.contract import Contract
-from dslprice.contracts.expressions import OptionValue, Path, Variable
+from dslprice.contracts.expressions import Fixing, Kept, OptionValue, Path, Variable
 from dslprice.contracts.notation import write_clause
 from dslprice.contracts.parameters import NotFinite, ParameterError
 from dslprice.contracts.terms import Term
+from dslprice.language.semantics.memory_soundness import check_memory
 from dslprice.models.abilities import HasBlackVolatility, HasLocalVariance, has_ability
 from dslprice.models.local_variance import checked_local_variance
 from dslprice.models.model import Model
@@ -44,6 +45,8 @@ def check_contract(contract: Contract, model: Model, probe: bool) -> None:
         needs_expiry = any(isinstance(n, OptionValue) or n in (Variable("tau"), Variable("T")) for n in nodes)
         if forever and (needs_expiry or clause.when == "expiry"):
             raise ParameterError(f"'{write_clause(clause)}' needs an expiry, and this trade has none", "T")
+    if Term.KEPT_VALUES in contract.terms:
+        check_memory(contract, model)
     if probe:
         _probe(contract, model)
 
@@ -56,7 +59,7 @@ def _probe(contract: Contract, model: Model) -> None:
     if contract.terms & _HIDING_SPOTS:
         spots = spots[:0]  # Only the levels are tried.
     ruin = min((time for time, cash in model.cash_dividends() if cash), default=math.inf)  # The spot can then be 0.
-    triggers = [rule.trigger for rule in timeline_of(contract).barriers if rule.trigger]
+    triggers = [rule.trigger for rule in timeline_of(contract).barriers if rule.trigger and not rule.changes]
     for clause in contract.clauses:
         if isinstance(clause.when, tuple):
             times = np.array(clause.when[:: max(1, len(clause.when) // 8)])
@@ -65,6 +68,8 @@ def _probe(contract: Contract, model: Model) -> None:
         else:
             times = min(contract.expiry, 100.0) * np.array([0.01, 0.25, 0.5, 0.75, 0.99])
         state = State(model, contract.expiry, spots, times)
+        if type(clause) is Conditional or any(type(node) in (Kept, Fixing) for node in nodes_of(clause)):
+            continue  # Where it applies, and with which values, depends on the path.
         if (level := level_of(clause)) is not None:
             if not np.isfinite(evaluate(level, state)).all():
                 raise ParameterError(f"the level in '{write_clause(clause, contract.expiry)}' is not a finite number")

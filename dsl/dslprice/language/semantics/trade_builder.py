@@ -123,7 +123,7 @@ class TradeBuilder:
             if has_ability(model, HasLocalVariance):
                 check_local_variance(model)
             values = _with_defaults(self.parameters, own, "this trade")
-            draft = Draft(self._name_set, values.get("T", math.inf), model.S)
+            draft = Draft(self._name_set, values.get("T", math.inf), model.S, model=standard_form(model))
             for word in self._words:
                 word.reduce(draft, values)
             if draft.payoff is not None and draft.expiry < math.inf:

@@ -3,42 +3,51 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, cast, get_args
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, cast
 
 import attrs
 
-from dslprice.contracts.clauses import Clause, Costs, Ends, MayStop, Pays, Starts, When
+from dslprice.contracts import clauses as kinds
+from dslprice.contracts.clauses import Clause, Unconditional, When, bare, evolved, only_if
 from dslprice.contracts.expressions import (
     VARIABLES,
     ZERO,
     Binary,
     Expr,
+    Fixing,
     Function,
     If,
+    Kept,
     Negate,
     Number,
     OptionValue,
     Path,
     PathKind,
+    S,
     Variable,
+    all_of,
+    variables,
 )
-from dslprice.contracts.parameters import Parameter, ParameterError, ParameterType
+from dslprice.contracts.parameters import Parameter, ParameterError, ParameterType, time_resolution
+from dslprice.language.semantics.clause_syntax import fixing_time, is_fixing, is_path, touches_in
 from dslprice.language.semantics.constants import scalar_of, value_of
 from dslprice.language.semantics.conversion import convert_known, count_of_dates, time_of
 from dslprice.language.semantics.scope import Definition, Scope
-from dslprice.language.syntax.tree import Argument, Atom, Call, ClauseNode, Mistake, Node, Operation
+from dslprice.language.syntax.tree import Anytime, Argument, Atom, Call, ClauseNode, Mistake, Node, Operation
+from dslprice.models.model import Model
 from dslprice.registry.word import Draft, Stage, Word
+from dslprice.timeline.evaluation import State, evaluate
+from dslprice.timeline.folding import folded
 
-PATHS = get_args(PathKind)
-_PLAIN_CLAUSES: dict[str, type[Pays | Costs | MayStop]] = {"pays": Pays, "costs": Costs, "may stop": MayStop}
-
-
-def is_path(node: Node) -> bool:
-    """Whether the node is a statistic of the path, with or without brackets."""
-    if isinstance(node, Call):
-        return node.name.text.lower() in PATHS
-    return isinstance(node, Atom) and node.kind == "name" and node.text.lower() in PATHS
+_TIME = Variable("t")
+_PLAIN_CLAUSES: dict[str, type[kinds.Pays | kinds.Costs | kinds.MayStop | kinds.IssuerMayStop]] = {
+    "pays": kinds.Pays,
+    "costs": kinds.Costs,
+    "may stop": kinds.MayStop,
+    "issuer may stop": kinds.IssuerMayStop,
+}
 
 
 def word_of(definition: Definition) -> Word:
@@ -57,21 +66,23 @@ def word_of(definition: Definition) -> Word:
 
     scope = Scope(names, today=today)
     parameters = tuple(
-        p if p.required else attrs.evolve(p, default=convert_known(p.default, p, scope)) for p in definition.parameters
+        p if p.default is None else attrs.evolve(p, default=convert_known(p.default, p, scope))
+        for p in definition.parameters
     )
     return Word(definition.name, definition.text, Stage.SIDE, reduce, parameters)
 
 
 def _clauses(nodes: Sequence[ClauseNode], scope: Scope, draft: Draft) -> list[Clause]:
     """The clauses that the syntax means. `scope` holds the parameters and `T`. Raises `Mistake`."""
-    translator = _Translator(scope, draft)
-    clauses = [translator.clause(node) for node in nodes]
-    otherwise = {c.amount: node for c, node in zip(clauses, nodes, strict=True) if type(c) is Starts and node.amount}
+    translator = _Translator(scope, draft, {})
+    translator.keep(nodes)
+    found = [(clause, node) for node in nodes if node.when is not None for clause in translator.clauses(node)]
+    otherwise = {c.amount: node for c, node in found if type(bare(c)) is kinds.Starts and node.amount}
     if len(otherwise) > 1:
         message = "the 'starts' clauses disagree on what is paid if none is met"
         raise Mistake([*otherwise.values()][-1], message, "give 'else' once")
     amount = next(iter(otherwise), ZERO)
-    return [attrs.evolve(clause, amount=amount) if type(clause) is Starts else clause for clause in clauses]
+    return [evolved(c, amount=amount) if type(bare(c)) is kinds.Starts else c for c, _ in found]
 
 
 class _Translator(NamedTuple):
@@ -79,22 +90,110 @@ class _Translator(NamedTuple):
 
     scope: Scope
     draft: Draft
+    kept: dict[str, Kept]
+    """The kept values that some clause sets. The others are constants of the scope."""
 
-    def clause(self, node: ClauseNode) -> Clause:
+    def keep(self, nodes: Sequence[ClauseNode]) -> None:
+        """Give each kept name its value: the one given on the trade, or else the one at issue."""
+        changed = {change.key.text for node in nodes if node.when is not None for change in node.changes}
+        for item in (item for node in nodes if node.kind == "keeps" for item in node.changes):
+            name = item.key.text
+            given = self.scope.names[name]
+            if name in changed or given is None:
+                self.scope.names[name] = self._at_issue(item.value)
+            self.draft.kept[name] = self.scope.names[name] if given is None else given
+        self.kept.update((name, Kept(name, value)) for name, value in self.draft.kept.items() if name in changed)
+
+    def _at_issue(self, node: Node) -> float:
+        expr = folded(self.expr(node), {}, self.draft.expiry, 0.0)
+        try:
+            state = State(cast(Model, self.draft.model), self.draft.expiry, self.draft.spot, 0.0)
+            value = float(evaluate(expr, state))
+        except TypeError:
+            message = "this cannot be worked out at issue, as Black's formula does not hold under this model"
+            raise Mistake(node, message, "give the kept value as a number") from None
+        if not math.isfinite(value):
+            raise Mistake(node, "this kept value is not a finite number")
+        return value
+
+    def clauses(self, node: ClauseNode) -> Iterator[Clause]:
+        """What one line means. A window also holds on its last date, after that date's dividend."""
+        if not isinstance(node.when, Anytime):
+            yield from self._guarded(node, self._when(cast(Node, node.when)), None)
+            return
+        first, last = self._window(node.when)
+        ends_early = last < self.draft.expiry
+        if first < last or (first == 0 and not ends_early):
+            after = Binary(">=", _TIME, Number(first)) if first else None
+            before = Binary("<=", _TIME, Number(last)) if ends_early else None
+            yield from self._guarded(node, "anytime", all_of([after, before]))
+        needs_date = first == last or any(time == last for time, _ in cast(Model, self.draft.model).cash_dividends())
+        if needs_date and (ends_early or first == last > 0) and node.kind != "costs":
+            yield from self._guarded(node, (last,), None)
+
+    def _guarded(self, node: ClauseNode, when: When, window: Expr | None) -> Iterator[Clause]:
+        """The clause under its condition; or one for each side, if a continuous trigger has two."""
+        if when == "anytime" and node.kind in ("ends", "starts", "sets"):
+            for direction, level, others in touches_in(node):
+                condition = all_of([window, *map(self._condition, others)])
+                yield from self._where(condition, self._clause(node, when, (direction, self.expr(level))))
+            return
+        condition = all_of([window, self._condition(node.condition) if node.condition else None])
+        match condition:
+            case Binary("<=" | ">=" as sign, spot, barrier) if node.kind in ("ends", "starts") and spot == S:
+                if "S" not in variables(barrier):
+                    yield self._clause(node, when, (1 if sign == ">=" else -1, barrier))
+                    return
+        yield from self._where(condition, self._clause(node, when, kinds.ANY_SPOT))
+
+    def _where(self, condition: Expr | None, clause: Unconditional) -> Iterator[Clause]:
+        """The clause under the condition, unless the parameters settle that."""
+        condition = condition and folded(condition, {}, self.draft.expiry)
+        if type(condition) is not Number:
+            yield only_if(condition, clause)
+        elif condition.value:
+            yield clause
+        elif type(clause) is kinds.Starts:  # Without it the contract would be live from the start.
+            yield only_if(condition, clause)
+
+    def _clause(self, node: ClauseNode, when: When, trigger: tuple[int, Expr]) -> Unconditional:
         amount = ZERO if node.amount is None else self.expr(node.amount)
-        when = self._when(node.when)
-        if node.trigger is None:
+        changes = [(self.kept[change.key.text], self.expr(change.value)) for change in node.changes]
+        if node.kind in _PLAIN_CLAUSES:
             return _PLAIN_CLAUSES[node.kind](amount, when)
-        direction = 1 if node.trigger.operator == ">=" else -1
-        return (Ends if node.kind == "ends" else Starts)(amount, direction, self.expr(node.trigger.operands[1]), when)
+        if node.kind == "may set":
+            return kinds.MaySet(changes, amount, when)
+        if node.kind == "sets":
+            return kinds.SetsAtTouch(changes, *trigger) if when == "anytime" else kinds.Sets(changes, when)
+        return (kinds.Ends if node.kind == "ends" else kinds.Starts)(amount, *trigger, when)
+
+    def _window(self, window: Anytime) -> tuple[float, float]:
+        first = 0.0 if window.first is None else self._time(window.first, "the window's start")
+        last = self.draft.expiry if window.last is None else self._time(window.last, "the window's end")
+        if abs(last - first) <= time_resolution(first, self.draft.expiry):
+            return last, last
+        if last < first:
+            raise Mistake(window, f"this window ends at {last:.6g}, before it starts at {first:.6g}")
+        return first, last
+
+    def _time(self, node: Node, name: str) -> float:
+        """A time within the contract's life."""
+        try:
+            time = time_of(value_of(node, self.scope), name, self.scope)
+            return time if self.draft.expiry == math.inf else self.draft.dates((time,), name)[0]
+        except ParameterError as error:
+            raise Mistake(node, error.message, error.hint) from None
 
     def expr(self, node: Node) -> Expr:
-        if _is_constant(node):
+        if self._is_constant(node):
             return Number(float(scalar_of(node, self.scope)))
         if is_path(node):
             return self._path(node)
         if isinstance(node, Atom):
-            return Variable(node.text)
+            return self._named(node)
+        if is_fixing(node):
+            time = self._time(fixing_time(node), "the fixing")
+            return Fixing(time) if time else Number(self.draft.spot)
         if isinstance(node, Call):
             name = node.name.text.lower()
             arguments = tuple(map(self.expr, node.items or ()))
@@ -104,7 +203,7 @@ class _Translator(NamedTuple):
         operation = cast(Operation, node)
         if operation.operator == "if":
             test, yes, no = operation.operands
-            if _is_constant(test):
+            if self._is_constant(test):
                 return self.expr(yes if value_of(test, self.scope) else no)
             return If(self._condition(test), self.expr(yes), self.expr(no))
         operands = [self.expr(operand) for operand in operation.operands]
@@ -112,14 +211,25 @@ class _Translator(NamedTuple):
             raise Mistake(node, "division by zero")
         return Negate(*operands) if operation.operator == "neg" else Binary(operation.operator, *operands)
 
+    def _named(self, name: Atom) -> Expr:
+        """A variable, a kept value, or a number that is given by time."""
+        if name.text in VARIABLES or name.text in self.kept:
+            return self.kept.get(name.text) or Variable(name.text)
+        try:
+            return _by_time(convert_known(self.scope.names[name.text], Parameter(name.text, type="curve"), self.scope))
+        except ParameterError as error:
+            raise Mistake(name, error.message, error.hint) from None
+
     def _condition(self, node: Node) -> Expr:
+        if self._is_constant(node):
+            return Number(value_of(node, self.scope))
         operation = cast(Operation, node)
         part = self._condition if operation.operator in ("and", "or") else self.expr
         return Binary(operation.operator, *map(part, operation.operands))
 
     def _when(self, node: Node) -> When:
         if isinstance(node, Atom) and node.kind == "keyword":
-            return "anytime" if node.text == "anytime" else "expiry"
+            return "expiry"
         times, _ = self._schedule(node, "dates")
         if not times:
             raise Mistake(node, "this clause has no date")
@@ -168,13 +278,21 @@ class _Translator(NamedTuple):
             raise Mistake(node, f"the start, {start:.6g}, is not before expiry, T={self.draft.expiry:.6g}")
         return start
 
+    def _is_constant(self, node: Node) -> bool:
+        """Whether the expression's value is known today."""
+        if is_path(node) or is_fixing(node):
+            return False
+        if isinstance(node, Atom) and node.kind == "name":
+            varies = node.text in VARIABLES or node.text in self.kept or type(self.scope.names.get(node.text)) is tuple
+            return node.text == "T" or not varies
+        if isinstance(node, Call):
+            return node.name.text.lower() not in ("call", "put") and all(map(self._is_constant, node.items or ()))
+        return isinstance(node, Atom) or (isinstance(node, Operation) and all(map(self._is_constant, node.operands)))
 
-def _is_constant(node: Node) -> bool:
-    """Whether the expression's value is known today."""
-    if is_path(node):
-        return False
-    if isinstance(node, Atom):
-        return node.kind != "name" or node.text == "T" or node.text not in VARIABLES
-    if isinstance(node, Call):
-        return node.name.text.lower() not in ("call", "put") and all(map(_is_constant, node.items or ()))
-    return isinstance(node, Operation) and all(map(_is_constant, node.operands))
+
+def _by_time(amounts: Sequence[tuple[float, float]]) -> Expr:
+    """Each amount up to and at its time, and the last one after. The choice is by halves, so that it stays shallow."""
+    if len(amounts) == 1:
+        return Number(amounts[0][1])
+    half = len(amounts) // 2
+    return If(Binary("<=", _TIME, Number(amounts[half - 1][0])), _by_time(amounts[:half]), _by_time(amounts[half:]))

@@ -14,7 +14,10 @@ _EXAMPLE = "a trade reads like: call E=100 on GBM(S=100, r=5%, sigma=20%) T=1"
 _CLAUSES = {
     "pays": "pays X at expiry (or at a time, a list of times, or 4 dates)",
     "costs": "costs X per year, or costs X at WHEN",
-    "may": "may stop for X anytime, or may stop for X at WHEN",
+    "may": "may stop for X anytime (or at WHEN), or may set NAME = X for AMOUNT when CONDITION at WHEN",
+    "issuer": "issuer may stop for X anytime (or at WHEN)",
+    "keeps": "keeps NAME = X",
+    "sets": "sets NAME = X at WHEN, or sets NAME = X when S <= LEVEL anytime",
     "ends": "ends with X when S <= LEVEL anytime (or at WHEN)",
     "starts": "starts when S <= LEVEL anytime (or at WHEN), optionally followed by else X",
 }
@@ -35,6 +38,7 @@ _TERMINALS = {
 _KEYWORDS = (
     *("on", "using", "step"),  # In a trade.
     *("pays", "costs", "per", "year", "may", "stop", "for", "ends", "with", "starts"),  # What a clause does.
+    *("keeps", "sets", "set", "issuer"),
     *("when", "anytime", "at", "expiry"),  # When it does so.
     *("then", "else"),
 )

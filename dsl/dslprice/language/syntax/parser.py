@@ -16,6 +16,7 @@ from dslprice.language import limits
 from dslprice.language.syntax.errors import decimal_comma, explain
 from dslprice.language.syntax.source import Source, too_deep
 from dslprice.language.syntax.tree import (
+    Anytime,
     Argument,
     Atom,
     Call,
@@ -139,7 +140,7 @@ class _Builder(Transformer[Token, Any]):
     def arguments(self, *parts: Node | None) -> tuple[Node, ...]:
         return tuple(part for part in parts if part is not None)
 
-    engines = parameters = clauses = items = arguments
+    engines = parameters = clauses = changes = items = arguments
 
     def argument(self, key: Token, value: Node) -> Argument:
         name = _key(key)
@@ -179,24 +180,42 @@ class _Builder(Transformer[Token, Any]):
         name = _atom(token)
         return DefinitionNode(_atom(keyword).start, name.end, name, parameters or (), clauses)
 
-    def pays(self, keyword: Token, amount: Node, when: Node) -> ClauseNode:
-        return ClauseNode(_atom(keyword).start, when.end, "pays", amount, when)
+    def pays(self, keyword: Token, amount: Node, condition: Node | None, when: Node) -> ClauseNode:
+        return ClauseNode(_atom(keyword).start, when.end, keyword.lower(), amount, when, condition)
 
-    def costs(self, keyword: Token, amount: Node, *rest: Node | Token) -> ClauseNode:
-        when = _node(rest[-1])
-        when = Atom(when.start, when.end, "keyword", "anytime") if len(rest) == 2 else when
-        return ClauseNode(_atom(keyword).start, when.end, "costs", amount, when)
+    costs = pays
 
-    def may_stop(self, keyword: Token, _stop: Token, _for: Token, amount: Node, when: Node) -> ClauseNode:
-        return ClauseNode(_atom(keyword).start, when.end, "may stop", amount, when)
+    def may_stop(self, issuer: Token | None, may: Token, _stop: Token, _for: Token, *rest: Any) -> ClauseNode:
+        amount, condition, when = rest
+        kind = "issuer may stop" if issuer else "may stop"
+        return ClauseNode(_atom(issuer or may).start, when.end, kind, amount, when, condition)
 
-    def ends(self, keyword: Token, _with: Token, amount: Node, _: Token, trigger: Operation, when: Node) -> ClauseNode:
-        return ClauseNode(_atom(keyword).start, when.end, "ends", amount, when, trigger)
+    def ends(self, keyword: Token, _with: Token, amount: Node, condition: Node, when: Node) -> ClauseNode:
+        return self.pays(keyword, amount, condition, when)
 
-    def starts(
-        self, keyword: Token, _when: Token, trigger: Operation, when: Node, _else: Token | None, amount: Node | None
-    ) -> ClauseNode:
-        return ClauseNode(_atom(keyword).start, (amount or when).end, "starts", amount, when, trigger)
+    def starts(self, keyword: Token, condition: Node, when: Node, _else: Token | None, amount: Node | None) -> Node:
+        return ClauseNode(_atom(keyword).start, (amount or when).end, "starts", amount, when, condition)
+
+    def sets(self, keyword: Token, changes: tuple[Argument, ...], condition: Node | None, when: Node) -> ClauseNode:
+        return ClauseNode(_atom(keyword).start, when.end, "sets", None, when, condition, changes)
+
+    def may_set(self, may: Token, _set: Token, changes: tuple[Argument, ...], _for: Token | None, *rest: Any) -> Node:
+        amount, condition, when = rest
+        return ClauseNode(_atom(may).start, when.end, "may set", amount, when, condition, changes)
+
+    def declaration(self, keyword: Token, changes: tuple[Argument, ...]) -> ClauseNode:
+        return ClauseNode(_atom(keyword).start, changes[-1].end, keyword.lower(), changes=changes)
+
+    def condition(self, _when: Token, test: Node) -> Node:
+        return test
+
+    def anytime(
+        self, keyword: Token, _from: Token | None, first: Node | None, _to: Token | None, last: Node | None
+    ) -> Anytime:
+        return Anytime(_atom(keyword).start, (last or first or _atom(keyword)).end, first, last)
+
+    def per_year(self, _per: Token, year: Token, *window: Any) -> Anytime:
+        return self.anytime(year, *window)
 
     def dated(self, _at: Token, when: Node | Token) -> Node:
         return self.keyword(when) if isinstance(when, Token) else when

@@ -24,7 +24,7 @@ _COLOUR = r"\x1b\[[0-9;]*[mK]"
 _TIDY = re.compile(f"{_STRING}|#[^\n]*|{_COLOUR}|[{''.join(_LOOKALIKES)}]|{_BLANK_LINES}")
 _MARKS = re.compile(rf"{_STRING}|[][(){{}};]|{_BLANK_LINES}|(?<![\w-])on(?![\w-]|\s*[=:])", re.IGNORECASE)
 _CONTINUED = re.compile(r"\s*+(?:(?:on|using)(?![\w-]|\s*[=:])|fitted\s+to\s*[\"']|\{)", re.IGNORECASE)
-_CLAUSE_LINES = re.compile(r"(?:\s*+(?:pays|costs|may|ends|starts)\b[^\n]*)*", re.IGNORECASE)
+_CLAUSE_LINES = re.compile(r"(?:\s*+(?:keeps|sets|issuer|pays|costs|may|ends|starts)\b[^\n]*)*", re.IGNORECASE)
 _BLANK = re.compile(r"\s*")
 _CLOSER = {"(": ")", "[": "]", "{": "}"}
 

@@ -55,12 +55,24 @@ class Call(Node):
 
 @frozen
 class ClauseNode(Node):
-    """A clause. `kind` is "pays", "costs", "may stop", "ends" or "starts"; `when` is a schedule, or a keyword."""
+    """A line of a contract. `kind` is its keywords, such as "may stop"; `when` is a schedule, `expiry` or `Anytime`.
+
+    "keeps" and "let" have only `changes`, which are the names that they define.
+    """
 
     kind: str
-    amount: Node | None
-    when: Node
-    trigger: Operation | None = None
+    amount: Node | None = None
+    when: Node | None = None
+    condition: Node | None = None
+    changes: tuple[Argument, ...] = ()
+
+
+@frozen
+class Anytime(Node):
+    """`anytime` or `per year`, with the ends of its window where they are given."""
+
+    first: Node | None
+    last: Node | None
 
 
 @frozen

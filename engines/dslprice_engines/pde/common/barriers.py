@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Array, AtState, Mask, Number, Rule, Trigger, Values, applied, roll_back
+from dslprice.plugin import Array, AtState, Expr, Mask, Number, Rule, Trigger, Values, applied, roll_back
 from dslprice_engines.common.kinks import on_level
 from dslprice_engines.pde.common.problem import GridProblem
 
@@ -72,6 +72,9 @@ class _AtBarriers(NamedTuple):
         if trigger.direction > 0:
             return self.trigger_spots >= level * (1 - self.slack)
         return self.trigger_spots <= level * (1 + self.slack)
+
+    def holds(self, condition: Expr) -> Mask | Values:
+        return AtState(self.problem.state(self.time, self.spots, self.variances)).holds(condition)
 
     def meets_somewhere(self, rule: Rule) -> bool:
         return rule.trigger is not None and bool(np.count_nonzero(self.is_met(rule.trigger)))

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from dslprice.plugin import Array, AtState, Estimate, Profile, Values, across_date, roll_back
+from dslprice.plugin import Array, AtState, Estimate, Profile, Rule, Values, across_date, roll_back
 from dslprice_engines.numerics.mesh import Concentration
 from dslprice_engines.numerics.stencils import interpolation
 from dslprice_engines.pde.common.boundary_record import BOUNDARY_TIMES, BoundaryRecord

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Array, AtState, Declined, Mask, Rule, Trigger, Values, across_date, roll_back
+from dslprice.plugin import Array, AtState, Declined, Expr, Mask, Rule, Trigger, Values, across_date, roll_back
 from dslprice_engines.numerics.stencils import derivative, neighbours
 from dslprice_engines.pde.two_factor import error_budget
 from dslprice_engines.pde.two_factor.operator import operator_today
@@ -80,6 +80,9 @@ class _Nearby(NamedTuple):
 
     def is_met(self, trigger: Trigger) -> Mask:
         return self.today.is_met(trigger)
+
+    def holds(self, condition: Expr) -> Mask | Values:
+        return self.today.holds(condition)
 
     def amount(self, rule: Rule, share: Values) -> Values:
         return self.nearby.amount(rule, share)

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from dslprice.plugin import Array, AtState, Values, across_date, applied, roll_back
+from dslprice.plugin import Array, AtState, Rule, Values, across_date, applied, roll_back
 from dslprice_engines.pde.two_factor.grid import MovingMesh
 from dslprice_engines.pde.two_factor.kernels import Complementarity, SpotTerms, iterate_policy
 from dslprice_engines.pde.two_factor.problem import BESIDE_JUMP

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Array, AtState, Declined, Values, across_date, applied, roll_back
+from dslprice.plugin import Array, AtState, Declined, Rule, Values, across_date, applied, roll_back
 from dslprice_engines.transforms.quad import error_budget as budget
 from dslprice_engines.transforms.quad.barriers import TOUCH_TIMES, Barrier, Touch
 from dslprice_engines.transforms.quad.error_budget import Resolution
