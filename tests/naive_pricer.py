@@ -6,7 +6,8 @@ grid in the log of the spot or, if amounts read path statistics, on a tree that 
 
 With a spot of 100 it is good to about 0.01 on dated clauses. With `anytime` clauses that becomes 0.05, the time steps'
 error where the value jumps at a continuous barrier. It is worse where an `anytime` stop amount has a jump or a cap, or
-where a continuous barrier lies within a few percent of the spot or of another barrier.
+where a continuous barrier lies within a few percent of the spot or of another barrier. `naive_memory_pricer` takes
+kept values, conditions and the issuer's right.
 """
 
 import functools
@@ -22,8 +23,10 @@ from dslprice.plugin import (
     Binary,
     Costs,
     Ends,
+    Fixing,
     Function,
     If,
+    Kept,
     MayStop,
     Negate,
     Number,
@@ -57,13 +60,14 @@ FUNCTIONS = {"abs": np.abs, "exp": np.exp, "log": np.log, "sqrt": np.sqrt, "N": 
 
 @frozen
 class Moment:
-    """All that an expression can read. `history` holds the spots of each date so far."""
+    """All that an expression can read. `history` holds the spots of each date so far, and `kept` the kept values."""
 
     model: GBM
     expiry: float
     time: float
     spot: np.ndarray
     history: dict = field(factory=dict)
+    kept: dict = field(factory=dict)
 
     def value(self, expression):
         match expression:
@@ -87,6 +91,10 @@ class Moment:
                 return FUNCTIONS[name](self.value(argument))
             case OptionValue(side, strike) if not self.model.dividends:
                 return self.black_scholes(side, self.value(strike))
+            case Kept(name):
+                return self.kept[name]
+            case Fixing(time):
+                return self.history.get(time, np.nan)
             case Path(times=tuple()):
                 return self.statistic(expression)
         raise NotImplementedError(expression)
