@@ -15,6 +15,7 @@ from dslprice.inputs.reading import SUFFIXES, book_reader, read_input
 from dslprice.language.diagnostics import InputError
 from dslprice.language.parsed import ParsedInput
 from dslprice.language.reader import engine_choices, read
+from dslprice.language.semantics.calendars import find_market
 from dslprice.language.semantics.scope import Scope
 from dslprice.language.semantics.trade import Trade
 from dslprice.language.semantics.values import from_python
@@ -37,14 +38,15 @@ def parse(
     *,
     names: Mapping[str, Any] | None = None,
     today: datetime.date | str | None = None,
+    calendar: str | None = None,
     registry: Registry | None = None,
 ) -> list[Trade]:
     """The trades in a text, one for each sweep point. Wrong input raises `InputError`, with every mistake's place.
 
     `names` binds names as `let` does: to numbers, dates, lists, or mappings of amounts by time. Dates count from
-    `today`, by default the system's date, until the text sets its own.
+    `today`, by default the system's date, until the text sets its own. `calendar` is as that statement.
     """
-    parsed = read(text, "<text>", registry or default_registry(), _scope(names, today))
+    parsed = read(text, "<text>", registry or default_registry(), _scope(names, today, calendar))
     if parsed.diagnostics:
         raise InputError(parsed.diagnostics)
     return list(parsed.trades)
@@ -55,6 +57,7 @@ def load(
     *,
     names: Mapping[str, Any] | None = None,
     today: datetime.date | str | None = None,
+    calendar: str | None = None,
     decimal: str | None = None,
     dates: str | None = None,
     values: Mapping[str, Any] | None = None,
@@ -65,7 +68,7 @@ def load(
     `decimal` ("point" or "comma") and `dates` ("dmy" or "mdy") settle what a book's own cells leave open.
     `values`, such as `{"r": 0.04, "sigma": "?"}`, stand in every row of a book, over any column of its own.
     """
-    scope = _scope(names, today)
+    scope = _scope(names, today, calendar)
     parsed = read_input(
         os.fsdecode(path), registry or default_registry(), scope, decimal=decimal, dates=dates, values=values
     )
@@ -89,6 +92,7 @@ def price(
     convergence: bool = False,
     names: Mapping[str, Any] | None = None,
     today: datetime.date | str | None = None,
+    calendar: str | None = None,
     decimal: str | None = None,
     dates: str | None = None,
     values: Mapping[str, Any] | None = None,
@@ -114,11 +118,11 @@ def price(
         if trades.lower().endswith(SUFFIXES) and not {"=", "#", "\n"} & set(trades):
             message = "this is a file's name, but a text is never opened as a file"
             raise refused("<text>", message, "give a pathlib.Path")
-        parsed = ParsedInput(parse(trades, names=names, today=today, registry=registry))
+        parsed = ParsedInput(parse(trades, names=names, today=today, calendar=calendar, registry=registry))
     elif isinstance(trades, Trade):
         parsed = ParsedInput([trades])
     else:
-        parsed = _read(trades, registry, _scope(names, today), decimal, dates, values)
+        parsed = _read(trades, registry, _scope(names, today, calendar), decimal, dates, values)
         if not parsed.trades and any(diagnostic.place.column is None for diagnostic in parsed.diagnostics):
             raise InputError(parsed.diagnostics)
     valuations = value_all(parsed.trades, options, registry, operator.index(jobs), scheduler)
@@ -187,10 +191,12 @@ def _read(
     return book_reader(registry, scope, decimal, dates, values).records(items)
 
 
-def _scope(names: Mapping[str, Any] | None, today: datetime.date | str | None) -> Scope:
+def _scope(names: Mapping[str, Any] | None, today: datetime.date | str | None, calendar: str | None) -> Scope:
     scope = Scope({name: from_python(value) for name, value in (names or {}).items()})
     if isinstance(today, datetime.date):
         scope.today = from_python(today)
     elif today is not None:
         scope.today = datetime.date.fromisoformat(today)
+    if calendar is not None:
+        scope.market = find_market(calendar)
     return scope

@@ -226,3 +226,11 @@ def test_a_loaded_books_csv_has_a_row_for_each_row_in(session, tmp_path, capsys)
     _, priced, bad = capsys.readouterr().out.splitlines()
     assert "10.4505" in priced
     assert "'oops' is not a number" in bad
+
+
+def test_a_saved_session_keeps_its_calendar_and_the_day_from_which_its_schedules_count(enter, session, tmp_path):
+    shown = enter("calendar NYSE", "geometric asian call E=100 fixings=every 1bd on m T=1m", ":names", ":save a.opt")
+    assert shown.count("calendar NYSE") == 1
+    assert list(dslprice.load(tmp_path / "a.opt", today="2030-01-01")) == session.last
+    assert completions(session, "calendar NY") == {"NYSE"}
+    assert "every" in completions(session, "bermudan put dates=ev")

@@ -7,10 +7,11 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from dslprice.contracts.parameters import ParameterType
+from dslprice.contracts.parameters import ParameterError, ParameterType
 from dslprice.language import limits
 from dslprice.language.diagnostics import Diagnostic, InputError
 from dslprice.language.parsed import ParsedInput
+from dslprice.language.semantics.calendars import find_market
 from dslprice.language.semantics.checking import Checker
 from dslprice.language.semantics.constants import FUNCTIONS, value_of
 from dslprice.language.semantics.formulas import VARIABLES, formula_or_value
@@ -19,11 +20,21 @@ from dslprice.language.semantics.sweeps import ModelSweep, Sweep
 from dslprice.language.semantics.trade import EngineChoice, Trade
 from dslprice.language.syntax.parser import parse_statement, parse_value
 from dslprice.language.syntax.source import Source
-from dslprice.language.syntax.tree import Argument, Call, LetNode, Mistake, Mistakes, Node, TodayNode, TradeNode
+from dslprice.language.syntax.tree import (
+    Argument,
+    CalendarNode,
+    Call,
+    LetNode,
+    Mistake,
+    Mistakes,
+    Node,
+    TodayNode,
+    TradeNode,
+)
 from dslprice.registry.loading import Registry
 
 Parser = Callable[[str, int], Any]
-_DEFINES = re.compile(r"(let|contract)\s+([\w-]+)|today(?![\w-]|\s*:)", re.IGNORECASE)
+_DEFINES = re.compile(r"(let|contract)\s+([\w-]+)|(today(?![\w-]|\s*:)|calendar(?=\s+[\w-]+\s*$))", re.IGNORECASE)
 
 
 def read(
@@ -107,6 +118,11 @@ class _Reader:
             if not isinstance(today := value_of(node.value, scope), datetime.date):
                 raise Mistake(node.value, "today takes a date", "write today YYYY-MM-DD")
             scope.today = today
+        elif isinstance(node, CalendarNode):
+            try:
+                scope.market = find_market(node.name.text)
+            except ParameterError as error:
+                raise Mistake(node.name, error.message, error.hint) from None
         else:
             from dslprice.language.semantics.definition_checking import define
 
@@ -194,7 +210,7 @@ def _defined_by(statement: str) -> Binding | None:
     """What a statement defines, told from its first words, since the rest may not parse."""
     if not (defines := _DEFINES.match(statement)):
         return None
-    keyword, name = (defines[1] or "today").lower(), defines[2] or ""
+    keyword, name = (defines[1] or defines[3]).lower(), defines[2] or ""
     return keyword, name.lower() if keyword == "contract" else name
 
 
@@ -203,6 +219,8 @@ def _mark_broken(statement: str, scope: Scope, line: int | None) -> None:
     match None if scope.keeps_earlier else _defined_by(statement):
         case "today", _:
             scope.today = Broken(line)
+        case "calendar", _:
+            scope.market = Broken(line)
         case "let", name:
             scope.names[name] = Broken(line)
         case "contract", name:

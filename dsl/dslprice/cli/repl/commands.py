@@ -210,7 +210,7 @@ def _path(text: str, missing: str) -> str:
 
 def _names(session: Session, _: str) -> None:
     scope = session.scope
-    lines = [f"today {scope.today}", *(f"let {name} = {written(value)}" for name, value in scope.names.items())]
+    lines = [*str(scope.calendar).split("; "), *(f"let {name} = {written(x)}" for name, x in scope.names.items())]
     session.show([Line(line) for line in (*lines, *(getattr(d, "text", "") for d in scope.definitions.values()))])
 
 

@@ -15,6 +15,7 @@ from dslprice.cli.repl.session import Session
 from dslprice.contracts.expressions import VARIABLES
 from dslprice.contracts.parameters import Parameter
 from dslprice.language.diagnostics import printable
+from dslprice.language.semantics.calendars import markets
 from dslprice.language.semantics.clause_syntax import PATHS
 from dslprice.language.semantics.constants import FUNCTIONS
 from dslprice.language.semantics.lookup import EXPIRY, POSITION, PRICE
@@ -28,6 +29,7 @@ Offer = tuple[str, str]
 _NAME = r"[^\W\d][\w-]*"
 _CLAUSES = ("pays", "costs", "may stop for", "ends with", "starts when")
 _IN_CLAUSES = ("at", "expiry", "anytime", "per year", "when", "dates", "if", "then", "else", "and", "or", "call", "put")
+_STATEMENTS = ("let", "today", "calendar", "contract")
 _TAKE_TRADES = ("greeks", "boundary", "convergence", "explain")
 
 
@@ -84,6 +86,8 @@ class LanguageCompleter(Completer):
             named = self.session.scope.names.get(owner[0])
             model = named.model if isinstance(named, NamedModel) else self.session.registry.models.get(owner[0].lower())
             return _parameters(model.parameters, owner[1]) if model else self._values()
+        if re.fullmatch(r"(?i)\s*calendar\s+", text) and "calendar" not in self.session.scope.definitions:
+            return _bare(markets())
         if re.match(r"(?i)\s*(let|today|contract)\b", text):
             return []
         if re.search(r"(?i)(?<![\w-])on\s+$", text):
@@ -101,7 +105,7 @@ class LanguageCompleter(Completer):
             yield from ((name, word.doc) for name, word in words if word not in owners and word.group not in groups)
             if not owners:
                 yield from ((getattr(d, "name", key), "your contract") for key, d in definitions.items())
-                yield from ((keyword, manual.KEYWORDS[keyword][0]) for keyword in ("let", "today", "contract"))
+                yield from ((keyword, manual.KEYWORDS[keyword][0]) for keyword in _STATEMENTS)
         if owners:
             expiry = [EXPIRY] if all(getattr(owner, "takes_expiry", True) for owner in owners) else []
             own = [parameter for owner in owners for parameter in getattr(owner, "parameters", ())]
@@ -129,7 +133,8 @@ class LanguageCompleter(Completer):
 
     def _values(self) -> list[Offer]:
         names = [(name, "let") for name, value in self.session.scope.names.items() if not isinstance(value, NamedModel)]
-        return [*names, *(("N" if name == "n" else name, "function") for name in FUNCTIONS)]
+        functions = [("N" if name == "n" else name, "function") for name in FUNCTIONS]
+        return [*names, *functions, ("every", manual.KEYWORDS["every"][0])]
 
     def _clause(self, text: str) -> Iterable[Offer]:
         if re.search(r"[{;\n]\s*$", text):

@@ -25,6 +25,12 @@ KEYWORDS = {
         "m(sigma=30%) is then that model with a value changed.",
     ),
     "today": ("today YYYY-MM-DD", "Sets the day from which dates are counted, Act/365."),
+    "calendar": ("calendar NYSE", "Sets whose holidays count in schedules. By default, calendar weekends, none do."),
+    "every": (
+        "every 3m [from A] [to B]",
+        "A schedule, by default from issue to expiry. It leaves A out and ends on B. every 1bd is each business day.",
+        "Where B is a date, months are calendar months, rolled modified following.",
+    ),
     "on": (
         "[name:] WORDS ARGUMENTS on MODEL ARGUMENTS [using ENGINES]",
         "A trade. Its model follows 'on'.",
@@ -48,9 +54,9 @@ KEYWORDS = {
 _CLAUSE_WORDS = ("pays", "costs", "may", "stop", "ends", "starts", "anytime", "clauses")
 _TYPES = {
     "time": "years, 6m, 2w, 30d or a date",
-    "schedule": "a count, or a list of times",
-    "dates": "a time, or a list of times",
-    "weights": "a count, a list of times, or [time: weight]",
+    "schedule": "a count, a list of times, or every 3m",
+    "dates": "a time, a list of times, or every 3m",
+    "weights": "a count, a list of times, every 3m, or [time: weight]",
     "amounts": "[time: amount]",
     "curve": "a number, or [maturity: quote]",
     "surface": "a number, or an expression in S and t",

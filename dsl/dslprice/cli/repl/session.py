@@ -15,6 +15,7 @@ from dslprice.cli.repl.transcript import good_statements
 from dslprice.contracts.notation import write_number
 from dslprice.inputs.files import decode, read_bytes
 from dslprice.inputs.reading import read_input
+from dslprice.language.blocks import examples_of
 from dslprice.language.diagnostics import Diagnostic, InputError
 from dslprice.language.parsed import ParsedInput
 from dslprice.language.reader import read, read_value
@@ -76,6 +77,7 @@ class Session:
     def _read(self, read_in: Callable[[Scope], ParsedInput]) -> ParsedInput:
         before = self.scope.bindings()
         parsed = read_in(self.scope)
+        self.scope.dates_read += any(trade.calendar for trade in examples_of(parsed.trades))  # :save must write today.
         if parsed.trades:
             self.last = list(parsed.trades)
             self._last_input = _Input(read_in, before, self.scope.bindings())

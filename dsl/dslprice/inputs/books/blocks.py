@@ -24,6 +24,7 @@ from dslprice.inputs.books.rows import RowReader
 from dslprice.language.blocks import BlockValues, Indices, TradeBlock
 from dslprice.language.semantics.lookup import EXPIRY
 from dslprice.language.semantics.trade import Quote
+from dslprice.language.semantics.values import Dated
 from dslprice.pricing.columns.checking import within_limits
 from dslprice.pricing.columns.pricing import has_layout, may_have_layout
 from dslprice.pricing.columns.remarks import draws_own_note, shared_note
@@ -170,6 +171,6 @@ class _BlockReader:
             return _Cell.BLANK if value is None else _Cell.UNKNOWN, np.nan
         is_dated = reader.scope.dates_read > dates_read
         # Any other date may fall at the hour of the row's own expiry, so it is not alike in all rows.
-        if type(value) is not float or not np.isfinite(value) or (is_dated and parameter is not EXPIRY):
+        if type(value) not in (float, Dated) or not np.isfinite(value) or (is_dated and parameter is not EXPIRY):
             return _Cell.ODD, np.nan
         return _Cell.DATE if is_dated else _Cell.NUMBER, value

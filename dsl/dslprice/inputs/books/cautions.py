@@ -33,7 +33,7 @@ def is_unusual(name: str, value: Any) -> Any:
 def caution_on(parameter: Parameter, cell: Any, value: Any) -> str | None:
     """A note on a value that was probably written in other units."""
     name = parameter.name
-    if type(value) is not float or not is_unusual(name, value):
+    if not isinstance(value, float) or not is_unusual(name, value):
         return None
     if value == 0:
         if isinstance(cell, datetime.timedelta) or _is_bare(cell):

@@ -88,6 +88,7 @@ class RowReader:
         try:
             self._read_values(plan, cells, found)
             fields = self.labels.fields(row)
+            fields["calendar"] = scope.calendar
             if mistakes and (problem := self._position_problem(plan, mistakes, cautions)):
                 fields["position_problem"] = problem
             if (index := self.columns.fields.get("using")) is not None:

@@ -51,7 +51,13 @@ class Checker:
         engines = self.engines(node.engines)
         builder, given = self._given(node)
         today = self.scope.today if self.scope.dates_read > dates_read else None
-        fields = {"name": node.name, "engines": engines, "place": place, "today": today}
+        fields = {
+            "name": node.name,
+            "engines": engines,
+            "place": place,
+            "today": today,
+            "calendar": self.scope.calendar,
+        }
         sweep = Sweep(node, builder, given, fields, label)
         _check_points(node, sweep.points)
         return sweep

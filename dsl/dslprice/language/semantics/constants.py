@@ -8,14 +8,16 @@ import operator
 import re
 from collections.abc import Callable
 from types import EllipsisType
-from typing import Any
+from typing import Any, cast
+
+import attrs
 
 from dslprice.contracts.expressions import COMPARISONS
 from dslprice.contracts.parameters import ParameterError, time_resolution
 from dslprice.language import limits
 from dslprice.language.diagnostics import suggestion
 from dslprice.language.semantics.scope import Broken, Scope
-from dslprice.language.semantics.values import DAYS_A_YEAR, Years, described
+from dslprice.language.semantics.values import TIME_UNITS, Periodic, Years, described
 from dslprice.language.syntax.tree import Atom, Call, Mistake, Node, Operation
 from dslprice.models.black import normal_cdf
 
@@ -45,7 +47,6 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 _CONSTANTS = {"forever": Years(math.inf), "true": True, "false": False}
 _NUMBER = re.compile(r"([0-9.]+)(?:[eE]([+-]?[0-9]+))? ?(.*)")
 _SHIFTS = {"": 0, "%": 2, "bp": 4}
-_TIME_UNITS = {"y": (1, 1), "m": (1, 12), "w": (7, DAYS_A_YEAR), "d": (1, DAYS_A_YEAR)}
 
 
 def value_of(node: Node, scope: Scope) -> Any:
@@ -62,6 +63,8 @@ def value_of(node: Node, scope: Scope) -> Any:
         return _list(node, scope)
     if node.operator == "range":
         return _range(node, scope)
+    if node.operator == "every":
+        return _periodic(node, scope)
     if node.operator == "if":
         return scalar_of(node.operands[1 if _truth(node.operands[0], scope) else 2], scope)
     if node.operator in ("and", "or"):
@@ -118,13 +121,14 @@ def _number(atom: Atom) -> float:
         return float(atom.text)
     digits, exponent, unit = _NUMBER.findall(atom.text)[0]
     unit = unit.lower()
-    if unit not in _SHIFTS and unit not in _TIME_UNITS:
-        raise Mistake(atom, f"unknown unit '{unit[:40]}'", "the units are %, bp, and y, m, w and d for times")
+    if unit not in _SHIFTS and unit not in TIME_UNITS:
+        hint = "business days make a schedule: every 1bd" if unit == "bd" else None
+        raise Mistake(atom, f"unknown unit '{unit[:40]}'", hint or "the units are %, bp, and y, m, w and d for times")
     # Shifting the exponent keeps 7% equal to 0.07, which dividing by 100 would not always do.
     value = math.inf if len(exponent) > 6 else float(f"{digits}e{int(exponent or 0) - _SHIFTS.get(unit, 0)}")
     if value == math.inf:
         raise Mistake(atom, "this number is out of range")
-    return Years(value * _TIME_UNITS[unit][0] / _TIME_UNITS[unit][1]) if unit in _TIME_UNITS else value
+    return Years(value * TIME_UNITS[unit][0] / TIME_UNITS[unit][1]) if unit in TIME_UNITS else value
 
 
 def _date(atom: Atom) -> datetime.date:
@@ -197,6 +201,18 @@ def _list(node: Operation, scope: Scope) -> tuple[Any, ...]:
             hint = "give every entry as time: amount, and write decimals with a point"
             raise Mistake(part, "this list mixes plain values with time: amount pairs", hint)
     return tuple(entries)
+
+
+def _periodic(node: Operation, scope: Scope) -> Periodic:
+    """`every 3m from A to B`. An end that is a date stays one."""
+    period, *bounds = cast(tuple[Any, ...], node.operands)
+    digits, exponent, unit = _NUMBER.findall(period.text.lower())[0]
+    length = _number(attrs.evolve(period, text=f"{digits}e{exponent or 0}"))
+    if unit not in (*TIME_UNITS, "bd") or length == 0 or (unit == "bd" and not length.is_integer()):
+        hint = "write one such as 3m, 1y, 2w, 30d, or 1bd for business days"
+        raise Mistake(period, f"{period.text[:40]} is not a period", hint)
+    ends: dict[str, Any] = {bound.operator: _entry(bound.operands[0], scope) for bound in bounds}
+    return Periodic(length, unit, ends.get("from"), ends.get("to"))
 
 
 def _range(node: Operation, scope: Scope) -> tuple[float, ...]:

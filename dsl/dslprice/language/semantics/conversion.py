@@ -12,7 +12,7 @@ from dslprice.language import limits
 from dslprice.language.semantics.formulas import surface_of
 from dslprice.language.semantics.placeholders import holds_unknown
 from dslprice.language.semantics.scope import Scope
-from dslprice.language.semantics.values import Formula, Years, described, is_table
+from dslprice.language.semantics.values import DAYS_A_YEAR, Dated, Formula, Periodic, Years, described, is_table
 from dslprice.models.surface_table import Row, SurfaceTable
 from dslprice.models.surfaces import AnySurface
 
@@ -42,7 +42,8 @@ def convert_known(value: Any, parameter: Parameter, scope: Scope) -> Any:
 def convert(value: Any, parameter: Parameter, scope: Scope) -> Any:
     """One value as its parameter's type holds it, within its limits. Raises `ParameterError`.
 
-    A `?` inside a list stays, and a past dividend gets a negative time: `TradeBuilder.trade` settles both.
+    A `?` inside a list stays, as does a periodic schedule, and a past dividend gets a negative time:
+    `TradeBuilder.trade` settles them.
     """
     kind, name = parameter.type, parameter.name
     if kind == "number" or (kind == "curve" and type(value) is not tuple):
@@ -52,7 +53,8 @@ def convert(value: Any, parameter: Parameter, scope: Scope) -> Any:
     if kind == "time":
         time = time_of(value, name, scope)
         parameter.check(time)
-        return time
+        is_whole_days = isinstance(value, datetime.date) and time == round(time * DAYS_A_YEAR) / DAYS_A_YEAR
+        return Dated.of(time, value) if is_whole_days else time
     if kind == "count":
         return _count(value, parameter)
     if kind == "flag":
@@ -62,6 +64,10 @@ def convert(value: Any, parameter: Parameter, scope: Scope) -> Any:
             options = ", ".join(f'"{choice}"' for choice in parameter.choices) or "text in quotes"
             raise ParameterError(f"{name} takes {options}", name)
         return value.lower() if parameter.choices else value
+    if isinstance(value, Periodic) and kind in ("dates", "schedule", "weights"):
+        for end in filter(None, (value.start, value.end)):
+            time_of(end, name, scope)
+        return value
     if kind == "dates":
         return times_of(value if type(value) is tuple else (value,), name, scope)
     if kind in ("schedule", "weights") and type(value) is not tuple:

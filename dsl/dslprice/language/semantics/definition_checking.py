@@ -25,7 +25,7 @@ from dslprice.language.semantics.constants import function_arguments, value_of
 from dslprice.language.semantics.conversion import convert_known
 from dslprice.language.semantics.lookup import STRIKE_NAMES
 from dslprice.language.semantics.scope import Definition, Scope
-from dslprice.language.semantics.values import Years, described
+from dslprice.language.semantics.values import Periodic, Years, described
 from dslprice.language.syntax.tree import (
     Anytime,
     Argument,
@@ -174,12 +174,16 @@ class _Checker:
         """Check the dates of a clause, or the fixings of a path statistic."""
         if isinstance(node, Atom) and node.text in self.uses:
             self.uses[node.text].add(kind)
-        elif isinstance(node, Atom) and isinstance(self.scope.names.get(node.text), tuple):
+        elif isinstance(node, Atom) and isinstance(self.scope.names.get(node.text), tuple | Periodic):
             self._capture(node)
         elif isinstance(node, Operation) and node.operator == "dates":
             whole = isinstance(node.operands[0], Atom)
             self.number(node.operands[0], "count" if whole else "number", "constant")
-        elif isinstance(node, Operation) and node.operator in ("list", "range", "from"):
+        elif isinstance(node, Operation) and node.operator == "every":
+            value_of(attrs.evolve(node, operands=node.operands[:1]), self.scope)
+            for end in node.operands[1:]:
+                self.schedule(end, kind)
+        elif isinstance(node, Operation) and node.operator in ("list", "range", "from", "to"):
             for part in node.operands:
                 if isinstance(part, Operation) and part.operator == "pair" and kind == "weights":
                     self.number(part.operands[0], "time", "constant")
@@ -200,7 +204,7 @@ class _Checker:
         elif isinstance(node, Call):
             items = function_arguments(node, ("call", "put", *PATHS))
             self._operands(items, kind if node.name.text.lower() in ("max", "min", "abs") else "number", allowed)
-        elif not isinstance(node, Operation) or node.operator in ("list", "range", "pair", "dates", "from"):
+        elif not isinstance(node, Operation) or node.operator in ("list", "range", "pair", "dates", "from", "every"):
             raise Mistake(node, "a number is expected here")
         elif node.operator in COMPARISONS or node.operator in ("and", "or"):
             raise Mistake(node, "a comparison stands where a number belongs", "write: if … then 1 else 0")
@@ -281,6 +285,8 @@ class _Checker:
 
     def _capture(self, node: Node) -> None:
         """Keep the values of the `let` names in a constant, and notice its dates."""
+        if isinstance(node, Operation) and node.operator == "every":
+            node = attrs.evolve(node, operands=node.operands[1:])  # The period is no value by itself.
         if isinstance(node, Atom):
             value = value_of(node, self.scope)
             if node.kind == "name" and node.text in self.scope.names:
@@ -302,6 +308,8 @@ def _is_time(node: Node) -> bool:
 
 
 def _holds_date(value: Any) -> bool:
+    if isinstance(value, Periodic):
+        value = (value.start, value.end)
     return any(map(_holds_date, value)) if isinstance(value, tuple) else isinstance(value, datetime.date)
 
 

@@ -20,7 +20,7 @@ from dslprice.models.surfaces import Surface
 
 VARIABLES = frozenset({"S", "t"})
 _CONDITIONS = COMPARISONS | {"and", "or"}
-_LISTS = ("list", "range", "pair", "dates", "from")
+_LISTS = ("list", "range", "pair", "dates", "from", "every")
 
 
 def formula_or_value(node: Node, scope: Scope, variables: frozenset[str] = VARIABLES) -> Any:

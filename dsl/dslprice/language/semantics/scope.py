@@ -1,4 +1,4 @@
-"""What earlier statements have defined: names, contracts and today's date."""
+"""What earlier statements have defined: names, contracts, today's date and the calendar."""
 
 from __future__ import annotations
 
@@ -12,12 +12,13 @@ from attrs import define, field, frozen
 
 from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.language.diagnostics import Place
+from dslprice.language.semantics.calendars import WEEKENDS
 from dslprice.language.semantics.values import DAYS_A_YEAR, write_value
 from dslprice.language.syntax.tree import ClauseNode
 from dslprice.models.model import Model
 
 Binding = tuple[str, str]
-"""What a statement defines, as its keyword and a name: ("let", "x"), ("contract", "capped") or ("today", "")."""
+"""What a statement defines, as its keyword and any name: ("let", "x"), ("contract", "capped") or ("today", "")."""
 
 _FULL_SEARCHES = 10
 """So many unknown names in one text are compared with every name defined, and later ones with the latest few."""
@@ -40,6 +41,25 @@ class Broken:
 
     def message(self, name: str) -> str:
         return f"{name} cannot be used: its definition on line {self.line} has a mistake"
+
+
+@frozen
+class Calendar:
+    """Today's date and whose holidays count, as they stood where a trade was written."""
+
+    today: datetime.date | Broken = field(factory=datetime.date.today)
+    market: str | Broken = WEEKENDS
+
+    def checked(self) -> tuple[datetime.date, str]:
+        """The date and the market. Raises `ParameterError` if the statement of either had a mistake."""
+        if isinstance(self.today, Broken):
+            raise ParameterError(self.today.message("today"))
+        if isinstance(self.market, Broken):
+            raise ParameterError(self.market.message("the calendar"))
+        return self.today, self.market
+
+    def __str__(self) -> str:
+        return f"today {self.today}" + ("" if self.market == WEEKENDS else f"; calendar {self.market}")
 
 
 @frozen
@@ -92,6 +112,12 @@ class Scope:
     """Statements that would define these are passed over, so that a text can be read again with other values."""
     searches: int = 0
     """How often the text being read has needed `candidates`."""
+    market: str | Broken = WEEKENDS
+    """Whose holidays count."""
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.today, self.market)
 
     def years_to(self, date: datetime.date, parameter: str | None = None) -> float:
         """Act/365 from today, to a date that is not past."""
@@ -124,6 +150,7 @@ class Scope:
         """Everything that is defined now."""
         return {
             ("today", ""): self.today,
+            ("calendar", ""): self.market,
             **{("let", name): value for name, value in self.names.items()},
             **{("contract", name): definition for name, definition in self.definitions.items()},
         }
@@ -133,4 +160,5 @@ class Scope:
         """The scope of a prompt that has these `bindings`."""
         names = {name: value for (keyword, name), value in bindings.items() if keyword == "let"}
         definitions = {name: value for (keyword, name), value in bindings.items() if keyword == "contract"}
-        return cls(names, definitions, bindings["today", ""], keeps_earlier=True, pinned=pinned)
+        today, market = bindings["today", ""], bindings["calendar", ""]
+        return cls(names, definitions, today, keeps_earlier=True, pinned=pinned, market=market)

@@ -13,7 +13,7 @@ from dslprice.contracts.notation import write_number
 from dslprice.contracts.parameters import Parameter
 from dslprice.language.diagnostics import Place
 from dslprice.language.semantics.placeholders import AMOUNT, Position, item_at, replaced
-from dslprice.language.semantics.scope import Definition
+from dslprice.language.semantics.scope import Calendar, Definition
 from dslprice.language.semantics.values import write_value
 from dslprice.models.model import Model
 
@@ -120,6 +120,8 @@ class Trade:
     """All the cells of its row, as they came."""
     quote: Quote | None = field(default=None, eq=False, repr=False)
     """The quote from which its unknown has its price, if it has."""
+    calendar: Calendar | None = field(default=None, repr=False)
+    """Set if its schedules depend on it. Its `arguments` that were written as dates are then `Dated`."""
 
     @property
     def is_position(self) -> bool:
@@ -145,6 +147,8 @@ class Trade:
 
     def __str__(self) -> str:
         definition = f"{self.definition}; " if self.definition else ""
+        if self.calendar:
+            definition = f"{self.calendar}; {definition.removeprefix(f'today {self.calendar.today}; ')}"
         using = f" using {', '.join(map(str, self.engines))}" if self.engines else ""
         return f"{definition}{write_name(self.name)}{self.describe()}{using}"
 

@@ -14,17 +14,19 @@ from dslprice.contracts.parameters import MalformedContract, Parameter, Paramete
 from dslprice.language.semantics.conversion import DIVIDENDS
 from dslprice.language.semantics.lookup import EXPIRY, POSITION, PRICE, STRIKE_NAMES, by_spelling, unknown_parameter
 from dslprice.language.semantics.placeholders import holds_unknown
-from dslprice.language.semantics.scope import Definition
+from dslprice.language.semantics.schedules import DatedDraft, date_of
+from dslprice.language.semantics.scope import Calendar, Definition
 from dslprice.language.semantics.soundness import check_contract, check_local_variance
 from dslprice.language.semantics.trade import Trade
 from dslprice.language.semantics.translation import word_of
 from dslprice.language.semantics.unknowns import filled, find_unknown, first_guesses
+from dslprice.language.semantics.values import Dated, Periodic
 from dslprice.models.abilities import HasLocalVariance, has_ability
 from dslprice.models.model import SPOT, Model
 from dslprice.models.spellings import standard_form
 from dslprice.prose import listed, named_error
 from dslprice.registry.loading import Registry
-from dslprice.registry.word import Draft, Stage, Word
+from dslprice.registry.word import Stage, Word
 from dslprice.timeline.times import times_in
 
 
@@ -83,7 +85,7 @@ class TradeBuilder:
 
     def trade(self, own: Mapping[str, Any], market: Mapping[str, Any], **fields: Any) -> Trade:
         """The trade with these converted values, by first name. `fields` are further fields of `Trade`."""
-        own, market = dict(own), dict(market)
+        own, market = dict(own), _market_values(market)
         spot = self.model.spot_name
         if "S" in own:
             market[spot] = own.pop("S")
@@ -123,7 +125,7 @@ class TradeBuilder:
             if has_ability(model, HasLocalVariance):
                 check_local_variance(model)
             values = _with_defaults(self.parameters, own, "this trade")
-            draft = Draft(self._name_set, values.get("T", math.inf), model.S, model=standard_form(model))
+            draft = self._draft(values, model, fields.get("calendar"))
             for word in self._words:
                 word.reduce(draft, values)
             if draft.payoff is not None and draft.expiry < math.inf:
@@ -137,9 +139,25 @@ class TradeBuilder:
             if blames_user or not (plugged := self._from_plugins()):
                 raise
             raise ParameterError(f"{listed(plugged, 'or')} failed: {named_error(error)}") from None
+        fields = {"definition": self.definition, **fields}
+        if draft.reads_calendar:
+            fields |= {"calendar": draft.calendar, "today": draft.calendar.today}
+        else:
+            own, fields["calendar"] = _undated(own), None
         arguments = tuple([(p.name, own[p.name]) for p in self.parameters if p.name in own])
-        fields.setdefault("definition", self.definition)
         return Trade(self.names, arguments, model, contract, notes=tuple(notes), **fields)
+
+    def _draft(self, values: dict[str, Any], model: Model, calendar: Calendar | None) -> DatedDraft:
+        """The draft before any word. The periodic schedules among the values become times, as words expect."""
+        expiry = values.get("T", math.inf)
+        draft = DatedDraft(
+            self._name_set, float(expiry), model.S, calendar=calendar or Calendar(), expiry_date=date_of(expiry)
+        )
+        draft.model = standard_form(model)
+        for name, value in values.items():
+            if type(value) is Periodic:
+                values[name] = draft.dates(value, name)
+        return draft
 
     def _from_plugins(self) -> list[str]:
         """The words and the model that other packages brought, as a message names them."""
@@ -161,11 +179,23 @@ def with_value(trade: Trade, value: float, registry: Registry) -> Trade:
     own, market = dict(trade.arguments), trade.market
     holder = market if unknown.in_model else own
     holder[unknown.parameter.name] = filled(unknown, unknown.written_in(trade), float(value))
-    new = builder_of(trade, registry).trade(own, market)
+    new = builder_of(trade, registry).trade(own, market, calendar=trade.calendar)
     notes = trade.notes + new.notes
     return attrs.evolve(
         trade, arguments=new.arguments, model=new.model, contract=new.contract, unknown=None, notes=notes
     )
+
+
+def _market_values(market: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of a model's values, with plain times. Raises `ParameterError` for a periodic schedule."""
+    for name, value in market.items():
+        if type(value) is Periodic:
+            raise ParameterError(f"a model knows no expiry, so {name} cannot be periodic", name, "list its times")
+    return _undated(market)
+
+
+def _undated(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: float(value) if type(value) is Dated else value for name, value in values.items()}
 
 
 def _drop_past_dividends(market: dict[str, Any]) -> list[str]:

@@ -1,6 +1,7 @@
 """The values of the language, and how they are written.
 
-A value is a float, `Years`, a date, a bool, a str, a `Formula`, `...` for the unknown, or a tuple of scalars or pairs.
+A value is a float, `Years`, a date, a bool, a str, a `Formula`, a `Periodic`, `...` for the unknown, or a tuple of
+scalars or pairs.
 """
 
 from __future__ import annotations
@@ -19,10 +20,40 @@ from dslprice.models.surface_table import SurfaceTable
 from dslprice.models.surfaces import AnySurface, Surface
 
 DAYS_A_YEAR = 365
+TIME_UNITS = {"y": (1, 1), "m": (1, 12), "w": (7, DAYS_A_YEAR), "d": (1, DAYS_A_YEAR)}
+"""Each unit in years, as a numerator and a denominator."""
 
 
 class Years(float):
     """A time that was written with a unit or as a date."""
+
+
+class Dated(float):
+    """A parameter's time that was written as a date. It keeps the date, on which a periodic schedule may end."""
+
+    date: datetime.date
+
+    @classmethod
+    def of(cls, years: float, date: datetime.date) -> Dated:
+        time = cls(years)
+        time.date = date
+        return time
+
+
+@frozen
+class Periodic:
+    """The schedule `every 3m from start to end`. An end that is `None` is the trade's own: its issue, or its expiry."""
+
+    length: float
+    unit: str
+    """One of `TIME_UNITS`, or "bd" for business days."""
+    start: float | datetime.date | None = None
+    end: float | datetime.date | None = None
+
+    def __str__(self) -> str:
+        ends = {"from": self.start, "to": self.end}
+        written = (f" {word} {write_value(time)}" for word, time in ends.items() if time is not None)
+        return f"every {write_number(self.length)}{self.unit}{''.join(written)}"
 
 
 @frozen
@@ -64,9 +95,11 @@ def write_value(value: Any) -> str:
         return f"[{', '.join(parts)}]"
     if isinstance(value, Formula | AnySurface):
         return str(value.surface if isinstance(value, Formula) else value)
+    if isinstance(value, Dated):
+        return str(value.date)
     if value is ...:
         return "?"
-    if isinstance(value, bool | datetime.date):
+    if isinstance(value, bool | datetime.date | Periodic):
         return str(value).lower()
     return write_number(value) + ("y" if isinstance(value, Years) and value < math.inf else "")
 
@@ -85,4 +118,6 @@ def described(value: Any) -> str:
         return "a table by time and spot"
     if isinstance(value, tuple):
         return "amounts by time" if value and isinstance(value[0], tuple) else "a list"
+    if isinstance(value, Periodic):
+        return "a schedule"
     return "'?'" if value is ... else kinds.get(type(value), "a model")

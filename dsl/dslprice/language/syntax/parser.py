@@ -19,6 +19,7 @@ from dslprice.language.syntax.tree import (
     Anytime,
     Argument,
     Atom,
+    CalendarNode,
     Call,
     ClauseNode,
     DefinitionNode,
@@ -169,6 +170,10 @@ class _Builder(Transformer[Token, Any]):
     def today(self, keyword: Token, value: Node) -> TodayNode:
         return TodayNode(_atom(keyword).start, value.end, value)
 
+    def calendar(self, keyword: Token, market: Token) -> CalendarNode:
+        name = _atom(market)
+        return CalendarNode(_atom(keyword).start, name.end, name)
+
     def definition(
         self,
         keyword: Token,
@@ -231,6 +236,11 @@ class _Builder(Transformer[Token, Any]):
 
     def range(self, first: Node, last: Node, _keyword: Token, step: Node) -> Operation:
         return _operation("range", first, step, first, last, step)
+
+    def periodic(self, keyword: Token, period: Token, *rest: Any) -> Operation:
+        bounds = zip(rest[::2], rest[1::2], strict=True)
+        ends = [_operation(word.lower(), word, time, time) for word, time in bounds if word is not None]
+        return _operation("every", keyword, ends[-1] if ends else period, self.number(period), *ends)
 
     def items_in_brackets(self, opening: Token, *rest: Any) -> Operation:
         return _operation("list", opening, rest[-1], *(entry for entry in rest[:-1] if entry is not None))

@@ -26,7 +26,7 @@ class Operation(Node):
     """An operator and its operands, in the order written.
 
     Besides the operators of expressions there are "neg", "if", "range" (first, last, step), "list", "pair"
-    (time, amount), "dates" (a count) and "from" (a time).
+    (time, amount), "dates" (a count), "from" and "to" (a time), and "every" (a period, and any "from" and "to").
     """
 
     operator: str
@@ -101,6 +101,13 @@ class TodayNode(Node):
     """`today date`."""
 
     value: Node
+
+
+@frozen
+class CalendarNode(Node):
+    """`calendar market`."""
+
+    name: Atom
 
 
 @frozen
