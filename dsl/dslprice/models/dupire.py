@@ -34,8 +34,11 @@ _STEPS, _LEAST_STEPS = 16, 4
 """The coarser grid's steps to the first expiry, and the least between any two dates."""
 _DEVIATIONS = (1e-6, 20.0)
 _BISECTIONS = 44
-_SHIFT_SMOOTHING = 1e-3
-_SHIFT_ANCHOR = 1e-3
+_SHIFT_SMOOTHING, _SHIFT_DAMPING = 1e-3, 1e-3
+"""These settle the entries that move no implied volatility: they follow their neighbours, or else move in parallel."""
+_SHIFT_CORRECTIONS = 3
+"""The Jacobian is a few percent out in the tails, so the shift is corrected against the volatilities themselves."""
+_BUMP = 1e-5
 
 
 def paid_by(model: Model, times: Array) -> Array:
@@ -184,9 +187,13 @@ def parallel_shift(model: Model, table: SurfaceTable) -> Array:
     equation = ForwardEquation(model, table, times, spots)
     logs = np.log(values)
     implied = equation.volatilities(logs)
-    jacobian = equation.jacobian(logs)[equation.deviations_out(implied) < FARTHEST]
+    is_near = equation.deviations_out(implied) < FARTHEST
     level = float(table.at(model.S, 0.0))
     smoothing = _SHIFT_SMOOTHING * level * curvature(table, level * np.sqrt(np.unique(times)))
-    anchor = _SHIFT_ANCHOR * np.diag(values)
-    targets = np.concatenate([np.ones(len(jacobian)), np.zeros(len(smoothing)), np.full(len(anchor), _SHIFT_ANCHOR)])
-    return np.asarray(np.linalg.lstsq(np.vstack([jacobian, smoothing, anchor]), targets)[0])
+    jacobian = equation.jacobian(logs)[is_near]
+    normal = jacobian.T @ jacobian + smoothing.T @ smoothing + np.diag(_SHIFT_DAMPING * values) ** 2
+    rates = 1 / values
+    for _ in range(_SHIFT_CORRECTIONS):
+        slopes = (equation.volatilities(logs + _BUMP * rates) - implied) / _BUMP
+        rates += np.linalg.solve(normal, jacobian.T @ (1 - slopes[is_near]) - smoothing.T @ (smoothing @ rates))
+    return np.asarray(rates)
