@@ -2,7 +2,8 @@
 
 The unknowns are the local volatilities themselves, so every trial is free of arbitrage. Dupire's forward equation
 prices all the quotes at once. The penalty on roughness is in proportion to the noise that the fit finds in the quotes,
-so clean quotes are met closely and noisy ones are smoothed.
+so clean quotes are met closely and noisy ones are smoothed. That noise changes from step to step, which is why the
+search is written out here: scipy's would have to be restarted for each value.
 """
 
 from __future__ import annotations
@@ -25,11 +26,11 @@ _MOST_SPOTS = 16
 """Of an expiry's strikes, so many at most become spots of its row."""
 _WING = 1.0
 """A row levels off this many standard deviations past its last quote."""
-_SMOOTHING = 2.0
+_SMOOTHING = 1.5
 """The weight of roughness, beside errors in units of the noise. Less lets in spikes that cost `mc` many steps."""
 _IN_WINGS = 4.0
 """The weight of a row's rise or fall past its quotes, within its roughness."""
-_QUARTIC = 2.0
+_QUARTIC = 4.0
 """The weight of an error's fourth power. Quotes that hold an arbitrage then share the error about equally."""
 _LEAST_NOISE = 2e-5
 """Volatilities are seldom quoted more finely, and the forward equation is no more accurate."""
@@ -38,7 +39,7 @@ _TOLERANCE = 0.01
 _LONGEST_STEP = 1.0
 """In the log of a local volatility."""
 _MOST_STEPS, _MOST_HALVINGS = 100, 6
-_DIGITS = 5
+_SPOT_DIGITS, _VALUE_DIGITS = 7, 5
 """The table is rounded, so that its text is short and is the very same model."""
 
 
@@ -64,7 +65,7 @@ def fit_local_volatility(
     roughness = _roughness(table, deviations)
     logs = np.log([value for _, _, value in table.entries()])
     logs = _minimise(equation, volatilities, weights / math.sqrt(np.mean(weights**2)), roughness, logs)
-    return attrs.evolve(model, sigma=table.with_values(map(_rounded, np.exp(logs))))
+    return attrs.evolve(model, sigma=table.with_values(_rounded(value, _VALUE_DIGITS) for value in np.exp(logs)))
 
 
 def _first_row(strikes: Array, volatilities: Array, deviation: float) -> Row:
@@ -77,8 +78,8 @@ def _first_row(strikes: Array, volatilities: Array, deviation: float) -> Row:
         if log - kept[-1] >= gap:
             kept.append(log)
     places = [logs[0] - _WING * deviation, *kept, logs[-1] + _WING * deviation]
-    values = np.interp(places, logs, volatilities[order])
-    return tuple((_rounded(math.exp(place)), value) for place, value in zip(places, values.tolist(), strict=True))
+    spots = [_rounded(math.exp(place), _SPOT_DIGITS) for place in places]
+    return tuple(zip(spots, np.interp(places, logs, volatilities[order]).tolist(), strict=True))
 
 
 def _roughness(table: SurfaceTable, deviations: list[float]) -> Array:
@@ -107,14 +108,17 @@ def _minimise(equation: ForwardEquation, targets: Array, weights: Array, roughne
     def cost(trial: Array, scaled: Array) -> float:
         return float(np.sum(scaled**2 + _QUARTIC * scaled**4) + trial @ penalty @ trial)
 
-    errors = errors_at(logs)
+    errors, freedom = errors_at(logs), float(targets.size)
     for _ in range(_MOST_STEPS):
-        noise = max(math.sqrt(np.mean(errors**2)), _LEAST_NOISE)
+        noise = max(math.sqrt(errors @ errors / freedom), _LEAST_NOISE)
         scaled = errors / noise
         jacobian = equation.jacobian(logs) * (weights / noise)[:, None]
         gradient = jacobian.T @ (scaled + 2 * _QUARTIC * scaled**3) + penalty @ logs
-        hessian = (jacobian.T * (1 + 6 * _QUARTIC * scaled**2)) @ jacobian + penalty
-        step = -np.linalg.solve(hessian, gradient)
+        information = (jacobian.T * (1 + 6 * _QUARTIC * scaled**2)) @ jacobian
+        inverse = np.linalg.inv(information + penalty)
+        # The errors understate the noise by the effective number of unknowns, which may be near that of the quotes.
+        freedom = max(targets.size - np.sum(inverse * information), 1.0)
+        step = -inverse @ gradient
         step /= max(np.abs(step).max() / _LONGEST_STEP, 1.0)
         before = cost(logs, scaled)
         for halvings in range(_MOST_HALVINGS):
@@ -130,5 +134,5 @@ def _minimise(equation: ForwardEquation, targets: Array, weights: Array, roughne
     raise ParameterError(f"the fit of the local volatility did not converge in {_MOST_STEPS} steps", "sigma")
 
 
-def _rounded(value: float) -> float:
-    return float(f"{value:.{_DIGITS}g}")
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
