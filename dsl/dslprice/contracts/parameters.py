@@ -18,7 +18,7 @@ from attrs import frozen
 #   weights   a schedule, or a tuple of (time, weight) pairs
 #   amounts   a tuple of (time, amount) pairs
 #   curve     a float, or a tuple of (maturity, quote) pairs
-#   surface   a float, or a `Surface`: an expression in S and t
+#   surface   a float; a `Surface`, which is an expression in S and t; or a `SurfaceTable`
 #   flag      a bool
 #   text      one of the parameter's `choices`
 ParameterType = Literal[

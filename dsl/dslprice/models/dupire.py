@@ -28,7 +28,7 @@ FARTHEST = 6.0
 _CORE, _EXTENT = 2.0, 5.0
 """The mesh is even within so many deviations to the first expiry, and passes the strikes by so many to the last."""
 _WIDEST = 20.0
-_CELL = 0.06
+_CELL = 0.05
 """The coarser mesh's spacing, in asinh(log(y/S) / core)."""
 _STEPS, _LEAST_STEPS = 16, 4
 """The coarser grid's steps to the first expiry, and the least between any two dates."""

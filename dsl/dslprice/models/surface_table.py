@@ -10,6 +10,7 @@ import attrs
 
 from dslprice.contracts.arrays import Array, Values
 from dslprice.contracts.notation import write_list, write_number
+from dslprice.contracts.parameters import ParameterError
 
 if TYPE_CHECKING:
     from typing import Self
@@ -32,6 +33,10 @@ class SurfaceTable:
     @breaks.default
     def _find_breaks(self) -> tuple[float, ...]:
         return tuple(time for time, _ in self.rows[:-1])
+
+    def __attrs_post_init__(self) -> None:
+        if not all(value > 0 for _, _, value in self.entries()):
+            raise ParameterError("the values in a table must be above 0")
 
     def __str__(self) -> str:
         return f"[{', '.join(f'{write_number(time)}: {write_list(row)}' for time, row in self.rows)}]"

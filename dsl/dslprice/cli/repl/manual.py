@@ -59,7 +59,7 @@ _TYPES = {
     "weights": "a count, a list of times, every 3m, or [time: weight]",
     "amounts": "[time: amount]",
     "curve": "a number, or [maturity: quote]",
-    "surface": "a number, or an expression in S and t",
+    "surface": "a number, an expression in S and t, or a table by time and spot",
     "flag": "true or false",
 }
 
