@@ -13,6 +13,7 @@ __all__ = [
     "ClusterError",
     "Diagnostic",
     "Estimate",
+    "Fit",
     "InputError",
     "Registry",
     "Report",
@@ -20,6 +21,7 @@ __all__ = [
     "Trade",
     "Valuation",
     "__version__",
+    "fit",
     "load",
     "parse",
     "price",
@@ -28,10 +30,11 @@ __all__ = [
 
 _HOMES = {
     **dict.fromkeys(("Diagnostic", "InputError"), "language.diagnostics"),
-    **dict.fromkeys(("load", "parse", "price", "price_arrays"), "api"),
+    **dict.fromkeys(("fit", "load", "parse", "price", "price_arrays"), "api"),
     "ArrayReport": "arrays.report",
     "ClusterError": "parallel.errors",
     "Estimate": "registry.estimate",
+    "Fit": "language.semantics.fits",
     "Registry": "registry.loading",
     "Report": "reporting.report",
     "Total": "analytics.totals",
@@ -41,9 +44,10 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from dslprice.analytics.totals import Total
-    from dslprice.api import load, parse, price, price_arrays
+    from dslprice.api import fit, load, parse, price, price_arrays
     from dslprice.arrays.report import ArrayReport
     from dslprice.language.diagnostics import Diagnostic, InputError
+    from dslprice.language.semantics.fits import Fit
     from dslprice.language.semantics.trade import Trade
     from dslprice.parallel.errors import ClusterError
     from dslprice.pricing.valuation import Valuation

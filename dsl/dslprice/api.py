@@ -1,4 +1,4 @@
-"""The Python calls: `price`, `price_arrays`, `parse` and `load`."""
+"""The Python calls: `price`, `price_arrays`, `fit`, `parse` and `load`."""
 
 from __future__ import annotations
 
@@ -11,11 +11,14 @@ from typing import Any
 
 from dslprice.arrays.report import ArrayReport
 from dslprice.inputs.files import refused
+from dslprice.inputs.fitter import Fitter
 from dslprice.inputs.reading import SUFFIXES, book_reader, read_input
 from dslprice.language.diagnostics import InputError
 from dslprice.language.parsed import ParsedInput
 from dslprice.language.reader import engine_choices, read
 from dslprice.language.semantics.calendars import find_market
+from dslprice.language.semantics.fit_requests import parser_fitting_last
+from dslprice.language.semantics.fits import Fit
 from dslprice.language.semantics.scope import Scope
 from dslprice.language.semantics.trade import Trade
 from dslprice.language.semantics.values import from_python
@@ -24,13 +27,24 @@ from dslprice.pricing.options import Options
 from dslprice.registry.loading import Registry, default_registry
 from dslprice.reporting.report import Report, report_of
 
+_TEXT = "<text>"
 _ONLY_BOOKS = "values= is for a book: a Path, records or a frame; a text takes names=, and load takes values= too"
 
 
 class Trades(list[Trade]):
-    """A file's trades, with the remarks on the file as a whole, which `price` hands on to its report."""
+    """A file's trades, with its fits and the remarks on it as a whole, which `price` hands on to its report."""
 
     notes: tuple[str, ...] = ()
+    fits: tuple[Fit, ...] = ()
+
+
+def _trades(parsed: ParsedInput) -> Trades:
+    """Raises `InputError` if the input had any mistake."""
+    if parsed.diagnostics:
+        raise InputError(parsed.diagnostics)
+    trades = Trades(parsed.trades)
+    trades.notes, trades.fits = tuple(parsed.notes), tuple(parsed.fits)
+    return trades
 
 
 def parse(
@@ -46,10 +60,8 @@ def parse(
     `names` binds names as `let` does: to numbers, dates, lists, or mappings of amounts by time. Dates count from
     `today`, by default the system's date, until the text sets its own. `calendar` is as that statement.
     """
-    parsed = read(text, "<text>", registry or default_registry(), _scope(names, today, calendar))
-    if parsed.diagnostics:
-        raise InputError(parsed.diagnostics)
-    return list(parsed.trades)
+    registry = registry or default_registry()
+    return _trades(read(text, _TEXT, registry, _scope(names, today, calendar, Fitter(registry))))
 
 
 def load(
@@ -68,15 +80,41 @@ def load(
     `decimal` ("point" or "comma") and `dates` ("dmy" or "mdy") settle what a book's own cells leave open.
     `values`, such as `{"r": 0.04, "sigma": "?"}`, stand in every row of a book, over any column of its own.
     """
-    scope = _scope(names, today, calendar)
-    parsed = read_input(
-        os.fsdecode(path), registry or default_registry(), scope, decimal=decimal, dates=dates, values=values
-    )
-    if parsed.diagnostics:
-        raise InputError(parsed.diagnostics)
-    trades = Trades(parsed.trades)
-    trades.notes = tuple(parsed.notes)
-    return trades
+    registry = registry or default_registry()
+    scope = _scope(names, today, calendar, Fitter(registry, decimal, dates, values))
+    return _trades(read_input(os.fsdecode(path), registry, scope, decimal=decimal, dates=dates, values=values))
+
+
+def fit(
+    text: str,
+    quotes: str | os.PathLike[str] | Iterable[Any],
+    *,
+    names: Mapping[str, Any] | None = None,
+    today: datetime.date | str | None = None,
+    calendar: str | None = None,
+    decimal: str | None = None,
+    dates: str | None = None,
+    values: Mapping[str, Any] | None = None,
+    registry: Registry | None = None,
+) -> Fit:
+    """Fit the `?` in a model to quotes: a file's path, records or a pandas frame. Any failure raises `InputError`.
+
+    The text is a model, such as "GBM(S=100, r=4%, sigma=?)", or ends with one. The keywords are those of `load`.
+    """
+    registry = registry or default_registry()
+    fitter = Fitter(registry, decimal, dates, values)
+    if isinstance(quotes, str | os.PathLike):
+        file = os.fsdecode(quotes)
+    elif _is_frame(quotes):
+        file, fitter.source = "<frame>", quotes
+    else:
+        file, fitter.source = "<records>", list(quotes)
+        if not all(isinstance(record, Mapping) for record in fitter.source):
+            raise TypeError("quotes are a file's path, records (mappings) or a frame")
+    parsed = read(text, _TEXT, registry, _scope(names, today, calendar, fitter), parser_fitting_last(text, file))
+    if not (fits := _trades(parsed).fits):
+        raise refused(_TEXT, "this text holds no model", "give one such as GBM(S=100, r=4%, sigma=?)")
+    return fits[-1]
 
 
 def price(
@@ -101,7 +139,7 @@ def price(
     """Price a text, parsed trades, a file given as a `Path`, records or a pandas frame.
 
     A wrong text raises `InputError`, as does a file or a book that cannot be read at all. A bad line or row of one
-    that can goes to the report's `errors`, and the others are priced.
+    that can goes to the report's `errors`, and the others are priced. So does a fit that fails, with its trades.
 
     `engines` is "auto", "all" or names with settings, and overrides `using`. `jobs` is a number of cores, and
     `scheduler` a Dask `Client` or a scheduler's address; a cluster that cannot do the work raises `ClusterError`.
@@ -112,17 +150,22 @@ def price(
     if not hasattr(seed, "__index__") or seed < 0:
         raise ValueError(f"seed must be a whole number from 0 up, not {seed!r}")
     options = Options(engine_choices(engines, registry), tol, operator.index(seed), greeks, boundary, convergence)
-    if values and isinstance(trades, str | Trade):
+    scope = _scope(names, today, calendar, Fitter(registry, decimal, dates, values))
+    if values and isinstance(trades, Trade):
         raise ValueError(_ONLY_BOOKS)
     if isinstance(trades, str):
         if trades.lower().endswith(SUFFIXES) and not {"=", "#", "\n"} & set(trades):
             message = "this is a file's name, but a text is never opened as a file"
-            raise refused("<text>", message, "give a pathlib.Path")
-        parsed = ParsedInput(parse(trades, names=names, today=today, calendar=calendar, registry=registry))
+            raise refused(_TEXT, message, "give a pathlib.Path")
+        parsed = read(trades, _TEXT, registry, scope)
+        if values and not (parsed.fits or parsed.failed_fits):
+            raise ValueError(_ONLY_BOOKS)
+        if parsed.diagnostics and not (parsed.trades and {*parsed.diagnostics} == {*parsed.failed_fits}):
+            raise InputError(parsed.diagnostics)
     elif isinstance(trades, Trade):
         parsed = ParsedInput([trades])
     else:
-        parsed = _read(trades, registry, _scope(names, today, calendar), decimal, dates, values)
+        parsed = _read(trades, registry, scope, decimal, dates, values)
         if not parsed.trades and any(diagnostic.place.column is None for diagnostic in parsed.diagnostics):
             raise InputError(parsed.diagnostics)
     valuations = value_all(parsed.trades, options, registry, operator.index(jobs), scheduler)
@@ -184,15 +227,18 @@ def _read(
     if all(isinstance(item, Trade) for item in items):
         if values and items:
             raise ValueError(_ONLY_BOOKS)
-        return ParsedInput(items, notes=list(source.notes) if isinstance(source, Trades) else [])
+        read_earlier = source if isinstance(source, Trades) else Trades()
+        return ParsedInput(items, notes=list(read_earlier.notes), fits=list(read_earlier.fits))
     if not all(isinstance(item, Mapping) for item in items):
         kinds = ", ".join(sorted({type(item).__name__ for item in items}))
         raise TypeError(f"a list to price holds either trades or records (mappings), not {kinds}")
     return book_reader(registry, scope, decimal, dates, values).records(items)
 
 
-def _scope(names: Mapping[str, Any] | None, today: datetime.date | str | None, calendar: str | None) -> Scope:
-    scope = Scope({name: from_python(value) for name, value in (names or {}).items()})
+def _scope(
+    names: Mapping[str, Any] | None, today: datetime.date | str | None, calendar: str | None, fitter: Fitter
+) -> Scope:
+    scope = Scope({name: from_python(value) for name, value in (names or {}).items()}, fitter=fitter)
     if isinstance(today, datetime.date):
         scope.today = from_python(today)
     elif today is not None:

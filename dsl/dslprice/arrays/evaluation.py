@@ -84,6 +84,7 @@ class _Evaluator:
             take_effect()
             return
         name, value = node.name.text, node.value
+        self._refuse_fit_by_row(value)
         items = (value.items or ()) if isinstance(value, Call) else ()
         arguments = {item.key.text.lower(): item.value for item in items if isinstance(item, Argument)}
         by_key = {key: self._column(part) for key, part in arguments.items() if self._varies(part)}
@@ -106,6 +107,7 @@ class _Evaluator:
         own: dict[str, Any] = {}
         market: dict[str, Any] = {}
         node = sweep.node
+        self._refuse_fit_by_row(node.model)
         named = self.models.get(node.model.name.text, {})
         written = {given.node for given in sweep.given}
         if any(self._varies(part) for part in (*node.engines, *(node.model.items or ())) if part not in written):
@@ -122,6 +124,11 @@ class _Evaluator:
                 value = self._numbers(value)
             (market if given.in_model else own)[name] = value
         return TradeColumns(sweep.builder, own, market, sweep.fields["engines"], self.failed)
+
+    def _refuse_fit_by_row(self, node: Node) -> None:
+        """A fit that reads a column gives other parameters in each row."""
+        if isinstance(node, Call) and node.fitted_to and (self._varies(node) or self.models.get(node.name.text)):
+            raise _RowByRow
 
     def _fail(self, rows: NDArray[np.bool_]) -> None:
         if rows.any():

@@ -11,6 +11,7 @@ import attrs
 
 from dslprice.arrays.bindings import Bindings
 from dslprice.inputs.files import refused
+from dslprice.inputs.fitter import Fitter
 from dslprice.language.diagnostics import Diagnostic, InputError, suggestion
 from dslprice.language.parsed import ParsedInput
 from dslprice.language.reader import read
@@ -42,6 +43,7 @@ class Template:
         self.text = text
         self.registry = registry
         self.today = datetime.date.today()
+        self._fitter = Fitter(registry)
         self._parse = cache(parse_statement)
         self.statements: list[tuple[str, Node]] = []
         for offset, statement, _ in Source(text, FILE).statements():
@@ -55,7 +57,7 @@ class Template:
         return {name for _, node in self.statements for name in names_in(node)}
 
     def scope(self, names: dict[str, Any]) -> Scope:
-        return Scope(dict(names), today=self.today)
+        return Scope(dict(names), today=self.today, fitter=self._fitter)
 
     def trade(self, bindings: Bindings, row: int) -> Trade | str:
         """The trade of one row, or what is wrong with it."""

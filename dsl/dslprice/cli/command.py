@@ -7,6 +7,7 @@ import math
 import os
 import sys
 from contextlib import redirect_stdout
+from itertools import combinations
 from typing import Any
 
 import click
@@ -68,6 +69,7 @@ def _values(context: click.Context, parameter: click.Parameter, settings: tuple[
     "--format", "form", type=click.Choice(FORMATS, False), help="Table, unless --output ends in .json, .csv or .xlsx."
 )
 @click.option("-o", "--output", metavar="FILE", help="Write the results here.")
+@click.option("--save-models", metavar="FILE", help="Write the fitted models here, as a contract file.")
 @click.option("--explain", is_flag=True, help="Show clauses and each engine's yes or reason.")
 @click.option("--check", is_flag=True, help="Only report mistakes.")
 @click.option("--today", type=click.DateTime(["%Y-%m-%d"]), metavar="YYYY-MM-DD", help="Count dates from this day.")
@@ -131,6 +133,7 @@ def _checked(flags: dict[str, Any], registry: Registry) -> Invocation:
         options=Options(engines, flags["tol"], flags["seed"], *extras),
         form=flags["form"] or _SUFFIXES.get(_suffix(flags["output"] or ""), "table"),
         values=flags["values"],
+        save_models=flags["save_models"],
         today=flags["today"].date() if flags["today"] else datetime.date.today(),
         **{key: flags[key] for key in ("files", "texts", "output", "plot", "decimal", "dates", "jobs", "scheduler")},
     )
@@ -147,27 +150,30 @@ def _mode(flags: dict[str, Any]) -> str:
         return "interactive" if at_prompt else "price"
     if flags["by"]:
         raise click.UsageError(f"--by and --{modes[0]} cannot be used together")
-    if flags["plot"] is not None:
-        raise click.UsageError(f"--plot and --{modes[0]} cannot be used together")
+    for flag in ("plot", "save-models"):
+        if flags[flag.replace("-", "_")] is not None:
+            raise click.UsageError(f"--{flag} and --{modes[0]} cannot be used together")
     if modes == ["interactive"] and (writes or "-" in flags["files"]):
         raise click.UsageError("--interactive takes neither --output nor - as an input")
     return modes[0]
 
 
 def _check_targets(flags: dict[str, Any]) -> None:
-    """Refuse an output or a plot that would overwrite an input or the other."""
-    output, plot = flags["output"], flags["plot"]
-    if output is None and plot is None:
+    """Refuse a file to write that would overwrite an input or another."""
+    output = flags["output"]
+    named = {"--output": output, "--plot": flags["plot"], "--save-models": flags["save_models"]}
+    if not (targets := {flag: path for flag, path in named.items() if path is not None}):
         return
     from dslprice.cli.saving import same_file
 
-    for flag, path in (("--output", output), ("--plot", plot)):
+    for flag, path in targets.items():
         if path == "":
             raise click.UsageError(f"{flag} needs a file's name")
-        if path is not None and any(same_file(path, file) for file in flags["files"]):
+        if any(same_file(path, file) for file in flags["files"]):
             raise click.UsageError(f"{flag} {printable(path)} would overwrite an input; name another file")
-    if output is not None and plot is not None and same_file(output, plot):
-        raise click.UsageError("--output and --plot name the same file")
+    for first, second in combinations(targets, 2):
+        if same_file(targets[first], targets[second]):
+            raise click.UsageError(f"{first} and {second} name the same file")
     if output is not None and _suffix(output) in _NOT_WRITTEN:
         raise click.UsageError(f"--output does not write {_suffix(output)}: name a .csv, .xlsx, .json or .txt file")
     if output is not None and _suffix(output) == ".xlsx" and (flags["form"] or _mode(flags) != "price"):

@@ -32,6 +32,7 @@ class Invocation(NamedTuple):
     texts: tuple[str, ...] = ()
     output: str | None = None
     plot: str | None = None
+    save_models: str | None = None
     decimal: str | None = None
     dates: str | None = None
     jobs: int = 1

@@ -14,7 +14,7 @@ DELAY = 1.0
 
 
 @contextmanager
-def progress_bar(total: int) -> Iterator[Callable[[int], None]]:
+def progress_bar(total: int, work: str = "pricing") -> Iterator[Callable[[int], None]]:
     """Gives the function to call with the count of trades done."""
     done = 0
     finished = threading.Event()
@@ -27,7 +27,7 @@ def progress_bar(total: int) -> Iterator[Callable[[int], None]]:
         yield advance
         return
     # A thread draws it, since one slow trade reports nothing until it is done.
-    drawer = threading.Thread(target=_draw, args=(total, lambda: done, finished, monotonic()), daemon=True)
+    drawer = threading.Thread(target=_draw, args=(work, total, lambda: done, finished, monotonic()), daemon=True)
     drawer.start()
     try:
         yield advance
@@ -36,7 +36,7 @@ def progress_bar(total: int) -> Iterator[Callable[[int], None]]:
         drawer.join()
 
 
-def _draw(total: int, done: Callable[[], int], finished: threading.Event, started: float) -> None:
+def _draw(work: str, total: int, done: Callable[[], int], finished: threading.Event, started: float) -> None:
     """Wait, and then redraw the bar until the work is finished."""
     if finished.wait(DELAY):
         return
@@ -44,7 +44,7 @@ def _draw(total: int, done: Callable[[], int], finished: threading.Event, starte
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
     counts = (MofNCompleteColumn(), TimeRemainingColumn()) if total > 1 else ()
-    columns = (TextColumn("pricing"), BarColumn(), TextColumn("{task.fields[spent]:.0f} s"), *counts)
+    columns = (TextColumn(work, markup=False), BarColumn(), TextColumn("{task.fields[spent]:.0f} s"), *counts)
     console = Console(stderr=True, markup=False, highlight=False, emoji=False)
     with Progress(*columns, console=console, transient=True, auto_refresh=False, redirect_stdout=False) as bar:
         task = bar.add_task("", total=total if total > 1 else None, spent=DELAY)

@@ -14,20 +14,24 @@ from functools import partial
 import attrs
 import click
 
+from dslprice.analytics.fitting.quotes import MarketQuotes
 from dslprice.cli import results, terminal
 from dslprice.cli.exit_codes import ALL_PRICED, BAD_INPUT
 from dslprice.cli.invocation import Invocation
 from dslprice.cli.progress import progress_bar
+from dslprice.inputs.fitter import Fitter, calibrate_here
 from dslprice.inputs.reading import read_contracts, read_input
 from dslprice.language.blocks import examples_of
 from dslprice.language.diagnostics import printable
 from dslprice.language.parsed import ParsedInput
+from dslprice.language.semantics.fits import Fit, FitRequest
 from dslprice.language.semantics.scope import Scope
 from dslprice.language.semantics.trade import Trade
 from dslprice.parallel.dispatch import value_all
 from dslprice.parallel.errors import ClusterError
 from dslprice.pricing.options import Options
 from dslprice.pricing.valuation import Valuation
+from dslprice.registry.loading import Registry
 from dslprice.reporting.report import report_of
 
 
@@ -47,12 +51,15 @@ def execute(run: Invocation) -> int:
         return ALL_PRICED
     with redirect_stdout(sys.stderr):  # A plugin's word or model may print too.
         parsed = _read(run)
+    if run.save_models is not None:
+        _save_models(run.save_models, parsed.fits)
     return _price(run, parsed) if run.mode == "price" else _examine(run, parsed)
 
 
 def _read(run: Invocation) -> ParsedInput:
     """Every file and text. They share one scope, so that a file of definitions can come before a book."""
-    scope = Scope(today=run.today)
+    calibrate = _check_quotes if run.mode == "check" else _calibrate
+    scope = Scope(today=run.today, fitter=Fitter(run.registry, run.decimal, run.dates, run.values, calibrate))
     whole = ParsedInput()
     inputs = [
         read_input(path, run.registry, scope, decimal=run.decimal, dates=run.dates, values=run.values)
@@ -63,11 +70,40 @@ def _read(run: Invocation) -> ParsedInput:
         inputs.append(read_contracts(text, file, run.registry, scope, run.values))
     for parsed in inputs:
         whole.extend(parsed)
-    if not whole.trades and not whole.diagnostics and run.mode != "check":
+    if not (whole.trades or whole.diagnostics or whole.fits) and run.mode != "check":
         whole.notes.append("the input holds no trade")
     for note in whole.notes:
         terminal.say(note, "warning" if note in whole.warnings else "note")
+    if run.mode != "price" or run.form != "table" or run.output is not None:  # A table shows them itself.
+        for fit in whole.fits:
+            for warning in fit.warnings:
+                terminal.say(f"{fit.name}: {warning}", "warning")
     return whole
+
+
+def _calibrate(request: FitRequest, quotes: MarketQuotes, registry: Registry) -> Fit:
+    """Fit with a progress bar, the engines' notices and a Ctrl-C that works."""
+    with terminal.notices(), _interruptible(), progress_bar(1, f"fitting {request.model.name}"):
+        return calibrate_here(request, quotes, registry)
+
+
+def _check_quotes(request: FitRequest, quotes: MarketQuotes, registry: Registry) -> Fit:
+    """`--check` does not fit, and says which rows could not be read."""
+    from dslprice.analytics.fitting.calibration import first_guess
+
+    for row, reason in quotes.unread:
+        terminal.say(f"{quotes.file}: row {row} is dropped: {reason}", "warning")
+    return first_guess(request, quotes)
+
+
+def _save_models(path: str, fits: Sequence[Fit]) -> None:
+    """Write a `let` for each fitted model. Raises `Failure`."""
+    from dslprice.cli.saving import save_text
+
+    if not fits:
+        terminal.say(f"no model was fitted, so {path} is not written", "warning")
+        return
+    save_text(path, (f"# {printable(fit.file)}: {fit.caveat}\nlet {fit.name} = {fit.model}\n" for fit in fits))
 
 
 def _examine(run: Invocation, parsed: ParsedInput) -> int:
@@ -77,7 +113,7 @@ def _examine(run: Invocation, parsed: ParsedInput) -> int:
 
         _write(run, chunks(parsed, run.options, run.registry, run.form, terminal.width_of(run.stream)))
     elif run.form == "json":
-        _write(run, report_of((), parsed).json_chunks())
+        _write(run, report_of((), attrs.evolve(parsed, fits=[])).json_chunks())
     terminal.say_diagnostics(parsed.diagnostics)
     return BAD_INPUT if parsed.diagnostics else ALL_PRICED
 
@@ -113,7 +149,7 @@ def _price(run: Invocation, parsed: ParsedInput) -> int:
     if run.plot is not None:
         from dslprice.cli.plots.request import save_plot
 
-        save_plot(run.plot, report.valuations, run.options, run.registry, pricer)
+        save_plot(run.plot, report.valuations, run.options, run.registry, pricer, report.fits)
     return results.exit_code(report)
 
 

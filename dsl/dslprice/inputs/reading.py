@@ -61,7 +61,7 @@ def read_contracts(
 ) -> ParsedInput:
     """A contract file's trades, with a warning if values were set, since those reach only books."""
     parsed = read(text, file, registry, scope)
-    if values and parsed.trades:
+    if values and parsed.trades and not parsed.fits:
         parsed.warnings.append(f"{file} is not a book, so its trades are priced as written, without the values set")
         parsed.notes.append(parsed.warnings[-1])
     return parsed

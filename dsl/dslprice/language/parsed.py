@@ -11,6 +11,7 @@ from attrs import define, field, frozen
 
 from dslprice.language.blocks import joined
 from dslprice.language.diagnostics import Diagnostic, Place
+from dslprice.language.semantics.fits import Fit
 from dslprice.language.semantics.trade import BookRow, Trade
 
 
@@ -49,11 +50,16 @@ class ParsedInput:
     """Those of the `notes` that put a price in doubt."""
     bad_rows: list[BadRow] = field(factory=list)
     """Kept so that a book's results can be laid out row for row."""
+    fits: list[Fit] = field(factory=list)
+    failed_fits: list[Diagnostic] = field(factory=list)
+    """Those of the `diagnostics` that come of a fit that failed, and not of a mistake in the text."""
 
     def extend(self, other: ParsedInput) -> None:
         """Append a further input."""
         self.bad_rows += (attrs.evolve(row, position=len(self.trades) + row.position) for row in other.bad_rows)
         self.trades = joined(self.trades, other.trades)
         self.diagnostics += other.diagnostics
+        self.fits += other.fits
+        self.failed_fits += other.failed_fits
         self.notes += other.notes
         self.warnings += other.warnings

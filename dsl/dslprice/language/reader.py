@@ -14,6 +14,7 @@ from dslprice.language.parsed import ParsedInput
 from dslprice.language.semantics.calendars import find_market
 from dslprice.language.semantics.checking import Checker
 from dslprice.language.semantics.constants import FUNCTIONS, value_of
+from dslprice.language.semantics.fit_requests import FailedFit
 from dslprice.language.semantics.formulas import VARIABLES, formula_or_value
 from dslprice.language.semantics.scope import Binding, Broken, NamedModel, Scope
 from dslprice.language.semantics.sweeps import ModelSweep, Sweep
@@ -45,14 +46,15 @@ def read(
     Sweeps are built only once the whole text is known to be within the limits. If it is not, it gives no trade.
     A caller that reads one text many times gives a `parse` that remembers its trees.
     """
-    reader = _Reader(Source(text, file), Checker(registry, scope or Scope()))
+    reader = _Reader(Source(text, file), Checker(registry, scope or Scope(), file))
     try:
         reader.check_statements(parse)
         trades = reader.build_trades()
     except _TooLarge as error:
         trades = []
         reader.report([Mistake(error.node, f"{error.excess}, so none of it is priced", "split the file")])
-    return ParsedInput(trades, sorted(reader.diagnostics, key=lambda d: (d.place.line or 0, d.place.column or 0)))
+    diagnostics = sorted(reader.diagnostics, key=lambda d: (d.place.line or 0, d.place.column or 0))
+    return ParsedInput(trades, diagnostics, fits=reader.checker.fits, failed_fits=reader.failed_fits)
 
 
 class _TooLarge(Exception):
@@ -71,6 +73,7 @@ class _Reader:
         self.source = source
         self.checker = checker
         self.diagnostics: list[Diagnostic] = []
+        self.failed_fits: list[Diagnostic] = []
         self._found: list[Trade | Sweep | ModelSweep] = []
         self._trades = 0
         self._dates = 0
@@ -89,7 +92,8 @@ class _Reader:
                 self._take(parse(statement, offset), statement)
             except (Mistake, Mistakes) as error:
                 checker.mistakes += error.mistakes if isinstance(error, Mistakes) else [error]
-                _mark_broken(statement, scope, self.source.place(Node(offset, offset)).line)
+                failed_fit = next((each.message for each in checker.mistakes if isinstance(each, FailedFit)), None)
+                _mark_broken(statement, scope, Broken(self.source.place(Node(offset, offset)).line, failed_fit))
             self.report(checker.mistakes)
 
     def build_trades(self) -> list[Trade]:
@@ -103,6 +107,7 @@ class _Reader:
 
     def report(self, mistakes: list[Mistake]) -> None:
         self.diagnostics += map(self.source.diagnose, dict.fromkeys(mistakes))
+        self.failed_fits += (self.source.diagnose(mistake) for mistake in mistakes if isinstance(mistake, FailedFit))
 
     def _take(self, node: Any, text: str) -> None:
         """Let one parsed statement take effect. Raises `Mistake` or `Mistakes`."""
@@ -112,7 +117,7 @@ class _Reader:
         elif isinstance(node, TradeNode):
             self._take_trade(checker.sweep(node, self.source.place(node)))
         elif isinstance(node, LetNode):
-            value = scope.names[node.name.text] = _let_value(node.value, checker)
+            value = scope.names[node.name.text] = _let_value(node.name.text, node.value, checker)
             self._count_dates(node, len(value) if type(value) is tuple else 0)
         elif isinstance(node, TodayNode):
             if not isinstance(today := value_of(node.value, scope), datetime.date):
@@ -187,12 +192,12 @@ def read_value(text: str, scope: Scope, kind: ParameterType = "number") -> Any:
     return (formula_or_value if kind == "surface" else value_of)(parse_value(text), scope)
 
 
-def _let_value(node: Node, checker: Checker) -> Any:
+def _let_value(name: str, node: Node, checker: Checker) -> Any:
     if not isinstance(node, Call) or _is_function(node, checker.scope):
         # Here a name that the user has defined keeps its meaning, even if it is S or t.
-        undefined = frozenset(name for name in VARIABLES if name not in checker.scope.names)
+        undefined = frozenset(variable for variable in VARIABLES if variable not in checker.scope.names)
         return formula_or_value(node, checker.scope, undefined)
-    model = checker.named_model(node)
+    model = checker.named_model(node, name)
     if checker.mistakes:
         raise Mistakes([])
     return model
@@ -203,7 +208,7 @@ def _is_function(call: Call, scope: Scope) -> bool:
     changes = isinstance(scope.names.get(call.name.text), NamedModel) and any(
         type(i) is Argument for i in call.items or ()
     )
-    return call.name.text.lower() in FUNCTIONS and not changes
+    return call.name.text.lower() in FUNCTIONS and not changes and call.fitted_to is None
 
 
 def _defined_by(statement: str) -> Binding | None:
@@ -214,14 +219,14 @@ def _defined_by(statement: str) -> Binding | None:
     return keyword, name.lower() if keyword == "contract" else name
 
 
-def _mark_broken(statement: str, scope: Scope, line: int | None) -> None:
+def _mark_broken(statement: str, scope: Scope, broken: Broken) -> None:
     """Make what a failed statement would have defined unusable, so that no earlier value stands in for it."""
     match None if scope.keeps_earlier else _defined_by(statement):
         case "today", _:
-            scope.today = Broken(line)
+            scope.today = broken
         case "calendar", _:
-            scope.market = Broken(line)
+            scope.market = broken
         case "let", name:
-            scope.names[name] = Broken(line)
+            scope.names[name] = broken
         case "contract", name:
-            scope.definitions[name] = Broken(line)
+            scope.definitions[name] = broken

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from dslprice.language.diagnostics import Diagnostic
+from dslprice.language.semantics.fits import Fit
 from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.estimate import Estimate
@@ -79,6 +80,26 @@ def position_fields(valuation: Valuation) -> dict[str, float | None]:
     trade, position = valuation.trade, position_of(valuation)
     amounts = (trade.quantity, trade.multiplier, position.value, position.error, position.low, position.high)
     return dict(zip(POSITION_FIELDS, amounts, strict=True))
+
+
+def fit_fields(fit: Fit) -> dict[str, Any]:
+    """One entry of `fits`. A surface stands only in the model's text."""
+    return {
+        "name": fit.name,
+        "file": fit.file,
+        "model": fit.model,
+        "parameters": plain(
+            {name: value for name, value in fit.parameters.items() if isinstance(value, float | tuple)}
+        ),
+        "standard_errors": plain(fit.standard_errors),
+        "quotes": fit.quotes,
+        "dropped": [dropped._asdict() for dropped in fit.dropped],
+        "rmse": fit.rmse,
+        "worst": fit.worst,
+        "expiries": [errors._asdict() for errors in fit.expiries],
+        "warnings": list(fit.warnings),
+        "notes": [*fit.notes, fit.caveat],
+    }
 
 
 def _estimate_fields(estimate: Estimate) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from attrs import asdict, field, frozen
 from dslprice.language.blocks import Interleaved, blocks_of, examples_of, singles_of
 from dslprice.language.diagnostics import Diagnostic, Place
 from dslprice.language.parsed import BadRow, ParsedInput
+from dslprice.language.semantics.fits import Fit
 from dslprice.optional import install_command
 from dslprice.pricing.valuation import Valuation
 from dslprice.prose import counted
@@ -44,6 +45,8 @@ class Report(Sequence[Valuation]):
     """The index of the frame that was priced, if one was."""
     by: tuple[str, ...] = field(default=(), kw_only=True)
     """The columns by which its tables and JSON give subtotals."""
+    fits: tuple[Fit, ...] = field(default=(), kw_only=True)
+    """The models that were fitted to quotes."""
 
     @cached_property
     def valuations(self) -> tuple[Valuation, ...]:
@@ -171,7 +174,7 @@ class Report(Sequence[Valuation]):
 
     def json_chunks(self) -> Iterator[str]:
         """The JSON document in pieces, so that a large one need never be held whole."""
-        from dslprice.reporting.json_output import json_chunks, result_fields
+        from dslprice.reporting.json_output import fit_fields, json_chunks, result_fields
 
         total, subtotals = self.shown_totals()
         totals: dict[str, Any] = {"total": asdict(total)} if total else {}
@@ -179,7 +182,8 @@ class Report(Sequence[Valuation]):
             totals["subtotals"] = [
                 {"by": dict(zip(self.by, labels, strict=True))} | asdict(each) for labels, each in subtotals.items()
             ]
-        return json_chunks(map(result_fields, self), self.errors, self.notes, **totals)
+        fits = {"fits": [*map(fit_fields, self.fits)]} if self.fits else {}
+        return json_chunks(map(result_fields, self), self.errors, self.notes, **totals, **fits)
 
     def __repr__(self) -> str:
         prices = [f"{v.price:.7g}" if v.price is not None else "None" for v in self.results[:5]]
@@ -198,10 +202,15 @@ class Report(Sequence[Valuation]):
         return as_html(self._blocks(_MOST_SHOWN))
 
     def tables(self, most: int | None = None) -> Iterator[Block]:
-        """The tables of at most so many trades, and the totals of all."""
+        """The fits, the tables of at most so many trades, and the totals of all."""
+        from dslprice.reporting.summary import fits
         from dslprice.reporting.summary.layout import Line
         from dslprice.reporting.summary.sections import summary
 
+        for index, fit in enumerate(self.fits, 1):
+            yield from fits.summary(fit)
+            if self.results or index < len(self.fits):
+                yield Line()
         yield from summary(self.results[:most])
         if most is not None and len(self) > most:
             yield Line(f"and {len(self) - most:,} more trades: to_frame() has them all", "quiet")
@@ -229,4 +238,6 @@ def report_of(valuations: Iterable[Valuation], parsed: ParsedInput, frame_index:
     results = valuations if isinstance(valuations, Interleaved) else tuple(valuations)
     errors = tuple(parsed.diagnostics)
     notes = tuple(parsed.notes)
-    return Report(results, errors, notes, bad_rows=tuple(parsed.bad_rows), frame_index=frame_index)
+    return Report(
+        results, errors, notes, bad_rows=tuple(parsed.bad_rows), frame_index=frame_index, fits=tuple(parsed.fits)
+    )

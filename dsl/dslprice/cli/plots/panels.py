@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 
 from dslprice.cli import terminal
 from dslprice.cli.invocation import MOST_PANELS, Pricer
-from dslprice.cli.plots import models, profiles, refinement, regions, smiles, sweeps
+from dslprice.cli.plots import fits, models, profiles, refinement, regions, smiles, sweeps
 from dslprice.cli.plots.canvas import Panel
+from dslprice.language.semantics.fits import Fit
 from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.options import Options
 from dslprice.pricing.valuation import Valuation
@@ -20,12 +21,14 @@ from dslprice.reporting.summary.sections import statements
 MOST_CURVES = 10
 
 
-def panels_for(valuations: Sequence[Valuation], options: Options, registry: Registry, pricer: Pricer) -> list[Panel]:
-    """Boundaries and refinement if there are any; else smiles; else prices, along the sweeps or against the spot."""
+def panels_for(
+    valuations: Sequence[Valuation], options: Options, registry: Registry, pricer: Pricer, fitted: Sequence[Fit] = ()
+) -> list[Panel]:
+    """Boundaries and refinement if there are any; else fits and smiles; else prices, by sweep or by spot."""
     priced = [valuation for valuation in valuations if valuation.best is not None]
     panels = [*_boundaries([valuation for valuation in valuations if valuation.boundary])]
     panels += islice(_refinements(priced), MOST_PANELS + 1)
-    panels = panels or list(islice(smiles.panels(valuations), MOST_PANELS + 1))
+    panels = panels or list(islice(chain(map(fits.panel, fitted), smiles.panels(valuations)), MOST_PANELS + 1))
     panels = panels or list(islice(_prices(priced, options, registry, pricer), MOST_PANELS + 1))
     if not panels:
         raise terminal.Failure("there is nothing to plot, as nothing was priced")

@@ -11,6 +11,7 @@ import attrs
 from dslprice.cli.invocation import MOST_PANELS, Pricer
 from dslprice.cli.saving import check_writable, replacing
 from dslprice.cli.terminal import Failure
+from dslprice.language.semantics.fits import Fit
 from dslprice.language.semantics.trade import Trade
 from dslprice.optional import install_command
 from dslprice.pricing.options import Options
@@ -48,12 +49,19 @@ def _import_matplotlib() -> None:
             os.environ["MPLBACKEND"] = backend
 
 
-def save_plot(path: str, valuations: Sequence[Valuation], options: Options, registry: Registry, pricer: Pricer) -> None:
-    """Draw the valuations to a file. `pricer` values further trades, where the picture needs them. Raises `Failure`."""
+def save_plot(
+    path: str,
+    valuations: Sequence[Valuation],
+    options: Options,
+    registry: Registry,
+    pricer: Pricer,
+    fits: Sequence[Fit],
+) -> None:
+    """Draw the fits and the valuations to a file. `pricer` values any further trades needed. Raises `Failure`."""
     kind = check_plot(path)
     from dslprice.cli.plots.canvas import draw, write
     from dslprice.cli.plots.panels import panels_for
 
-    figure = draw(panels_for(valuations, options, registry, pricer))
+    figure = draw(panels_for(valuations, options, registry, pricer, fits))
     with replacing(path) as file:
         write(figure, file, kind)

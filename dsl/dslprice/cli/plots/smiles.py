@@ -65,9 +65,7 @@ def panels(valuations: Sequence[Valuation]) -> Iterator[Panel]:
         if len(smiles) == 1:
             yield Panel(title, partial(_alone, smiles[0]))
         else:
-            rows, columns = _grid(len(smiles) + 1)
-            inches = (_SMALL_INCHES[0] * columns, _SMALL_INCHES[1] * rows + 0.6)
-            yield Panel(title, partial(_by_expiry, smiles), inches=inches)
+            yield Panel(title, partial(_by_expiry, smiles), inches=inches_for(len(smiles) + 1))
 
 
 def _quote(valuation: Valuation) -> Point | None:
@@ -96,10 +94,16 @@ def _expiry_name(expiry: float, today: datetime.date | None) -> str:
     return f"T={expiry:.4g}" if today is None else f"{today + datetime.timedelta(days)} ({days}d)"
 
 
-def _grid(count: int) -> tuple[int, int]:
+def grid_for(count: int) -> tuple[int, int]:
     """The rows and columns for so many small pictures."""
     columns = math.ceil(math.sqrt(count))
     return math.ceil(count / columns), columns
+
+
+def inches_for(count: int) -> tuple[float, float]:
+    """The width and height of so many small pictures."""
+    rows, columns = grid_for(count)
+    return _SMALL_INCHES[0] * columns, _SMALL_INCHES[1] * rows + 0.6
 
 
 def _alone(quotes: Sequence[Point], place: SubFigure) -> None:
@@ -111,7 +115,7 @@ def _alone(quotes: Sequence[Point], place: SubFigure) -> None:
 
 def _by_expiry(smiles: Sequence[Sequence[Point]], place: SubFigure) -> None:
     """All the smiles together, and then each with its calls and puts."""
-    together, *rest = place.subplots(*_grid(len(smiles) + 1)).flat
+    together, *rest = place.subplots(*grid_for(len(smiles) + 1)).flat
     kinds = _kinds(quote for quotes in smiles for quote in quotes)
     colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.85, len(smiles)))
     for axes, quotes, colour in zip(rest, smiles, colours, strict=False):

@@ -176,11 +176,11 @@ def _explain(session: Session, text: str) -> None:
 def _plot(session: Session, text: str) -> None:
     from dslprice.cli.plots.request import check_plot, for_plotting, save_plot
 
-    trades = session.trades_in("")
+    trades = [] if session.last_fits and not session.last else session.trades_in("")
     path = _path(text, ":plot needs a file, as in :plot value.png")
     check_plot(path)
     options = for_plotting(session.options, trades)
-    save_plot(path, session.pricer(trades, options), options, session.registry, session.pricer)
+    save_plot(path, session.pricer(trades, options), options, session.registry, session.pricer, session.last_fits)
     session.show([Line(f"wrote {path}")])
 
 
@@ -234,7 +234,7 @@ COMMANDS = {
     "format": Command("|".join(FORMATS), "how results are written", _format),
     "again": Command("", "price the last trades with these names and settings", _again),
     "explain": Command("[TRADE]", "the clauses, and each engine's yes or reason", _explain),
-    "plot": Command("FILE", "draw the last trades to .png, .svg or .pdf", _plot),
+    "plot": Command("FILE", "draw the last fits or trades to .png, .svg or .pdf", _plot),
     "load": Command("FILE", "read a contract file or a book", _load),
     "save": Command("FILE", "write what worked, as a file that runs", _save),
     "names": Command("", "show today, the names and the contracts", _names),

@@ -25,7 +25,7 @@ from dslprice.version import __version__
 def interact(run: Invocation) -> int:
     """Run the prompt until the user leaves, and give the exit code."""
     worker = Worker(run.jobs, run.scheduler)
-    session = Session(run, worker.price)
+    session = Session(run, worker.price, worker.fit)
     history = _history()
     session.show([Line(f"dslprice {__version__}. Type a trade, or :help. Ctrl-D leaves.", "quiet")])
     capable = terminal.is_capable(sys.stdin) and terminal.is_capable(sys.stdout)

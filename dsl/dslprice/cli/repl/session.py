@@ -14,11 +14,13 @@ from dslprice.cli.invocation import Invocation, Pricer
 from dslprice.cli.repl.transcript import good_statements
 from dslprice.contracts.notation import write_number
 from dslprice.inputs.files import decode, read_bytes
+from dslprice.inputs.fitter import Calibrator, Fitter, calibrate_here
 from dslprice.inputs.reading import read_input
 from dslprice.language.blocks import examples_of
 from dslprice.language.diagnostics import Diagnostic, InputError
 from dslprice.language.parsed import ParsedInput
 from dslprice.language.reader import read, read_value
+from dslprice.language.semantics.fits import Fit
 from dslprice.language.semantics.scope import Binding, NamedModel, Scope
 from dslprice.language.semantics.trade import Trade
 from dslprice.language.semantics.values import write_value
@@ -41,7 +43,8 @@ class _Input(NamedTuple):
 class Session:
     """The state of the prompt: its settings, what has been defined, and the statements that worked."""
 
-    def __init__(self, run: Invocation, pricer: Pricer) -> None:
+    def __init__(self, run: Invocation, pricer: Pricer, calibrate: Calibrator = calibrate_here) -> None:
+        self._fitter = Fitter(run.registry, run.decimal, run.dates, run.values, calibrate)
         self.run = run
         self.pricer = pricer
         self.registry = run.registry
@@ -52,10 +55,12 @@ class Session:
         self.reset()
 
     def reset(self) -> None:
-        self.scope = Scope(today=self.run.today, keeps_earlier=True)
+        self.scope = Scope(today=self.run.today, keeps_earlier=True, fitter=self._fitter)
         self.statements: list[str] = []
         self.last: list[Trade] = []
         """The trades of the last input that had any."""
+        self.last_fits: list[Fit] = []
+        """The fits of the last input that had any trades or fits."""
         self._last_input: _Input | None = None
 
     def enter(self, text: str, options: Options | None = None) -> None:
@@ -78,6 +83,8 @@ class Session:
         before = self.scope.bindings()
         parsed = read_in(self.scope)
         self.scope.dates_read += any(trade.calendar for trade in examples_of(parsed.trades))  # :save must write today.
+        if parsed.trades or parsed.fits:
+            self.last_fits = parsed.fits
         if parsed.trades:
             self.last = list(parsed.trades)
             self._last_input = _Input(read_in, before, self.scope.bindings())
@@ -90,7 +97,8 @@ class Session:
         newer = {key: value for key, value in self.scope.bindings().items() if value is not last.after.get(key)}
         if not newer:
             return self.last
-        parsed = last.read_in(Scope.of(last.before | newer, pinned=frozenset(newer)))
+        scope = Scope.of(last.before | newer, pinned=frozenset(newer))
+        parsed = last.read_in(attrs.evolve(scope, fitter=self._fitter))
         if not parsed.trades:
             raise InputError(parsed.diagnostics)
         terminal.say_diagnostics(parsed.diagnostics)
@@ -130,7 +138,7 @@ class Session:
         """Price the trades, and show the results and the mistakes."""
         valuations = self.pricer(parsed.trades, options) if parsed.trades else ()
         report = report_of(valuations, attrs.evolve(parsed, notes=[]))  # The notes were shown as it was read.
-        if parsed.trades:
+        if parsed.trades or parsed.fits:
             terminal.show(results.chunks(report, self.form, sys.stdout))
         results.say_troubles(report, options)
         return report

@@ -1,4 +1,4 @@
-"""The process that prices for the prompt.
+"""The process that prices and fits for the prompt.
 
 Ctrl-C ends it, and the next trade starts another. Raising `KeyboardInterrupt` in the prompt's own process would wait
 for compiled code to return, and could leave numba half imported for the rest of the session.
@@ -15,15 +15,18 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
+from dslprice.analytics.fitting.quotes import MarketQuotes
 from dslprice.cli import terminal
 from dslprice.cli.progress import progress_bar
+from dslprice.inputs.fitter import calibrate_here
+from dslprice.language.semantics.fits import Fit, FitError, FitRequest
 from dslprice.language.semantics.trade import Trade
 from dslprice.parallel.dispatch import value_all
 from dslprice.parallel.errors import ClusterError
 from dslprice.parallel.pipes import connect_to_caller, send
 from dslprice.pricing.options import Options
 from dslprice.pricing.valuation import Valuation
-from dslprice.registry.loading import default_registry
+from dslprice.registry.loading import Registry, default_registry
 
 
 class Worker:
@@ -53,9 +56,19 @@ class Worker:
 
     def price(self, trades: Sequence[Trade], options: Options) -> list[Valuation]:
         """The valuations, from the process. Raises `Failure`."""
+        return self._answer(("price", trades, options, *self._where), len(trades), "pricing")
+
+    def fit(self, request: FitRequest, quotes: MarketQuotes, _registry: Registry) -> Fit:
+        """The fit, from the process. Raises `FitError` or `Failure`."""
+        answer = self._answer(("fit", request, quotes), 1, f"fitting {request.model.name}")
+        if isinstance(answer, FitError):
+            raise answer
+        return answer
+
+    def _answer(self, request: tuple[Any, ...], total: int, work: str) -> Any:
         try:
-            with progress_bar(len(trades)) as advance:
-                kind, content = self._ask((trades, options, *self._where), advance)
+            with progress_bar(total, work) as advance:
+                kind, content = self._ask(request, advance)
         except (EOFError, OSError, pickle.UnpicklingError):
             self.stop()
             raise terminal.Failure("the pricing process ended without an answer; the session is kept") from None
@@ -91,8 +104,13 @@ def serve() -> None:
 
     with terminal.notices(reply("notice")), suppress(BrokenPipeError):
         for request in requests:
-            trades, options, jobs, scheduler = pickle.loads(request)
             try:
-                reply("done")(value_all(trades, options, registry, jobs, scheduler, reply("progress")))
+                match pickle.loads(request):
+                    case "price", trades, options, jobs, scheduler:
+                        reply("done")(value_all(trades, options, registry, jobs, scheduler, reply("progress")))
+                    case "fit", model, quotes:
+                        reply("done")(calibrate_here(model, quotes, registry))
+            except FitError as error:
+                reply("done")(error)
             except (ClusterError, pickle.PicklingError, AttributeError, TypeError) as error:
                 reply("failure")(str(error))

@@ -49,17 +49,21 @@ _LOWEST_USUAL_PERCENTAGE = 1.0
 """A column of volatilities that all lie below this is not in percent."""
 
 
-def normalise(table: Table, vocabulary: Vocabulary, values: Mapping[str, Any]) -> Columns:
-    """Each column's role. The table gains a column for each value and each one rewritten. Raises `InputError`."""
+def normalise(table: Table, vocabulary: Vocabulary, values: Mapping[str, Any], of_quotes: bool = False) -> Columns:
+    """Each column's role. The table gains a column for each value and each one rewritten. Raises `InputError`.
+
+    A table `of_quotes` needs no words, and its prices are read though it has no `?`.
+    """
     unfold_chain(table)
-    return _Normaliser(table, vocabulary).run(values)
+    return _Normaliser(table, vocabulary, of_quotes).run(values)
 
 
 class _Normaliser:
     """Gives the columns of one table their roles."""
 
-    def __init__(self, table: Table, vocabulary: Vocabulary) -> None:
+    def __init__(self, table: Table, vocabulary: Vocabulary, of_quotes: bool) -> None:
         self.table = table
+        self.of_quotes = of_quotes
         self.vocabulary = vocabulary
         self.columns = Columns([tidy(heading) for heading in table.header.cells])
         self.given: set[str] = set()
@@ -77,6 +81,9 @@ class _Normaliser:
         rest = self._read_own_names()
         symbols = next((index for index in rest if self._holds_symbols(index)), None)
         read_words(table, columns, self.vocabulary, rest, set_words, symbols)
+        if not (columns.words or self.of_quotes):
+            hint = "add a column 'words', with cells such as 'american put', or give --set words=call"
+            raise refused(table.file, "no column of this book holds the trades' words", hint, table.header.number)
         # A column of words does not pass through, unless it is only a style or a symbol.
         consumed = {columns.origin(index) for index in columns.words if index not in columns.styles} - {symbols}
         consumed |= {i for i in columns.words if i in columns.styles and self.vocabulary.holds_words(table.texts(i))}
@@ -173,7 +180,7 @@ class _Normaliser:
             if symbols is not None and self.vocabulary.first_name(name) not in self.given:
                 self._take_optional(columns.derive(table, symbols, partial(part_of_symbol, part=name)), name)
         columns.has_unknown = any(_holds_unknown(table.column(index)) for index in columns.parameters)
-        if columns.has_unknown:
+        if columns.has_unknown or self.of_quotes:
             self._read_target(candidates, {meaning.name: index for meaning, index in reversed(found)})
 
     def _take_optional(self, index: int, name: str) -> None:

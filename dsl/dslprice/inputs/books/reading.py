@@ -1,18 +1,22 @@
-"""Read a book from each of its sources. Nothing in a book raises from here."""
+"""Read a book from each of its sources. Nothing in a book of trades raises from here."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from dslprice.analytics.fitting.quotes import MarketQuotes
 from dslprice.inputs.books.book import read_book
 from dslprice.inputs.books.cells import Spelling
 from dslprice.inputs.books.delimited import delimited_table, has_header
 from dslprice.inputs.books.header import Vocabulary
 from dslprice.inputs.books.normalising import normalise
+from dslprice.inputs.books.option_quotes import QuoteReader
 from dslprice.inputs.books.records import frame_table, records_table
 from dslprice.inputs.books.rows import RowReader
 from dslprice.inputs.books.table import Table
+from dslprice.inputs.books.words import takes_words
+from dslprice.inputs.files import ZIP_MARK, decode
 from dslprice.language.diagnostics import InputError
 from dslprice.language.parsed import ParsedInput
 from dslprice.language.semantics.scope import Scope
@@ -56,6 +60,20 @@ class BookReader:
 
     def frame(self, frame: Any) -> ParsedInput:
         return self._read(lambda: frame_table(frame))
+
+    def table(self, data: bytes, file: str) -> Table:
+        """The table in a workbook or in delimited text. Raises `InputError`."""
+        if data.startswith(ZIP_MARK):
+            from dslprice.inputs.books.workbook import workbook_table
+
+            return workbook_table(data, file, self._vocabulary)
+        return delimited_table(decode(data, file)[0], file, self._vocabulary)
+
+    def quotes(self, table: Table) -> MarketQuotes:
+        """The table as quotes to fit a model to. Of the values set, they take words and today. Raises `InputError`."""
+        values = {name: value for name, value in self._values.items() if takes_words(name) or name.lower() == "today"}
+        columns = normalise(table, self._vocabulary, values, of_quotes=True)
+        return QuoteReader(table, columns, self._vocabulary, self._scope, self._spelling).read()
 
     def _read(self, make_table: Callable[[], Table]) -> ParsedInput:
         try:

@@ -10,7 +10,6 @@ from dslprice.inputs.books.header import PLAIN_STYLE_NAMES, SIDE_NAMES, STYLE_NA
 from dslprice.inputs.books.headings import key_of, meaning_of, squeezed
 from dslprice.inputs.books.symbols import part_of_symbol
 from dslprice.inputs.books.table import SAMPLE_ROWS, Table, Unreadable, is_blank, is_formula, quoted
-from dslprice.inputs.files import refused
 
 _SIDES = {
     **dict.fromkeys(("c", "call", "calls", "ce", "calloption"), "call"),
@@ -31,7 +30,7 @@ def takes_words(heading: str) -> bool:
 def read_words(
     table: Table, columns: Columns, vocabulary: Vocabulary, rest: list[int], settings: list[int], symbols: int | None
 ) -> None:
-    """Fill in `columns.words` and `columns.styles`. Raises `InputError` if no column holds words.
+    """Fill in `columns.words` and `columns.styles`.
 
     `rest` are the book's unread columns, `settings` the words set for every row, and `symbols` any of OCC symbols.
     """
@@ -51,15 +50,12 @@ def read_words(
         words += [index for index in sided if _SIDES.keys() & set(map(squeezed, table.texts(index)))][:1] or (
             [] if symbols is None else [columns.derive(table, symbols, partial(part_of_symbol, part="side"))]
         )
-    if not (words or named):
-        hint = "add a column 'words', with cells such as 'american put', or give --set words=call"
-        raise refused(table.file, "no column of this book holds the trades' words", hint, table.header.number)
-    words = words or [min(named, key=lambda index: WORDS_NAMES.index(names[index]))]
+    words = words or sorted(named, key=lambda index: WORDS_NAMES.index(names[index]))[:1]
     columns.words = [_spelt_out(table, columns, vocabulary, index) for index in words]
 
     columns.styles = [index for index, name in set_names.items() if name in STYLE_NAMES]
     if not columns.styles:
-        _read_styles(table, columns, names, stands_alone=bool(own) or "words" in set_names.values())
+        _read_styles(table, columns, names, stands_alone=bool(own) or not words or "words" in set_names.values())
 
 
 def _overrides(table: Table, vocabulary: Vocabulary, setting: int, set_name: str, index: int, name: str) -> bool:

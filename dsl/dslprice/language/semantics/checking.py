@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,6 +15,8 @@ from dslprice.language import limits
 from dslprice.language.diagnostics import Place, suggestion
 from dslprice.language.semantics.constants import value_of
 from dslprice.language.semantics.conversion import convert, convert_known, is_sweep
+from dslprice.language.semantics.fit_requests import FailedFit, fit_of
+from dslprice.language.semantics.fits import Fit
 from dslprice.language.semantics.formulas import formula_or_value
 from dslprice.language.semantics.lookup import by_spelling, find_model, find_word, unknown_parameter
 from dslprice.language.semantics.scope import Broken, NamedModel, Scope
@@ -39,9 +41,11 @@ class _Written(NamedTuple):
 class Checker:
     """Checks statements in one scope. It gathers mistakes, so that a statement shows all of its own."""
 
-    def __init__(self, registry: Registry, scope: Scope) -> None:
+    def __init__(self, registry: Registry, scope: Scope, file: str = "") -> None:
         self.registry = registry
         self.scope = scope
+        self.file = file
+        self.fits: list[Fit] = []
         self.mistakes: list[Mistake] = []
         self._builders: dict[tuple[Any, ...], TradeBuilder] = {}
 
@@ -49,7 +53,7 @@ class Checker:
         """The trade's checked values, with none of its points built yet. `label` names a model that is swept."""
         dates_read = self.scope.dates_read
         engines = self.engines(node.engines)
-        builder, given = self._given(node)
+        builder, given, fit = self._given(node)
         today = self.scope.today if self.scope.dates_read > dates_read else None
         fields = {
             "name": node.name,
@@ -57,21 +61,27 @@ class Checker:
             "place": place,
             "today": today,
             "calendar": self.scope.calendar,
+            "notes": (fit.caveat,) if fit else (),
         }
         sweep = Sweep(node, builder, given, fields, label)
         _check_points(node, sweep.points)
         return sweep
 
     def model_sweep(self, node: TradeNode, source: Source) -> ModelSweep:
-        """The trade under each of its models. A mistake in one of them gives up the comparison."""
+        """The trade under each of its models. A mistake in one gives up the comparison; a failed fit does not."""
         sweeps: dict[str, Sweep] = {}
+        failed_fits: list[Mistake] = []
         for model, label in zip(node.models, self._labels(node.models, source), strict=True):
             if label in sweeps:
                 self.mistakes.append(Mistake(model, f"the model {label[:40]} is repeated", "name it once"))
-            with suppress(Mistakes):
+            try:
                 sweeps[label] = self.sweep(attrs.evolve(node, model=model), source.place(node), label)
-        self.mistakes[:] = distinct(self.mistakes)
-        if len(sweeps) < len(node.models):
+            except FailedFit as failure:
+                failed_fits.append(failure)
+            except Mistakes:
+                continue
+        self.mistakes[:] = distinct(self.mistakes + failed_fits)
+        if not sweeps or len(sweeps) + len(failed_fits) < len(node.models):
             raise Mistakes([])
         for given in (given for sweep in sweeps.values() for given in sweep.given):
             if given.swept and given.parameter.name == MODEL:
@@ -107,14 +117,30 @@ class Checker:
                 self.mistakes.append(Mistake(node, f"the engine {engine.name} is repeated", "name it once"))
         return tuple(choices)
 
-    def named_model(self, node: Call) -> NamedModel:
+    def named_model(self, node: Call, name: str | None = None) -> NamedModel:
         """The model on the right of a `let`."""
         if (model := self._model(node)) is None:
             raise Mistakes([])
         arguments = self._arguments_of(node, model.parameters, model.name)
-        for entry in arguments:
+        for entry in arguments if node.fitted_to is None else ():
             self._converted(*entry, in_model=True)
-        return NamedModel(model, tuple((parameter, value) for parameter, _, value in self._kept(node, arguments)))
+        written, fit = self._fitted(node, model, self._kept(node, arguments), name)
+        return NamedModel(model, tuple((parameter, value) for parameter, _, value in written), fit)
+
+    def _fitted(
+        self, node: Call, model: type[Model], written: list[_Written], name: str | None = None
+    ) -> tuple[list[_Written], Fit | None]:
+        """The model's values after any fit that it asks for, and the fit that they come from. It may get a `name`."""
+        if node.fitted_to is None:
+            return written, named.fit if isinstance(named := self._named(node), NamedModel) else None
+        given = [self._converted(*entry, in_model=True) for entry in written]
+        if self.mistakes:
+            raise Mistakes([])
+        fit = fit_of(node, node.fitted_to, model, given, self.scope, os.path.dirname(self.file))
+        fit = attrs.evolve(fit, name=name or node.name.text)
+        self.fits += [] if fit in self.fits else [fit]
+        found = [_Written(p, node, fit.parameters[p.name]) for p in model.parameters if p.name in fit.parameters]
+        return [entry for entry in written if entry.parameter.name not in fit.parameters] + found, fit
 
     def _named(self, node: Call) -> NamedModel | Broken | None:
         """The `let` name that the node uses, alone or as `m(sigma=30%)`, if it does.
@@ -140,8 +166,8 @@ class Checker:
         kept = [_Written(parameter, node, value) for parameter, value in values if parameter.name not in names]
         return kept + changed
 
-    def _given(self, node: TradeNode) -> tuple[TradeBuilder, list[Given]]:
-        """The builder and every value, in the order written. Raises if anything so far is wrong."""
+    def _given(self, node: TradeNode) -> tuple[TradeBuilder, list[Given], Fit | None]:
+        """The builder, every value in the order written, and any fit. Raises if anything so far is wrong."""
         model = self._model(node.model)
         builder = self._builder(node.words, model)
         if builder is None:
@@ -151,17 +177,20 @@ class Checker:
         misplaced = partial(builder.misplaced, inside_model=True)
         written = self._kept(node.model, self._arguments(node.model.items or (), builder.in_model, misplaced))
         own = self._arguments(node.arguments, builder.on_trade, partial(builder.misplaced, inside_model=False))
+        written, fit = self._fitted(node.model, builder.model, written)
         if any(entry.parameter.name == "S" for entry in own):  # A spot on the trade overrides the model's.
             written = [entry for entry in written if entry.parameter.name != builder.model.spot_name]
         given = [self._converted(*entry, in_model=True) for entry in written]
         given += [self._converted(*entry, in_model=False) for entry in own]
         if not all(g.values for g in given) or any(type(mistake) is not _PointMistake for mistake in self.mistakes):
             raise Mistakes([])
-        return builder, sorted(given, key=lambda g: g.node.start)
+        return builder, sorted(given, key=lambda g: g.node.start), fit
 
     def _model(self, node: Call) -> type[Model] | None:
         name, named = node.name, self._named(node)
         if isinstance(named, Broken):
+            if named.failed_fit is not None:
+                raise FailedFit(name, named.message(name.text))
             self.mistakes.append(Mistake(name, named.message(name.text)))
             return None
         try:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import islice
 from typing import Any
 
@@ -13,6 +13,7 @@ from attrs import define, field, frozen
 from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.language.diagnostics import Place
 from dslprice.language.semantics.calendars import WEEKENDS
+from dslprice.language.semantics.fits import Fit, FitRequest
 from dslprice.language.semantics.values import DAYS_A_YEAR, write_value
 from dslprice.language.syntax.tree import ClauseNode
 from dslprice.models.model import Model
@@ -38,8 +39,12 @@ class Broken:
     """Stands for a definition that had a mistake, so that no later trade is priced with the one before it."""
 
     line: int | None
+    failed_fit: str | None = None
+    """Why the model could not be fitted, if that was the mistake."""
 
     def message(self, name: str) -> str:
+        if self.failed_fit is not None:
+            return f"{name} cannot be used: {self.failed_fit}"
         return f"{name} cannot be used: its definition on line {self.line} has a mistake"
 
 
@@ -68,6 +73,8 @@ class NamedModel:
 
     model: type[Model]
     values: tuple[tuple[Parameter, Any], ...]
+    fit: Fit | None = None
+    """The fit that gave some of the values, if one did."""
 
 
 @frozen
@@ -114,6 +121,8 @@ class Scope:
     """How often the text being read has needed `candidates`."""
     market: str | Broken = WEEKENDS
     """Whose holidays count."""
+    fitter: Callable[[FitRequest, Scope], Fit] | None = None
+    """What answers `fitted to`. It raises `FitError`."""
 
     @property
     def calendar(self) -> Calendar:

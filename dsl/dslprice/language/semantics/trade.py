@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from attrs import field, frozen
@@ -169,14 +169,18 @@ class Trade:
 
     def describe_model(self) -> str:
         """The model's part of the canonical form."""
-        market = self._with_unknown({name: value for name, value in self.market.items() if value != ()}, in_model=True)
-        return f"{self.model.name}({', '.join(_written(market.items()))})"
+        return write_model(type(self.model), self._with_unknown(self.market, in_model=True))
 
     def _with_unknown(self, values: dict[str, Any], in_model: bool) -> dict[str, Any]:
         """The model's values or the contract's, with `?` back in its place if it stands among them."""
         if (unknown := self.unknown) is None or unknown.in_model != in_model:
             return values
         return values | {unknown.parameter.name: replaced(unknown.written_in(self), unknown.position, ...)}
+
+
+def write_model(model: type[Model], values: Mapping[str, Any]) -> str:
+    """A model with these values, by first name, as it follows `on`."""
+    return f"{model.name}({', '.join(_written(item for item in values.items() if item[1] != ()))})"
 
 
 def write_name(name: str | None) -> str:

@@ -93,7 +93,7 @@ class TradeBuilder:
             if (held := own.pop(parameter.name, None)) is ...:
                 raise ParameterError(f"{parameter.name} cannot be solved for: a price is for one unit", parameter.name)
             fields[parameter.name] = held
-        notes = _drop_past_dividends(market)
+        notes = [*fields.pop("notes", ()), *drop_past_dividends(market)]
         unknown = find_unknown(own, market, self.parameters, self.model.parameters)
         strike = own.get(self._strike) if self._strike else None
         if spot not in market:
@@ -121,10 +121,10 @@ class TradeBuilder:
     def _built(self, own: dict[str, Any], market: dict[str, Any], notes: list[str], fields: dict[str, Any]) -> Trade:
         """The trade once every value is known: each word in turn shapes a draft, which becomes the contract."""
         try:
-            model = self.model(**_with_defaults(self.model.parameters, market, self.model.name))
+            model = self.model(**with_defaults(self.model.parameters, market, self.model.name))
             if has_ability(model, HasLocalVariance):
                 check_local_variance(model)
-            values = _with_defaults(self.parameters, own, "this trade")
+            values = with_defaults(self.parameters, own, "this trade")
             draft = self._draft(values, model, fields.get("calendar"))
             for word in self._words:
                 word.reduce(draft, values)
@@ -198,7 +198,7 @@ def _undated(values: Mapping[str, Any]) -> dict[str, Any]:
     return {name: float(value) if type(value) is Dated else value for name, value in values.items()}
 
 
-def _drop_past_dividends(market: dict[str, Any]) -> list[str]:
+def drop_past_dividends(market: dict[str, Any]) -> list[str]:
     """Leaves out the dividends before today, which the spot already reflects, and returns the note that says so."""
     if type(dividends := market.get(DIVIDENDS)) is not tuple:
         return []
@@ -212,7 +212,7 @@ def _drop_past_dividends(market: dict[str, Any]) -> list[str]:
     return ["1 dividend before today is left out" if count == 1 else f"{count} dividends before today are left out"]
 
 
-def _with_defaults(parameters: Sequence[Parameter], given: Mapping[str, Any], owner: str) -> dict[str, Any]:
+def with_defaults(parameters: Sequence[Parameter], given: Mapping[str, Any], owner: str) -> dict[str, Any]:
     """A value for each parameter. Raises `ParameterError` if a required one is not given."""
     if missing := [p for p in parameters if p.required and p.name not in given]:
         wanted = listed(f"{p.name} ({p.doc})" if p.doc else p.name for p in missing)

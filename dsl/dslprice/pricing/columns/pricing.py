@@ -55,7 +55,7 @@ def price_columns(
     out = Columns(results[0], results[1], left=np.ones(count, bool) if rows is None else rows.copy())
     if (layout := _layout(builder, own, market, side, options, registry)) is not None:
         waiting = out.left
-        for candidate in _array_engines(layout, options, registry):
+        for candidate in array_engines(layout, options, registry):
             if not (declined := _offer(candidate, layout, waiting, options, out)):
                 break
             waiting = np.zeros(count, bool)
@@ -102,7 +102,7 @@ def _layout(
     return attrs.evolve(layout, forward_held=forward_held)
 
 
-def _array_engines(layout: Layout, options: Options, registry: Registry) -> Iterator[Candidate]:
+def array_engines(layout: Layout, options: Options, registry: Registry) -> Iterator[Candidate]:
     """The engines in their turn, up to the first that would take such trades but has no arrays."""
     choices = options.engines or AUTO
     chosen = candidates(choices, registry)

@@ -12,7 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from dslprice.plugin import Array, ArrayEstimate, ArrayTask, HasSquareRootVariance, Model, has_ability, shapes
+from dslprice.plugin import (
+    Array,
+    ArrayEstimate,
+    ArrayTask,
+    HasBlackVolatility,
+    HasSquareRootVariance,
+    Model,
+    has_ability,
+    shapes,
+)
 from dslprice_engines.numerics.oscillatory import ComplexArray
 from dslprice_engines.numerics.oscillatory_batch import Indices, fourier_integrals
 from dslprice_engines.transforms import error_budget as budget
@@ -47,7 +56,13 @@ class _Slices:
             process = model.variance_process()
             rows = np.hstack([process.v0, process.kappa, process.theta, process.xi, process.rho, expiries[which, None]])
             return square_root.characteristic(rows, u)
-        values: ComplexArray = model.characteristic(u - 1j * _ALPHA, expiries[which, None])
+        if has_ability(self._model, HasBlackVolatility):
+            return model.characteristic(u - 1j * _ALPHA, expiries[which, None])
+        values = np.empty(u.shape, complex)
+        for one in np.unique(which).tolist():  # Any other model's function is written for plain numbers.
+            model = self._model_with({name: float(column[one]) for name, column in parameters.items()})
+            points = u[rows := which == one] - 1j * _ALPHA
+            values[rows] = model.characteristic(points.ravel(), float(expiries[one])).reshape(points.shape)
         return values
 
     def volatility_bumps(self) -> tuple[Array, list[dict[str, Array]]]:
