@@ -10,10 +10,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from dslprice.arrays.report import ArrayReport
-from dslprice.inputs.files import refused
 from dslprice.inputs.fitter import Fitter
 from dslprice.inputs.reading import SUFFIXES, book_reader, read_input
 from dslprice.language.diagnostics import InputError
+from dslprice.language.files import refused
 from dslprice.language.parsed import ParsedInput
 from dslprice.language.reader import engine_choices, read
 from dslprice.language.semantics.calendars import find_market

@@ -31,6 +31,7 @@ class ContractLexer(RegexLexer):
             (r":(?:load|save!?|plot|help|engines|format)\b", Keyword.Pseudo, "argument"),
             (r":[\w?]*", Keyword.Pseudo),
             (r'([^\W\d][\w.-]*|"(?:[^"\\\n]|\\.)*")([^\S\n]*)(:)', bygroups(Name.Label, Whitespace, Punctuation)),
+            (r"""include(?=\s*["'])""", Keyword, "rest"),
             (rf"(contract)(\s+)({_WORD})", bygroups(Keyword, Whitespace, Name.Function), "rest"),
             (r"(calendar)([^\S\n]+)(\w+)(?=[^\S\n]*(?:[;#]|$))", bygroups(Keyword, Whitespace, Name.Constant)),
             (rf"(?:let|today|contract){_ENDS}", Keyword, "rest"),

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import attrs
 
 from dslprice.arrays.bindings import Bindings
-from dslprice.inputs.files import refused
 from dslprice.inputs.fitter import Fitter
 from dslprice.language.diagnostics import Diagnostic, InputError, suggestion
+from dslprice.language.files import refused
 from dslprice.language.parsed import ParsedInput
 from dslprice.language.reader import read
 from dslprice.language.semantics.scope import Scope

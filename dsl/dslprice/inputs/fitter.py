@@ -9,9 +9,9 @@ from typing import Any
 from attrs import define, field
 
 from dslprice.analytics.fitting.quotes import MarketQuotes
-from dslprice.inputs.files import read_bytes
 from dslprice.inputs.reading import book_reader
 from dslprice.language.diagnostics import InputError
+from dslprice.language.files import read_bytes
 from dslprice.language.semantics.fits import Fit, FitError, FitRequest
 from dslprice.language.semantics.scope import Scope
 from dslprice.registry.loading import Registry

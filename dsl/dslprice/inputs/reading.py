@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from dslprice.inputs.files import ZIP_MARK, decode, name_of, read_bytes
 from dslprice.language.diagnostics import InputError
+from dslprice.language.files import ZIP_MARK, decode, name_of, read_bytes
 from dslprice.language.parsed import ParsedInput
 from dslprice.language.reader import read
 from dslprice.language.semantics.scope import Scope

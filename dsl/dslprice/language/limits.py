@@ -14,6 +14,8 @@ ARRAY_ROWS = 100_000_000
 """The trades that the arrays of one call broadcast to."""
 FILE_DATES = 30_000_000
 """The dates that all the trades of one contract file hold, with the entries of its named lists."""
+INCLUDED_FILES = 100
+"""The files that one contract file includes, directly or not."""
 YEARS = 1_000
 FILE_BYTES = 100_000_000
 UNPACKED_BYTES = 1_000_000_000

@@ -10,6 +10,7 @@ from typing import Any
 from dslprice.contracts.parameters import ParameterError, ParameterType
 from dslprice.language import limits
 from dslprice.language.diagnostics import Diagnostic, InputError
+from dslprice.language.includes import Includes
 from dslprice.language.parsed import ParsedInput
 from dslprice.language.semantics.calendars import find_market
 from dslprice.language.semantics.checking import Checker
@@ -25,6 +26,7 @@ from dslprice.language.syntax.tree import (
     Argument,
     CalendarNode,
     Call,
+    IncludeNode,
     LetNode,
     Mistake,
     Mistakes,
@@ -46,7 +48,11 @@ def read(
     Sweeps are built only once the whole text is known to be within the limits. If it is not, it gives no trade.
     A caller that reads one text many times gives a `parse` that remembers its trees.
     """
-    reader = _Reader(Source(text, file), Checker(registry, scope or Scope(), file))
+    return _read(Source(text, file), registry, scope or Scope(), parse, Includes(file))
+
+
+def _read(source: Source, registry: Registry, scope: Scope, parse: Parser, includes: Includes) -> ParsedInput:
+    reader = _Reader(source, Checker(registry, scope, source.file), includes)
     try:
         reader.check_statements(parse)
         trades = reader.build_trades()
@@ -54,7 +60,15 @@ def read(
         trades = []
         reader.report([Mistake(error.node, f"{error.excess}, so none of it is priced", "split the file")])
     diagnostics = sorted(reader.diagnostics, key=lambda d: (d.place.line or 0, d.place.column or 0))
-    return ParsedInput(trades, diagnostics, fits=reader.checker.fits, failed_fits=reader.failed_fits)
+    parsed = ParsedInput(trades, diagnostics, fits=reader.checker.fits, failed_fits=reader.failed_fits)
+    if reader.has_skipped_trades:
+        parsed.notes.append(f"the trades in {source.file} are not priced, as it is only included")
+    for included in reversed(reader.included):
+        parsed.diagnostics[:0] = included.diagnostics
+        parsed.fits[:0] = included.fits
+        parsed.failed_fits[:0] = included.failed_fits
+        parsed.notes[:0] = [note for note in included.notes if note not in parsed.notes]
+    return parsed
 
 
 class _TooLarge(Exception):
@@ -69,8 +83,11 @@ class _TooLarge(Exception):
 class _Reader:
     """One text on its way to trades, with a count of what it holds."""
 
-    def __init__(self, source: Source, checker: Checker) -> None:
+    def __init__(self, source: Source, checker: Checker, includes: Includes) -> None:
         self.source = source
+        self.includes = includes
+        self.included: list[ParsedInput] = []
+        self.has_skipped_trades = False
         self.checker = checker
         self.diagnostics: list[Diagnostic] = []
         self.failed_fits: list[Diagnostic] = []
@@ -112,7 +129,11 @@ class _Reader:
     def _take(self, node: Any, text: str) -> None:
         """Let one parsed statement take effect. Raises `Mistake` or `Mistakes`."""
         checker, scope = self.checker, self.checker.scope
-        if isinstance(node, TradeNode) and node.models:
+        if isinstance(node, IncludeNode):
+            self._include(node)
+        elif isinstance(node, TradeNode) and self.includes.is_inside:
+            self.has_skipped_trades = True
+        elif isinstance(node, TradeNode) and node.models:
             self._take_trade(checker.model_sweep(node, self.source))
         elif isinstance(node, TradeNode):
             self._take_trade(checker.sweep(node, self.source.place(node)))
@@ -131,8 +152,18 @@ class _Reader:
         else:
             from dslprice.language.semantics.definition_checking import define
 
-            definition = define(node, text, self.source.place(node), scope, checker.registry)
+            definition = define(node, text, self.source.place(node), scope, checker.registry.words)
             scope.definitions[definition.name.lower()] = definition
+
+    def _include(self, node: IncludeNode) -> None:
+        """Let another file's definitions take effect. Raises `Mistake`."""
+        registry, scope = self.checker.registry, self.checker.scope
+        try:
+            with self.includes.opened(node.file) as (text, path):
+                self.included.append(_read(Source(text, path), registry, scope, parse_statement, self.includes))
+        except Mistake:
+            scope.failed_include = None if scope.keeps_earlier else node.file.text
+            raise
 
     def _take_trade(self, sweep: Sweep | ModelSweep) -> None:
         points = sweep.points

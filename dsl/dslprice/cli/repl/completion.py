@@ -14,12 +14,14 @@ from dslprice.cli.repl.commands import COMMANDS
 from dslprice.cli.repl.session import Session
 from dslprice.contracts.expressions import VARIABLES
 from dslprice.contracts.parameters import Parameter
+from dslprice.language import library
 from dslprice.language.diagnostics import printable
 from dslprice.language.semantics.calendars import markets
 from dslprice.language.semantics.clause_syntax import PATHS
 from dslprice.language.semantics.constants import FUNCTIONS
 from dslprice.language.semantics.lookup import EXPIRY, POSITION, PRICE
 from dslprice.language.semantics.scope import NamedModel
+from dslprice.language.semantics.words import library_contract, library_names
 from dslprice.language.syntax.source import Source
 from dslprice.models.model import SPOT
 
@@ -98,13 +100,16 @@ class LanguageCompleter(Completer):
         """The further words, parameters and keyword that this beginning of a trade can take."""
         registry, definitions = self.session.registry, self.session.scope.definitions
         written = [name.lower() for name in re.findall(rf"(?<![\w=-]){_NAME}(?![\w-]|\s*=)", text)]
-        owners = [owner for name in written if (owner := registry.words.get(name) or definitions.get(name))]
+        unhidden = library_names(registry, self.session.scope)
+        known = {name: library_contract(name) for name in written[:1] if name in unhidden} | definitions
+        owners = [owner for name in written if (owner := registry.words.get(name) or known.get(name))]
         if not has_model and "=" not in text:
             groups = {getattr(owner, "group", None) for owner in owners} - {None}
             words = registry.words.items()
             yield from ((name, word.doc) for name, word in words if word not in owners and word.group not in groups)
             if not owners:
                 yield from ((getattr(d, "name", key), "your contract") for key, d in definitions.items())
+                yield from ((name, library.entries()[name].summary) for name in unhidden)
                 yield from ((keyword, manual.KEYWORDS[keyword][0]) for keyword in _STATEMENTS)
         if owners:
             expiry = [EXPIRY] if all(getattr(owner, "takes_expiry", True) for owner in owners) else []

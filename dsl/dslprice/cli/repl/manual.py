@@ -7,15 +7,17 @@ from collections.abc import Iterator, Sequence
 from dslprice.cli.repl.session import Session, written
 from dslprice.cli.terminal import Failure
 from dslprice.contracts.parameters import Parameter
+from dslprice.language import library
 from dslprice.language.diagnostics import suggestion
 from dslprice.language.semantics.lookup import EXPIRY, POSITION, PRICE, by_spelling
+from dslprice.language.semantics.words import library_names
 from dslprice.prose import listed
 from dslprice.reporting.summary.layout import Block, Line
 
 INTRODUCTION = (
     Line("Type a trade, as in a contract file:"),
     Line("american put E=100 on GBM(S=100, r=5%, sigma=20%) T=1", "title", 1),
-    Line("let, today and contract are remembered. See :help words, :help models, :engines."),
+    Line("let, today and contract are remembered. See :help words, :help library, :help models."),
 )
 KEYS = (Line("Tab completes. Alt-Enter adds a line. Ctrl-R searches. Ctrl-C stops a pricing.", "quiet"),)
 KEYWORDS = {
@@ -31,6 +33,7 @@ KEYWORDS = {
         "A schedule, by default from issue to expiry. It leaves A out and ends on B. every 1bd is each business day.",
         "Where B is a date, months are calendar months, rolled modified following.",
     ),
+    "include": ('include "FILE"', "Reads the names and contracts that a file defines, and leaves out its trades."),
     "on": (
         "[name:] WORDS ARGUMENTS on MODEL ARGUMENTS [using ENGINES]",
         "A trade. Its model follows 'on'.",
@@ -41,17 +44,34 @@ KEYWORDS = {
     "contract": (
         "contract NAME(PARAMETERS) { CLAUSES }",
         "A contract of your own. Its clauses, one on each line or between semicolons:",
+        "keeps NAME = X | let NAME = X",
         "pays X at WHEN",
         "costs X per year | costs X at WHEN",
-        "may stop for X anytime | may stop for X at WHEN",
+        "[issuer] may stop for X anytime | … at WHEN",
+        "sets NAME = X, … at WHEN | sets NAME = X when S <= LEVEL anytime",
+        "may set NAME = X, … [for AMOUNT] anytime | … at WHEN",
         "ends with X when S <= LEVEL anytime | … at WHEN",
         "starts when S >= LEVEL anytime | … at WHEN [else X]",
-        "WHEN is expiry, a time, a list of times, or a count such as 4 dates. X may use S, t, tau, T, r, D, sigma,"
-        " call(K), put(K), average, geometric_average, maximum, minimum, max, min, abs, exp, log, sqrt, N, and"
-        " if … then … else. :explain writes any trade out in clauses.",
+        "'when CONDITION' may stand before any 'at' or 'anytime', and 'from A to B' after 'anytime'.",
+        "WHEN is expiry, a time, a list of times, or a count such as 4 dates. X may use S, S(3m), t, tau, T, r, D,"
+        " sigma, call(K), put(K), average, geometric_average, maximum, minimum, max, min, abs, exp, log, sqrt, N,"
+        " and if … then … else. :explain writes any trade out in clauses.",
     ),
 }
-_CLAUSE_WORDS = ("pays", "costs", "may", "stop", "ends", "starts", "anytime", "clauses")
+_CLAUSE_WORDS = (
+    "pays",
+    "costs",
+    "may",
+    "stop",
+    "ends",
+    "starts",
+    "anytime",
+    "clauses",
+    "keeps",
+    "sets",
+    "issuer",
+    "when",
+)
 _TYPES = {
     "time": "years, 6m, 2w, 30d or a date",
     "schedule": "a count, a list of times, or every 3m",
@@ -84,7 +104,18 @@ def page(topic: str, session: Session) -> list[Block]:
 def topics(session: Session) -> list[str]:
     registry, scope = session.registry, session.scope
     models = [model.name for model in registry.models.values()]
-    return ["words", "models", *KEYWORDS, *registry.words, *models, *registry.engines, *scope.definitions, *scope.names]
+    contracts = [*scope.definitions, *library_names(registry, scope)]
+    return [
+        "words",
+        "library",
+        "models",
+        *KEYWORDS,
+        *registry.words,
+        *models,
+        *registry.engines,
+        *contracts,
+        *scope.names,
+    ]
 
 
 def _sections(topic: str, session: Session) -> Iterator[list[Line]]:
@@ -95,6 +126,11 @@ def _sections(topic: str, session: Session) -> Iterator[list[Line]]:
     words = {word.name: word for word in registry.words.values()}
     if name == "words":
         yield [_entry(word.name, word.doc) for word in words.values()]
+    from_library = {name: library.entries()[name] for name in library_names(registry, scope)}
+    if name in ("words", "library"):
+        yield [Line("The library", "title"), *(_entry(name, entry.summary) for name, entry in from_library.items())]
+    if name in from_library:
+        yield [Line(line, "quiet" if line.startswith("#") else None) for line in from_library[name].text.splitlines()]
     if name == "models":
         yield [Line(f"{m.name}({', '.join(p.name for p in m.parameters)})", None, 1) for m in registry.models.values()]
     if keyword := KEYWORDS.get("contract" if name in _CLAUSE_WORDS else name):

@@ -13,11 +13,11 @@ from dslprice.cli import results, terminal
 from dslprice.cli.invocation import Invocation, Pricer
 from dslprice.cli.repl.transcript import good_statements
 from dslprice.contracts.notation import write_number
-from dslprice.inputs.files import decode, read_bytes
 from dslprice.inputs.fitter import Calibrator, Fitter, calibrate_here
 from dslprice.inputs.reading import read_input
 from dslprice.language.blocks import examples_of
 from dslprice.language.diagnostics import Diagnostic, InputError
+from dslprice.language.files import decode, read_bytes
 from dslprice.language.parsed import ParsedInput
 from dslprice.language.reader import read, read_value
 from dslprice.language.semantics.fits import Fit

@@ -15,7 +15,7 @@ from dslprice.inputs.books.columns import Columns
 from dslprice.inputs.books.dates import date_within
 from dslprice.inputs.books.plans import BadCell
 from dslprice.inputs.books.table import Table, is_blank, tidy
-from dslprice.inputs.files import refused
+from dslprice.language.files import refused
 from dslprice.language.semantics.lookup import EXPIRY, by_spelling
 from dslprice.language.semantics.scope import Scope
 from dslprice.language.semantics.values import DAYS_A_YEAR

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
 from dslprice.contracts.parameters import Parameter
 from dslprice.inputs.books.headings import key_of, meaning_of, squeezed
 from dslprice.inputs.books.table import Row, tidy
-from dslprice.inputs.files import refused
 from dslprice.language import limits
 from dslprice.language.diagnostics import InputError, nearest
+from dslprice.language.files import refused
 from dslprice.language.semantics.lookup import EXPIRY, POSITION, PRICE, by_spelling
 from dslprice.language.semantics.scope import Broken, NamedModel, Scope
+from dslprice.language.semantics.words import library_contract, library_names
 from dslprice.models.model import SPOT
 from dslprice.registry.loading import Registry
 from dslprice.registry.word import Stage
@@ -70,8 +71,10 @@ def style_of(cell: Any) -> str | None:
 class Vocabulary:
     """Every parameter and word that some row could use."""
 
-    def __init__(self, registry: Registry, scope: Scope) -> None:
+    def __init__(self, registry: Registry, scope: Scope, from_library: Collection[str] = ()) -> None:
+        self._registry, self._scope = registry, scope
         definitions = [found for found in scope.definitions.values() if not isinstance(found, Broken)]
+        definitions += map(library_contract, from_library)
         parameters = [SPOT, EXPIRY, PRICE]
         self._later = {name: model for name, model in registry.models.items() if registry.gives_way(name)}
         self._named = {name: value.model for name, value in scope.names.items() if isinstance(value, NamedModel)}
@@ -94,8 +97,13 @@ class Vocabulary:
         """The parameters' headings that pass through where a row does not take them."""
         self.has_own_quantity = not {"quantity", "qty"} <= self.optional
         self.names = [*self._spellings, *FIELDS, "words", "style"]
-        self.words = {*registry.words, *scope.definitions}
-        self._sides = {*scope.definitions, *(name for name, word in registry.words.items() if word.stage == Stage.SIDE)}
+        self.words = {*registry.words, *scope.definitions, *from_library}
+        self._sides = self.words - {name for name, word in registry.words.items() if word.stage != Stage.SIDE}
+
+    def with_library(self, texts: Iterable[str]) -> Vocabulary:
+        """The vocabulary with the library's contracts that these texts name. No other book knows their parameters."""
+        named = sorted(set(texts).intersection(library_names(self._registry, self._scope)))
+        return Vocabulary(self._registry, self._scope, named) if named else self
 
     def brought_by(self, models: Iterable[str]) -> dict[str, Parameter]:
         """The further parameters of the models that a book names, such as CEV's beta. No other book knows them."""

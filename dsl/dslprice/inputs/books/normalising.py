@@ -34,9 +34,9 @@ from dslprice.inputs.books.table import (
     quoted,
     tidy,
 )
-from dslprice.inputs.books.words import read_words, takes_words
-from dslprice.inputs.files import refused
+from dslprice.inputs.books.words import possible_words, read_words, takes_words
 from dslprice.language.diagnostics import Diagnostic, InputError, Place, suggestion
+from dslprice.language.files import refused
 
 _GREEKS = frozenset({"theta", "rho"})
 """The Greeks that are also parameters of models."""
@@ -55,6 +55,7 @@ def normalise(table: Table, vocabulary: Vocabulary, values: Mapping[str, Any], o
     A table `of_quotes` needs no words, and its prices are read though it has no `?`.
     """
     unfold_chain(table)
+    vocabulary = vocabulary.with_library(possible_words(table, vocabulary, values))
     return _Normaliser(table, vocabulary, of_quotes).run(values)
 
 

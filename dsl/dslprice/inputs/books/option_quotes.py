@@ -16,7 +16,7 @@ from dslprice.inputs.books.headings import key_of
 from dslprice.inputs.books.plans import BadCell
 from dslprice.inputs.books.quotes import read_quote
 from dslprice.inputs.books.table import Table, Unreadable, quoted
-from dslprice.inputs.files import refused
+from dslprice.language.files import refused
 from dslprice.language.semantics.fits import DroppedQuote
 from dslprice.language.semantics.lookup import EXPIRY
 from dslprice.language.semantics.scope import Scope

@@ -12,9 +12,10 @@ from dslprice.inputs.books.cells import refuse_formula
 from dslprice.inputs.books.columns import Columns
 from dslprice.inputs.books.header import style_of
 from dslprice.inputs.books.table import Unreadable, is_blank, quoted, tidy
-from dslprice.language.semantics.lookup import PRICE, STRIKE_NAMES, find_model, find_word
+from dslprice.language.semantics.lookup import PRICE, STRIKE_NAMES, find_model
 from dslprice.language.semantics.scope import Broken, NamedModel, Scope
 from dslprice.language.semantics.trade_builder import TradeBuilder
+from dslprice.language.semantics.words import find_word
 from dslprice.models.model import SPOT, Model
 from dslprice.prose import listed
 from dslprice.registry.loading import Registry

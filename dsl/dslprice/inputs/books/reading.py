@@ -16,8 +16,8 @@ from dslprice.inputs.books.records import frame_table, records_table
 from dslprice.inputs.books.rows import RowReader
 from dslprice.inputs.books.table import Table
 from dslprice.inputs.books.words import takes_words
-from dslprice.inputs.files import ZIP_MARK, decode
 from dslprice.language.diagnostics import InputError
+from dslprice.language.files import ZIP_MARK, decode
 from dslprice.language.parsed import ParsedInput
 from dslprice.language.semantics.scope import Scope
 from dslprice.registry.loading import Registry

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from attrs import define, field, frozen
 
-from dslprice.inputs.files import refused
 from dslprice.language import limits
 from dslprice.language.diagnostics import Diagnostic, InputError
+from dslprice.language.files import refused
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

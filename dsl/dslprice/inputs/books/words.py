@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -25,6 +26,18 @@ _OTHER_STYLE = {"american": "european", "european": "american"}
 def takes_words(heading: str) -> bool:
     """Whether a column of this heading may hold words."""
     return squeezed(heading) in {*WORDS_NAMES, *STYLE_NAMES, *SIDE_NAMES}
+
+
+def possible_words(table: Table, vocabulary: Vocabulary, values: Mapping[str, Any]) -> list[str]:
+    """The texts that may name the rows' contracts. Beside a column of calls and puts, `straddle` is only a label."""
+    names = dict(enumerate(map(squeezed, table.header.cells)))
+    set_words = [key_of(value) for name, value in values.items() if takes_words(name)]
+    named = [index for index, name in names.items() if name == "words"] or [
+        index for index, name in names.items() if name in WORDS_NAMES or name in SIDE_NAMES
+    ]
+    texts = [table.texts(index) for index in named]
+    sided = [found for found in (set_words, *texts) if vocabulary.says_side(found) or _SIDES.keys() & found]
+    return [text for found in sided or (set_words, *texts) for text in found]
 
 
 def read_words(

@@ -10,9 +10,9 @@ from typing import Any
 
 from dslprice.inputs.books.header import HEADER_ROWS, Vocabulary, no_header
 from dslprice.inputs.books.table import Header, Row, Table, check_size, too_wide
-from dslprice.inputs.files import refused
 from dslprice.language import limits
 from dslprice.language.diagnostics import InputError
+from dslprice.language.files import refused
 from dslprice.optional import install_command
 from dslprice.prose import listed
 

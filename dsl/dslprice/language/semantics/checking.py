@@ -18,11 +18,12 @@ from dslprice.language.semantics.conversion import convert, convert_known, is_sw
 from dslprice.language.semantics.fit_requests import FailedFit, fit_of
 from dslprice.language.semantics.fits import Fit
 from dslprice.language.semantics.formulas import formula_or_value
-from dslprice.language.semantics.lookup import by_spelling, find_model, find_word, unknown_parameter
+from dslprice.language.semantics.lookup import by_spelling, find_model, unknown_parameter
 from dslprice.language.semantics.scope import Broken, NamedModel, Scope
 from dslprice.language.semantics.sweeps import MISTAKES_A_SWEEP, Given, ModelSweep, Sweep, distinct
 from dslprice.language.semantics.trade import MODEL, EngineChoice
 from dslprice.language.semantics.trade_builder import TradeBuilder
+from dslprice.language.semantics.words import find_word
 from dslprice.language.syntax.errors import decimal_comma
 from dslprice.language.syntax.source import Source
 from dslprice.language.syntax.tree import Argument, Atom, Call, Mistake, Mistakes, Node, Operation, TradeNode

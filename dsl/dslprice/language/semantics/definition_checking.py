@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any, Literal
 
 import attrs
@@ -38,7 +38,6 @@ from dslprice.language.syntax.tree import (
     Node,
     Operation,
 )
-from dslprice.registry.loading import Registry
 
 _Dependence = Literal["anything", "level", "issue", "constant"]
 """What an expression may depend on: anything; all but the spot, as a barrier's level may; all that is known at issue,
@@ -46,15 +45,15 @@ as the first value of a kept name may; or nothing."""
 _RESERVED = {"s", "t", "expiry", "price", "forever", "true", "false", "if", "from", *PATHS}
 
 
-def define(node: DefinitionNode, text: str, place: Place, scope: Scope, registry: Registry) -> Definition:
-    """The checked definition. Raises `Mistake` or `Mistakes`."""
+def define(node: DefinitionNode, text: str, place: Place, scope: Scope, words: Container[str]) -> Definition:
+    """The checked definition, whose name is none of the `words`. Raises `Mistake` or `Mistakes`."""
     name = node.name.text
-    if name.lower() in registry.words or name.lower() in ("let", "today", "contract", "on", "using"):
+    if name.lower() in words or name.lower() in ("let", "today", "contract", "on", "using"):
         raise Mistake(node.name, f"'{name}' is already a word of the language", "give the contract another name")
     if all(clause.when is None for clause in node.clauses):
         raise Mistake(node.name, "this contract has no clause", "add one, such as: pays max(S - E, 0) at expiry")
     keys = [parameter.key if isinstance(parameter, Argument) else parameter for parameter in node.parameters]
-    checker = _Checker(keys, scope)
+    checker = _Checker(keys, node.clauses, scope)
     if mistakes := list(_declaration_mistakes(node.clauses, keys, scope)):
         raise Mistakes(mistakes)
     mistakes = list(_parameter_mistakes(keys))
@@ -98,12 +97,13 @@ def _declaration_mistakes(clauses: tuple[ClauseNode, ...], keys: list[Atom], sco
 class _Checker:
     """Checks names and kinds, and learns each parameter's type from where it is used."""
 
-    def __init__(self, keys: list[Atom], scope: Scope) -> None:
+    def __init__(self, keys: list[Atom], clauses: tuple[ClauseNode, ...], scope: Scope) -> None:
         self.uses: dict[str, set[ParameterType]] = {key.text: set() for key in keys}
         self.scope = scope
         self.names: dict[str, Any] = {}
         self.has_dates = False
         self.kept: list[str] = []
+        self._changed = {change.key.text for clause in clauses if clause.when for change in clause.changes}
 
     def parameter(self, node: Atom | Argument) -> Parameter:
         """A parameter with the narrowest type that its uses need, and its default. Call it after the clauses."""
@@ -236,7 +236,7 @@ class _Checker:
         if atom.kind == "name" and atom.text in self.uses:
             self.uses[atom.text].add("curve" if kind == "number" and allowed != "constant" else kind)
         elif atom.kind == "name" and atom.text in self.kept:
-            if allowed == "constant":
+            if allowed == "constant" and atom.text in self._changed:
                 raise _not_allowed(atom, allowed)
         elif atom.kind == "name" and atom.text in VARIABLES:
             if atom.text != "T" and (allowed == "constant" or (allowed == "level" and atom.text == "S")):

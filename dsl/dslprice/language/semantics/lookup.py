@@ -6,11 +6,9 @@ from collections.abc import Iterable, Sequence
 
 from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.language.diagnostics import nearest, suggestion
-from dslprice.language.semantics.scope import Broken, Definition, Scope
 from dslprice.models.model import Model
 from dslprice.prose import listed
 from dslprice.registry.loading import Registry
-from dslprice.registry.word import Word
 
 EXPIRY = Parameter("T", "the expiry", "time", aliases=("expiry", "maturity"), required=True)
 PRICE = Parameter("price", "the price that '?' must give")
@@ -36,17 +34,6 @@ def find_model(name: str, registry: Registry) -> type[Model]:
         hint = suggestion(name, [model.name for model in registry.models.values()], "models")
         raise ParameterError(f"unknown model '{name[:40]}'", name, hint)
     return registry.models[name.lower()]
-
-
-def find_word(name: str, registry: Registry, scope: Scope) -> Word | Definition:
-    """A registered word, or a user's contract as of the scope's today. Raises `ParameterError`."""
-    word = registry.words.get(name.lower()) or scope.definitions.get(name.lower())
-    if word is None:
-        known = [*dict.fromkeys(word.name for word in registry.words.values()), *scope.candidates(scope.definitions)]
-        raise ParameterError(f"unknown word '{name[:40]}'", name, suggestion(name, known, "words"))
-    if isinstance(word, Broken):
-        raise ParameterError(word.message(name), name)
-    return word if isinstance(word, Word) else word.as_of(scope)
 
 
 def unknown_parameter(key: str, owner: str, known: Sequence[Parameter]) -> ParameterError:

@@ -91,9 +91,13 @@ class Definition:
     has_dates: bool = field(eq=False)
     today: datetime.date | None = None
     """Set for each trade, if the definition has dates."""
+    is_from_library: bool = field(default=False, eq=False)
+    """If so, a trade's canonical form names it and does not spell it out."""
 
     def __str__(self) -> str:
         lines = [f"today {self.today}"] if self.today else []
+        if self.is_from_library:
+            return "".join(lines)
         return "; ".join([*lines, *(f"let {name} = {write_value(value)}" for name, value in self.names), self.text])
 
     def as_of(self, scope: Scope) -> Definition:
@@ -123,6 +127,8 @@ class Scope:
     """Whose holidays count."""
     fitter: Callable[[FitRequest, Scope], Fit] | None = None
     """What answers `fitted to`. It raises `FitError`."""
+    failed_include: str | None = None
+    """A file that could not be included. No contract of the library then stands in for one that it might define."""
 
     @property
     def calendar(self) -> Calendar:

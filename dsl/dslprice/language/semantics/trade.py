@@ -146,7 +146,7 @@ class Trade:
         return {name: value for name, value in self.sweep if not isinstance(value, str)}
 
     def __str__(self) -> str:
-        definition = f"{self.definition}; " if self.definition else ""
+        definition = f"{text}; " if self.definition and (text := str(self.definition)) else ""
         if self.calendar:
             definition = f"{self.calendar}; {definition.removeprefix(f'today {self.calendar.today}; ')}"
         using = f" using {', '.join(map(str, self.engines))}" if self.engines else ""

@@ -23,6 +23,7 @@ from dslprice.language.syntax.tree import (
     Call,
     ClauseNode,
     DefinitionNode,
+    IncludeNode,
     LetNode,
     Mistake,
     Node,
@@ -173,6 +174,10 @@ class _Builder(Transformer[Token, Any]):
     def calendar(self, keyword: Token, market: Token) -> CalendarNode:
         name = _atom(market)
         return CalendarNode(_atom(keyword).start, name.end, name)
+
+    def include(self, keyword: Token, name: Token) -> IncludeNode:
+        file = self.text(name)
+        return IncludeNode(_atom(keyword).start, file.end, file)
 
     def definition(
         self,

@@ -111,6 +111,13 @@ class CalendarNode(Node):
 
 
 @frozen
+class IncludeNode(Node):
+    """`include "file"`."""
+
+    file: Atom
+
+
+@frozen
 class DefinitionNode(Node):
     """`contract name(parameters) { clauses }`."""
 

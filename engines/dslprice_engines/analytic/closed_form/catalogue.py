@@ -13,6 +13,7 @@ from dslprice_engines.analytic.closed_form.barrier_variants import MovingBarrier
 from dslprice_engines.analytic.closed_form.european import digital, european
 from dslprice_engines.analytic.closed_form.lookback import lookback
 from dslprice_engines.analytic.closed_form.perpetual import is_infinite, perpetual, stopping_region
+from dslprice_engines.analytic.closed_form.russian import Russian, perpetual_russian, russian_of, why_no_formula
 from dslprice_engines.common.black_scholes import never_exercised_early
 from dslprice_engines.common.market import Market, is_flat
 from dslprice_engines.numerics.reals import Real
@@ -26,12 +27,13 @@ _CONSTANTS_ONLY: dict[type, Formula] = {
     MovingBarrier: moving_barrier,
     shapes.Lookback: lookback,
     shapes.Perpetual: perpetual,
+    Russian: perpetual_russian,
 }
 
 
 def shape_of(contract: Contract) -> shapes.Shape | None:
     """The contract's shape, counting those that only the formulas know."""
-    return contract.shape or barrier_variant(contract)
+    return contract.shape or barrier_variant(contract) or russian_of(contract)
 
 
 def formula_for(
@@ -50,7 +52,8 @@ def formula_for(
         if type(shape) is shapes.Perpetual and is_infinite(shape, Market(model)):
             rate = "D" if shape.side > 0 else "r"
             return f"the value is infinite: with {rate} this far below 0, waiting longer always pays more"
-        return _CONSTANTS_ONLY[type(shape)]
+        reason = why_no_formula(Market(model)) if type(shape) is Russian else None
+        return reason or _CONSTANTS_ONLY[type(shape)]
     if type(shape) is shapes.GeometricAsian:
         if shape.strike and shape.spot_weight:
             return "has no formula for a geometric Asian whose strike is part fixed and part floating"

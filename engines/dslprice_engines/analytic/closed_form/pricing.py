@@ -12,6 +12,7 @@ from dslprice_engines.analytic.closed_form.catalogue import Formula
 from dslprice_engines.analytic.closed_form.european import Kink
 from dslprice_engines.analytic.closed_form.lookback import gamma_jumps
 from dslprice_engines.analytic.closed_form.perpetual import stopping_region
+from dslprice_engines.analytic.closed_form.russian import Russian, russian_region
 from dslprice_engines.common.black_scholes import without_greek
 from dslprice_engines.common.market import Market, is_flat
 from dslprice_engines.numerics.autodiff import greeks_of
@@ -44,6 +45,8 @@ def estimate(
     if request.boundary and isinstance(shape, _WITH_RIGHTS):
         times = (0.0,) if expiry == math.inf else (0.0, expiry)
         found = attrs.evolve(found, boundary=tuple(BoundaryPoint(time, (region,) if region else ()) for time in times))
+    if request.boundary and type(shape) is Russian:
+        found = attrs.evolve(found, boundary=(BoundaryPoint(0.0, (russian_region(shape, Market(model)),)),))
     if request.profiles and contract.shape is not None and type(shape) is not shapes.Asian:
         found = attrs.evolve(found, profiles=_profiles(formula, shape, expiry, model))
     return found
@@ -64,7 +67,8 @@ def _with_greeks(found: Estimate, formula: Formula, shape: shapes.Shape | None, 
     finite = {name: greek for name, greek in greeks.items() if math.isfinite(value_of(greek) + error_of(greek))}
     values = {name: value_of(greek) + 0.0 for name, greek in finite.items()}
     errors = {name: error_of(greek) for name, greek in finite.items()}
-    if type(shape) is shapes.Lookback and "gamma" in values and gamma_jumps(shape, model.S):
+    is_at_maximum = type(shape) is Russian and shape.extreme == model.S
+    if "gamma" in values and (is_at_maximum or (type(shape) is shapes.Lookback and gamma_jumps(shape, model.S))):
         notes = (f"gamma jumps at this spot, between 0 and {values['gamma']:.6g}: their mean is shown",)
         values["gamma"] *= 0.5
         errors["gamma"] += abs(values["gamma"])
