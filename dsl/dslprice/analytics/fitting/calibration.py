@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from dslprice.analytics.fitting.local_volatility import fit_local_volatility
 from dslprice.analytics.fitting.parametric import fit_parameters
 from dslprice.analytics.fitting.parity import by_parity, forward_names
 from dslprice.analytics.fitting.quotes import MarketQuotes
 from dslprice.analytics.fitting.smile import Smile, smile_of
+from dslprice.analytics.fitting.surface_errors import repriced
 from dslprice.analytics.fitting.unknowns import Solution, Unknowns
 from dslprice.analytics.fitting.vanillas import SmilePricer
 from dslprice.contracts.arrays import Array
@@ -59,7 +61,9 @@ def _calibrate(request: FitRequest, quotes: MarketQuotes, registry: Registry) ->
     dropped = sorted([*quotes.unread, *dropped])
     _check_count(len(smile.rows), dropped, request)
     if isinstance(example, LocalVol) and values["sigma"] is ...:
-        solution, fitted = _fit_surface(example, smile, registry)
+        options = smile.options
+        model = fit_local_volatility(example, options.expiry, options.strike, smile.volatility, smile.weights)
+        solution, fitted = Solution(values | known | {"sigma": model.sigma}), repriced(model, smile, registry)
     elif unknowns := Unknowns(kind, values | known):
         solution, fitted = fit_parameters(unknowns, example, smile, registry)
     else:
@@ -113,10 +117,6 @@ def _check_count(count: int, dropped: Sequence[DroppedQuote], request: FitReques
         why = "; ".join(f"{number} dropped, the first in row {first[reason]}: {reason}" for reason, number in reasons)
         message = f"too few quotes: {counted(count, 'quote')} can be used, and the fit needs at least {needed}"
         raise FitError(message, why or "give more quotes, or fewer '?'")
-
-
-def _fit_surface(example: LocalVol, smile: Smile, registry: Registry) -> tuple[Solution, Array]:
-    raise FitError("a local volatility surface cannot be fitted yet")
 
 
 def _found(request: FitRequest, values: Mapping[str, Any]) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from dslprice.language.semantics.trade_builder import TradeBuilder
 from dslprice.models import curves
 from dslprice.models.abilities import HasBlackVolatility, HasCharacteristic, has_ability
 from dslprice.models.black import black
+from dslprice.models.dupire import paid_by
 from dslprice.models.gbm import GBM
 from dslprice.models.model import Model
 from dslprice.pricing.columns.layout import Layout
@@ -52,8 +53,7 @@ class Vanillas:
         return {"side": self.side, "E": self.strike, "T": self.expiry}
 
     def forwards(self, model: Model) -> Array:
-        paid = sum(cash / model.growth(0.0, time) * (time <= self.expiry) for time, cash in model.cash_dividends())
-        return (model.S - paid) * model.growth(0 * self.expiry, self.expiry)
+        return (model.S - paid_by(model, self.expiry)) * model.growth(0 * self.expiry, self.expiry)
 
     def discounts(self, model: Model) -> Array:
         return model.discount(0 * self.expiry, self.expiry)

@@ -10,6 +10,7 @@ from dslprice.language.semantics.trade import Trade
 
 _LONG_NUMBER = re.compile(r"(?<![\w.])\d+\.\d{11,}")
 _LONG_LIST = re.compile(r"\[((?:[^],]+, ){3})(?:[^],]+, ){5,}([^],]+)\]")
+_LONG_TABLE = re.compile(r"(\[[^][]+\[[^][]+\], )(?:[^][]+\[[^][]+\], ){2,}([^][]+)\[[^][]+\]\]")
 
 
 def title(trade: Trade, varying: Iterable[str] = (), model: str | None = None) -> str:
@@ -20,6 +21,7 @@ def title(trade: Trade, varying: Iterable[str] = (), model: str | None = None) -
 
 def _shortened(text: str, varying: Iterable[str]) -> str:
     text = _LONG_LIST.sub(r"[\1…, \2]", text)
+    text = _LONG_TABLE.sub(r"\1…, \2[…]]", text)
     for name in varying:
         text = re.sub(rf"(?<!\w){re.escape(name)}=[^ ,)?]+", f"{name}=…", text)
     return _LONG_NUMBER.sub(lambda match: f"{float(match[0]):.7g}", text)
