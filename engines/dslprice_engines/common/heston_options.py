@@ -21,8 +21,8 @@ from dslprice_engines.numerics.stencils import interpolation
 
 _ACCURACY = 1e-9
 _FARTHEST = 30.0  # Beyond this |k| the option's time value is below rounding.
-_MOST_DIRECT = 2100
-"""Up to so many values of k, and as many variances, are integrated with no table."""
+_MOST_DIRECT, _MOST_DIRECT_VARIANCES = 2100, 500
+"""Up to so many values of k, and so many variances, are integrated with no table. A block of paths has more."""
 _POINTS = 6
 """The nodes in the interpolation's stencil."""
 _GAIN_FROM_HALVING = 8
@@ -82,7 +82,8 @@ class HestonOptions:
         if np.ptp(moneyness) < 1e-14:  # A strike in proportion to the spot, as in call(S).
             moneyness = np.asarray(round(float(moneyness.flat[0]), 13))
         pairs = np.broadcast(moneyness, variance)
-        if pairs.size == moneyness.size * variance.size and max(moneyness.size, variance.size) <= _MOST_DIRECT:
+        is_small = moneyness.size <= _MOST_DIRECT and variance.size <= _MOST_DIRECT_VARIANCES
+        if is_small and pairs.size == moneyness.size * variance.size:
             values, errors = self._integrate(moneyness.ravel(), variance.ravel())
             self._record_error(float((errors * np.exp(np.minimum(moneyness.ravel(), 0.0))[:, None]).max()))
             rows, columns = (np.arange(axis.size).reshape(axis.shape) for axis in (moneyness, variance))
