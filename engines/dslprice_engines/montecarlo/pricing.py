@@ -20,6 +20,8 @@ from dslprice_engines.montecarlo.vm.interpreter import CHUNK
 
 _WORK, _WORK_AFTER_REGRESSION = 2.5e8, 2e8
 """The default limit on all paths together, in the programs' units of rough nanoseconds."""
+_AIMED_ERROR, _MOST_EXTRA_ROUNDS = 0.004, 2
+"""A lower bound whose error is above this share of it has its paths doubled past the limit, up to so many times."""
 _FEWEST_PATHS, _MOST_PATHS = 4096, 2**24
 _MOST_HALVINGS = 3
 
@@ -30,7 +32,8 @@ def estimate(contract: Contract, model: Model, request: Request, kind: Kind) -> 
         simulation = Simulation(Problem.of(contract, model), request, runner)
         sample, bias, most_paths = _plan(simulation, request)
         rows = []
-        for paths in _rounds(most_paths):
+        extra_rounds = _MOST_EXTRA_ROUNDS if simulation.policy and "paths" not in request.settings else 0
+        for paths in _rounds(most_paths << extra_rounds):
             sample.extend_to(paths)
             if bias:
                 bias.keep_up_with(paths)
@@ -40,6 +43,8 @@ def estimate(contract: Contract, model: Model, request: Request, kind: Kind) -> 
             rows.append(Refinement(f"{sample.paths} paths", result.price, now - started, sample.paths, result.error))
             started = now
             if uncertainty <= request.tol and "paths" not in request.settings:
+                break
+            if paths >= most_paths and uncertainty <= _AIMED_ERROR * abs(result.price):
                 break
         if simulation.policy:
             result = _with_upper_bound(result, simulation, bias, request)
@@ -108,16 +113,16 @@ def _with_upper_bound(
 ) -> Estimate:
     """The estimate with `high`, if the dual method gives one."""
     bias = step_bias.allowance() if step_bias else Mean(0.0, 0.0)
+    assert lower.price is not None
     try:
-        dual = dual_bound(simulation, bias, request.settings.get("paths"))
+        dual = dual_bound(simulation, lower.price, bias, request.settings)
     except (BadVolatility, Declined):  # Its paths stray further than the price's, which stands.
         dual = None
     if dual is None:
         return attrs.evolve(lower, notes=(*lower.notes, "found no upper bound that it can vouch for"))
-    assert lower.price is not None
-    rounding = ROUNDING * (len(simulation.grid.steps) + 1) * max(abs(dual.high), simulation.payoff_size)
+    rounding = ROUNDING * (dual.steps + 1) * max(abs(dual.high), simulation.payoff_size)
     high = max(dual.high, lower.price) + _option_value_error(simulation.problem) + rounding
-    details = {"dual_paths": dual.paths, "dual_standard_error": dual.standard_error, "dual_floor": dual.floor}
+    details = {f"dual_{part}": getattr(dual, part) for part in ("paths", "steps", "standard_error", "floor")}
     return attrs.evolve(lower, details=lower.details | details, high=high)
 
 

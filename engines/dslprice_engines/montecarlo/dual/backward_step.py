@@ -13,7 +13,7 @@ from dslprice_engines.montecarlo.dual.continuation import Continuation
 from dslprice_engines.montecarlo.dual.draws import SteeredTracer, shock_draws
 from dslprice_engines.montecarlo.dual.waiting import WaitingLoss
 from dslprice_engines.montecarlo.exercise.policy import other_regressors
-from dslprice_engines.montecarlo.paths import Checkpoint, PathStep
+from dslprice_engines.montecarlo.paths import Checkpoint, PathState, PathStep
 from dslprice_engines.montecarlo.problem import LIVE, Problem
 from dslprice_engines.montecarlo.random_numbers import Purpose
 from dslprice_engines.montecarlo.scenarios import OnPaths
@@ -71,12 +71,11 @@ class BackwardStep(Backward):
 
     def start_program(self) -> Program:
         """By regime, whether the start is short of its barriers; then the log of the spot and the other regressors."""
-        start, inside = self._move.start, []
+        inside = []
         for regime in self.problem.timeline.regimes:
             triggers = [rule.trigger for rule in regime.barriers if rule.trigger]
             inside.append(math.prod(1.0 - as_traced(self._at_start.is_met(trigger)) for trigger in triggers))
-        outputs = [*inside, start.log_spot, *other_regressors(start, self.problem.model.S)]
-        return Program(self.tracer, outputs, antithetic=False)
+        return Program(self.tracer, [*inside, *self._regressors(self._move.start)], antithetic=False)
 
     def exercise_program(self) -> Program:
         """What the `anytime` right pays at the step's start."""
@@ -84,13 +83,18 @@ class BackwardStep(Backward):
         return Program(self.tracer, [self._at_start.present_value(self._right, 1.0)], antithetic=False)
 
     def waiting_program(self) -> Program:
-        """What the `anytime` right pays one who waits for the step's end, or for a level; then the spot's gain."""
+        """What the `anytime` right pays one who waits for the step's end, or for a level.
+
+        Then the square of the move in each of the other regressors, and the spot's gain.
+        """
         passage, at_end = self._passages[LIVE], self._exercise_value_at_end()
         survival = passage.shares[LIVE]
         waited = add_product(passage.cash, survival, at_end)
         for probability, amount in self._offers:  # The least probability of both a touch and survival.
             waited = add_product(waited, maximum(probability + survival - 1.0, 0.0), maximum(amount - at_end, 0.0))
-        return Program(self.tracer, [waited, self._move.spot_gain], antithetic=False)
+        ends = zip(self._regressors(self._move.start), self._regressors(self._move.end), strict=True)
+        _, *squares = ((end - start) ** 2 for start, end in ends)
+        return Program(self.tracer, [waited, *squares, self._move.spot_gain], antithetic=False)
 
     def value_programs(
         self, continuations: Sequence[Continuation], waiting: WaitingLoss | None
@@ -103,12 +107,15 @@ class BackwardStep(Backward):
         values = {
             regime: as_traced(roll_back(self._applications, regime, after.__getitem__)) for regime in self._regimes
         }
-        allowance = waiting.at(self._move.end.log_spot) if waiting else 0.0
+        allowance = waiting.at(self._regressors(self._move.end)) if waiting else 0.0
         if waiting:
             values[LIVE] = maximum(values[LIVE], self._exercise_value_at_end() + allowance)
         outcomes = [self._outcome(passage, values, allowance) for passage in self._passages]
         outputs = [*outcomes, self._move.spot_gain]
         return Program(self.tracer, outputs, antithetic=False), Program(self.tracer, outputs + fitted, antithetic=False)
+
+    def _regressors(self, state: PathState) -> list[Traced]:
+        return [state.log_spot, *other_regressors(state, self.problem.model.S)]
 
     def _passage(self, regime: int, barriers: Sequence[Barrier]) -> _Passage:
         self.cash, self.shares = 0.0, {}

@@ -13,12 +13,14 @@ inequality the mean of W is at least the true continuation value.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import NamedTuple
+from statistics import fmean
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Array, Term
+from dslprice.plugin import Array
 from dslprice_engines.montecarlo.dual.backward_step import Backward
 from dslprice_engines.montecarlo.dual.nested import PATHS_PER_POOL
 from dslprice_engines.montecarlo.dual.outer_paths import OuterPaths
@@ -33,12 +35,18 @@ from dslprice_engines.montecarlo.vm.tracer import Block
 
 _MOST_STEPS = 1500
 """Each step has programs and regressions of its own."""
-_WORK = 3e8
-"""The default limit on all paths together, in rough nanoseconds."""
+_AIMED_ALLOWANCE, _AIMED_MARGIN = 0.0075, 0.004
+"""As shares of the price: for exercise between steps, and for noise with the floor. They leave an interval of 2%."""
+_NEGLIGIBLE = 1e-4
+"""As a share of the payoff's size. The floor would hide so small an allowance."""
+_LEAST_REFINEMENT, _MOST_REFINEMENT = 1.5, 4.0
+_MOST_WORK_PER_PATH = 3e5
+_WORK_BY_ROUND = (3e8, 6e8, 12e8, 18e8)
+"""The default limits on all paths together, in rough nanoseconds."""
 _WORK_PER_NODE = 12.0
 """Outside the programs."""
 _CHUNKS_PER_BLOCK = 4
-_FEWEST_PATHS, _MOST_PATHS = 2048, 32_768
+_FEWEST_PATHS, _MOST_PATHS = 2048, 65_536
 _FEWEST_POOLS = 32
 _PATHS_PER_DUAL_PATH = 20
 """Where the user sets the paths. A dual path costs about as much as so many others."""
@@ -49,57 +57,97 @@ class DualBound(NamedTuple):
 
     high: float
     paths: int
+    steps: int
     standard_error: float
     floor: float
 
 
-def dual_bound(simulation: Simulation, step_bias: Mean, paths_requested: int | None) -> DualBound | None:
-    """`None` if there is no honest one."""
-    problem, grid, runner = simulation.problem, simulation.grid, simulation.runner
-    if problem.timeline.rights and Term.OPTION_VALUE in problem.terms and problem.process.initial_factor is not None:
-        return None  # Valuing call(K) under a stochastic variance, at every nested node of every step, is too slow.
+def dual_bound(simulation: Simulation, price: float, step_bias: Mean, settings: Mapping[str, Any]) -> DualBound | None:
+    """`None` if there is no honest one. `price` is the lower bound's, and only decides how much work is done."""
+    problem = simulation.problem
     with np.errstate(all="ignore"):
         levels = exercise_levels(problem, simulation.payoff_size)
-        if levels is None or len(grid.steps) > _MOST_STEPS:
+        if levels is None or len(simulation.grid.steps) > _MOST_STEPS:
             return None
-        outer = OuterPaths(problem, grid)
+        outer = OuterPaths(problem, simulation.grid)
         steps = fit_steps(simulation, outer, levels)
+        if steps and problem.timeline.rights and "steps" not in settings:
+            refinement = _refinement(simulation, outer, steps, price)
+            if refinement > _LEAST_REFINEMENT:
+                outer = OuterPaths(problem, simulation.discretisation.grid(int(refinement * simulation.steps)))
+                steps = fit_steps(simulation, outer, levels)
         if steps is None:
             return None
-        paths = _paths_to_run(steps, paths_requested)
-        group = 1 if problem.process.drivers else PATHS_PER_POOL
-        chunks = range(0, math.ceil(max(paths, _FEWEST_POOLS * group) / CHUNK), _CHUNKS_PER_BLOCK)
-        blocks = [Block(runner.seed, Stream.DUAL, first, _CHUNKS_PER_BLOCK) for first in chunks]
-        values = np.hstack(list(runner.map(partial(_values_today, outer, steps), blocks))) / simulation.payoff_size
-        if not np.isfinite(values).all():
-            return None
 
-        paths = values.shape[1]
-        groups = values.reshape(len(values), -1, group).mean(axis=2)
-        errors = groups.std(axis=1, ddof=1) / math.sqrt(groups.shape[1]) * simulation.payoff_size
-        heaviest_node = max(step.nested.rule.heaviest_weight for step in steps)
-        floors = RARE_PATHS * np.maximum(heaviest_node, np.ptp(values, axis=1)) * simulation.payoff_size / paths
-        margins = STANDARD_ERRORS * np.hypot(errors, step_bias.standard_error) + step_bias.value + floors
-        high = Backward(problem, grid).value_today((values.mean(axis=1) * simulation.payoff_size + margins).tolist())
-    initial = problem.timeline.initial
-    return DualBound(high, paths, float(errors[initial]), float(floors[initial])) if math.isfinite(high) else None
+        values = np.empty((len(problem.timeline.regimes), 0))
+        for paths in _rounds(steps, settings.get("paths")):
+            values = np.hstack([values, *_more_values(simulation, outer, steps, values.shape[1], paths)])
+            bound = _read_out(simulation, steps, values, step_bias)
+            if STANDARD_ERRORS * bound.standard_error + bound.floor <= _AIMED_MARGIN * abs(price):
+                break
+    return bound if np.isfinite(values).all() and math.isfinite(bound.high) else None
 
 
-def _paths_to_run(steps: list[FittedStep], requested: int | None) -> float:
+def _refinement(simulation: Simulation, outer: OuterPaths, steps: list[FittedStep], price: float) -> float:
+    """How many times more steps it takes to bring down the allowance for exercise between them.
+
+    That is about the fitted value's excess over the price, unless waiting loses too little to account for it.
+    """
+    block = Block(simulation.runner.seed, Stream.VALUE_FIT, 0, _CHUNKS_PER_BLOCK)
+    continuations = _values_today(outer, steps[:1], block).mean(axis=1).tolist()
+    excess = Backward(simulation.problem, simulation.grid).value_today(continuations) - price
+    allowance = min(excess, fmean(step.usual_loss for step in steps))
+    wanted = simulation.effort * allowance / (_AIMED_ALLOWANCE * abs(price) + _NEGLIGIBLE * simulation.payoff_size)
+    affordable = simulation.effort * _MOST_WORK_PER_PATH / _work_per_path(steps)
+    return min(wanted, affordable, _MOST_REFINEMENT, _MOST_STEPS / len(steps))
+
+
+def _work_per_path(steps: list[FittedStep]) -> float:
+    return sum((step.nested.rule.size + 2) * (step.at_nodes.work + _WORK_PER_NODE) for step in steps)
+
+
+def _rounds(steps: list[FittedStep], requested: int | None) -> list[float]:
+    """The numbers of paths after which to look at the margin."""
     if requested:
-        return max(requested / _PATHS_PER_DUAL_PATH, _FEWEST_PATHS)
-    work = sum((step.nested.rule.size + 2) * (step.at_nodes.work + _WORK_PER_NODE) for step in steps)
-    return min(max(_WORK / work, _FEWEST_PATHS), _MOST_PATHS)
+        return [requested / _PATHS_PER_DUAL_PATH]
+    return [min(work / _work_per_path(steps), _MOST_PATHS) for work in _WORK_BY_ROUND]
+
+
+def _more_values(
+    simulation: Simulation, outer: OuterPaths, steps: list[FittedStep], done: int, paths: float
+) -> Iterable[Array]:
+    """Those of the blocks that it takes to get from `done` paths to about `paths`."""
+    fewest = max(_FEWEST_PATHS, _FEWEST_POOLS * _paths_per_draw(simulation))
+    firsts = range(done // CHUNK, math.ceil(max(paths, fewest) / CHUNK), _CHUNKS_PER_BLOCK)
+    blocks = [Block(simulation.runner.seed, Stream.DUAL, first, _CHUNKS_PER_BLOCK) for first in firsts]
+    return simulation.runner.map(partial(_values_today, outer, steps), blocks)
+
+
+def _paths_per_draw(simulation: Simulation) -> int:
+    """How many paths a standard error must count as one."""
+    return 1 if simulation.problem.process.drivers else PATHS_PER_POOL
+
+
+def _read_out(simulation: Simulation, steps: list[FittedStep], values: Array, step_bias: Mean) -> DualBound:
+    size, paths = simulation.payoff_size, values.shape[1]
+    draws = values.reshape(len(values), -1, _paths_per_draw(simulation)).mean(axis=2)
+    errors = (draws / size).std(axis=1, ddof=1) / math.sqrt(draws.shape[1]) * size
+    heaviest_node = max(step.nested.rule.heaviest_weight for step in steps)
+    floors = RARE_PATHS * np.maximum(heaviest_node * size, np.ptp(values, axis=1)) / paths
+    margins = STANDARD_ERRORS * np.hypot(errors, step_bias.standard_error) + step_bias.value + floors
+    high = Backward(simulation.problem, simulation.grid).value_today((values.mean(axis=1) + margins).tolist())
+    initial = simulation.problem.timeline.initial
+    return DualBound(high, paths, len(steps), float(errors[initial]), float(floors[initial]))
 
 
 @np.errstate(all="ignore")
 def _values_today(outer: OuterPaths, steps: list[FittedStep], block: Block) -> Array:
-    """W by regime and path, once today's rules have applied."""
+    """W by regime and path, once today's rules have applied. After the last of these steps, the fit is taken for W."""
     regimes = len(steps[0].continuations)
     no_corrections = np.zeros((regimes, block.chunks * CHUNK))
     nested_block = block._replace(stream=Stream.DUAL_NESTED)
     values = None
-    for step, drawn in zip(reversed(steps), reversed(outer.draw(block)), strict=True):
+    for step, drawn in zip(reversed(steps), reversed(outer.draw(block)[: len(steps)]), strict=True):
         nodes = step.nested.nodes(nested_block, pools=block.chunks * CHUNK // PATHS_PER_POOL)
         means = nodes.mean(step.nested.run(step.at_nodes, nested_block, drawn.start, nodes))
         expected = means[:regimes]

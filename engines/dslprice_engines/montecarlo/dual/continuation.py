@@ -13,8 +13,10 @@ from dslprice_engines.montecarlo.vm.tracer import X, exp, log, maximum, sqrt
 
 FEWEST_TO_FIT = 20
 _SPOT_BASIS = Basis(knots=160, degree=0, paths_per_coefficient=8, stiffness=1e-3)
-_JOINT_BASIS = Basis(knots=40, degree=2, paths_per_coefficient=15, stiffness=0.1)
+_JOINT_BASIS = Basis(knots=40, degree=3, paths_per_coefficient=15, stiffness=1.0)
 _MOST_LOCAL_STATISTICS = 2
+_MIXES = (0.5, 0.8, 1.0)
+"""Shares of a statistic in a mix with the spot. An average's forecast is such a mix, and its value bends along that."""
 _FURTHEST = 1e4
 """Further below 0, the formula for asinh would cancel."""
 
@@ -44,17 +46,19 @@ def _asinh(x: X) -> X:
 
 
 class Continuation(NamedTuple):
-    """A sum of regressions of value/(1 + S/today's spot), each local in one direction and fitted to what is left.
+    """A regression of value/(1 + S/today's spot) that is local in one of the `_directions`.
 
-    A value bends sharply along the spot, along a statistic, or along their ratio, and a polynomial follows none.
+    A value bends sharply along the spot, a statistic, their ratio or a mix of them, and a polynomial follows none.
     """
 
-    fits: tuple[_LocalFit, ...] = ()
+    fit: _LocalFit | None = None
+    direction: int = 0
     statistics: int = 0
 
     def at(self, log_spot: X, others: Sequence[X]) -> X:
-        directions = zip(self.fits, _directions(log_spot, others, self.statistics), strict=False)
-        return sum((fit.at(*regressors) for fit, regressors in directions), 0.0 * log_spot) * (1.0 + exp(log_spot))
+        if self.fit is None:
+            return 0.0 * log_spot
+        return self.fit.at(*_directions(log_spot, others, self.statistics)[self.direction]) * (1.0 + exp(log_spot))
 
     def slope(self, log_spot: Array, others: Sequence[Array], bump: float) -> Array:
         """In the log of the spot."""
@@ -64,22 +68,24 @@ class Continuation(NamedTuple):
 
 
 def fit_continuation(values: Array, log_spot: Array, others: Sequence[Array], statistics: int) -> Continuation:
-    """0 if there are too few values: any function gives a bound."""
+    """Along the direction that fits best. 0 if there are too few values: any function gives a bound."""
     if values.size < FEWEST_TO_FIT:
         return Continuation()
-    fits = []
-    left = values / (1.0 + np.exp(log_spot))
-    for local, rest in _directions(log_spot, others, statistics):
-        fits.append(_LocalFit.of(left, np.asarray(local), [np.asarray(other) for other in rest]))
-        left = left - fits[-1].at(local, rest)
-    return Continuation(tuple(fits), statistics)
+    target = values / (1.0 + np.exp(log_spot))
+    trials = [
+        Continuation(_LocalFit.of(target, np.asarray(local), list(map(np.asarray, rest))), direction, statistics)
+        for direction, (local, rest) in enumerate(_directions(log_spot, others, statistics))
+    ]
+    return min(trials, key=lambda trial: np.abs((trial.at(log_spot, others) - values) / (1.0 + np.exp(log_spot))).sum())
 
 
 def _directions(log_spot: X, others: Sequence[X], statistics: int) -> list[tuple[X, Sequence[X]]]:
-    """For each regression, the variable in which it is local and the rest."""
-    directions = [(log_spot, others)]
+    """The variables in which a regression may be local, each with the rest of its regressors."""
+    found = [(log_spot, others)]
     for n in range(statistics if statistics <= _MOST_LOCAL_STATISTICS else 0):
         swapped = list(others)
         swapped[n] = log_spot
-        directions += [(others[n], swapped), (log_spot + others[n], others)]
-    return directions
+        found.append((others[n], swapped))
+        for share in _MIXES:
+            found.append((log_spot + share * others[n], others))
+    return found

@@ -54,7 +54,7 @@ class OuterPaths:
             first_shock = len(outputs)
             draws = shock_draws(problem, step)
             for n, draw in enumerate(draws):
-                tracer.given[draw] = tracer.normal(draw) * (1.0 if n else stretch)
+                tracer.given[draw] = tracer.normal(draw) * (stretch if n < problem.process.drivers else 1.0)
             move = paths.advance(step)
             outputs += [*move.normals, *(tracer.given[draw] for draw in draws[len(move.normals) :])]
             if isinstance(problem.process, IndependentReturns):
@@ -63,6 +63,7 @@ class OuterPaths:
             self._rows.append((first_row, first_shock, len(outputs)))
             outputs.append(paths.weight / weight)
             paths.enter_date(step.end)
+        self.grid = grid
         self.has_drivers = problem.process.drivers > 0
         self._program = Program(tracer, outputs, antithetic=False)
 

@@ -27,12 +27,13 @@ from dslprice_engines.montecarlo.time_grid import Step
 from dslprice_engines.montecarlo.vm.program import Program
 from dslprice_engines.montecarlo.vm.tracer import Block
 
-_CHUNKS = 4
+_CHUNKS, _JOINT_CHUNKS = 4, 8
+"""Of paths: for the spot alone, and for the spot with other regressors."""
 _NODES_IN_ALL = 600
 """Over all the steps. A few long steps need finer rules than many short ones."""
-_STRETCH = 1.4
+_STRETCH = 1.25
 """The fit's paths stray so many times further than the model's, so that the bound's paths stay where it holds."""
-_DISPERSION, _DISPERSION_WITHOUT_STRETCH = 0.25, 1.0
+_DISPERSION, _DISPERSION_WITHOUT_STRETCH = 0.1, 1.0
 """Of the log of the spot at the start, as a share of that at expiry."""
 
 
@@ -44,6 +45,8 @@ class FittedStep(NamedTuple):
     at_nodes: Program
     on_paths: Program
     continuations: list[Continuation]
+    usual_loss: float
+    """From waiting for the step's end: the mean over the paths that lose by it."""
 
     def deltas(self, block: Block, start: Array) -> Array:
         """By regime and path."""
@@ -55,9 +58,10 @@ class FittedStep(NamedTuple):
 
 def fit_steps(simulation: Simulation, outer: OuterPaths, levels: Sequence[Barrier]) -> list[FittedStep] | None:
     """`None` if the loss from waiting is not a number somewhere."""
-    problem, steps = simulation.problem, simulation.grid.steps
+    problem, steps = simulation.problem, outer.grid.steps
     regimes, statistics = len(problem.timeline.regimes), len(problem.timeline.statistics)
-    block = Block(simulation.runner.seed, Stream.VALUE_FIT, 0, round(_CHUNKS * simulation.effort))
+    chunks = _JOINT_CHUNKS if statistics or problem.process.initial_factor is not None else _CHUNKS
+    block = Block(simulation.runner.seed, Stream.VALUE_FIT, 0, round(chunks * simulation.effort))
     nested_block = block._replace(stream=Stream.VALUE_FIT_NESTED)
     paths = outer.draw(block, _dispersion(problem, steps[0]), _STRETCH)
 
@@ -76,16 +80,18 @@ def fit_steps(simulation: Simulation, outer: OuterPaths, levels: Sequence[Barrie
         regressors = rows[regimes:]
         usable = (rows[:regimes] > 0) & (regressors[0] > 0.5 * LOG_ZERO_SPOT)
 
-        waiting = None
+        waiting, usual_loss = None, 0.0
         if problem.timeline.rights:
-            waited = expectation(backward.waiting_program(), nested, drawn.start, nodes)
+            waited, *squared_moves = expectation(backward.waiting_program(), nested, drawn.start, nodes)
             losses = (backward.exercise_program().run(block, drawn.start) - waited)[0, usable[LIVE]]
             if not np.isfinite(losses).all():
                 return None
+            usual_loss = float(losses[losses > 0].sum() / max(np.count_nonzero(losses > 0), 1))
             if losses.size < FEWEST_TO_FIT:
                 waiting = WaitingLoss.at_most(simulation.payoff_size)
             else:
-                waiting = WaitingLoss.of(losses, regressors[0, usable[LIVE]], _reach(problem, step))
+                reaches = [_reach(problem, step), *(_reach_of(squares[usable[LIVE]]) for squares in squared_moves)]
+                waiting = WaitingLoss.of(losses, regressors[:, usable[LIVE]], reaches)
 
         programs = backward.value_programs(continuations, waiting)
         continuations = []
@@ -93,7 +99,7 @@ def fit_steps(simulation: Simulation, outer: OuterPaths, levels: Sequence[Barrie
             chosen &= np.isfinite(values)
             log_spot, *others = regressors[:, chosen]
             continuations.append(fit_continuation(values[chosen], log_spot, others, statistics))
-        fitted.append(FittedStep(nested, at_start, *programs, continuations))
+        fitted.append(FittedStep(nested, at_start, *programs, continuations, usual_loss))
     return fitted[::-1]
 
 
@@ -101,6 +107,11 @@ def _reach(problem: Problem, step: Step) -> float:
     """How far the log of the spot can move within the step."""
     variance = max(problem.process.variance(step.end) - problem.process.variance(step.start), 0.0)
     return WAITING_DEVIATIONS * math.sqrt(variance) + abs(math.log(problem.model.growth(step.start, step.end)))
+
+
+def _reach_of(squared_moves: Array) -> float:
+    """How far another regressor can move within the step, from the mean square of its move on each path."""
+    return WAITING_DEVIATIONS * math.sqrt(abs(float(np.nan_to_num(squared_moves).mean())))
 
 
 def _dispersion(problem: Problem, first: Step) -> float:

@@ -9,6 +9,8 @@ and of its square root or worse at a cap or a jump. So the right is also offered
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from functools import reduce
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -20,7 +22,7 @@ from dslprice_engines.montecarlo.bridge import Barrier
 from dslprice_engines.montecarlo.error_budget import PAYOFF_DEVIATIONS, SPIKE, WAITING_LOSS
 from dslprice_engines.montecarlo.exercise.jumps import Peak, peaks_of
 from dslprice_engines.montecarlo.problem import LIVE, Problem
-from dslprice_engines.montecarlo.vm.tracer import Traced, Vector, exp
+from dslprice_engines.montecarlo.vm.tracer import Traced, Vector, exp, minimum
 
 _CELLS = 256
 _CELLS_IN_REACH = 8
@@ -30,35 +32,56 @@ _PROBE_TIMES = (0.07, 0.93)
 _CHORDS, _PROBES_PER_CHORD = 512, 16
 
 
-class WaitingLoss(NamedTuple):
-    """The most that waiting through one step loses, over 1 + S/today's spot, by the log of the spot at its end."""
+class _Envelope(NamedTuple):
+    """The greatest loss nearby, along one coordinate."""
 
     first_knot: float
     spacing: float
     table: Array
 
     @classmethod
-    def of(cls, losses: Array, log_spot: Array, reach: float) -> WaitingLoss:
-        """From the expected losses of paths by their start, which is within `reach` of their end."""
-        low = max(float(log_spot.min()), float(log_spot.max()) - _GREATEST_SPAN)
-        spacing = max((float(log_spot.max()) - low) / _CELLS, reach / _CELLS_IN_REACH, 1e-12)
-        cells = np.clip(np.rint((log_spot - low) / spacing), 0, _CELLS).astype(np.intp)
+    def of(cls, losses: Array, starts: Array, reach: float) -> _Envelope:
+        low = max(float(starts.min()), float(starts.max()) - _GREATEST_SPAN)
+        spacing = max((float(starts.max()) - low) / _CELLS, reach / _CELLS_IN_REACH, 1e-12)
+        cells = np.clip(np.rint((starts - low) / spacing), 0, _CELLS).astype(np.intp)
         greatest = np.full(cells.max() + 2, -np.inf)
-        np.maximum.at(greatest, cells, losses / (1.0 + np.exp(log_spot)))
+        np.maximum.at(greatest, cells, losses)
         seen = np.flatnonzero(greatest > -np.inf)
         filled = np.maximum(np.interp(np.arange(greatest.size), seen, greatest[seen]), 0.0)
         width = math.ceil(reach / spacing)
         nearby = np.lib.stride_tricks.sliding_window_view(np.pad(filled, width, "edge"), 2 * width + 1)
         return cls(low, spacing, WAITING_LOSS * nearby.max(axis=1))
 
+    def at(self, end: Traced) -> Traced:
+        if not isinstance(end, Vector):
+            return float(self.table.max())
+        return end.tracer.look_up(self.table, (end - self.first_knot) * (1.0 / self.spacing))
+
+
+class WaitingLoss(NamedTuple):
+    """The most that waiting through one step loses, by the state at its end.
+
+    Each coordinate of the state bounds loss/(1 + S/today's spot), whatever the others are. So the least bound holds.
+    """
+
+    envelopes: list[_Envelope]
+
+    @classmethod
+    def of(cls, losses: Array, starts: Array, reaches: Sequence[float]) -> WaitingLoss:
+        """From the paths' expected losses. `starts` has a row for each coordinate, the log of the spot first.
+
+        Within the step, each moves by no more than its reach.
+        """
+        scaled = losses / (1.0 + np.exp(starts[0]))
+        return cls([_Envelope.of(scaled, *along) for along in zip(starts, reaches, strict=True)])
+
     @classmethod
     def at_most(cls, loss: float) -> WaitingLoss:
-        return cls(0.0, 1.0, np.full(2, loss))
+        return cls([_Envelope(0.0, 1.0, np.full(2, loss))])
 
-    def at(self, log_spot: Traced) -> Traced:
-        assert isinstance(log_spot, Vector)
-        position = (log_spot - self.first_knot) * (1.0 / self.spacing)
-        return log_spot.tracer.look_up(self.table, position) * (1.0 + exp(log_spot))
+    def at(self, ends: Sequence[Traced]) -> Traced:
+        bounds = (envelope.at(end) for envelope, end in zip(self.envelopes, ends, strict=False))
+        return reduce(minimum, bounds) * (1.0 + exp(ends[0]))
 
 
 def exercise_levels(problem: Problem, payoff_size: float) -> list[Barrier] | None:

@@ -32,7 +32,7 @@ def test_the_default_interval_is_within_two_percent():
         (f"american installment up-and-out call K=100 B=130 L=3 on {GBM} T=1", 0.04),
         (f"american digital call K=110 on {GBM} T=1", 0.02),
         (own("may stop for min(max(S - 100, 0), 15) anytime"), 0.03),
-        ("american put K=100 on GBM(S=100, r=20%, sigma=20%) T=30", 0.07),
+        ("american put K=100 on GBM(S=100, r=20%, sigma=20%) T=30", 0.035),
     ],
 )
 def test_the_interval_encloses_the_grid_s_price(trade, width):
@@ -49,6 +49,22 @@ def test_the_interval_holds_under_rare_and_large_jumps():
     # d'Halluin, Forsyth and Vetzal's case. Knots that stop short of where a jump lands leave it 30% wide.
     pytest.importorskip("dslprice_merton")
     assert_encloses(mc(f"american put K=100 on {MERTON} T=0.25", "paths=40000, steps=16"), 3.24125, 0.12)
+
+
+def test_a_shout_under_heston_has_an_upper_end():
+    # With no volatility of variance it is the shout under GBM above.
+    market = "Heston(S=10, r=15%, D=9%, v0=.04, kappa=1, theta=.04, xi=0, rho=0)"
+    assert_encloses(mc(f"shout call K=10 on {market} T=1", "paths=40000, steps=6"), 1.43996053, 0.3)
+
+
+def test_an_american_asian_s_interval_is_within_two_percent():
+    estimate = mc(f"american asian put K=100 fixings=12 on {GBM} T=1", "")
+    assert estimate.price < estimate.high < 1.02 * estimate.low
+
+
+def test_the_upper_end_covers_exercise_between_few_dates_on_a_continuous_average():
+    trade = f"american asian put K=110 on {GBM} T=1"
+    assert mc(trade, "paths=20000, steps=4").high >= mc(trade, "paths=20000, steps=64").low
 
 
 def test_the_interval_holds_with_a_running_maximum():
