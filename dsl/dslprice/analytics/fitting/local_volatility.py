@@ -13,6 +13,7 @@ from itertools import pairwise
 
 import attrs
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from dslprice.contracts.arrays import Array
 from dslprice.contracts.parameters import ParameterError
@@ -64,7 +65,8 @@ def fit_local_volatility(
     equation = ForwardEquation(model, table, expiries, strikes)
     roughness = _roughness(table, deviations)
     logs = np.log([value for _, _, value in table.entries()])
-    logs = _minimise(equation, volatilities, weights / math.sqrt(np.mean(weights**2)), roughness, logs)
+    with threadpool_limits(1):  # On matrices this small, the threads of BLAS wait for each other more than they work.
+        logs = _minimise(equation, volatilities, weights / math.sqrt(np.mean(weights**2)), roughness, logs)
     return attrs.evolve(model, sigma=table.with_values(_rounded(value, _VALUE_DIGITS) for value in np.exp(logs)))
 
 
