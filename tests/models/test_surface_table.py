@@ -72,3 +72,11 @@ def test_a_bad_table_is_explained(source, message):
     with pytest.raises(dslprice.InputError) as raised:
         dslprice.parse(source)
     assert message in str(raised.value)
+
+
+def test_a_very_large_table_has_a_price_and_no_vega():
+    rows = {1.0: {50 + k / 25: 0.2 for k in range(3001)}}
+    (valuation,) = dslprice.price(text("table"), names={"table": rows}, greeks=True)
+    (true,) = dslprice.price("put K=95 T=1 on GBM(S=100, r=5%, sigma=20%)")
+    assert abs(valuation.price - true.price) <= valuation.error
+    assert set(valuation.greeks) == {"delta", "gamma", "theta", "rho"}

@@ -19,12 +19,15 @@ from scipy.linalg import block_diag
 from scipy.linalg.lapack import dgtsv
 
 from dslprice.contracts.arrays import Array
+from dslprice.contracts.parameters import ParameterError
 from dslprice.models.black import black, normal_pdf
 from dslprice.models.model import Model
 from dslprice.models.surface_table import SurfaceTable, spline
 
 FARTHEST = 6.0
 """An option is worth too little to have a volatility once it is this many deviations out of the money."""
+_MOST_ENTRIES = 3000
+"""The work of a step along the Jacobian grows with the cube of a table's size."""
 _CORE, _EXTENT = 2.0, 5.0
 """The mesh is even within so many deviations to the first expiry, and passes the strikes by so many to the last."""
 _WIDEST = 20.0
@@ -66,6 +69,9 @@ class ForwardEquation:
     """
 
     def __init__(self, model: Model, table: SurfaceTable, expiries: Array, strikes: Array) -> None:
+        if (size := len(table.entries())) > _MOST_ENTRIES:
+            message = f"the table of local volatilities has {size:,} entries, past the limit of {_MOST_ENTRIES:,}"
+            raise ParameterError(message, "sigma", "use fewer expiries")
         paid = paid_by(model, expiries)
         self._expiries = expiries
         self._forwards, self._strikes = model.S - paid, strikes / model.growth(0.0, expiries)
