@@ -12,6 +12,7 @@ from dslprice.models.spellings import rho_moves_yield
 from dslprice.pricing.comparison import best_of, compare
 from dslprice.pricing.options import Options
 from dslprice.pricing.running import Refusal, refusal_of, run_many
+from dslprice.pricing.scale import scale_of
 from dslprice.pricing.selection import (
     Candidate,
     auto_is_done,
@@ -69,7 +70,7 @@ def _offer_by_cost(chosen: list[Candidate], cases: list[_Case], options: Options
     remaining = chosen[len(fixed) :]
     by_order: dict[tuple[int, ...], list[_Case]] = {}
     for case in _offer_in_turn(fixed, cases, options, registry):
-        by_order.setdefault(auto_order(remaining, case.contract, case.model, options), []).append(case)
+        by_order.setdefault(auto_order(remaining, case.contract, case.model, options, case.scale), []).append(case)
     for order, alike in by_order.items():
         _offer_in_turn([remaining[place] for place in order], alike, options, registry)
 
@@ -89,7 +90,7 @@ def _offer(candidate: Candidate, cases: list[_Case], options: Options, auto: boo
     accepted: list[_Case] = []
     tasks: list[Task] = []
     for case in cases:
-        task = candidate.task(case.contract, case.model, options)
+        task = candidate.task(case.contract, case.model, options, case.scale)
         if (refusal := refusal_of(engine, task)) is not None:
             case.refusals[label] = _attributed(refusal, candidate, registry)
         elif not (auto and auto_skips(candidate, case.contract, case.model, case.found)):
@@ -128,11 +129,12 @@ def _attributed(refusal: Refusal, candidate: Candidate, registry: Registry) -> R
 class _Case:
     """A trade on its way through the engines."""
 
-    __slots__ = ("contract", "done", "found", "model", "notes", "refusals", "trade")
+    __slots__ = ("contract", "done", "found", "model", "notes", "refusals", "scale", "trade")
 
     def __init__(self, trade: Trade) -> None:
         self.trade = trade
         self.contract, self.model, self.notes = as_of_today(trade.contract, trade.model)
+        self.scale = scale_of(self.contract, self.model)
         self.found: list[Estimate] = []
         self.refusals: dict[str, Refusal] = {}
         self.done = False

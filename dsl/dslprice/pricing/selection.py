@@ -28,8 +28,9 @@ class Candidate:
     label: str
     settings: Mapping[str, Any]
 
-    def task(self, contract: Contract, model: Model, options: Options) -> Task:
-        tol = options.tol or self.engine.tolerance * model.S
+    def task(self, contract: Contract, model: Model, options: Options, scale: float | None = None) -> Task:
+        """What the engine is asked. Its default tolerance is a share of `scale`, by default the spot."""
+        tol = options.tol or self.engine.tolerance * (scale or model.S)
         wishes = (options.greeks, options.boundary, options.convergence, options.profiles)
         return contract, model, Request(tol, self.settings, options.seed, *wishes, jobs=options.threads)
 
@@ -58,7 +59,9 @@ def states_cost(candidate: Candidate) -> bool:
     return type(candidate.engine).cost_for is not Engine.cost_for
 
 
-def auto_order(remaining: list[Candidate], contract: Contract, model: Model, options: Options) -> tuple[int, ...]:
+def auto_order(
+    remaining: list[Candidate], contract: Contract, model: Model, options: Options, scale: float
+) -> tuple[int, ...]:
     """The order in which to try these engines on one trade, as places in the list.
 
     Those that state a cost for the trade take each other's places, the cheapest first. The others keep theirs.
@@ -68,7 +71,7 @@ def auto_order(remaining: list[Candidate], contract: Contract, model: Model, opt
         engine = remaining[place].engine
         rank, usual = _preference(engine)
         try:
-            return rank, float(engine.cost_for(*remaining[place].task(contract, model, options)))
+            return rank, float(engine.cost_for(*remaining[place].task(contract, model, options, scale)))
         except Exception:  # It may not be made for this trade, which matching will find.
             return rank, usual
 
