@@ -11,7 +11,7 @@ import numpy as np
 
 from dslprice.analytics.fitting.local_volatility import fit_local_volatility
 from dslprice.analytics.fitting.parametric import fit_parameters
-from dslprice.analytics.fitting.parity import by_parity, forward_names
+from dslprice.analytics.fitting.parity import by_parity, forward_guess, forward_names
 from dslprice.analytics.fitting.quotes import MarketQuotes
 from dslprice.analytics.fitting.smile import Smile, smile_of
 from dslprice.analytics.fitting.surface_errors import repriced
@@ -95,7 +95,7 @@ def _values_and_guesses(request: FitRequest, quotes: MarketQuotes) -> tuple[dict
     starts = unknowns.starts(_USUAL_VOLATILITY, _GUESSES)
     for column, (parameter, _) in zip(starts.T, unknowns.slots, strict=True):
         if parameter.name in forward_names(kind):
-            column[:] = np.median([option.strike for option in quotes.options]) if parameter.positive else 0.0
+            column[:] = forward_guess(parameter, quotes.options)
     for start in starts:
         try:
             return values, unknowns.filled(unknowns.numbers_in(unknowns.model_at(start)))
@@ -114,7 +114,7 @@ def _check_count(count: int, dropped: Sequence[DroppedQuote], request: FitReques
     if count < needed:
         first = dict(reversed([(reason, row) for row, reason in dropped]))
         reasons = Counter(reason for _, reason in dropped).most_common(3)
-        why = "; ".join(f"{number} dropped, the first in row {first[reason]}: {reason}" for reason, number in reasons)
+        why = "; ".join(f"{number} dropped from row {first[reason]} on: {reason}" for reason, number in reasons)
         message = f"too few quotes: {counted(count, 'quote')} can be used, and the fit needs at least {needed}"
         raise FitError(message, why or "give more quotes, or fewer '?'")
 

@@ -14,16 +14,24 @@ Residuals = Callable[[Array], Array]
 """From points by row to their residuals by row. A point that has none gets NaN."""
 
 _MOST_SEARCHES = 8
-_MOST_STEPS = 100
-"""For each unknown."""
-_ROUGH, _FINE = 1e-3, 1e-8
-"""A search ends when a step gains less than this share of the sum of squares: from each start, then from the best."""
+_SHORT = 12
+"""A search of more steps has followed a curved valley, which may hold other minima: Merton's jumps have two."""
 _FLAT = 1e-15
-"""It also ends at a gradient this small."""
+"""A search ends at a gradient this small."""
 _SAME_MINIMUM = 1e-2
 """Two searches whose sums of squares differ by less than this share have found one minimum."""
 LEAST_SIZE = 0.01
 """An unknown nearer to 0 than this is moved, and its error judged, as if it had this size."""
+
+
+class _Effort(NamedTuple):
+    """A search ends when a step gains less than a share of the sum of squares, or after some steps for each unknown."""
+
+    gain: float
+    steps: int
+
+
+_ROUGH, _FINE = _Effort(1e-3, 25), _Effort(1e-6, 100)
 
 
 class Minimum(NamedTuple):
@@ -33,6 +41,7 @@ class Minimum(NamedTuple):
     residuals: Array
     jacobian: Array
     has_converged: bool
+    steps: int
 
     @property
     def squares(self) -> float:
@@ -57,32 +66,33 @@ class Problem:
         self._jacobian = np.empty(0)
 
     def minimise(self, starts: Array) -> Minimum | None:
-        """Search from the best starts in turn, until the least minimum is found twice; `None` if no start is valid."""
+        """Search from the best starts in turn, and refine the least minimum; `None` if no start is valid.
+
+        An exact fit, or two short searches that agree, spare the other starts.
+        """
         squares = np.square(self._residuals(starts)).sum(axis=1)
         found: list[Minimum] = []
         for start in starts[np.argsort(squares)[: min(np.isfinite(squares).sum(), _MOST_SEARCHES)]]:
             found = sorted([*found, self._search(start, _ROUGH)], key=lambda minimum: minimum.squares)
-            if self._is_exact(found[0].residuals):
+            if np.abs(found[0].residuals).max() <= self._exact:
                 return found[0]
-            if len(found) > 1 and found[1].squares <= (1 + _SAME_MINIMUM) * found[0].squares:
+            is_confirmed = len(found) == 2 and found[1].squares <= (1 + _SAME_MINIMUM) * found[0].squares
+            if is_confirmed and all(minimum.steps <= _SHORT for minimum in found):
                 break
         return self._search(found[0].point, _FINE) if found else None
 
-    def _is_exact(self, residuals: Array) -> bool:
-        return bool(np.abs(residuals).max() <= self._exact)
-
-    def _search(self, start: Array, tolerance: float) -> Minimum:
+    def _search(self, start: Array, effort: _Effort) -> Minimum:
         found = least_squares(
             self._evaluate,
             start,
             lambda point: self._jacobian,  # scipy asks only at the point that it has just evaluated.
             self._bounds,
-            ftol=tolerance,
+            ftol=effort.gain,
             gtol=_FLAT,
             x_scale="jac",
-            max_nfev=_MOST_STEPS * len(start),
+            max_nfev=effort.steps * len(start),
         )
-        return Minimum(found.x, found.fun, found.jac, found.success or self._is_exact(found.fun))
+        return Minimum(found.x, found.fun, found.jac, found.success, found.nfev)
 
     def _evaluate(self, point: Array) -> Any:
         """The residuals. The Jacobian is taken in the same call, since a call costs more than its rows."""

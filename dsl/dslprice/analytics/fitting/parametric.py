@@ -80,7 +80,7 @@ class _Search:
         )
         if (minimum := problem.minimise(starts)) is None:
             raise FitError(f"no starting values price the quotes: {self.pricer.problem or 'a price has no volatility'}")
-        if not minimum.has_converged:
+        if not minimum.has_converged and np.abs(minimum.residuals).max() > _LEAST_NOISE:
             numbers = unknowns.numbers_in(unknowns.model_at(minimum.point))
             last = ", ".join(f"{name}={number:.4g}" for name, number in zip(unknowns.names(), numbers, strict=True))
             hint = "give a value to one of them, or quotes at more strikes and expiries"

@@ -12,6 +12,7 @@ from dslprice.analytics.fitting.quotes import QuotedOption
 from dslprice.analytics.fitting.smile import as_european, vanillas_of, weights_of
 from dslprice.analytics.fitting.unknowns import Solution, Unknowns
 from dslprice.contracts.arrays import Array
+from dslprice.contracts.parameters import Parameter
 from dslprice.language.semantics.fits import FitError
 from dslprice.language.semantics.placeholders import holds_unknown
 from dslprice.models.model import Model
@@ -21,6 +22,7 @@ from dslprice.registry.loading import Registry
 
 _PAIRS = 4
 """So many strikes nearest the forward are used at each expiry. Further out, one side is deep in the money."""
+_USUAL_RATE = 0.01
 _MOST_ROUNDS = 20
 _SETTLED = 1e-6
 """As a share of the strike: the early exercise premiums are found again until they move by less."""
@@ -33,6 +35,12 @@ def forward_names(model: type[Model]) -> set[str]:
     """The parameters that set the forward and the discount."""
     spelt = gbm_names(model) or {}
     return {spelt.get(name, name) for name in ("S", "r", "D", "dividends")}
+
+
+def forward_guess(parameter: Parameter, quoted: Sequence[QuotedOption]) -> float:
+    """A usual spot, dividend or rate. None is 0, since a search's first steps are no longer than its start."""
+    strike = float(np.median([option.strike for option in quoted]))
+    return strike if parameter.positive else _USUAL_RATE * (strike if parameter.type == "amounts" else 1.0)
 
 
 def by_parity(
@@ -60,14 +68,14 @@ def by_parity(
         gaps = np.array([calls.discounts(each) * (calls.forwards(each) - calls.strike) for each in models])
         return weights * (gaps - (prices[::2] - prices[1::2]))
 
-    point = np.array([np.median(calls.strike) if p.name == model.spot_name else 0.0 for p, _ in unknowns.slots])
+    start = np.array([[forward_guess(parameter, quoted) for parameter, _ in unknowns.slots]])
     for _ in range(_MOST_ROUNDS):
-        minimum = Problem(residuals, unknowns.lower, unknowns.upper, _EXACT).minimise(point[None])
+        minimum = Problem(residuals, unknowns.lower, unknowns.upper, _EXACT).minimise(start)
         if minimum is None or not _has_full_rank(minimum.jacobian):
             hint = "give one of them, or quotes at more strikes and expiries"
             raise FitError(f"put–call parity cannot find {names} from these quotes", hint)
-        point, earlier = minimum.point, prices
-        prices = as_european(both, quotes, unknowns.model_at(point), registry)
+        earlier = prices
+        prices = as_european(both, quotes, unknowns.model_at(minimum.point), registry)
         prices = np.where(np.isnan(prices), earlier, prices)
         if np.abs(prices - earlier).max() <= _SETTLED * calls.strike.max():
             return unknowns.solution(minimum, least_noise=0.0)

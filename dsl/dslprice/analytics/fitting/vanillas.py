@@ -28,7 +28,7 @@ from dslprice.registry.arrays import ArrayEstimate, ArrayTask
 from dslprice.registry.loading import Registry
 
 # These are shares of the forward.
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-8
 _LOOSEST = 1e-6
 """A price from arrays with a wider bound is found again by itself."""
 _LEAST_PRICE = 1e-11

@@ -97,7 +97,8 @@ def _layout(text: str, vocabulary: Vocabulary) -> tuple[int, int, str]:
         room -= len(filled[-1])
     head = "".join(filled)
     separators = declared[1] if filled and (declared := _DECLARED.fullmatch(filled[0])) else _SEPARATORS
-    layouts = [(*vocabulary.find_header(_records(head, s, "", [])), s) for s in separators]
+    present = [separator for separator in separators if separator in head] or separators[:1]
+    layouts = [(*vocabulary.find_header(_records(head, s, "", [])), s) for s in present]
     return max(layouts, key=lambda layout: layout[0])
 
 

@@ -59,6 +59,7 @@ _STYLES = {
     "european": re.compile(r"e|eu|eur|euro|europ\w+"),
     "bermudan": re.compile(r"b|berm|bermud\w+"),
 }
+_LETTER = re.compile(r"[^\W\d]")
 _UNIT = re.compile(r"[(\[].*|%")
 
 
@@ -128,7 +129,7 @@ class Vocabulary:
 
     def score(self, cells: Sequence[Any]) -> int:
         """How many different names a row holds that we know. Enough of our own outrank any number of a desk's."""
-        keys = {key_of(cell) for cell in cells if isinstance(cell, str) and 0 < len(cell) < 200}
+        keys = {key_of(cell) for cell in cells if isinstance(cell, str) and len(cell) < 200 and _LETTER.search(cell)}
         ours = {key for key in keys if key in self.parameters or key in FIELDS or squeezed(key) in WORDS_NAMES}
         if len(ours - self.optional) >= _NAMES_OF_A_TRADE:
             return limits.COLUMNS + len(ours)

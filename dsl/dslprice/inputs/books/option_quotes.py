@@ -88,7 +88,7 @@ class QuoteReader:
                 raise ParameterError("no volatility")
             side = 1
         quote = read_quote(cells, self._prices, self._cells)
-        return QuotedOption(number, strike, expiry, side, "american" in words, quote, volatility)
+        return QuotedOption(number, strike, float(expiry), side, "american" in words, quote, volatility)
 
     def _words(self, cells: Sequence[Any]) -> set[str]:
         columns, words = self._columns, set()
