@@ -89,13 +89,16 @@ def with_touch_flags(contract: Contract) -> Contract:
     taken = {kept.name for kept in contract.kept}
     names = (name for number in count(1) if (name := f"touched_{number}") not in taken)
     for place in range(len(clauses)):
-        if type(bare(clauses[place])) is SetsAtTouch and not _disables_itself(clauses[place], contract.expiry):
+        if type(bare(clauses[place])) is SetsAtTouch and not _disables_itself(place, clauses, contract.expiry):
             clauses = _with_flag(clauses, place, names)
     return contract if tuple(clauses) == contract.clauses else Contract(contract.expiry, clauses)
 
 
-def _disables_itself(touch: Clause, expiry: float) -> bool:
-    numbers = {kept: value.value for kept, value in changes_of(touch) if type(value) is Number}
+def _disables_itself(place: int, clauses: list[Clause], expiry: float) -> bool:
+    """Whether a touch makes its own condition false, through numbers that no other `anytime` clause can set back."""
+    touch, others = clauses[place], clauses[:place] + clauses[place + 1 :]
+    shared = {kept for clause in others if clause.when == "anytime" for kept, _ in changes_of(clause)}
+    numbers = {kept: value.value for kept, value in changes_of(touch) if type(value) is Number and kept not in shared}
     return (condition := condition_of(touch)) is not None and folded(condition, numbers, expiry) == ZERO
 
 

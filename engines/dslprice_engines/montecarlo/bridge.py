@@ -12,7 +12,7 @@ from typing import NamedTuple
 from dslprice.plugin import Rule, Trigger
 from dslprice_engines.montecarlo.displaced import DisplacedStep, touch_probability
 from dslprice_engines.montecarlo.problem import LOG_ZERO_SPOT
-from dslprice_engines.montecarlo.vm.tracer import Traced, absolute, exp, log, maximum, sqrt, where
+from dslprice_engines.montecarlo.vm.tracer import Traced, absolute, as_values, exp, is_zero, log, maximum, sqrt, where
 
 
 class Bridge(NamedTuple):
@@ -56,14 +56,15 @@ class Barrier(NamedTuple):
 
     rule: Rule
     trigger: Trigger
-    level: float
+    level: Traced
     """At the step's start."""
-    log_start: float
-    log_end: float
+    log_start: Traced
+    log_end: Traced
 
     def log_level(self, fraction: Traced) -> Traced:
-        change = self.log_end - self.log_start
-        return self.log_start + change * fraction if change else self.log_start
+        if self.log_end is self.log_start or is_zero(change := self.log_end - self.log_start):
+            return self.log_start
+        return self.log_start + change * fraction
 
     def distances(self, bridge: Bridge) -> tuple[Traced, Traced]:
         """How far the bridge is short of the barrier, at its start and at its end."""
@@ -86,13 +87,13 @@ class Barrier(NamedTuple):
         """
         before, after = self.distances(bridge)
         probability = self.crossing_probability(bridge, before, after)
-        is_lower = self.trigger.direction < 0
-        if bridge.displaced and is_lower and max(self.log_start, self.log_end) < LOG_ZERO_SPOT:
-            probability = 0.0  # The level is below 0, where the spot stops.
-        elif extreme_uniform is not None:
+        if extreme_uniform is not None:
             probability = extreme_uniform < probability
-        elif bridge.displaced and is_lower:
-            probability = bridge.displaced.given_survival(probability, bridge.log_start, bridge.variance)
+        if bridge.displaced and self.trigger.direction < 0:
+            if extreme_uniform is None:
+                probability = bridge.displaced.given_survival(probability, bridge.log_start, bridge.variance)
+            is_negative = maximum(self.log_start, self.log_end) < LOG_ZERO_SPOT  # The spot stops at 0.
+            probability = where(is_negative, 0.0, probability)
         elapsed = _first_passage(before, after, bridge.variance, normal, uniform)
         fraction = bridge.fraction + (1.0 - bridge.fraction) * elapsed
         log_level = self.log_level(fraction)
@@ -120,7 +121,12 @@ class Hit(NamedTuple):
 def nearest_on_each_side(barriers: Sequence[Barrier]) -> list[Barrier]:
     """The barriers that the spot would meet first: the lower, then the upper."""
     sides = {side: [b for b in barriers if b.trigger.direction == side] for side in (-1, 1)}
-    return [min(rivals, key=lambda b: side * (b.log_start + b.log_end)) for side, rivals in sides.items() if rivals]
+    return [min(rivals, key=_outward_level) for rivals in sides.values() if rivals]
+
+
+def _outward_level(barrier: Barrier) -> float:
+    """Of a barrier whose level is the same on all paths."""
+    return barrier.trigger.direction * float(as_values(barrier.log_start + barrier.log_end))
 
 
 def in_sequence(hits: list[Hit]) -> list[Hit]:

@@ -2,25 +2,50 @@
 
 Each path carries its *shares*: the probability, given the path's points, that the contract is in each regime. The
 core's `roll_forward` moves them: on dates, and within steps with the Brownian bridge's probabilities of a crossing.
+A path has one set of kept values, so with those it is only ever in one regime: see `touches`.
 """
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
 
-from dslprice.plugin import Rule, Scenarios, Trigger, Values, across_date, applied, roll_back, roll_forward
+from dslprice.plugin import (
+    Binary,
+    Expr,
+    Function,
+    Rule,
+    Scenarios,
+    Trigger,
+    Values,
+    across_date,
+    applied,
+    roll_back,
+    roll_forward,
+    variables,
+)
 from dslprice_engines.montecarlo.bridge import Barrier, Bridge, Hit, in_sequence, nearest_on_each_side
 from dslprice_engines.montecarlo.paths import PathGenerator, PathState, PathStep
 from dslprice_engines.montecarlo.problem import Problem
 from dslprice_engines.montecarlo.random_numbers import Purpose
 from dslprice_engines.montecarlo.scenarios import OnPaths
 from dslprice_engines.montecarlo.time_grid import TimeGrid
-from dslprice_engines.montecarlo.vm.tracer import Traced, Tracer, add_product, as_traced, as_values, is_zero, maximum
+from dslprice_engines.montecarlo.touches import first_touch
+from dslprice_engines.montecarlo.vm.tracer import (
+    Traced,
+    Tracer,
+    add_product,
+    as_traced,
+    as_values,
+    is_zero,
+    maximum,
+    where,
+)
 
 Shares = dict[int, Traced]
 """By regime."""
@@ -61,20 +86,21 @@ class CashFlows(ABC):
                 self._pass_date(before)
                 move = self.paths.advance(step)
                 self.on_step(move)
-                starting, self.shares = self.shares, {}
-                for regime in sorted(starting):
-                    self._pass_bridge(regime, starting[regime], move, move.bridge, barriers)
+                self._pass_step(move, barriers)
                 self.paths.enter_date(step.end)
                 self.date = step.date
                 before = move.end
             self._expire(before)
 
     def apply(self, applications: Iterable[tuple[Rule, Scenarios]], shares: Shares) -> list[Traced]:
-        """Roll these shares forward through rules, and pay their amounts. Returns the share to which each applied."""
+        """Roll these shares forward through rules, paying and changing. Returns the share to which each applied."""
         applied_shares = []
-        for firing in roll_forward(applications, cast(Any, shares), cast(Callable[..., Any], self.exercise)):
+        exercise = cast(Callable[..., Any], self.exercise)
+        for firing in roll_forward(self._up_to_date(applications), cast(Any, shares), exercise):
             share = as_traced(firing.share)
             self.pay(share, as_traced(firing.scenarios.amount(firing.rule, firing.share)))
+            if firing.rule.changes and not is_zero(share):
+                self._change(firing.rule, cast(OnPaths, firing.scenarios), cast("Traced | None", firing.met), share)
             applied_shares.append(share)
         return applied_shares
 
@@ -83,6 +109,7 @@ class CashFlows(ABC):
             self.cash = add_product(self.cash, share * self.paths.weight, present_value)
 
     def on_date(self, state: PathState, is_before: bool = False) -> OnPaths:
+        state = state._replace(kept=self.paths.state.kept)
         return OnPaths(self.tracer, self.problem, state, self.date, is_before, checks=self.checks)
 
     def within(self, move: PathStep, state: PathState, crossings: Mapping[Trigger, Traced] | None = None) -> OnPaths:
@@ -96,6 +123,25 @@ class CashFlows(ABC):
         uniform = self.tracer.uniform(move.step.draw(purpose, 2 * count + 1))
         extreme_uniforms = move.extreme_uniforms if bridge is move.bridge else {}
         return barrier.hit(bridge, normal, uniform, extreme_uniforms.get(barrier.trigger.direction))
+
+    def _up_to_date(self, applications: Iterable[tuple[Rule, Scenarios]]) -> Iterator[tuple[Rule, Scenarios]]:
+        """Each with the kept values as they are when its turn comes. The cases of one rule have one turn."""
+        earlier_case = None
+        for rule, scenarios in applications:
+            if rule.case_of is None or rule.case_of is not earlier_case:
+                kept = self.paths.state.kept
+            earlier_case = rule.case_of
+            yield rule, cast(OnPaths, scenarios).keeping(kept)
+
+    def _change(self, rule: Rule, scenarios: OnPaths, met: Traced | None, share: Traced) -> None:
+        """Make a rule's changes. It does no harm to make them on paths that have ended."""
+        changed, kept = scenarios.changes(rule, share), self.paths.state.kept
+        for name, value in rule.changes:
+            if _may_fail(value):  # It pays nothing, unless it is not finite, which a condition would not show.
+                self.pay(share, 0.0 * changed[name])
+        if rule.is_right or len(self.problem.timeline.regimes) > 1:
+            met = share
+        self.paths.keep(changed if met is None else {name: where(met, changed[name], kept[name]) for name in changed})
 
     def _across_date(self, before: PathState) -> list[tuple[Rule, Scenarios]]:
         """All that applies around the date. Between the trade's own dates nothing jumps, and only rights are left."""
@@ -124,7 +170,69 @@ class CashFlows(ABC):
         """At expiry nothing is unknown, so backward induction on each path makes the best choice."""
         applications = self._across_date(before)
         for regime, share in sorted(self.shares.items()):
-            self.pay(share, as_traced(roll_back(applications, regime, lambda _: 0.0, share=as_values(share))))
+            value = roll_back(applications, regime, _nothing, share=as_values(share), value_after_changes=_nothing)
+            self.pay(share, as_traced(value))
+
+    def _pass_step(self, move: PathStep, barriers: Sequence[Barrier]) -> None:
+        """Take the shares to the step's end, past the barriers and the flows."""
+        if self.problem.draws_touches:
+            self._pass_touches(move)
+            return
+        starting, self.shares = self.shares, {}
+        for regime in sorted(starting):
+            self._pass_bridge(regime, starting[regime], move, move.bridge, barriers)
+
+    def _pass_touches(self, move: PathStep) -> None:
+        """Draw each path's first touch and apply its rule; then the next, over the rest of the bridge."""
+        timeline, bridge = self.problem.timeline, move.bridge
+        going_on: Traced = 1.0
+        for count in range(self.problem.most_touches):
+            barriers = [self._barrier_on_paths(rule, move) for rule in timeline.barriers if rule.regime in self.shares]
+            if not barriers:
+                break
+            hit, is_first = first_touch(barriers, bridge, partial(self._drawn_hit, move, bridge, count))
+            self._accrue_all(move, bridge, going_on, hit)
+            state = self.paths.state_within(move, hit.rest)
+            for rule, trigger, *_ in barriers:
+                at_hit = self.within(move, state, {trigger: going_on * is_first[rule]})
+                (share,) = self.apply([(rule, at_hit)], self.shares)
+                if rule.target is None:
+                    self._exercise_before_knock_out(rule, hit.from_inside, move, at_hit, share)
+            bridge, going_on = hit.rest, going_on * hit.probability
+        self._accrue_all(move, bridge, going_on, None)
+
+    def _barrier_on_paths(self, rule: Rule, move: PathStep) -> Barrier:
+        """At the level that each path's kept values give it, and out of reach where the path is in another regime."""
+        assert rule.trigger
+        problem, trigger = self.problem, rule.trigger
+
+        def level_at(time: float) -> Traced:
+            level = self.on_date(move.start._replace(time=time)).level(trigger)
+            if len(problem.timeline.regimes) > 1:
+                level = where(self.shares[rule.regime], level, trigger.direction * math.inf)
+            return level
+
+        level = level_at(problem.schedule.just_after(move.step.start))
+        log_start = log_end = problem.log_ratio(level)
+        if variables(trigger.level) - {"kept", "T"}:
+            log_end = problem.log_ratio(level_at(problem.schedule.just_before(move.step.end)))
+        if _may_fail(trigger.level):
+            self.pay(self.shares[rule.regime], 0.0 * (log_start + log_end))
+        return Barrier(rule, trigger, problem.held(level), log_start, log_end)
+
+    def _drawn_hit(self, move: PathStep, bridge: Bridge, earlier: int, barrier: Barrier) -> Hit:
+        """The hit with a probability of 1 or 0, after so many `earlier` touches in the step."""
+        count = 2 * earlier + (barrier.trigger.direction > 0)
+        hit = self.first_hit(barrier, move, bridge, Purpose.KNOCK_OUT, count)
+        return hit._replace(probability=self.tracer.uniform(move.step.draw(Purpose.TOUCH, count)) < hit.probability)
+
+    def _accrue_all(self, move: PathStep, bridge: Bridge, on_bridge: Traced, hit: Hit | None) -> None:
+        """Pay each regime's flow on the paths that are `on_bridge`, up to the hit or else to the step's end."""
+        for regime, share in self.shares.items():
+            if flow := self.problem.timeline.regimes[regime].flow:
+                starting = share * on_bridge
+                crossed = [(hit, starting * hit.probability)] if hit else []
+                self._accrue(flow, move, bridge, starting, starting - sum(part for _, part in crossed), crossed)
 
     def _pass_bridge(
         self, regime: int, share: Traced, move: PathStep, bridge: Bridge, barriers: Sequence[Barrier], route: int = 0
@@ -152,7 +260,7 @@ class CashFlows(ABC):
 
         for n, (hit, at_hit, hit_share) in enumerate(zip(hits, at_hits, crossed, strict=True)):
             if hit.barrier.rule.target is None:
-                self._exercise_before_knock_out(hit, move, at_hit, hit_share)
+                self._exercise_before_knock_out(hit.barrier.rule, hit.from_inside, move, at_hit, hit_share)
                 continue
             entered = {hit.barrier.rule.target: hit_share}
             met: dict[Trigger, Traced] = {b.trigger: b.distances(hit.rest)[0] <= 0.0 for b in barriers}
@@ -161,12 +269,14 @@ class CashFlows(ABC):
             for target, target_share in entered.items():
                 self._pass_bridge(target, target_share, move, hit.rest, barriers, 2 * route + n + 1)
 
-    def _exercise_before_knock_out(self, hit: Hit, move: PathStep, at_hit: OnPaths, share: Traced) -> None:
+    def _exercise_before_knock_out(
+        self, knock_out: Rule, from_inside: Traced, move: PathStep, at_hit: OnPaths, share: Traced
+    ) -> None:
         """Pay what a holder with an `anytime` right gains over the rebate by exercising just before the hit."""
-        knock_out = hit.barrier.rule
+        assert knock_out.trigger
         if right := self.problem.timeline.regimes[knock_out.regime].right:
-            spot = at_hit.state.spot * (1.0 - _JUST_INSIDE * hit.barrier.trigger.direction)
-            share = share * hit.from_inside
+            spot = at_hit.state.spot * (1.0 - _JUST_INSIDE * knock_out.trigger.direction)
+            share = share * from_inside
             exercise_value = self.within(move, at_hit.state._replace(spot=spot)).present_value(right, share)
             self.pay(share, maximum(exercise_value - at_hit.present_value(knock_out, share), 0.0))
 
@@ -198,13 +308,27 @@ class CashFlows(ABC):
         starts = np.array([problem.schedule.just_after(step.start) for step in steps])
         ends = np.array([problem.schedule.just_before(step.end) for step in steps])
         by_step: list[list[Barrier]] = [[] for _ in steps]
-        for rule in problem.timeline.barriers:
+        for rule in () if problem.draws_touches else problem.timeline.barriers:
             assert rule.trigger
             levels = problem.levels(rule.trigger, starts)
             log_starts, log_ends = problem.log_levels(rule.trigger, starts), problem.log_levels(rule.trigger, ends)
             for barriers, row in zip(by_step, np.transpose([levels, log_starts, log_ends]).tolist(), strict=True):
                 barriers.append(Barrier(rule, rule.trigger, *row))
         return by_step
+
+
+def _nothing(*_: object) -> float:
+    """What is left after expiry."""
+    return 0.0
+
+
+def _may_fail(expr: Expr) -> bool:
+    """Whether it can be other than a finite number where all that it reads is one."""
+    return any(
+        (type(node) is Binary and node.operator in ("/", "^"))
+        or (type(node) is Function and node.name in ("log", "sqrt", "exp"))
+        for node in expr.walk()
+    )
 
 
 def _mean_discount(first: Values, last: Values) -> float:

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 import dslprice_engines.montecarlo.error_budget as budget
-from dslprice.plugin import Array, Path, Rule, Term, variables
+from dslprice.plugin import Array, Binary, Expr, Path, Rule, Term, Variable, variables
 from dslprice_engines.montecarlo.problem import Problem
 from dslprice_engines.montecarlo.time_grid import Step, TimeGrid
 
@@ -147,8 +147,13 @@ class Discretisation:
         if watched or timeline.flows:
             return False
         for rule in (*timeline.barriers, *timeline.rights):  # These are paid at the moment of a hit.
-            if problem.needs_common_time(rule.amount) or any(type(node) is Path for node in rule.amount.walk()):
-                return False
+            for expr in (rule.amount, *dict(rule.changes).values()):
+                if problem.needs_common_time(expr) or any(type(node) is Path for node in expr.walk()):
+                    return False
+        if problem.draws_touches:  # No corridor is known beforehand, nor how a level moves.
+            triggers = [rule.trigger for rule in timeline.barriers if rule.trigger]
+            is_one_sided = len({trigger.direction for trigger in triggers}) == 1
+            return is_one_sided and all(_is_flat_between_dates(trigger.level) for trigger in triggers)
         if Term.MOVING_LEVEL not in problem.terms:
             return True
         may_overtake = any(len(regime.barriers_toward(side)) > 1 for regime in timeline.regimes for side in (-1, 1))
@@ -168,6 +173,15 @@ class Discretisation:
     def _log_levels(self, barrier: Rule, times: Array) -> Array:
         assert barrier.trigger
         return self._problem.log_levels(barrier.trigger, times)
+
+
+def _is_flat_between_dates(level: Expr) -> bool:
+    """Whether it reads the time only in conditions without kept values: where those change there is a date."""
+    if type(level) is Binary and level.is_comparison and "kept" not in variables(level):
+        return True
+    if type(level) is Variable:
+        return level.name == "T"
+    return all(map(_is_flat_between_dates, level.children))
 
 
 def thinned_for_lower_bound(exercise_dates: Sequence[float], most: int = MOST_EXERCISE_DATES) -> Sequence[float]:

@@ -44,6 +44,7 @@ class MonteCarlo(Engine):
             *(Term.PAYS_ON_DATES, Term.COSTS_PER_YEAR, Term.COSTS_ON_DATES, Term.STOP_ANYTIME, Term.STOP_ON_DATES),
             *(Term.ENDS_ANYTIME, Term.ENDS_ON_DATES, Term.STARTS_ANYTIME, Term.STARTS_ON_DATES, Term.MOVING_LEVEL),
             *(Term.OPTION_VALUE, Term.MARKET_RATES, Term.CURVES, Term.DIVIDENDS, Term.AVERAGE, Term.EXTREME),
+            *(Term.CONDITION, Term.KEPT_VALUES, Term.SETS_AT_TOUCH),
         }
     )
     settings = (
@@ -57,6 +58,8 @@ class MonteCarlo(Engine):
     def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
         if contract.expiry > 0 and (reason := _beyond_model(contract, model)):
             return reason
+        if contract.has_right_to_stop and contract.terms & {Term.CONDITION, Term.KEPT_VALUES}:
+            return "cannot fit a rule for stopping beside conditions or kept values"
         paths = request.settings.get("paths")
         if paths and paths * (steps := _rough_steps(contract, model, request)) > _MOST_PATH_STEPS:
             return f"{paths:,} paths of {steps:,} steps are too many: their product may be {_MOST_PATH_STEPS:,} at most"
@@ -77,7 +80,7 @@ def _beyond_model(contract: Contract, model: Model) -> str | None:
     """What the model's abilities do not suffice for."""
     if not any(has_ability(model, ability) for ability in _DIFFUSIONS):
         unseen = f"{model.name} gives only the returns between dates, so mc cannot see"
-        if contract.terms & {Term.ENDS_ANYTIME, Term.STARTS_ANYTIME}:
+        if contract.terms & {Term.ENDS_ANYTIME, Term.STARTS_ANYTIME, Term.SETS_AT_TOUCH}:
             return f"{unseen} a barrier being crossed between them; watch it on dates"
         if any(path.times is None and not path.is_average for path in contract.paths):
             return f"{unseen} the path's extremes between them; watch them on dates"

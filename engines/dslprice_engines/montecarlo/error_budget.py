@@ -16,6 +16,9 @@ OVERFLOWING_VARIANCE = 600.0
 """Past this one, paths overflow under importance sampling."""
 HOPELESS_VARIANCE = 2.0
 """Past this one a payoff is declined, if the model draws its own returns and so allows no importance sampling."""
+KEPT_RATIO_VARIANCE = 4.0
+"""Past this one a ratio or a product of the spots on several dates is declined: no one drift tames it. Its second
+moment then comes from beyond four standard deviations, which the usual paths no longer sample."""
 PILOT_STANDARD_ERRORS, PILOT_SLACK = 6.0, 1e-4
 """A pilot's mean spot that is this far short of the forward has missed rare jumps, and is not just unlucky."""
 EXPLOSION_MARGIN = 2.0

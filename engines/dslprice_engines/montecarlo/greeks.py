@@ -14,6 +14,7 @@ import numpy as np
 import dslprice_engines.montecarlo.error_budget as budget
 from dslprice.plugin import If, Timeline
 from dslprice_engines.montecarlo.bumps import SPOT_BUMP, Bump, bumps_of
+from dslprice_engines.montecarlo.problem import Problem
 from dslprice_engines.montecarlo.random_numbers import Stream
 from dslprice_engines.montecarlo.sampling import Mean
 from dslprice_engines.montecarlo.simulation import Estimator, Sample
@@ -65,7 +66,7 @@ def greeks_of(base: Estimator, paths: int | None, exercises_today: bool) -> tupl
         bias = sample.mean(2 * len(values) + n) if measures_bias else Mean(0.0, 0.0)
         # A bump can carry a path across a jump in the payoff, but otherwise moves its value only in proportion.
         smooth_sensitivity = 1 / difference.bump.scale**difference.derivative
-        floor = sample.floor(n, np.abs(values[n]).sum() / 2 if _has_jumps(timeline) else smooth_sensitivity)
+        floor = sample.floor(n, np.abs(values[n]).sum() / 2 if _has_jumps(simulation.problem) else smooth_sensitivity)
         noise = math.hypot(greek.standard_error, budget.GAP_NOISE * gap.standard_error, bias.standard_error)
         greeks[name], gap_sizes[name] = greek.value, abs(gap.value)
         errors[name] = budget.STANDARD_ERRORS * noise + budget.GAP * abs(gap.value) + floor
@@ -108,6 +109,11 @@ def _may_kink_today(timeline: Timeline) -> bool:
     return 0.0 in timeline.dated
 
 
-def _has_jumps(timeline: Timeline) -> bool:
-    has_dated_barrier = any(rule.trigger for rule in timeline.schedules)
-    return has_dated_barrier or any(type(node) is If for rule in timeline.rules() for node in rule.amount.walk())
+def _has_jumps(problem: Problem) -> bool:
+    if problem.draws_touches or any(rule.trigger for rule in problem.timeline.schedules):
+        return True
+    return any(
+        rule.condition is not None or any(type(node) is If for node in expr.walk())
+        for rule in problem.timeline.rules()
+        for expr in (rule.amount, *dict(rule.changes).values())
+    )

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from dslprice.plugin import Kept
 from dslprice_engines.montecarlo.bridge import Bridge
 from dslprice_engines.montecarlo.importance_sampling.sampler import ImportanceSampler
 from dslprice_engines.montecarlo.path_statistics import Average, Extreme, is_watching
@@ -27,6 +28,8 @@ class PathState(NamedTuple):
     factor: Traced | None
     statistics: list[Traced]
     """In the order of the timeline's."""
+    kept: Mapping[Kept, Traced]
+    """Each of the timeline's kept values, in its order."""
     before_dividend: bool = False
 
 
@@ -56,11 +59,13 @@ class Checkpoint(NamedTuple):
     log_spot: Traced
     factor: Traced | None
     statistics: list[Average | Extreme]
+    kept: Mapping[Kept, Traced]
 
     def mapped(self, function: Callable[[Traced], Traced]) -> Checkpoint:
         """A copy, with the function applied to each number that can differ from path to path, in a fixed order."""
         factor = None if self.factor is None else function(self.factor)
-        return Checkpoint(function(self.log_spot), factor, [each.mapped(function) for each in self.statistics])
+        log_spot, statistics = function(self.log_spot), [each.mapped(function) for each in self.statistics]
+        return Checkpoint(log_spot, factor, statistics, {name: function(value) for name, value in self.kept.items()})
 
 
 class PathGenerator:
@@ -87,21 +92,27 @@ class PathGenerator:
             statistic.fix(0.0, spot, log_spot)
             if today and isinstance(statistic, Average) and is_watching(statistic.path, 0.0):
                 statistic.add(today, spot, log_spot)  # For theta, time has passed with the spot where it is.
-        self.state = PathState(today, 1.0, spot, log_spot, self._process.initial_factor, self._values(spot))
+        kept = {each: self._model.S if each.value is None else each.value for each in problem.timeline.kept}
+        self.state = PathState(today, 1.0, spot, log_spot, self._process.initial_factor, self._values(spot), kept)
 
     @property
     def weight(self) -> Traced:
         """The likelihood ratio of the path so far."""
         return self._sampler.weight
 
+    def keep(self, changed: Mapping[Kept, Traced]) -> None:
+        """Change these kept values."""
+        self.state = self.state._replace(kept={**self.state.kept, **changed})
+
     def checkpoint(self) -> Checkpoint:
-        return Checkpoint(self.state.log_spot, self.state.factor, self._statistics).mapped(lambda same: same)
+        state = self.state
+        return Checkpoint(state.log_spot, state.factor, self._statistics, state.kept).mapped(lambda same: same)
 
     def resume(self, checkpoint: Checkpoint) -> None:
         """Start from where other paths were at the time `today`."""
-        log_spot, factor, self._statistics = checkpoint
+        log_spot, factor, self._statistics, kept = checkpoint
         spot = self._model.S * exp(log_spot) * (log_spot > LOG_ZERO_SPOT)
-        self.state = PathState(self._today, 1.0, spot, log_spot, factor, self._values(spot))
+        self.state = PathState(self._today, 1.0, spot, log_spot, factor, self._values(spot), kept)
 
     def advance(self, step: Step) -> PathStep:
         """Go to the moment just before the step's end: its dividend and its fixings are still to come."""
@@ -123,8 +134,9 @@ class PathGenerator:
         bridge = Bridge(0.0, start.spot, start.log_spot, log_spot, increment.variance, skew, displaced)
         extreme_uniforms = self._watch(step, bridge, spot)
         discount = self._model.discount(self._today, step.end)
-        statistics = self._values(spot)
-        self.state = PathState(step.end, discount, spot, log_spot, increment.factor, statistics, before_dividend=True)
+        self.state = PathState(
+            step.end, discount, spot, log_spot, increment.factor, self._values(spot), start.kept, before_dividend=True
+        )
         return PathStep(
             step,
             start,
@@ -145,7 +157,9 @@ class PathGenerator:
             log_spot = log(maximum(spot * (1.0 / self._model.S), ZERO_SPOT_RATIO))
         for statistic in self._statistics:
             statistic.fix(time, spot, log_spot)
-        self.state = PathState(time, self.state.discount, spot, log_spot, self.state.factor, self._values(spot))
+        self.state = self.state._replace(
+            time=time, spot=spot, log_spot=log_spot, statistics=self._values(spot), before_dividend=False
+        )
 
     def state_within(self, move: PathStep, rest: Bridge) -> PathState:
         """The state where `rest` begins. Averages are those of the step's start, and the factor is its forecast."""
@@ -158,7 +172,8 @@ class PathGenerator:
         factor = start.factor
         if factor is not None and self._process.skew:
             factor = maximum(factor + self._process.skew * (rest.log_start - start.log_spot), 0.0)
-        return PathState(step.start + step.length * rest.fraction, discount, rest.spot, rest.log_start, factor, values)
+        time = step.start + step.length * rest.fraction
+        return PathState(time, discount, rest.spot, rest.log_start, factor, values, self.state.kept)
 
     def _watch(self, step: Step, bridge: Bridge, end_spot: Traced) -> dict[int, Traced]:
         """Carry continuous statistics over a step: averages by the trapezoid rule, extremes by the bridge's law."""

@@ -131,5 +131,5 @@ def _option_value_error(problem: Problem) -> float:
     uses = 0
     for rule in problem.timeline.rules():
         dates = len(problem.timeline.schedules.get(rule, ())) or 1
-        uses += dates * sum(type(node) is OptionValue for node in rule.amount.walk())
+        uses += dates * sum(type(node) is OptionValue for expr in rule.expressions for node in expr.walk())
     return float(problem.options.error * problem.model.S * uses)

@@ -36,6 +36,7 @@ class Purpose(Enum):
     MIXTURE_COMPONENT = range(4, 5)
     END_OF_DRIFT = range(5, 6)
     INITIAL_SPOT = range(6, 7)
+    TOUCH = range(7, 8)
     KNOCK_IN = range(8, 12)
     EXERCISE_LEVEL = range(12, 16)
     KNOCK_OUT = range(16, 32)

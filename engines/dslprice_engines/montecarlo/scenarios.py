@@ -6,9 +6,9 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from attrs import define, field
+from attrs import define, evolve, field
 
-from dslprice.plugin import Array, Expr, Rule, State, Trigger, Values, amount_of, as_number, evaluate
+from dslprice.plugin import Array, AtState, Expr, Kept, Rule, State, Trigger, Values, as_number, evaluate, variables
 from dslprice_engines.montecarlo.paths import PathState
 from dslprice_engines.montecarlo.problem import Problem
 from dslprice_engines.montecarlo.time_grid import Step
@@ -48,14 +48,33 @@ class OnPaths:
         if self.within is not None:
             return as_values(self.crossings[trigger])
         spot = self.state.spot
-        level = float(self.problem.level(trigger, as_values(self.state.time)))
+        level = self.level(trigger)
         return as_values(1.0 * (spot >= level if trigger.direction > 0 else spot <= level))
+
+    def level(self, trigger: Trigger) -> Traced:
+        """At a time that is the same on all paths."""
+        if "kept" in variables(trigger.level):
+            return self._evaluate(trigger.level)
+        return float(self.problem.level(trigger, as_values(self.state.time)))
 
     def holds(self, condition: Expr) -> Values:
         return as_values(self._evaluate(as_number(condition)))
 
     def amount(self, rule: Rule, share: Values) -> Values:
         return as_values(self.present_value(rule, as_traced(share)))
+
+    def changes(self, rule: Rule, share: Traced) -> dict[Kept, Traced]:
+        """The kept values that the rule sets. They need be finite only where `share` is above 0."""
+        changed = {kept: self._evaluate(value) for kept, value in rule.changes}
+        if self.checks is not None:
+            self.checks += [self._check(rule, add_product(0.0, share, value)) for value in changed.values()]
+        return changed
+
+    def keeping(self, changed: Mapping[Kept, Traced]) -> OnPaths:
+        """The same paths, once these kept values have changed."""
+        if changed is self.state.kept or not changed:
+            return self
+        return evolve(self, state=self.state._replace(kept={**self.state.kept, **changed}))
 
     def present_value(self, rule: Rule, share: Traced) -> Traced:
         """The rule's discounted amount, which need be finite only where `share` is above 0."""
@@ -82,7 +101,8 @@ class OnPaths:
             return as_values(self._option_value(side, as_traced(strike), time))
 
         tables = None if problem.options.is_exact else european
-        state = State(problem.model, problem.expiry, as_values(self.state.spot), time, statistics, tables)
+        kept = {name: as_values(value) for name, value in self.state.kept.items()}
+        state = State(problem.model, problem.expiry, as_values(self.state.spot), time, statistics, tables, kept)
         return as_traced(evaluate(expr, state))
 
     def _option_value(self, side: int, strike: Traced, time: Values) -> Traced:
@@ -103,12 +123,14 @@ class OnPaths:
         """A call that raises `NotFinite`, with the core's own message, on a path where `paid` is not finite."""
         problem = self.problem
         unknown = dict.fromkeys(problem.timeline.statistics, math.nan)
+        kept = dict.fromkeys(problem.timeline.kept, math.nan)
 
         def check(_: Block, amounts: Array, spots: Array, times: Array) -> Values:
             bad = ~np.isfinite(amounts) & (spots > 0) & (spots < math.inf)  # An overflow is not the contract's fault.
             if bad.any():
                 state = State(problem.model, problem.expiry, spots[bad], times[bad], unknown, lambda *_: math.nan)
-                amount_of(rule.clause, state)
+                AtState(state).keeping(kept).amount(rule)
+                AtState(state).keeping(kept).changes(rule)
             return np.zeros(amounts.size)
 
         return self.tracer.call(check, 0.0, paid, self.state.spot, self._time_for(rule.amount))

@@ -19,13 +19,13 @@ from dslprice_engines.montecarlo.vm.tracer import Traced, Tracer, add_product, e
 class ImportanceSampler:
     """The mixture for a problem's `drift_powers`. With none, it changes nothing.
 
-    An average or an extreme can owe its mean to a spike at any time. For those, half of the drifted paths lose their
-    drift at a moment that is uniform over the contract's life.
+    An average, an extreme or a kept value can owe its mean to a spike at any time. For those, half of the drifted paths
+    lose their drift at a moment that is uniform over the contract's life.
     """
 
     def __init__(self, tracer: Tracer, problem: Problem, today: float) -> None:
         self._powers = problem.drift_powers
-        self._ending_rate = 0.5 / problem.expiry if problem.timeline.statistics else 0.0
+        self._ending_rate = 0.5 / problem.expiry if problem.timeline.statistics or problem.timeline.kept else 0.0
         self.weight: Traced = 1.0
         """The likelihood ratio: the true density of the path so far, over the density with which it was drawn."""
         self._martingale: Traced = 0.0

@@ -3,23 +3,32 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from dslprice.plugin import (
     Array,
+    Binary,
     Declined,
+    Expr,
     HasBlackVolatility,
+    If,
     Rule,
     State,
     Values,
+    apply,
     black,
     evaluate,
     has_ability,
     path_today,
+    rewritten,
+    variables,
 )
-from dslprice_engines.montecarlo.error_budget import LEAST_PAYOFF_SIZE, PAYOFF_DEVIATIONS
+from dslprice_engines.montecarlo.error_budget import KEPT_RATIO_VARIANCE, LEAST_PAYOFF_SIZE, PAYOFF_DEVIATIONS
+from dslprice_engines.montecarlo.importance_sampling.probe_paths import remembered_states
 from dslprice_engines.montecarlo.problem import Problem
 from dslprice_engines.montecarlo.processes.base import Process
 
@@ -46,20 +55,54 @@ def tails_of(problem: Problem) -> Tails:
     deviation = math.sqrt(process.variance(expiry))
     far = min(15.0 + abs(math.log(model.growth(0.0, expiry))) + PAYOFF_DEVIATIONS * deviation, 60.0)
     times = {rule: _probe_times(problem, rule) for rule in problem.timeline.rules()}
-    growths = [_growth(problem, rule, time, far) for rule in times for time in times[rule]]
-    down, up = np.max([np.zeros(2), *growths], axis=0).tolist()
+    remote = np.array([-far - _GROWTH_SPAN, -far, 0.0, far, far + _GROWTH_SPAN])
+    growths = [_growth(_amounts(problem, rule, time, remote)) for rule in times for time in times[rule]]
+    down, up = np.max([_growth_through_kept_values(problem, times, remote), *growths], axis=0).tolist()
     powers = _powers_for_growth(process, down, up)
     powers += _power_for_remote_strike(problem, times, powers)
     log_spots = _probe_log_spots(problem, far)
 
-    def size(rule: Rule, time: float) -> float:
-        amounts = np.nan_to_num(_amounts(problem, rule, time, log_spots), posinf=0.0)
+    def size(rule: Rule, time: float, amounts: Array) -> float:
+        amounts = np.nan_to_num(amounts, posinf=0.0)
         weights = _weights(process, time, log_spots, powers, decay=max(down, up) + 1)
         return float((amounts * weights).max()) * model.discount(0.0, time) * problem.most_payments(rule)
 
-    payoff_size = sum(max(size(rule, time) for time in times[rule]) for rule in times)
+    sizes = {rule: max(size(rule, t, _amounts(problem, rule, t, log_spots)) for t in times[rule]) for rule in times}
+    for rule, time, state in _remembered_states(problem, times, log_spots):
+        either_way = attrs.evolve(rule, amount=rewritten(rule.amount, _greater_branch))
+        sizes[rule] = max(sizes[rule], size(rule, time, _sizes(either_way, state)))
+    payoff_size = sum(sizes.values())
     spot_is_light = process.can_tame(1.0) or not process.has_heavy_tail(1.0)
     return Tails(powers, payoff_size or LEAST_PAYOFF_SIZE * model.S, spot_is_light)
+
+
+def _growth_through_kept_values(problem: Problem, times: dict[Rule, list[float]], remote: Array) -> Array:
+    """As `_growth`, for the spots of earlier dates too."""
+    growths = [np.zeros(2)]
+    for rule, _, state in _remembered_states(problem, times, remote):
+        growths.append(_growth(amounts := _sizes(rule, state)))
+        down, up = _growth(amounts * (np.asarray(state.spot)[:, :1] == problem.model.S)).tolist()
+        variance = max(down, up) ** 2 * problem.process.variance(problem.expiry)
+        if (down or up > 1) and variance > KEPT_RATIO_VARIANCE:
+            raise Declined("an amount grows with earlier spots, with a tail too heavy for an honest standard error")
+    return np.asarray(np.max(growths, axis=0))
+
+
+def _remembered_states(
+    problem: Problem, times: dict[Rule, list[float]], log_spots: Array
+) -> Iterable[tuple[Rule, float, State]]:
+    def state_at(time: float, logs: Array) -> State:
+        spot = problem.model.S * np.exp(logs)
+        return _state(problem, time, spot, spot)
+
+    return remembered_states(problem, times, log_spots, state_at) if problem.timeline.kept else ()
+
+
+def _greater_branch(node: Expr) -> Expr:
+    """A choice that kept values make may go either way on paths unlike the probes."""
+    if type(node) is If and "kept" in variables(node.condition) and "S" not in variables(node.condition):
+        return If(Binary(">", apply("abs", node.then), apply("abs", node.otherwise)), node.then, node.otherwise)
+    return node
 
 
 def _powers_for_growth(process: Process, down: float, up: float) -> tuple[float, ...]:
@@ -84,7 +127,8 @@ def _power_for_remote_strike(
     Only under a lognormal model, and for amounts in the spot alone, is it known beforehand which paths will matter.
     """
     deviation = math.sqrt(problem.process.variance(problem.expiry))
-    if not has_ability(problem.model, HasBlackVolatility) or problem.timeline.statistics or deviation < 1e-6:
+    remembers = problem.timeline.statistics or problem.timeline.kept
+    if not has_ability(problem.model, HasBlackVolatility) or remembers or deviation < 1e-6:
         return ()
     z = np.linspace(-8.0, 8.0, 161)
     log_spots = math.log(problem.model.growth(0.0, problem.expiry)) + deviation * (z - 0.5 * deviation)
@@ -97,9 +141,8 @@ def _power_for_remote_strike(
     return (float(z[np.argmax(mass * ~covered)]) / deviation,)
 
 
-def _growth(problem: Problem, rule: Rule, time: float, far: float) -> Array:
-    """The powers of 1/S and of S at which an amount grows, where the log of the spot is beyond ±`far`."""
-    amounts = _amounts(problem, rule, time, np.array([-far - _GROWTH_SPAN, -far, 0.0, far, far + _GROWTH_SPAN]))
+def _growth(amounts: Array) -> Array:
+    """The powers of 1/S and of S at which an amount grows, given it at two low spots, today's, and two high ones."""
     outer, inner, today = amounts[:, [0, 4]], amounts[:, [1, 3]], amounts[:, 2]
     with np.errstate(all="ignore"):
         slopes = np.where((inner > 0) & (outer > 0), np.log(outer / inner) / _GROWTH_SPAN, 0.0)
@@ -123,15 +166,21 @@ def _probe_log_spots(problem: Problem, far: float) -> Array:
 
 def _amounts(problem: Problem, rule: Rule, time: float, log_spots: Array) -> Array:
     """|amount| at these spots. The rows move the spot and the path's statistics together, and each alone."""
-    model, expiry, timeline = problem.model, problem.expiry, problem.timeline
-    if len(timeline.regimes) == 1:  # Nothing is then paid from beyond a continuous barrier.
+    model, timeline = problem.model, problem.timeline
+    if len(timeline.regimes) == 1 and not problem.draws_touches:  # Nothing is then paid from beyond a barrier.
         for trigger in (barrier.trigger for barrier in timeline.barriers if barrier.trigger):
             nearer = np.minimum if trigger.direction > 0 else np.maximum
             log_spots = nearer(log_spots, problem.log_levels(trigger, np.array([time])))
     spot = model.S * np.exp(np.outer([1, 1, 0], log_spots))
     moved = model.S * np.exp(np.outer([1, 0, 1], log_spots))
+    return _sizes(rule, _state(problem, time, spot, moved))
+
+
+def _state(problem: Problem, time: float, spot: Array, moved: Array) -> State:
+    """The state at these spots, with the statistics of a path that has been at the spots `moved`."""
+    model, expiry = problem.model, problem.expiry
     statistics = {}
-    for path in timeline.statistics:
+    for path in problem.timeline.statistics:
         today = path_today(path, model.S)
         further = np.maximum if path.kind == "maximum" else np.minimum
         statistics[path] = moved * today / model.S if path.is_average else further(further(moved, spot), today)
@@ -141,9 +190,13 @@ def _amounts(problem: Problem, rule: Rule, time: float, log_spots: Array) -> Arr
         """Of the right size, which is all that is asked of it: no price is made from it."""
         return model.discount(time, expiry) * black(side, spot * model.growth(time, expiry), strike, deviation)
 
-    amounts = evaluate(rule.amount, State(model, expiry, spot, time, statistics, rough_option)) + np.zeros(spot.shape)
+    return State(model, expiry, spot, time, statistics, rough_option)
+
+
+def _sizes(rule: Rule, state: State) -> Array:
+    amounts = evaluate(rule.amount, state) + np.zeros(np.shape(state.spot))
     # A holder takes a loss only to escape a greater one, which the other rules show.
-    return np.maximum(amounts, 0.0) if rule.is_right else np.abs(amounts)
+    return np.maximum(amounts, 0.0) if rule.chooser == "holder" and not rule.changes else np.abs(amounts)
 
 
 def _weights(process: Process, time: float, log_spots: Array, powers: tuple[float, ...], decay: float) -> Array:

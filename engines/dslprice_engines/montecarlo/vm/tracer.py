@@ -204,7 +204,7 @@ absolute = cast(_Elementwise, np.absolute)
 where = cast(Callable[[Traced, Traced, Traced], Traced], np.where)
 
 
-def as_values(value: Traced) -> Values:
+def as_values(value: Traced | Values) -> Values:
     """The same object, typed as the array for which the core takes it."""
     return cast(Values, value)
 
