@@ -65,4 +65,5 @@ class ADI(Engine):
             return Estimate("exact", value, _ROUNDING * abs(value))
         from dslprice_engines.pde.two_factor.pricing import estimate
 
-        return estimate(contract, model, request, Size(**request.settings) if request.settings else None)
+        pinned = Size(**request.settings) if request.settings else None
+        return estimate(contract, model, request, pinned, self.tolerance * model.S)

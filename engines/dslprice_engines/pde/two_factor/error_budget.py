@@ -45,11 +45,9 @@ _ALIGNMENT_SHARE = 0.15
 _ALIGNMENT_RANGE = 7.0
 """That loss averages out at a squared distance of this many cells × deviations: the boundary crosses many cells before
 a path gets there."""
-_SPLITTING_SAFETY = 1.3
+FIRST_ORDER_SAFETY = 1.3
 """An error c/k at factor k leaves c/(a + b) in the extrapolation from a and b, which is up to 2.5 times the last
 change. The Richardson error counts at least 1.2 of that."""
-VARIANCE_SAFETY = 1.5
-"""The factor on what thinning the variance's cells changes in the extrapolated price. At second order it would be 1."""
 _ROUNDING = 1e-11
 """As a share of the spot and the price."""
 
@@ -99,7 +97,7 @@ def splitting_error(last_change: float, coefficient: float, coarse: int, fine: i
 
     Errors in space can hide it in the `last_change` of the extrapolated price, so its `coefficient` c is measured too.
     """
-    return max(_SPLITTING_SAFETY * abs(last_change), coefficient / (coarse + fine))
+    return max(FIRST_ORDER_SAFETY * abs(last_change), coefficient / (coarse + fine))
 
 
 def resolution_error(problem: Problem) -> float:

@@ -19,7 +19,7 @@ class Grid:
     """A mesher's cells and steps, each cut into `factor`, and the steps into a further `step_parts`.
 
     `model` may have a bumped rate: the nodes stay the mesher's. If `truncated`, every far end loses a cell, which
-    shows the truncation error. If `thinned`, the variance has 1/√2 of its cells, which shows their error.
+    shows the truncation error.
     """
 
     def __init__(
@@ -29,14 +29,13 @@ class Grid:
         model: HasSquareRootVariance | None = None,
         truncated: bool = False,
         step_parts: int = 1,
-        thinned: bool = False,
     ) -> None:
         self.mesher = mesher
         self.factor = factor
         self.step_parts = step_parts
         self.problem = mesher.problem.under(model or mesher.problem.model)
         process = self.problem.process
-        self.variances = mesher.in_variance.thinned(factor) if thinned else mesher.in_variance.nodes(factor)
+        self.variances = mesher.in_variance.nodes(factor)
         if truncated and self.variances[-2] > max(process.v0, process.theta):
             self.variances = self.variances[:-1]
         self.column = int(np.argmin(np.abs(self.variances - process.v0)))

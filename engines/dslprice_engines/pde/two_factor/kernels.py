@@ -28,7 +28,7 @@ class SpotTerms(NamedTuple):
     """Each of the two has a row for the neighbour below, and one for the neighbour above."""
     rate: Array
     slope: Array
-    """S·∂V/∂S = slope·(Vᵢ₊₁ − Vᵢ₋₁)."""
+    """S·∂V/∂S, as the mixed derivative takes it. Its row k multiplies the value k − 2 spots up."""
     least_variance: Array
     viscosity: float
     """Artificial diffusion raises a variance that is below `least_variance` by this share of the gap."""
@@ -87,10 +87,11 @@ def add_product(
     line, slopes = np.zeros(columns + 4), np.zeros(columns + 4)  # With two zeros at each end, for the outer bands.
     for i in range(rows):
         below, here, above = values[max(i - 1, 0)], values[i], values[min(i + 1, rows - 1)]
-        slope = mixed_weight * spot.slope[i]
+        lowest, highest = values[max(i - 2, 0)], values[min(i + 2, rows - 1)]
+        a, b, c, d, e = spot.slope[0, i], spot.slope[1, i], spot.slope[2, i], spot.slope[3, i], spot.slope[4, i]
         for j in range(columns):
             line[j + 2] = weight * here[j]
-            slopes[j + 2] = slope * (above[j] - below[j])
+            slopes[j + 2] = mixed_weight * (a * lowest[j] + b * below[j] + c * here[j] + d * above[j] + e * highest[j])
         row = _row(spot, i, weight)
         target = out[i]
         for j in range(columns):

@@ -18,6 +18,8 @@ from dslprice_engines.pde.two_factor.size import Size
 from dslprice_engines.pde.two_factor.spot_mesher import CELL, SpotMesh, SpotMesher
 
 _FEWEST_VARIANCE_CELLS = 8
+_SLANT_WEIGHT = 5.0
+"""Of the concentration at the usual variances, at |rho| = 1."""
 # Work is counted in updates of one node.
 _WORK_PER_STEP = 5000
 _WORK_PER_VALUATION = 400_000
@@ -80,34 +82,39 @@ class Mesher:
         """The steps for a contract of one period, by an empirical rule.
 
         Errors in time extrapolate less well than those in the spot, so they are kept the smaller. They grow as the
-        Feller condition fails, as the drift carries kinks past the nodes, with the rates, and with a free boundary.
-        Near |rho| = 1 the cells' error outweighs them, and the work is better spent on cells.
+        Feller condition fails, as the drift carries kinks past the nodes, with the rates, and with a free boundary,
+        most of all near |rho| = 1.
         """
         problem = self.problem
-        for_peak = 30 * problem.peakedness * (1 - 0.4 * problem.variance_emphasis)
-        steps = 10 + for_peak + min(2 * max(mesh.travel for mesh in self.meshes), 30)
+        steps = 10 + 30 * problem.peakedness + min(2 * max(mesh.travel for mesh in self.meshes), 30)
         steps = max(steps, 10 * math.sqrt(min(problem.fastest_rate * problem.expiry, 50.0)))
-        return 2 * steps if problem.timeline.rights else steps
+        return (2 + 1.8 * problem.degeneracy) * steps if problem.timeline.rights else steps
 
 
 class VarianceMesher:
     """Nodes that are even in the log of the variance, down to a scale that shrinks as paths linger near 0.
 
     At fourth order, cells that grow as the root of the factor give an error that falls as the others do. But a free
-    boundary spoils that order: so where the holder may stop, or `cells` pins their number, the meshes are nested.
+    boundary spoils that order, as does a kink near |rho| = 1: there, or if `cells` pins their number, the meshes are
+    nested. Correlation slants such features across the variance, so its usual values then get more nodes.
     """
 
     def __init__(self, problem: Problem, domain: Domain, cells: int | None) -> None:
         least, most, v0 = domain.least_variance, domain.most_variance, problem.process.v0
         self._concentration = Concentration(least, max(0.3 * problem.peak_width**2 / problem.expiry, 1e-7 * most))
-        self._integral = density_integral([self._concentration], least, most)
-        self._cells = round(max(self._integral / CELL, _FEWEST_VARIANCE_CELLS) * (1 + 0.6 * problem.variance_emphasis))
-        self._nested = None
+        concentrations = [self._concentration]
         may_stop = problem.contract.has_right_to_stop
-        if cells or may_stop:
+        if may_stop or problem.degeneracy:
+            usual, weight = max(v0, problem.deviation**2 / problem.expiry), _SLANT_WEIGHT * problem.process.rho**2
+            # The second cancels the first's tail.
+            concentrations += [Concentration(least, usual, weight), Concentration(least, 4 * usual, -weight)]
+        self._integral = density_integral(concentrations, least, most)
+        self._cells = round(max(self._integral / CELL, _FEWEST_VARIANCE_CELLS))
+        self._nested = None
+        if cells or may_stop or problem.degeneracy:
             # A free boundary spoils interpolation too, so today's variance gets a node, unless that crowds the end.
             anchors = [v0] if may_stop and v0 - least > 0.3 * self._concentration.width else []
-            self._nested = Mesh(least, most, cells or self._cells, [self._concentration], anchors, exact=bool(cells))
+            self._nested = Mesh(least, most, cells or self._cells, concentrations, anchors, exact=bool(cells))
 
     def cells(self, factor: int) -> int:
         return self._nested.cells * factor if self._nested else math.ceil(self._cells_in_domain(factor))
@@ -116,13 +123,7 @@ class VarianceMesher:
         """The rising variances. The last may lie a little past the domain."""
         if self._nested:
             return self._nested.nodes(factor)
-        return self._spread(self._cells_in_domain(factor))
-
-    def thinned(self, factor: int) -> Array:
-        """The nodes of half the factor, for a mesh that is not nested."""
-        return self._spread(self._cells_in_domain(factor) / math.sqrt(2))
-
-    def _spread(self, cells: float) -> Array:
+        cells = self._cells_in_domain(factor)
         uniform = self._integral / cells * np.arange(math.ceil(cells) + 1)
         return self._concentration.centre + self._concentration.width * np.sinh(uniform)
 

@@ -4,6 +4,10 @@
 
 In the spot it has three points and is exact on linear payoffs. In the variance, where values are smooth and every line
 shares one matrix, it has five points and fourth order, so that few nodes are needed.
+
+Near |rho| = 1 the three second derivatives all but cancel across the direction of diffusion, and so must their errors.
+So the mixed derivative takes the slope in the spot whose square is the three-point second difference, to fourth order.
+The three-point slope would leave a diffusion across that direction, of order h², that outweighs the true one.
 """
 
 from __future__ import annotations
@@ -16,6 +20,9 @@ from numpy.typing import NDArray
 from dslprice.plugin import Array, HasSquareRootVariance, SquareRootProcess, Values
 from dslprice_engines.numerics.stencils import derivative
 from dslprice_engines.pde.two_factor.kernels import FactorTerms, SpotTerms
+
+_FIVE_POINT_SHARE = 0.75
+"""That slope errs by h²·V‴/24, a quarter of what three points do. Any greater share would be unstable at |rho| = 1."""
 
 
 def spot_terms(spots: Array, rate: float, drift: Values, factor: int) -> SpotTerms:
@@ -37,7 +44,9 @@ def spot_terms(spots: Array, rate: float, drift: Values, factor: int) -> SpotTer
     # gets just enough extra variance to be monotone. Finer ones get the same times h², which extrapolation removes.
     downwind_gaps = np.where(drift[1:-1] > 0, gaps[:-1], gaps[1:])
     least_variance[1:-1] = factor * np.abs(drift[1:-1]) * downwind_gaps / inner
-    return SpotTerms(diffusion, drifts, np.full(len(spots), rate), slope, least_variance, 1 / factor**2)
+    mixed = np.outer([0.0, -1.0, 0.0, 1.0, 0.0], slope)
+    mixed[:, 2:-2] += _FIVE_POINT_SHARE * (spots * _bands(spots, order=1, below=2, above=2) - mixed)[:, 2:-2]
+    return SpotTerms(diffusion, drifts, np.full(len(spots), rate), mixed, least_variance, 1 / factor**2)
 
 
 def variance_terms(process: SquareRootProcess, variances: Array) -> FactorTerms:

@@ -36,15 +36,16 @@ _DIVERGENCE = 2.0
 """A large truncation error that widening multiplies by this shows a payoff with no finite expectation."""
 
 
-def estimate(contract: Contract, model: HasSquareRootVariance, request: Request, pinned: Size | None) -> Estimate:
+def estimate(
+    contract: Contract, model: HasSquareRootVariance, request: Request, pinned: Size | None, default_tol: float
+) -> Estimate:
     """The price on the pinned grid, or else the refined one, with whatever else is requested."""
     with np.errstate(all="ignore"):
         problem = Problem(contract, model)
         if max(problem.fastest_rate, problem.fastest_carry) * problem.expiry > _LARGEST_EXPONENT:
             raise Declined("the forward or the discount factor changes by more than e^100, which no grid can span")
-        hierarchy = _wide_enough(problem, request)
+        hierarchy, refined = _best(problem, request, default_tol)
         mesher = hierarchy.mesher
-        refined = hierarchy.refined(request.tol)
         factors = hierarchy.factors[: len(refined.levels)]
         size = mesher.size(factors[-1])
         if pinned:
@@ -73,7 +74,6 @@ class _Hierarchy:
         self._greeks = greeks
         self._readouts: dict[int, Readout] = {}
         self._seconds: dict[int, float] = {}
-        self._thinning_changes: dict[int, float] = {}
 
     def readout(self, factor: int) -> Readout:
         """The answer at a factor, kept for later."""
@@ -131,31 +131,23 @@ class _Hierarchy:
             factor,
             str(self.mesher.size(factor)),
             irreducible_error=irreducible + error_budget.resolution_error(self._problem),
-            alignment_error=readout.errors["price"] + self._splitting_error(factor) + self._variance_error(factor),
+            alignment_error=readout.errors["price"] + self._first_order_error(factor),
             seconds=self._seconds[factor],
         )
 
-    def _splitting_error(self, factor: int) -> float:
-        if not self._problem.timeline.rights or factor < LEAST_FACTORS[-1]:
+    def _first_order_error(self, factor: int) -> float:
+        """Of early exercise's splitting, and of the ridge that a kink leaves near |rho| = 1."""
+        rights = self._problem.timeline.rights
+        if not (rights or self._problem.degeneracy) or factor < LEAST_FACTORS[-1]:
             return 0.0
         coarse, middle, fine = [other for other in self.factors if other <= factor][-3:]
         earlier, last = (
             richardson(self.readout(a).price, self.readout(b).price, b / a)
             for a, b in ((coarse, middle), (middle, fine))
         )
+        if not rights:
+            return self._problem.degeneracy * error_budget.FIRST_ORDER_SAFETY * abs(last - earlier)
         return error_budget.splitting_error(last - earlier, self._first_order_coefficient, middle, fine)
-
-    def _variance_error(self, factor: int) -> float:
-        """What extrapolation leaves of the error from the cells in the variance, where a kink costs them their order.
-
-        The spot's error can hide it, so it is measured: the same grids are extrapolated with fewer of those cells.
-        """
-        if not self._problem.variance_emphasis or factor < LEAST_FACTORS[-1]:
-            return 0.0
-        coarse, changes = self.factors[self.factors.index(factor) - 1], self._thinning_changes
-        for each in {coarse, factor} - changes.keys():
-            changes[each] = self._solve(Grid(self.mesher, each, thinned=True)).price - self.readout(each).price
-        return error_budget.VARIANCE_SAFETY * abs(richardson(changes[coarse], changes[factor], factor / coarse))
 
     @cached_property
     def _first_order_coefficient(self) -> float:
@@ -164,19 +156,33 @@ class _Hierarchy:
         return 2 * _TRIAL * abs(halved.price - self.readout(_TRIAL).price)
 
 
-def _wide_enough(problem: Problem, request: Request) -> _Hierarchy:
+def _best(problem: Problem, request: Request, default_tol: float) -> tuple[_Hierarchy, Refined]:
+    """The answer with the least bound, which a tight tolerance never leaves above the default's.
+
+    A wider domain takes more cells, and can put the finest grid past the work limit. So a tight tolerance refines the
+    default's grids further, and gets a domain of its own only if truncation is most of the bound.
+    """
+    tol, loose = request.tol, max(request.tol, default_tol)
+    hierarchy = _wide_enough(problem, loose, request.greeks)
+    answers = [(hierarchy, hierarchy.refined(aim)) for aim in (tol, loose)]
+    if tol < loose and tol < answers[0][1].error < 2 * hierarchy.truncation_errors["price"]:
+        wider = _wide_enough(problem, tol, request.greeks)
+        answers.append((wider, wider.refined(tol)))
+    return min(answers, key=lambda answer: answer[1].error)
+
+
+def _wide_enough(problem: Problem, tol: float, greeks: bool) -> _Hierarchy:
     """The hierarchy on the first domain whose truncation error is negligible, or else on the best that was tried.
 
     The first domain is enough for any payoff that ends up linear in the spot. Powers and logarithms can need more.
     """
-    tol = request.tol
     domain = domain_of(problem.process, problem.expiry, error_budget.escape_probability(tol, problem.model.S))
     tried: dict[_Hierarchy, float] = {}
     for widening in _WIDENINGS:
         mesher = Mesher(problem, problem.with_room_for_dividends(domain.widened(widening)))
         if mesher.work(LEAST_FACTORS[-1]) > 4 * _WORK_LIMIT:
             raise Declined("the contract has too many dates and kinks for a two-factor grid; use mc")
-        hierarchy = _focused(mesher, request)
+        hierarchy = _focused(mesher, tol, greeks)
         tried[hierarchy] = error = hierarchy.truncation_errors["price"]
         is_large = error > max(0.1 * abs(hierarchy.readout(_TRIAL).price), 1e-6 * tol)
         if is_large and error > _DIVERGENCE * next(iter(tried.values())):
@@ -187,9 +193,9 @@ def _wide_enough(problem: Problem, request: Request) -> _Hierarchy:
     return min(tried, key=lambda hierarchy: tried[hierarchy])
 
 
-def _focused(mesher: Mesher, request: Request) -> _Hierarchy:
+def _focused(mesher: Mesher, tol: float, greeks: bool) -> _Hierarchy:
     """A hierarchy with more nodes at the two worst edges of today's stopping regions, if they matter to the price."""
-    hierarchy = _Hierarchy(mesher, request.greeks)
+    hierarchy = _Hierarchy(mesher, greeks)
     edges = sorted(hierarchy.readout(_TRIAL).edges, key=lambda edge: -edge.alignment_error)[:2]
-    focus = [Concentration(edge.x, edge.cell, weight=1.5) for edge in edges if edge.alignment_error > request.tol]
-    return _Hierarchy(Mesher(mesher.problem, mesher.domain, focus), request.greeks) if focus else hierarchy
+    focus = [Concentration(edge.x, edge.cell, weight=1.5) for edge in edges if edge.alignment_error > tol]
+    return _Hierarchy(Mesher(mesher.problem, mesher.domain, focus), greeks) if focus else hierarchy

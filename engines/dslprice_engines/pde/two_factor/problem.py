@@ -25,6 +25,8 @@ _BELOW_DIVIDENDS = 0.01
 """Below this share of the least dividend the value is linear, right down to a spot of 0."""
 _LEAST_FORWARD = 0.05
 """Nodes follow the forward until dividends have left this share of it."""
+_RIDGE_DEVIATIONS = 2.0
+"""A ridge that travels further than this has been smoothed on the way."""
 
 
 class Problem(GridProblem[HasSquareRootVariance]):
@@ -42,11 +44,8 @@ class Problem(GridProblem[HasSquareRootVariance]):
         self.peakedness = 1 - self.peak_width / self.deviation
         """0 for a lognormal spot, and near 1 where the Feller condition fails badly."""
         self.degeneracy = min(max((abs(self.process.rho) - 0.8) / 0.1, 0.0), 1.0) if self.process.xi > 0 else 0.0
-        """0 up to |rho| = 0.8, and 1 from 0.9. Diffusion then runs mostly along one slanting line, and hardly smooths
-        across it: a kink in the spot is one in the variance too, and cells in both make most of the error."""
-        self.variance_emphasis = 0.0 if contract.has_right_to_stop else self.degeneracy
-        """How far work is moved from time steps to cells in the variance. With a right to stop none is: the mesh in
-        the variance is nested, and a free boundary needs all its steps."""
+        """0 up to |rho| = 0.8, and 1 from 0.9. Diffusion then runs mostly along the lines on which x − rho·v/xi is
+        constant, and hardly smooths across them: a kink in the spot is one in the variance too."""
         self.scale = min(self.deviation, 1.5)
         """The distance in x that a mesh must resolve. Differences converge only once a cell is narrow in the log."""
 
@@ -54,6 +53,20 @@ class Problem(GridProblem[HasSquareRootVariance]):
         """The speed of the forward in x, from this time to the next date."""
         rate, dividend_yield = self.model.forward_rates(time)
         return rate - dividend_yield
+
+    @cached_property
+    def ridge_drift(self) -> float:
+        """The speed in x, less the forward's, at which nodes best follow a kink near |rho| = 1.
+
+        While the variance lingers near 0, x − rho·v/xi drifts by −rho·kappa·theta/xi and hardly diffuses, so a kink
+        travels as a sharp ridge. That fades as the Feller condition comes to hold, or as the ridge travels far.
+        """
+        process = self.process
+        if not (self.degeneracy and (inflow := process.kappa * process.theta)):
+            return 0.0
+        speed = inflow / process.xi
+        fading = max(1.0, 2 * speed / process.xi, speed * self.expiry / (_RIDGE_DEVIATIONS * self.deviation))
+        return -self.degeneracy * process.rho * speed / fading / fading
 
     def forward(self, times: Array, paid_by: Values) -> Array:
         """The x of the forward at some times, after the dividends up to `paid_by`. It only places nodes."""

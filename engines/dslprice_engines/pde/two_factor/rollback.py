@@ -42,7 +42,8 @@ class ValueFunction:
         self.scheme = scheme
         self.boundary = BoundaryConditions(nodes, lambda regime, spots: earlier[regime].at(spots.ravel()))
         self.tie = _TIE * problem.model.S
-        self.exercise = EarlyExercise(scheme, self.tie) if self.regime.right else None
+        share = 1.0 if nodes.layout.inherits_kinks else 1 - problem.degeneracy
+        self.exercise = EarlyExercise(scheme, self.tie, share) if self.regime.right else None
         self.steps_taken = 0
         self.spots = nodes.spots_at(0)
         self.values = np.ascontiguousarray(values)

@@ -2,7 +2,7 @@
 
 There is a node on every kink and jump that the period's closing date brings, and an end on every continuous barrier.
 The mesh moves with those barriers. Where nothing holds it still it moves with the forward, which takes the drift out
-of the equation. The widths and weights of its concentrations are empirical.
+of the equation, or near |rho| = 1 with the ridge that a kink leaves. Its concentrations' sizes are empirical.
 """
 
 from __future__ import annotations
@@ -43,6 +43,8 @@ class SpotMesh(NamedTuple):
     """How many of its own deviations the spot's drift takes it past the nodes in the whole life of the contract."""
     has_jumps: bool
     """The obstacle or the flow jumps in the spot."""
+    inherits_kinks: bool
+    """The value keeps a kink of the obstacle or the flow."""
     follows_kinks: bool
     """Inherited kinks or barriers move, and each kink keeps its node."""
     loses_kinks: bool
@@ -107,7 +109,7 @@ class SpotMesher:
                 raise Declined("an `anytime` amount has a narrow step or peak that nodes on a moving level would miss")
             travel = float(np.ptp(np.clip(frame.forward, frame.low, frame.high))) / problem.deviation
             has_jumps = any(kink.jump for kink in lasting[place])
-            meshes.append(SpotMesh(mesh, frame.barriers, frame.speed, travel, has_jumps, follows, loses))
+            meshes.append(SpotMesh(mesh, frame.barriers, frame.speed, travel, has_jumps, any(paths), follows, loses))
         return tuple(meshes)
 
     def kink_paths(self, regime: Regime, mesh: Mesh, barriers: Barriers, times: Array) -> list[list[float]]:
@@ -137,7 +139,8 @@ class SpotMesher:
         if len(paths) == 2 and (paths[1] <= paths[-1]).any():
             raise Declined("the barriers meet before expiry, which leaves no room for a grid between them")
 
-        speed = 0.0 if paths or self._stands_still(regime, times[0], times[-1]) else problem.carry(start)
+        is_held = paths or self._stands_still(regime, times[0], times[-1])
+        speed = 0.0 if is_held else problem.carry(start) + problem.ridge_drift
         shifts = np.mean([path - path[-1] for path in paths.values()], axis=0) if paths else speed * (times - times[-1])
         # Nodes that stand still cover the forward's whole path, and so serve every period.
         forward = forward - shifts if shifts.any() else problem.whole_forward
@@ -166,6 +169,12 @@ class SpotMesher:
         found = [Concentration(start, 0.7 * problem.scale), *self._focus]
         if (length := most - least) > problem.peak_width:
             found.append(Concentration(0.5 * (least + most), length, min(length / problem.peak_width, 12.0)))
+        if problem.degeneracy:  # Paths keep close to one line, from today's point to the x at which it meets v = 0.
+            process = problem.process
+            half = np.clip(-0.5 * process.rho * process.v0 / process.xi, -problem.scale, problem.scale).item()
+            weight = 4 * problem.degeneracy * problem.peakedness
+            found.append(Concentration(start + half, min(max(abs(half), problem.peak_width), problem.scale), weight))
+            found.append(Concentration(start + half, 3 * problem.scale, -weight))  # It cancels the last one's tail.
         if problem.deviation > problem.scale:
             found.append(Concentration(start, problem.deviation, min(problem.deviation / problem.scale - 1, 5.0)))
         return found

@@ -22,10 +22,14 @@ class EarlyExercise:
 
     Their correction after a step is local. At a kink or a jump of the obstacle, where the multiplier is concentrated on
     one node, it would then lag by many steps. So here it is solved along the spot, by policy iteration.
+
+    That takes `share` of the spot's diffusion to act across the boundary. Near |rho| = 1 little does across a smooth
+    one, which diffusion can run along, and to take all of it would leave an error that refining hardly reduces.
     """
 
-    def __init__(self, scheme: CraigSneyd, tie: float) -> None:
+    def __init__(self, scheme: CraigSneyd, tie: float, share: float) -> None:
         """A holder who gains less than `tie` by changing their mind need not."""
+        self._share = share
         self._scheme = scheme
         self._tie = tie
         self.multiplier, least, trial = np.zeros((3, *scheme.work.change.shape))
@@ -36,7 +40,7 @@ class EarlyExercise:
     def apply(self, values: Array, obstacle: Array, spot: SpotTerms, span: float, damped: bool) -> None:
         """Correct the values after a step of length `span`, and renew the multiplier."""
         problem = self._problem
-        implicit = span if damped else 0.5 * span
+        implicit = self._share * (span if damped else 0.5 * span)
         # With the drift taken upwind the matrix is monotone, and policy iteration cannot cycle.
         upwind = spot._replace(drift=spot.drift + np.abs(spot.drift))
         np.multiply(self.multiplier, span, out=problem.previous)

@@ -260,9 +260,27 @@ def test_the_bound_counts_a_kink_that_no_variance_smooths():
             "digital call E=103.83 cash=100 T=0.35589",
             "r=0.078, v0=0.0179, kappa=1.4731, theta=0.0327, xi=0.41, rho=0.99",
         ),
+        ("digital call E=92.64 cash=100 T=1.017", "r=0.074, v0=0.0184, kappa=0.921, theta=0.0485, xi=0.469, rho=0.95"),
+        ("call E=108.35 T=0.2339", "r=0.0772, v0=0.0264, kappa=1.1721, theta=0.0883, xi=0.768, rho=-0.99"),
     ],
 )
-def test_the_bound_holds_near_perfect_correlation_where_errors_in_spot_and_variance_cancel(words, market):
+def test_the_tolerance_is_met_near_perfect_correlation(words, market):
     text = f"{words} on Heston(S=100, {market})"
     true = priced(text, "fourier")
     assert_agree(priced(text), true.price, true.error)
+
+
+def test_the_bound_holds_beside_a_stopping_boundary_that_diffusion_runs_along():
+    """The true value is by `benchmarks.audit.correlation.bermudan_put`, extrapolated in its dates and variances."""
+    market = "Heston(S=92.65, r=0.046, v0=0.0191, kappa=2.3615, theta=0.0242, xi=0.656, rho=-0.95) T=1.0049"
+    found = priced(f"american put E=99.13 on {market}")
+    assert_agree(found, 6.5022, 1e-4, spot=92.65)
+    assert found.price == pytest.approx(6.5022, abs=5e-4)
+
+
+def test_a_tolerance_out_of_reach_gives_no_wider_bound_than_the_default(monkeypatch):
+    text = f"digital call K=100 cash=100 on {WILD}"
+    usual = priced(text)
+    n, nv, m = usual.details.values()
+    monkeypatch.setattr("dslprice_engines.pde.two_factor.pricing._WORK_LIMIT", m * (n * nv + 5000))
+    assert priced(text, tol=1e-7).error <= usual.error
