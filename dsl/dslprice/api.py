@@ -11,6 +11,7 @@ from typing import Any
 
 from dslprice.arrays.report import ArrayReport
 from dslprice.inputs.fitter import Fitter
+from dslprice.inputs.histories import Histories
 from dslprice.inputs.reading import SUFFIXES, book_reader, read_input
 from dslprice.language.diagnostics import InputError
 from dslprice.language.files import refused
@@ -239,6 +240,7 @@ def _scope(
     names: Mapping[str, Any] | None, today: datetime.date | str | None, calendar: str | None, fitter: Fitter
 ) -> Scope:
     scope = Scope({name: from_python(value) for name, value in (names or {}).items()}, fitter=fitter)
+    scope.read_history = Histories(fitter.decimal, fitter.dates)
     if isinstance(today, datetime.date):
         scope.today = from_python(today)
     elif today is not None:

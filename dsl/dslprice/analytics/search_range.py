@@ -53,7 +53,9 @@ def search_range(trade: Trade, unknown: Unknown) -> SearchRange:
     if unknown.in_model and (plausible := trade.model.plausible_values(parameter.name)):
         return SearchRange(plausible)
     if unknown.is_time:
-        return SearchRange(_TIMES, _doublings(_TIMES[-1], limits.YEARS))
+        age = 0.0 if unknown.in_model else trade.age
+        times = _rising(*(time for time in _TIMES if time < age), *(age + time for time in _TIMES))
+        return SearchRange(times, _doublings(times[-1], limits.YEARS))
     if math.isfinite(span := parameter.maximum - parameter.minimum):
         return SearchRange(tuple(parameter.minimum + span * k / 10 for k in range(11)))
     if unknown.position:  # A quote acts for no longer than its maturity.

@@ -11,6 +11,7 @@ import attrs
 
 from dslprice.arrays.bindings import Bindings
 from dslprice.inputs.fitter import Fitter
+from dslprice.inputs.histories import Histories
 from dslprice.language.diagnostics import Diagnostic, InputError, suggestion
 from dslprice.language.files import refused
 from dslprice.language.parsed import ParsedInput
@@ -44,6 +45,7 @@ class Template:
         self.registry = registry
         self.today = datetime.date.today()
         self._fitter = Fitter(registry)
+        self._histories = Histories()
         self._parse = cache(parse_statement)
         self.statements: list[tuple[str, Node]] = []
         for offset, statement, _ in Source(text, FILE).statements():
@@ -57,7 +59,7 @@ class Template:
         return {name for _, node in self.statements for name in names_in(node)}
 
     def scope(self, names: dict[str, Any]) -> Scope:
-        return Scope(dict(names), today=self.today, fitter=self._fitter)
+        return Scope(dict(names), today=self.today, fitter=self._fitter, read_history=self._histories)
 
     def trade(self, bindings: Bindings, row: int) -> Trade | str:
         """The trade of one row, or what is wrong with it."""

@@ -63,7 +63,7 @@ def _lookback(draft: Draft, values: Mapping[str, Any]) -> None:
         draft.underlying = Path(kind, draft.dates(values["fixings"], "fixings"), so_far=extreme or draft.spot)
         return
     draft.underlying = path = Path(kind, so_far=extreme)
-    if extreme is not None and (draft.spot > extreme if is_maximum else draft.spot < extreme):
+    if extreme is not None and (draft.spot_today > extreme if is_maximum else draft.spot_today < extreme):
         draft.notes.append(f"the spot is past extreme={extreme:.12g}, so it is now the {path.kind}")
 
 

@@ -16,8 +16,8 @@ LARGEST_SHARE = 2.0
 
 def doubt_share(name: str, level: float, draft: Draft) -> None:
     """Term sheets quote strikes and barriers as 90% of the spot, but here 90% is the number 0.9."""
-    if 0.3 <= level <= LARGEST_SHARE and draft.spot >= 20 * level:
-        meant = f"for {100 * level:.6g}% of the spot, write {name}={level * draft.spot:.12g}"
+    if 0.3 <= level <= LARGEST_SHARE and draft.spot_today >= 20 * level:
+        meant = f"for {100 * level:.6g}% of the spot, write {name}={level * draft.spot_today:.12g}"
         draft.notes.append(f"{name}={level:.6g} is an amount, far below the spot; {meant}")
 
 

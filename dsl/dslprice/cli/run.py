@@ -20,6 +20,7 @@ from dslprice.cli.exit_codes import ALL_PRICED, BAD_INPUT
 from dslprice.cli.invocation import Invocation
 from dslprice.cli.progress import progress_bar
 from dslprice.inputs.fitter import Fitter, calibrate_here
+from dslprice.inputs.histories import Histories
 from dslprice.inputs.reading import read_contracts, read_input
 from dslprice.language.blocks import examples_of
 from dslprice.language.diagnostics import printable
@@ -60,6 +61,7 @@ def _read(run: Invocation) -> ParsedInput:
     """Every file and text. They share one scope, so that a file of definitions can come before a book."""
     calibrate = _check_quotes if run.mode == "check" else _calibrate
     scope = Scope(today=run.today, fitter=Fitter(run.registry, run.decimal, run.dates, run.values, calibrate))
+    scope.read_history = Histories(run.decimal, run.dates)
     whole = ParsedInput()
     inputs = [
         read_input(path, run.registry, scope, decimal=run.decimal, dates=run.dates, values=run.values)

@@ -21,10 +21,25 @@ from attrs import frozen
 #   surface   a float; a `Surface`, which is an expression in S and t; or a `SurfaceTable`
 #   flag      a bool
 #   text      one of the parameter's `choices`
+#   date      a `datetime.date`
+#   history   a tuple of (date, spot) pairs, by rising date
 ParameterType = Literal[
-    "number", "time", "count", "schedule", "dates", "weights", "amounts", "curve", "surface", "flag", "text"
+    "number",
+    "time",
+    "count",
+    "schedule",
+    "dates",
+    "weights",
+    "amounts",
+    "curve",
+    "surface",
+    "flag",
+    "text",
+    "date",
+    "history",
 ]
 
+DAYS_A_YEAR = 365
 SAME_TIME = 1e-12
 """Times closer than this share of the expiry are one date: `1/12` and the first of `12 dates` must coincide."""
 

@@ -11,7 +11,7 @@ from attrs import define, field
 from dslprice.analytics.fitting.quotes import MarketQuotes
 from dslprice.inputs.reading import book_reader
 from dslprice.language.diagnostics import InputError
-from dslprice.language.files import read_bytes
+from dslprice.language.files import read_bytes, version_of
 from dslprice.language.semantics.fits import Fit, FitError, FitRequest
 from dslprice.language.semantics.scope import Scope
 from dslprice.registry.loading import Registry
@@ -43,7 +43,7 @@ class Fitter:
 
     def __call__(self, request: FitRequest, scope: Scope) -> Fit:
         """Raises `FitError`."""
-        key = (request, scope.today, _version(request.file))
+        key = (request, scope.today, version_of(request.file))
         if key not in self._answers:
             try:
                 self._answers[key] = self.calibrate(request, self._quotes(request.file, scope), self.registry)
@@ -64,11 +64,3 @@ class Fitter:
         if self.source is not None:
             return books.quotes((frame_table if hasattr(self.source, "itertuples") else records_table)(self.source))
         return books.quotes(books.table(read_bytes(os.path.abspath(path)), path))
-
-
-def _version(path: str) -> tuple[int, int] | None:
-    try:
-        status = os.stat(path)
-    except (OSError, ValueError):
-        return None
-    return status.st_mtime_ns, status.st_size

@@ -65,6 +65,20 @@ def read_bytes(path: str) -> bytes:
         raise refused(file, f"this file cannot be read: {getattr(error, 'strerror', None) or error}") from None
 
 
+def beside(file: str, name: str) -> str:
+    """The path of a file that another names: relative to that one's folder, or to the working one if it has none."""
+    return os.path.join(os.path.dirname(file), os.path.expanduser(name))
+
+
+def version_of(path: str) -> tuple[int, int] | None:
+    """What changes when a file does; `None` if there is no such file."""
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return None
+    return status.st_mtime_ns, status.st_size
+
+
 def decode(data: bytes, file: str) -> tuple[str, list[str]]:
     """The text, and a note if its encoding had to be assumed."""
     for magic, what in _NOT_TEXT.items():

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from dslprice.language import limits
 from dslprice.language.diagnostics import InputError
-from dslprice.language.files import decode, read_bytes
+from dslprice.language.files import beside, decode, read_bytes
 from dslprice.language.syntax.tree import Atom, Mistake
 
 
@@ -27,7 +27,7 @@ class Includes:
     @contextmanager
     def opened(self, name: Atom) -> Iterator[tuple[str, str]]:
         """The text and the path of a file that is named relative to the one being read. Raises `Mistake`."""
-        path = os.path.join(os.path.dirname(self._open[-1]), name.text)
+        path = beside(self._open[-1], name.text)
         if self._count == limits.INCLUDED_FILES:
             raise Mistake(name, f"this passes the limit of {limits.INCLUDED_FILES} included files")
         self._count += 1

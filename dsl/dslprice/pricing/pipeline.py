@@ -172,6 +172,8 @@ class _Case:
 def notes_on(trade: Trade, settled: tuple[str, ...] = ()) -> tuple[str, ...]:
     """The notes that come before any engine's: the trade's own, those on what today settles, and the date."""
     dated = () if trade.today is None else (f"dates are counted from today, {trade.today}",)
+    if dated and trade.age:
+        dated = (f"today is {trade.today}; the trade's own times count from its issue",)
     return (*trade.notes, *settled, *dated)
 
 

@@ -53,6 +53,11 @@ class Draft:
     kept: dict[str, float] = field(factory=dict)
     """The contract's kept values by name, those that never change among them."""
 
+    @property
+    def spot_today(self) -> float:
+        """Today's spot, for remarks. On a trade under way, `spot` is the one at issue."""
+        return self.spot if self.model is None else self.model.S
+
     def dates(self, schedule: int | tuple[float, ...], parameter: str, start: float = 0.0) -> tuple[float, ...]:
         """A schedule as times within the contract's life. A count gives the ends of equal steps from `start`."""
         if self.expiry == float("inf"):

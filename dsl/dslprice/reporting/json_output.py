@@ -40,7 +40,12 @@ def trade_fields(trade: Trade) -> dict[str, Any]:
     """The fields that say which trade a result is for."""
     place = trade.place
     fields = {"name": trade.name, "file": place and place.file, "line": place and place.line, "contract": str(trade)}
-    extras = {"today": trade.today, "sweep": dict(trade.sweep), "columns": dict(trade.columns)}
+    extras = {
+        "today": trade.today,
+        "sweep": dict(trade.sweep),
+        "columns": dict(trade.columns),
+        "kept": dict(trade.kept),
+    }
     return fields | {key: plain(value) for key, value in extras.items() if value}
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from dslprice.analytics.totals import NetGreeks, Total
 from dslprice.language.blocks import examples_of
+from dslprice.language.semantics.calendars import WEEKENDS
 from dslprice.language.semantics.trade import Trade
 from dslprice.language.semantics.values import write_value
 from dslprice.registry.estimate import GREEKS
@@ -71,8 +72,8 @@ def _results(report: Report) -> Sheet:
 
 
 def _terms(trade: Trade) -> dict[str, Any]:
-    """A trade from a text as the cells of a book, so that its row can be read again. One left unsolved has none."""
-    if trade.unknown is not None:
+    """A trade from a text as the cells of a book, so that its row can be read again. None can hold `?` or holidays."""
+    if trade.unknown is not None or (trade.calendar and trade.calendar.market != WEEKENDS):
         return {}
     values = {name: value for name, value in (*trade.arguments, *trade.market.items()) if value not in ((), None)}
     cells = {name: value if type(value) in (float, int, str) else write_value(value) for name, value in values.items()}

@@ -112,7 +112,9 @@ def _value(expr: Expr, state: State) -> Values:
     if type(expr) is Path:
         return state.paths[expr]
     if type(expr) is Kept:
-        return state.kept.get(expr, state.model.S if expr.value is None else expr.value)
+        if expr in state.kept:
+            return state.kept[expr]
+        return state.model.S if expr.value is None else expr.value
     raise TypeError(f"not an expression: {expr!r}")
 
 

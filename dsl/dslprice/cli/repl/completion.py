@@ -21,6 +21,7 @@ from dslprice.language.semantics.clause_syntax import PATHS
 from dslprice.language.semantics.constants import FUNCTIONS
 from dslprice.language.semantics.lookup import EXPIRY, POSITION, PRICE
 from dslprice.language.semantics.scope import NamedModel
+from dslprice.language.semantics.seasoning import HISTORY, SEASONING
 from dslprice.language.semantics.words import library_contract, library_names
 from dslprice.language.syntax.source import Source
 from dslprice.models.model import SPOT
@@ -87,7 +88,7 @@ class LanguageCompleter(Completer):
         if (owner := _open_call(text)) is not None:
             named = self.session.scope.names.get(owner[0])
             model = named.model if isinstance(named, NamedModel) else self.session.registry.models.get(owner[0].lower())
-            return _parameters(model.parameters, owner[1]) if model else self._values()
+            return _parameters([*model.parameters, HISTORY], owner[1]) if model else self._values()
         if re.fullmatch(r"(?i)\s*calendar\s+", text) and "calendar" not in self.session.scope.definitions:
             return _bare(markets())
         if re.match(r"(?i)\s*(let|today|contract)\b", text):
@@ -114,7 +115,7 @@ class LanguageCompleter(Completer):
         if owners:
             expiry = [EXPIRY] if all(getattr(owner, "takes_expiry", True) for owner in owners) else []
             own = [parameter for owner in owners for parameter in getattr(owner, "parameters", ())]
-            yield from _parameters([*own, *expiry, SPOT, PRICE, *POSITION], re.sub(r"\([^()]*\)", "", text))
+            yield from _parameters([*own, *expiry, SPOT, PRICE, *POSITION, *SEASONING], re.sub(r"\([^()]*\)", "", text))
             yield ("using", "choose the engines") if has_model else ("on", "the model follows")
 
     def _models(self) -> Iterator[Offer]:

@@ -10,6 +10,7 @@ from dslprice.contracts.parameters import Parameter
 from dslprice.language import library
 from dslprice.language.diagnostics import suggestion
 from dslprice.language.semantics.lookup import EXPIRY, POSITION, PRICE, by_spelling
+from dslprice.language.semantics.seasoning import SEASONING
 from dslprice.language.semantics.words import library_names
 from dslprice.prose import listed
 from dslprice.reporting.summary.layout import Block, Line
@@ -80,6 +81,8 @@ _TYPES = {
     "amounts": "[time: amount]",
     "curve": "a number, or [maturity: quote]",
     "surface": "a number, an expression in S and t, or a table by time and spot",
+    "date": "a date; by default today",
+    "history": "[DATE: spot], or a CSV file's name; it may stand in the model",
     "flag": "true or false",
 }
 
@@ -146,7 +149,7 @@ def _sections(topic: str, session: Session) -> Iterator[list[Line]]:
         yield [Line(getattr(scope.definitions[name], "text", name))]
     if topic in scope.names:
         yield [Line(f"let {topic} = {written(scope.names[topic])}")]
-    owners = [("any trade", (EXPIRY, PRICE, *POSITION)), *((w.name, w.parameters) for w in words.values())]
+    owners = [("any trade", (EXPIRY, PRICE, *POSITION, *SEASONING)), *((w.name, w.parameters) for w in words.values())]
     owners += [(m.name, m.parameters) for m in registry.models.values()]
     owners += [(e.name, e.settings) for e in registry.engines.values()]
     meanings: dict[Parameter, list[str]] = {}

@@ -14,6 +14,7 @@ from dslprice.cli.invocation import Invocation, Pricer
 from dslprice.cli.repl.transcript import good_statements
 from dslprice.contracts.notation import write_number
 from dslprice.inputs.fitter import Calibrator, Fitter, calibrate_here
+from dslprice.inputs.histories import Histories
 from dslprice.inputs.reading import read_input
 from dslprice.language.blocks import examples_of
 from dslprice.language.diagnostics import Diagnostic, InputError
@@ -56,6 +57,7 @@ class Session:
 
     def reset(self) -> None:
         self.scope = Scope(today=self.run.today, keeps_earlier=True, fitter=self._fitter)
+        self.scope.read_history = Histories(self.run.decimal, self.run.dates)
         self.statements: list[str] = []
         self.last: list[Trade] = []
         """The trades of the last input that had any."""
@@ -98,7 +100,7 @@ class Session:
         if not newer:
             return self.last
         scope = Scope.of(last.before | newer, pinned=frozenset(newer))
-        parsed = last.read_in(attrs.evolve(scope, fitter=self._fitter))
+        parsed = last.read_in(attrs.evolve(scope, fitter=self._fitter, read_history=self.scope.read_history))
         if not parsed.trades:
             raise InputError(parsed.diagnostics)
         terminal.say_diagnostics(parsed.diagnostics)

@@ -89,6 +89,8 @@ class _BlockReader:
             is_plain &= reading.holds != _Cell.ODD
         for index, _ in (*plan.inapplicable, *plan.unused):
             is_plain &= ~self._filled(index)[rows]
+        if self.columns.seasoning:
+            is_plain &= [self.reader.under_way.is_absent(self.table.row(row)) for row in rows.tolist()]
         keys = [is_plain, *(reading.holds for reading in readings)]
         keys += (self._filled(index)[rows] for index in self.columns.doubts)
         for alike in whole_columns.groups(keys, len(rows)):

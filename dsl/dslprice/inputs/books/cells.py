@@ -68,11 +68,11 @@ class Cells:
             raise ParameterError(f"the list for {parameter.name} is empty", parameter.name, "give at least one value")
         return [convert(point, parameter, self._scope) for point in value]
 
-    def date(self, cell: Any) -> datetime.date | None:
-        """The date in a cell that gives today; `None` if it is empty. Raises `ParameterError`."""
+    def date(self, cell: Any, name: str = "today") -> datetime.date | None:
+        """The date in a cell that must hold one; `None` if it is empty. Raises `ParameterError`."""
         value = self._value(cell, "time")
         if value is not None and not isinstance(value, datetime.date):
-            raise ParameterError(f"today takes a date, not {quoted(cell)}", None, "write YYYY-MM-DD")
+            raise ParameterError(f"{name} takes a date, not {quoted(cell)}", None, "write YYYY-MM-DD")
         return value
 
     def moment(self, cell: Any) -> datetime.datetime | None:

@@ -46,7 +46,7 @@ class RowScope(Scope):
         self.term = now, expiry
 
     def years_to(self, date: datetime.date, parameter: str | None = None) -> float:
-        if self.term is None or date != self.term[1].date():
+        if self.term is None or self.issued or date != self.term[1].date():
             return super().years_to(date, parameter)
         self.dates_read += 1
         return _elapsed(*self.term) / _YEAR

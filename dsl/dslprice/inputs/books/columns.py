@@ -30,6 +30,8 @@ class Columns:
     fields: dict[str, int] = field(factory=dict)
     parameters: dict[int, str] = field(factory=dict)
     """The name or alias of each one's parameter."""
+    seasoning: dict[str, int] = field(factory=dict)
+    """`issued` and `history`, where no contract has taken the name. They pass through too."""
     optional: set[int] = field(factory=set)
     """Those of the `parameters` that only pass through where a row does not take them, or its named model has them."""
     brought: dict[int, str] = field(factory=dict)

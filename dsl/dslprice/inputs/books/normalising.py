@@ -37,6 +37,8 @@ from dslprice.inputs.books.table import (
 from dslprice.inputs.books.words import possible_words, read_words, takes_words
 from dslprice.language.diagnostics import Diagnostic, InputError, Place, suggestion
 from dslprice.language.files import refused
+from dslprice.language.semantics.lookup import by_spelling
+from dslprice.language.semantics.seasoning import SEASONING
 
 _GREEKS = frozenset({"theta", "rho"})
 """The Greeks that are also parameters of models."""
@@ -80,6 +82,8 @@ class _Normaliser:
         self.brought = self.vocabulary.brought_by(self._models(values))
         set_words = self._read_values(values)
         rest = self._read_own_names()
+        named = {key_of(columns.headings[index]): index for index in rest}
+        columns.seasoning = {p.name: named[p.name] for p in SEASONING if p.name in named} | columns.seasoning
         symbols = next((index for index in rest if self._holds_symbols(index)), None)
         read_words(table, columns, self.vocabulary, rest, set_words, symbols)
         if not (columns.words or self.of_quotes):
@@ -126,6 +130,8 @@ class _Normaliser:
                 if vocabulary.first_name(key) in self.given:
                     raise refused(table.file, f"{quoted(name)} is set twice, under two names", "keep one of them")
                 self._take(index, key)
+            elif key in by_spelling(SEASONING):
+                columns.seasoning[key] = index
             elif takes_words(name):
                 words.append(index)
             else:

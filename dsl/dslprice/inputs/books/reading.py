@@ -23,6 +23,15 @@ from dslprice.language.semantics.scope import Scope
 from dslprice.registry.loading import Registry
 
 
+def table_in(data: bytes, file: str, vocabulary: Vocabulary) -> Table:
+    """The table in a workbook or in delimited text, from the row that the vocabulary takes for its header."""
+    if data.startswith(ZIP_MARK):
+        from dslprice.inputs.books.workbook import workbook_table
+
+        return workbook_table(data, file, vocabulary)
+    return delimited_table(decode(data, file)[0], file, vocabulary)
+
+
 class BookReader:
     """Reads books in one scope.
 
@@ -63,11 +72,7 @@ class BookReader:
 
     def table(self, data: bytes, file: str) -> Table:
         """The table in a workbook or in delimited text. Raises `InputError`."""
-        if data.startswith(ZIP_MARK):
-            from dslprice.inputs.books.workbook import workbook_table
-
-            return workbook_table(data, file, self._vocabulary)
-        return delimited_table(decode(data, file)[0], file, self._vocabulary)
+        return table_in(data, file, self._vocabulary)
 
     def quotes(self, table: Table) -> MarketQuotes:
         """The table as quotes to fit a model to. Of the values set, they take words and today. Raises `InputError`."""

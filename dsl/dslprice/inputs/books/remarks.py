@@ -66,6 +66,8 @@ def _roles(columns: Columns) -> dict[int | None, list[str]]:
     """What is read from each of the book's own columns."""
     read = dict.fromkeys(columns.words, "words") | dict.fromkeys(columns.styles, "the exercise style")
     read |= {index: name for name, index in (columns.fields | columns.quote).items()}
+    if "issued" in columns.seasoning and ("history" in columns.seasoning or "model" in columns.fields):
+        read |= {i: "issued (beside a history)" if name == "issued" else name for name, i in columns.seasoning.items()}
     for index, key in columns.parameters.items():
         meaning = meaning_of(columns.headings[index])
         unit = f" in {meaning.unit.name}" if meaning and meaning.unit else ""

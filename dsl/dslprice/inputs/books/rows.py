@@ -18,12 +18,14 @@ from dslprice.inputs.books.labels import Labels
 from dslprice.inputs.books.plans import BadCell, Plan, make_plan
 from dslprice.inputs.books.quotes import read_quote
 from dslprice.inputs.books.table import Table, is_blank, tidy
+from dslprice.inputs.books.under_way import UnderWay
 from dslprice.language import limits
 from dslprice.language.diagnostics import InputError
 from dslprice.language.reader import read_engines
 from dslprice.language.semantics.lookup import EXPIRY, POSITION
 from dslprice.language.semantics.placeholders import holds_unknown
 from dslprice.language.semantics.scope import Scope
+from dslprice.language.semantics.seasoning import ISSUED
 from dslprice.language.semantics.trade import EngineChoice, Trade
 from dslprice.language.semantics.trade_builder import TradeBuilder
 from dslprice.models.model import SPOT
@@ -65,6 +67,7 @@ class RowReader:
         valued = [*columns.parameters, *columns.quote.values(), *columns.present("today")]
         self.cells = Cells(table, valued, self.scope, spelling)
         self.clock = Clock(table, columns, self.cells, self.scope)
+        self.under_way = UnderWay(table.file, columns, self.cells, self.scope)
         self.labels = Labels(table, columns)
         self.kind_columns = columns.words + columns.styles + columns.present("model")
         self._plans: dict[tuple[Any, ...], Plan | BadCell] = {}
@@ -139,10 +142,12 @@ class RowReader:
     def plan_for(self, cells: Sequence[Any]) -> Plan:
         """The plan for the row's kind, made once. The clock is set for the row. Raises `BadCell`."""
         self.clock.set_for(cells)
-        key = (self.scope.today, self.scope.term, *[str(cells[index]) for index in self.kind_columns])
+        issued = self.under_way.issued(cells)
+        key = (self.scope.today, self.scope.term, issued, *[str(cells[index]) for index in self.kind_columns])
         if (plan := self._plans.get(key)) is None:
             try:
-                plan = make_plan(cells, self.columns, self.registry, self.scope)
+                with self.scope.counting_from(issued):
+                    plan = make_plan(cells, self.columns, self.registry, self.scope)
             except BadCell as bad:
                 plan = bad
             self._plans[key] = plan
@@ -156,9 +161,15 @@ class RowReader:
         for index, mistake in plan.inapplicable:
             if not is_blank(cells[index]):
                 mistakes.append(mistake)
+        values.own.update(self.under_way.values(cells, cautions))
+        issued = values.own.get(ISSUED.name)
         for index, parameter, in_model in plan.slots:
             try:
-                value = self.cells.value_for(cells[index], parameter)
+                if issued and not in_model:
+                    with self.scope.counting_from(issued):
+                        value = self.cells.value_for(cells[index], parameter)
+                else:
+                    value = self.cells.value_for(cells[index], parameter)
             except ParameterError as error:
                 mistakes.append(BadCell(index, error.message, error.hint))
                 continue

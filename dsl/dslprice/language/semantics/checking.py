@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+import datetime
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -20,6 +20,7 @@ from dslprice.language.semantics.fits import Fit
 from dslprice.language.semantics.formulas import formula_or_value
 from dslprice.language.semantics.lookup import by_spelling, find_model, unknown_parameter
 from dslprice.language.semantics.scope import Broken, NamedModel, Scope
+from dslprice.language.semantics.seasoning import HISTORY, ISSUED, issue_date, spots_of, with_file_read
 from dslprice.language.semantics.sweeps import MISTAKES_A_SWEEP, Given, ModelSweep, Sweep, distinct
 from dslprice.language.semantics.trade import MODEL, EngineChoice
 from dslprice.language.semantics.trade_builder import TradeBuilder
@@ -122,7 +123,7 @@ class Checker:
         """The model on the right of a `let`."""
         if (model := self._model(node)) is None:
             raise Mistakes([])
-        arguments = self._arguments_of(node, model.parameters, model.name)
+        arguments = self._arguments_of(node, model.parameters, model.name, also=(HISTORY,))
         for entry in arguments if node.fitted_to is None else ():
             self._converted(*entry, in_model=True)
         written, fit = self._fitted(node, model, self._kept(node, arguments), name)
@@ -134,10 +135,10 @@ class Checker:
         """The model's values after any fit that it asks for, and the fit that they come from. It may get a `name`."""
         if node.fitted_to is None:
             return written, named.fit if isinstance(named := self._named(node), NamedModel) else None
-        given = [self._converted(*entry, in_model=True) for entry in written]
+        given = [self._converted(*entry, in_model=True) for entry in written if entry.parameter is not HISTORY]
         if self.mistakes:
             raise Mistakes([])
-        fit = fit_of(node, node.fitted_to, model, given, self.scope, os.path.dirname(self.file))
+        fit = fit_of(node, node.fitted_to, model, given, self.scope, self.file)
         fit = attrs.evolve(fit, name=name or node.name.text)
         self.fits += [] if fit in self.fits else [fit]
         found = [_Written(p, node, fit.parameters[p.name]) for p in model.parameters if p.name in fit.parameters]
@@ -170,22 +171,41 @@ class Checker:
     def _given(self, node: TradeNode) -> tuple[TradeBuilder, list[Given], Fit | None]:
         """The builder, every value in the order written, and any fit. Raises if anything so far is wrong."""
         model = self._model(node.model)
-        builder = self._builder(node.words, model)
+        issued = self._issued(node)
+        with self.scope.counting_from(issued):
+            builder = self._builder(node.words, model)
         if builder is None:
             if model is not None and node.model.items:
                 self.named_model(node.model)
             raise Mistakes([])
         misplaced = partial(builder.misplaced, inside_model=True)
         written = self._kept(node.model, self._arguments(node.model.items or (), builder.in_model, misplaced))
-        own = self._arguments(node.arguments, builder.on_trade, partial(builder.misplaced, inside_model=False))
+        with self.scope.counting_from(issued):
+            own = self._arguments(node.arguments, builder.on_trade, partial(builder.misplaced, inside_model=False))
         written, fit = self._fitted(node.model, builder.model, written)
         if any(entry.parameter.name == "S" for entry in own):  # A spot on the trade overrides the model's.
             written = [entry for entry in written if entry.parameter.name != builder.model.spot_name]
         given = [self._converted(*entry, in_model=True) for entry in written]
-        given += [self._converted(*entry, in_model=False) for entry in own]
+        with self.scope.counting_from(issued):
+            given += [self._converted(*entry, in_model=False) for entry in own]
         if not all(g.values for g in given) or any(type(mistake) is not _PointMistake for mistake in self.mistakes):
             raise Mistakes([])
         return builder, sorted(given, key=lambda g: g.node.start), fit
+
+    def _issued(self, node: TradeNode) -> datetime.date | None:
+        """The day from which the trade's own dates count, unless `issued` is a word's parameter. Raises `Mistake`."""
+        if (argument := next((a for a in node.arguments if a.key.text.lower() == ISSUED.name), None)) is None:
+            return None
+        try:
+            words = [find_word(atom.text, self.registry, self.scope) for atom in node.words]
+        except ParameterError:
+            return None  # It is reported with the other words.
+        if any(ISSUED.name in by_spelling(word.parameters) for word in words):
+            return None
+        try:
+            return issue_date(value_of(argument.value, self.scope), self.scope)
+        except ParameterError as error:
+            raise Mistake(argument, error.message, error.hint) from None
 
     def _model(self, node: Call) -> type[Model] | None:
         name, named = node.name, self._named(node)
@@ -222,8 +242,10 @@ class Checker:
             self._builders[key] = builder
         return builder
 
-    def _arguments_of(self, call: Call, known: tuple[Parameter, ...], owner: str) -> list[_Written]:
-        table = by_spelling(known)
+    def _arguments_of(
+        self, call: Call, known: tuple[Parameter, ...], owner: str, also: tuple[Parameter, ...] = ()
+    ) -> list[_Written]:
+        table = by_spelling(also) | by_spelling(known)
         unknown = partial(unknown_parameter, owner=owner, known=known)
         return self._arguments(call.items or (), lambda key: table.get(key.lower()), unknown)
 
@@ -254,6 +276,11 @@ class Checker:
 
     def _value(self, node: Node, parameter: Parameter) -> Any:
         """An argument's value. Where text or a flag belongs, a bare name stands for itself."""
+        if parameter is HISTORY:
+            try:
+                return spots_of(with_file_read(value_of(node, self.scope), self.scope, self.file))
+            except ParameterError as error:
+                raise Mistake(node, error.message, error.hint) from None
         if parameter.type == "surface":
             return formula_or_value(node, self.scope)
         try:

@@ -17,7 +17,7 @@ from dslprice.contracts.parameters import ParameterError, time_resolution
 from dslprice.language import limits
 from dslprice.language.diagnostics import suggestion
 from dslprice.language.semantics.scope import Broken, Scope
-from dslprice.language.semantics.values import TIME_UNITS, Periodic, Years, described
+from dslprice.language.semantics.values import TIME_UNITS, FromToday, Periodic, Years, described
 from dslprice.language.syntax.tree import Atom, Call, Mistake, Node, Operation
 from dslprice.models.black import normal_cdf
 
@@ -144,11 +144,12 @@ def _date(atom: Atom) -> datetime.date:
 def scalar_of(node: Node, scope: Scope) -> float:
     """The value of a constant that must be one number. A date gives the years to it. Raises `Mistake`."""
     value = value_of(node, scope)
-    if isinstance(value, datetime.date):
-        try:
-            return Years(scope.years_to(value))
-        except ParameterError as error:
-            raise Mistake(node, error.message, error.hint) from None
+    try:
+        if isinstance(value, datetime.date):
+            return (Years if scope.issued else FromToday)(scope.years_to(value))
+        scope.check_origin(value)
+    except ParameterError as error:
+        raise Mistake(node, error.message, error.hint) from None
     if not isinstance(value, float):
         raise Mistake(node, f"a number is expected here, not {described(value)}")
     return value
@@ -178,7 +179,12 @@ def _calculate(node: Node, name: str, function: Callable[..., Any], operands: li
         raise Mistake(node, f"'{name}' has no value at {' and '.join(f'{x:.6g}' for x in operands)}") from None
     if not math.isfinite(result):
         raise Mistake(node, "this number is out of range")
-    return Years(result) if any(timed) and not isinstance(result, bool) else result
+    return _kind_of(operands)(result) if any(timed) and not isinstance(result, bool) else result
+
+
+def _kind_of(operands: list[float]) -> type[float]:
+    """What is made of these numbers is a time if one of them is."""
+    return next((kind for kind in (FromToday, Years) if any(isinstance(x, kind) for x in operands)), float)
 
 
 def _entry(node: Node, scope: Scope) -> float | datetime.date | EllipsisType | tuple[Any, ...]:
@@ -223,9 +229,9 @@ def _range(node: Operation, scope: Scope) -> tuple[float, ...]:
     steps = (last - first) / step + 1e-9
     if not steps < limits.SWEEP_POINTS:
         raise Mistake(node, f"this range has more points than the limit of {limits.SWEEP_POINTS:,}")
-    kind = Years if any(isinstance(end, Years) for end in ends) else float
+    kind = _kind_of(ends)
     digits = 14 - math.floor(math.log10(max(abs(first), abs(last), abs(step))))  # So that 0.1 + 2 × 0.1 is 0.3.
     points = (first + k * step for k in range(int(steps) + 1))
-    if kind is Years or (first.is_integer() and step.is_integer()):
+    if kind is not float or (first.is_integer() and step.is_integer()):
         return tuple(map(kind, points))
     return tuple(round(point, digits) + 0.0 for point in points)

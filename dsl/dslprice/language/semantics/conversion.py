@@ -12,6 +12,7 @@ from dslprice.language import limits
 from dslprice.language.semantics.formulas import surface_of
 from dslprice.language.semantics.placeholders import holds_unknown
 from dslprice.language.semantics.scope import Scope
+from dslprice.language.semantics.seasoning import issue_date, spots_of
 from dslprice.language.semantics.values import DAYS_A_YEAR, Dated, Formula, Periodic, Years, described, is_table
 from dslprice.models.surface_table import Row, SurfaceTable
 from dslprice.models.surfaces import AnySurface
@@ -55,6 +56,10 @@ def convert(value: Any, parameter: Parameter, scope: Scope) -> Any:
         parameter.check(time)
         is_whole_days = isinstance(value, datetime.date) and time == round(time * DAYS_A_YEAR) / DAYS_A_YEAR
         return Dated.of(time, value) if is_whole_days else time
+    if kind == "date":
+        return issue_date(value, scope)
+    if kind == "history":
+        return spots_of(value)
     if kind == "count":
         return _count(value, parameter)
     if kind == "flag":
@@ -81,6 +86,7 @@ def time_of(value: Any, name: str, scope: Scope) -> float:
     """A time or a date as years from today, within the limits."""
     if isinstance(value, datetime.date):
         value = scope.years_to(value, name)
+    scope.check_origin(value, name)
     if not isinstance(value, float):
         raise ParameterError(f"{name} takes a time, not {described(value)}", name)
     if value < 0:

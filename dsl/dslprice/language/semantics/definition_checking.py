@@ -118,7 +118,9 @@ class _Checker:
         default = value_of(node.value, self.scope)
         self._capture(node.value)
         try:
-            convert_known(default, parameter, Scope(today=datetime.date.min) if not self.has_dates else self.scope)
+            # Dates that have passed are right for a trade under way, so they are tried from the eve of the first.
+            first = min((date.toordinal() for date in _dates_in(default)), default=1)
+            convert_known(default, parameter, Scope(today=datetime.date.fromordinal(max(first - 1, 1))))
         except ParameterError as error:
             raise Mistake(node.value, error.message, error.hint) from None
         return attrs.evolve(parameter, required=False, default=default)
@@ -291,7 +293,7 @@ class _Checker:
             value = value_of(node, self.scope)
             if node.kind == "name" and node.text in self.scope.names:
                 self.names[node.text] = value
-            self.has_dates |= _holds_date(value)
+            self.has_dates |= any(_dates_in(value))
         for part in node.operands if isinstance(node, Operation) else getattr(node, "items", None) or ():
             self._capture(part)
 
@@ -307,10 +309,12 @@ def _is_time(node: Node) -> bool:
     return isinstance(node, Atom) and node.text in ("t", "tau", "T")
 
 
-def _holds_date(value: Any) -> bool:
-    if isinstance(value, Periodic):
-        value = (value.start, value.end)
-    return any(map(_holds_date, value)) if isinstance(value, tuple) else isinstance(value, datetime.date)
+def _dates_in(value: Any) -> Iterator[datetime.date]:
+    if isinstance(value, datetime.date):
+        yield value
+    elif isinstance(value, tuple | Periodic):
+        for part in value if isinstance(value, tuple) else (value.start, value.end):
+            yield from _dates_in(part)
 
 
 def _not_allowed(node: Node, allowed: _Dependence) -> Mistake:

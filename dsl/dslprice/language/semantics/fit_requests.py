@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
 
 from dslprice.contracts.parameters import ParameterError
+from dslprice.language.files import beside
 from dslprice.language.semantics.conversion import NUMBER_TYPES
 from dslprice.language.semantics.fits import Fit, FitError, FitRequest
 from dslprice.language.semantics.placeholders import AMOUNT, holds_unknown, unknown_positions
@@ -25,8 +25,8 @@ class FailedFit(Mistake):
     """A fit failed, or a trade needs one that did. The text itself may be right."""
 
 
-def fit_of(node: Call, file: Atom, model: type[Model], given: Sequence[Given], scope: Scope, folder: str) -> Fit:
-    """The scope's fitter's answer. The file's name is relative to `folder`. Raises `Mistake`."""
+def fit_of(node: Call, file: Atom, model: type[Model], given: Sequence[Given], scope: Scope, origin: str) -> Fit:
+    """The scope's fitter's answer. The file's name is relative to the file `origin`. Raises `Mistake`."""
     for each in given:
         _check_value(each)
     values = {each.parameter.name: each.values[0] for each in given}
@@ -39,7 +39,7 @@ def fit_of(node: Call, file: Atom, model: type[Model], given: Sequence[Given], s
         raise Mistake(node, error.message, error.hint) from None
     if scope.fitter is None:
         raise Mistake(file, "a model cannot be fitted here")
-    path = os.path.join(folder, os.path.expanduser(file.text))
+    path = beside(origin, file.text)
     try:
         return scope.fitter(FitRequest(model, tuple(values.items()), path), scope)
     except FitError as error:

@@ -15,6 +15,7 @@ from dslprice.language.semantics.calendars import DAY, is_business_day, modified
 from dslprice.language.semantics.scope import Calendar
 from dslprice.language.semantics.values import DAYS_A_YEAR, TIME_UNITS, Dated, Periodic
 from dslprice.registry.word import Draft
+from dslprice.timeline.history import History, NotKnown
 
 _MONTHS = {"m": 1, "y": 12}
 _WHOLE = 1e-9
@@ -23,12 +24,14 @@ _WHOLE = 1e-9
 
 @define
 class DatedDraft(Draft):
-    """A draft whose schedules may be periodic. Its times count from the day of issue."""
+    """A draft that knows its day of issue, from which its times count, so its schedules may be periodic."""
 
     calendar: Calendar = field(kw_only=True)
-    issued: datetime.date | None = field(default=None, kw_only=True)
-    """`None` is today."""
-    expiry_date: datetime.date | None = field(default=None, kw_only=True)
+    history: History | None = field(default=None, kw_only=True)
+    """Set for a trade under way. `spot` is then the spot at issue, or NaN if the history lacks it."""
+    at_issue: dict[str, float | NotKnown] = field(factory=dict, init=False)
+    """The first values of the kept names that clauses set."""
+    expiry_date: datetime.date | None = field(default=None, init=False)
     """Set if the expiry was written as a date."""
     reads_calendar: bool = field(default=False, init=False)
     """Whether some schedule has depended on the day of issue, or on the holidays."""
@@ -97,7 +100,7 @@ class DatedDraft(Draft):
         if self.expiry * DAYS_A_YEAR >= (datetime.date.max - today).days:
             raise ParameterError(f"this schedule runs past the year {datetime.MAXYEAR}")
         self.reads_calendar = True
-        return self.issued or today, market
+        return self.history.issued if self.history else today, market
 
 
 def date_of(time: object) -> datetime.date | None:

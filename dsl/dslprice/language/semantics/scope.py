@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
@@ -14,7 +15,7 @@ from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.language.diagnostics import Place
 from dslprice.language.semantics.calendars import WEEKENDS
 from dslprice.language.semantics.fits import Fit, FitRequest
-from dslprice.language.semantics.values import DAYS_A_YEAR, write_value
+from dslprice.language.semantics.values import DAYS_A_YEAR, FromToday, Spots, write_value
 from dslprice.language.syntax.tree import ClauseNode
 from dslprice.models.model import Model
 
@@ -28,10 +29,10 @@ _LATEST_NAMES = 20
 # An earlier `today` is no mend for a trade under way: it would price again what has been fixed or paid since.
 _PAST_DATE_HINTS = {
     "T": "give a later date; to price it as it stood on an earlier day, give that day's market and: today YYYY-MM-DD",
-    "fixings": "list only the fixings from today on, and give the earlier ones as average=… with past=…, their number",
-    "start": "leave out start, and give average=… with elapsed=… in years, or with past=… and the fixings left",
+    "fixings": "give issued=… and history=…; or list only the fixings from today on, and give average=… with past=…",
+    "start": "give issued=… and history=…; or leave out start, and give average=… with elapsed=… or past=…",
 }
-_PAST_DATE_HINT = "give only the dates from today on; a contract's average or extreme takes earlier ones as so_far=…"
+_PAST_DATE_HINT = "give issued=… and history=…; or give only the dates from today on, and a path's past as so_far=…"
 
 
 @frozen
@@ -93,6 +94,8 @@ class Definition:
     """Set for each trade, if the definition has dates."""
     is_from_library: bool = field(default=False, eq=False)
     """If so, a trade's canonical form names it and does not spell it out."""
+    issued: datetime.date | None = None
+    """Set for a trade under way."""
 
     def __str__(self) -> str:
         lines = [f"today {self.today}"] if self.today else []
@@ -101,10 +104,10 @@ class Definition:
         return "; ".join([*lines, *(f"let {name} = {write_value(value)}" for name, value in self.names), self.text])
 
     def as_of(self, scope: Scope) -> Definition:
-        """The definition with its dates counted from the scope's today."""
-        if not self.has_dates:
+        """The definition with its dates counted from the scope's today, or from its day of issue."""
+        if not (self.has_dates or scope.issued):
             return self
-        return attrs.evolve(self, today=scope.use_today())
+        return attrs.evolve(self, today=scope.use_today(), issued=scope.issued)
 
 
 @define
@@ -129,14 +132,35 @@ class Scope:
     """What answers `fitted to`. It raises `FitError`."""
     failed_include: str | None = None
     """A file that could not be included. No contract of the library then stands in for one that it might define."""
+    read_history: Callable[[str], Spots] | None = None
+    """What reads a history's file. It raises `ParameterError`."""
+    issued: datetime.date | None = None
+    """While the own values of a trade under way are read, the day from which their dates count in today's place."""
 
     @property
     def calendar(self) -> Calendar:
         return Calendar(self.today, self.market)
 
+    @contextmanager
+    def counting_from(self, issued: datetime.date | None) -> Iterator[None]:
+        """Count dates from a trade's day of issue for a while. `None` is today."""
+        earlier, self.issued = self.issued, None if issued == self.today else issued
+        try:
+            yield
+        finally:
+            self.issued = earlier
+
+    def check_origin(self, value: Any, parameter: str | None = None) -> None:
+        """Raise `ParameterError` if the value was counted from today, and times now count from an earlier day."""
+        if self.issued and isinstance(value, FromToday):
+            message = "this time was worked out from a date and today, but the trade's times count from its issue"
+            raise ParameterError(message, parameter, "name a plain date, or write the sum on the trade itself")
+
     def years_to(self, date: datetime.date, parameter: str | None = None) -> float:
-        """Act/365 from today, to a date that is not past."""
+        """Act/365 from today or from the day of issue, to a date that is not before it."""
         years = self.signed_years_to(date, parameter)
+        if years < 0 and self.issued:
+            raise ParameterError(f"{date} is before the trade was issued, on {self.issued}", parameter)
         if years < 0:
             what = "the trade has expired: " if parameter == "T" else ""
             hint = _PAST_DATE_HINTS.get(parameter or "", _PAST_DATE_HINT)
@@ -144,8 +168,9 @@ class Scope:
         return years
 
     def signed_years_to(self, date: datetime.date, parameter: str | None = None) -> float:
-        """Act/365 from today; negative for a past date."""
-        return (date - self.use_today(parameter)).days / DAYS_A_YEAR
+        """As `years_to`, and negative for an earlier date."""
+        today = self.use_today(parameter)
+        return (date - (self.issued or today)).days / DAYS_A_YEAR
 
     def use_today(self, parameter: str | None = None) -> datetime.date:
         """Today's date, which now counts as read. Raises `ParameterError` if its statement had a mistake."""

@@ -10,7 +10,7 @@ from attrs import field, frozen
 
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.notation import write_number
-from dslprice.contracts.parameters import Parameter
+from dslprice.contracts.parameters import DAYS_A_YEAR, Parameter
 from dslprice.language.diagnostics import Place
 from dslprice.language.semantics.placeholders import AMOUNT, Position, item_at, replaced
 from dslprice.language.semantics.scope import Calendar, Definition
@@ -121,7 +121,9 @@ class Trade:
     quote: Quote | None = field(default=None, eq=False, repr=False)
     """The quote from which its unknown has its price, if it has."""
     calendar: Calendar | None = field(default=None, repr=False)
-    """Set if its schedules depend on it. Its `arguments` that were written as dates are then `Dated`."""
+    """Set if it is under way, or if its schedules depend on it. `arguments` written as dates are then `Dated`."""
+    kept: Mapping[str, float] = field(factory=dict, eq=False, repr=False)
+    """The contract's kept values by name, as they stand before today's clauses."""
 
     @property
     def is_position(self) -> bool:
@@ -134,6 +136,12 @@ class Trade:
         if self.position_problem is not None:
             return None
         return (1.0 if self.quantity is None else self.quantity) * (self.multiplier or 1.0)
+
+    @property
+    def age(self) -> float:
+        """The years from its issue to today. Its `arguments` count from issue, and its `contract` from today."""
+        issued = dict(self.arguments).get("issued")
+        return (self.today - issued).days / DAYS_A_YEAR if self.today and isinstance(issued, datetime.date) else 0.0
 
     @property
     def swept_model(self) -> str | None:

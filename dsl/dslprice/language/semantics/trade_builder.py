@@ -16,11 +16,12 @@ from dslprice.language.semantics.lookup import EXPIRY, POSITION, PRICE, STRIKE_N
 from dslprice.language.semantics.placeholders import holds_unknown
 from dslprice.language.semantics.schedules import DatedDraft, date_of
 from dslprice.language.semantics.scope import Calendar, Definition
+from dslprice.language.semantics.seasoning import HISTORY, ISSUED, SEASONING, as_it_stands, history_of
 from dslprice.language.semantics.soundness import check_contract, check_local_variance
 from dslprice.language.semantics.trade import Trade
 from dslprice.language.semantics.translation import word_of
 from dslprice.language.semantics.unknowns import filled, find_unknown, first_guesses
-from dslprice.language.semantics.values import Dated, Periodic
+from dslprice.language.semantics.values import Dated, Periodic, Spots
 from dslprice.models.abilities import HasLocalVariance, has_ability
 from dslprice.models.model import SPOT, Model
 from dslprice.models.spellings import standard_form
@@ -52,16 +53,17 @@ class TradeBuilder:
         own = {parameter.name: parameter for word in payoff_first for parameter in word.parameters}
         expiry = [EXPIRY] if all(word.takes_expiry for word in written) else []
         self.parameters = (*own.values(), *expiry)
-        self._in_model = by_spelling(model.parameters)
+        self._seasoning = [parameter for parameter in SEASONING if parameter.name not in by_spelling(own.values())]
+        self._in_model = by_spelling([HISTORY] if HISTORY in self._seasoning else []) | by_spelling(model.parameters)
         taken = by_spelling(self.parameters) | self._in_model
         self._position = [parameter for parameter in POSITION if parameter.name not in taken]
         position = {key: parameter for key, parameter in by_spelling(self._position).items() if key not in taken}
-        self._on_trade = position | by_spelling((SPOT, PRICE, *self.parameters))
+        self._on_trade = position | by_spelling((SPOT, PRICE, *self._seasoning, *self.parameters))
         strike = next((self._on_trade[name.lower()] for name in STRIKE_NAMES if name.lower() in self._on_trade), None)
         self._strike = strike.name if strike else None
 
     def on_trade(self, key: str) -> Parameter | None:
-        """The parameter of that spelling that may stand on the trade: the words', `T`, `S`, `price`, the position's."""
+        """The parameter of that spelling that may stand on the trade: the words', `T`, `S`, `price` and the like."""
         return self._on_trade.get(key.lower())
 
     def in_model(self, key: str) -> Parameter | None:
@@ -89,6 +91,8 @@ class TradeBuilder:
         spot = self.model.spot_name
         if "S" in own:
             market[spot] = own.pop("S")
+        if isinstance(market.get(HISTORY.name), Spots) and HISTORY in self._seasoning:
+            own.setdefault(HISTORY.name, market.pop(HISTORY.name))  # One on the trade wins, as a spot does.
         for parameter in self._position:
             if (held := own.pop(parameter.name, None)) is ...:
                 raise ParameterError(f"{parameter.name} cannot be solved for: a price is for one unit", parameter.name)
@@ -125,12 +129,12 @@ class TradeBuilder:
             if has_ability(model, HasLocalVariance):
                 check_local_variance(model)
             values = with_defaults(self.parameters, own, "this trade")
-            draft = self._draft(values, model, fields.get("calendar"))
+            draft = self._draft(values, model, own, fields.get("calendar") or Calendar())
             for word in self._words:
                 word.reduce(draft, values)
             if draft.payoff is not None and draft.expiry < math.inf:
                 draft.clauses.append(Pays(draft.payoff))
-            contract = Contract(draft.expiry, tuple(draft.clauses))
+            contract = as_it_stands(Contract(draft.expiry, tuple(draft.clauses)), draft, own, self.definition is None)
             if contract.shape is None:
                 check_contract(contract, standard_form(model), probe=self.definition is not None)
             notes += (*draft.notes, *model.notes())
@@ -139,21 +143,25 @@ class TradeBuilder:
             if blames_user or not (plugged := self._from_plugins()):
                 raise
             raise ParameterError(f"{listed(plugged, 'or')} failed: {named_error(error)}") from None
-        fields = {"definition": self.definition, **fields}
-        if draft.reads_calendar:
+        fields = {"definition": self.definition, "kept": draft.kept, **fields}
+        if draft.reads_calendar or draft.history:
             fields |= {"calendar": draft.calendar, "today": draft.calendar.today}
         else:
             own, fields["calendar"] = _undated(own), None
         arguments = tuple([(p.name, own[p.name]) for p in self.parameters if p.name in own])
+        if history := draft.history:  # Only the spots that fall in the trade's life belong to it.
+            spots = [(HISTORY.name, Spots(history.spots.items()))] if HISTORY in self._seasoning else []
+            arguments = (*arguments[:-1], (ISSUED.name, history.issued), *spots, *arguments[-1:])
         return Trade(self.names, arguments, model, contract, notes=tuple(notes), **fields)
 
-    def _draft(self, values: dict[str, Any], model: Model, calendar: Calendar | None) -> DatedDraft:
+    def _draft(self, values: dict[str, Any], model: Model, own: dict[str, Any], calendar: Calendar) -> DatedDraft:
         """The draft before any word. The periodic schedules among the values become times, as words expect."""
         expiry = values.get("T", math.inf)
-        draft = DatedDraft(
-            self._name_set, float(expiry), model.S, calendar=calendar or Calendar(), expiry_date=date_of(expiry)
-        )
-        draft.model = standard_form(model)
+        given = {parameter: own[parameter.name] for parameter in self._seasoning if parameter.name in own}
+        history = history_of(given.get(ISSUED), given.get(HISTORY, Spots()), calendar) if given else None
+        spot = history.spots.get(history.issued, math.nan) if history else model.S
+        draft = DatedDraft(self._name_set, float(expiry), spot, calendar=calendar, history=history)
+        draft.model, draft.expiry_date = standard_form(model), date_of(expiry)
         for name, value in values.items():
             if type(value) is Periodic:
                 values[name] = draft.dates(value, name)
@@ -182,7 +190,7 @@ def with_value(trade: Trade, value: float, registry: Registry) -> Trade:
     new = builder_of(trade, registry).trade(own, market, calendar=trade.calendar)
     notes = trade.notes + new.notes
     return attrs.evolve(
-        trade, arguments=new.arguments, model=new.model, contract=new.contract, unknown=None, notes=notes
+        trade, arguments=new.arguments, model=new.model, contract=new.contract, kept=new.kept, unknown=None, notes=notes
     )
 
 

@@ -31,15 +31,18 @@ from dslprice.contracts.expressions import (
     variables,
 )
 from dslprice.contracts.parameters import Parameter, ParameterError, ParameterType, time_resolution
-from dslprice.language.semantics.clause_syntax import fixing_time, is_fixing, is_path, touches_in
+from dslprice.language.semantics.clause_syntax import atoms_in, fixing_time, is_fixing, is_path, touches_in
 from dslprice.language.semantics.constants import scalar_of, value_of
 from dslprice.language.semantics.conversion import convert_known, count_of_dates, time_of
+from dslprice.language.semantics.schedules import DatedDraft
 from dslprice.language.semantics.scope import Definition, Scope
 from dslprice.language.syntax.tree import Anytime, Argument, Atom, Call, ClauseNode, Mistake, Node, Operation
 from dslprice.models.model import Model
 from dslprice.registry.word import Draft, Stage, Word
 from dslprice.timeline.evaluation import State, evaluate
 from dslprice.timeline.folding import folded
+from dslprice.timeline.history import NotKnown
+from dslprice.timeline.replay import value_at_issue
 
 _TIME = Variable("t")
 _PLAIN_CLAUSES: dict[str, type[kinds.Pays | kinds.Costs | kinds.MayStop | kinds.IssuerMayStop]] = {
@@ -53,18 +56,19 @@ _PLAIN_CLAUSES: dict[str, type[kinds.Pays | kinds.Costs | kinds.MayStop | kinds.
 def word_of(definition: Definition) -> Word:
     """A user's contract as one more word of the language."""
     names = dict(definition.names)
-    today = definition.today or datetime.date.min
+    scope = Scope(names, today=definition.today or datetime.date.min, issued=definition.issued)
 
     def reduce(draft: Draft, values: Mapping[str, Any]) -> None:
         numbers = {name: float(value) if type(value) is int else value for name, value in values.items()}
         try:
-            draft.clauses += _clauses(definition.clauses, Scope(names | numbers, today=today), draft)
+            draft.clauses += _clauses(
+                definition.clauses, attrs.evolve(scope, names=names | numbers), cast(DatedDraft, draft)
+            )
         except Mistake as mistake:
             number, clause = next((n, c) for n, c in enumerate(definition.clauses, 1) if mistake.node.start < c.end)
             where = f"in clause {number} ('{clause.kind} …') of {definition.name}, defined at {definition.place}"
             raise ParameterError(f"{mistake.message}, {where}", definition.name, mistake.hint) from None
 
-    scope = Scope(names, today=today)
     parameters = tuple(
         p if p.default is None else attrs.evolve(p, default=convert_known(p.default, p, scope))
         for p in definition.parameters
@@ -72,7 +76,7 @@ def word_of(definition: Definition) -> Word:
     return Word(definition.name, definition.text, Stage.SIDE, reduce, parameters)
 
 
-def _clauses(nodes: Sequence[ClauseNode], scope: Scope, draft: Draft) -> list[Clause]:
+def _clauses(nodes: Sequence[ClauseNode], scope: Scope, draft: DatedDraft) -> list[Clause]:
     """The clauses that the syntax means. `scope` holds the parameters and `T`. Raises `Mistake`."""
     translator = _Translator(scope, draft, {})
     translator.keep(nodes)
@@ -89,7 +93,7 @@ class _Translator(NamedTuple):
     """Turns syntax into clauses and expressions, with every constant part folded to a number."""
 
     scope: Scope
-    draft: Draft
+    draft: DatedDraft
     kept: dict[str, Kept]
     """The kept values that some clause sets. The others are constants of the scope."""
 
@@ -100,15 +104,27 @@ class _Translator(NamedTuple):
             name = item.key.text
             given = self.scope.names[name]
             if name in changed or given is None:
-                self.scope.names[name] = self._at_issue(item.value)
+                try:
+                    self.scope.names[name] = self._at_issue(item.value)
+                except NotKnown as unknown:  # The replay may do without it, if some clause has set it since.
+                    if name not in changed:
+                        raise NotKnown(
+                            unknown.message, unknown.parameter, f"{unknown.hint}; or give {name}=…"
+                        ) from None
+                    self.scope.names[name], self.draft.at_issue[name] = 0.0, unknown
+            if name in changed:
+                self.draft.at_issue.setdefault(name, self.scope.names[name])
             self.draft.kept[name] = self.scope.names[name] if given is None else given
         self.kept.update((name, Kept(name, value)) for name, value in self.draft.kept.items() if name in changed)
 
     def _at_issue(self, node: Node) -> float:
-        expr = folded(self.expr(node), {}, self.draft.expiry, 0.0)
+        for atom in atoms_in(node):
+            if isinstance(unknown := self.draft.at_issue.get(atom.text), NotKnown):
+                raise unknown
+        expr, history = folded(self.expr(node), {}, self.draft.expiry, 0.0), self.draft.history
         try:
             state = State(cast(Model, self.draft.model), self.draft.expiry, self.draft.spot, 0.0)
-            value = float(evaluate(expr, state))
+            value = value_at_issue(expr, history, self.draft.expiry) if history else float(evaluate(expr, state))
         except TypeError:
             message = "this cannot be worked out at issue, as Black's formula does not hold under this model"
             raise Mistake(node, message, "give the kept value as a number") from None
@@ -127,7 +143,8 @@ class _Translator(NamedTuple):
             after = Binary(">=", _TIME, Number(first)) if first else None
             before = Binary("<=", _TIME, Number(last)) if ends_early else None
             yield from self._guarded(node, "anytime", all_of([after, before]))
-        needs_date = first == last or any(time == last for time, _ in cast(Model, self.draft.model).cash_dividends())
+        end = self.draft.history.from_today(last) if self.draft.history else last
+        needs_date = first == last or any(time == end for time, _ in cast(Model, self.draft.model).cash_dividends())
         if needs_date and (ends_early or first == last > 0) and node.kind != "costs":
             yield from self._guarded(node, (last,), None)
 
@@ -193,7 +210,7 @@ class _Translator(NamedTuple):
             return self._named(node)
         if is_fixing(node):
             time = self._time(fixing_time(node), "the fixing")
-            return Fixing(time) if time else Number(self.draft.spot)
+            return Fixing(time) if time or self.draft.history else Number(self.draft.spot)
         if isinstance(node, Call):
             name = node.name.text.lower()
             arguments = tuple(map(self.expr, node.items or ()))

@@ -15,17 +15,25 @@ from typing import Any
 from attrs import field, frozen
 
 from dslprice.contracts.notation import write_number
+from dslprice.contracts.parameters import DAYS_A_YEAR as DAYS_A_YEAR
 from dslprice.language.syntax.tree import Node
 from dslprice.models.surface_table import SurfaceTable
 from dslprice.models.surfaces import AnySurface, Surface
 
-DAYS_A_YEAR = 365
 TIME_UNITS = {"y": (1, 1), "m": (1, 12), "w": (7, DAYS_A_YEAR), "d": (1, DAYS_A_YEAR)}
 """Each unit in years, as a numerator and a denominator."""
 
 
 class Years(float):
     """A time that was written with a unit or as a date."""
+
+
+class FromToday(Years):
+    """A time that arithmetic made of a date, counted from today. It is wrong for a trade that was issued earlier."""
+
+
+class Spots(tuple[tuple[datetime.date, float], ...]):
+    """A history that has been checked: spots above 0, by strictly rising date."""
 
 
 class Dated(float):
@@ -118,6 +126,8 @@ def described(value: Any) -> str:
         return "a table by time and spot"
     if isinstance(value, tuple):
         return "amounts by time" if value and isinstance(value[0], tuple) else "a list"
+    if isinstance(value, FromToday):
+        return "a time"
     if isinstance(value, Periodic):
         return "a schedule"
     return "'?'" if value is ... else kinds.get(type(value), "a model")

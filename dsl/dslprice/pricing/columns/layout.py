@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from dslprice.contracts import shapes
 from dslprice.contracts.arrays import Array, Mask
 from dslprice.contracts.parameters import Parameter, ParameterError
+from dslprice.language.semantics.seasoning import ISSUED
 from dslprice.language.semantics.trade import Trade
 from dslprice.language.semantics.trade_builder import TradeBuilder
 from dslprice.models.gbm import GBM
@@ -86,7 +87,7 @@ def may_lay_out(builder: TradeBuilder, registry: Registry) -> bool:
 def layout_of(builder: TradeBuilder, own: Mapping[str, Any], market: Mapping[str, Any], side: Any) -> Layout | None:
     """The layout of these values; `None` if they make no trade that has one."""
     varying = {name for name, value in own.items() if isinstance(value, np.ndarray)}
-    if not varying <= _IN_SHAPE | _BESIDE_SHAPE or any(own.get(name) is ... for name in own):
+    if not varying <= _IN_SHAPE | _BESIDE_SHAPE or any(own.get(name) is ... for name in own) or ISSUED.name in own:
         return None
     try:
         example = builder.trade(_examples(own), _examples(market))
