@@ -62,7 +62,7 @@ def trials(seed: int, engines: tuple[str, ...], index: int) -> list[Trial]:
         for name, estimate in valuation.estimates.items():
             if estimate.price is None or estimate.error is None:
                 continue
-            met = estimate.error <= tol and estimate.kind != "lower-bound"
+            met = estimate.meets(tol)
             check = Check(name, estimate.kind, estimate.error, met, estimate.seconds)
             # A bound of next to nothing, as in a stopping region, can still be refuted by a looser truth.
             if judged := judge(found, name, max(estimate.error, 1e-9 * trade.model.S)):

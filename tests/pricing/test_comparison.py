@@ -38,6 +38,27 @@ def test_an_interval_checks_a_bare_lower_bound_from_above_only(price, verdict):
 
 
 @pytest.mark.parametrize(
+    ("price", "verdict"), [(5.88, "disagree"), (5.895, "agree"), (6.015, "agree"), (6.03, "disagree")]
+)
+def test_both_ends_of_an_upper_bound_count(price, verdict):
+    assert valued(grid(price), Estimate("upper-bound", 6.0, 0.01, low=5.9, engine="mc")).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("other", "verdict", "ends"),
+    [
+        (Estimate("upper-bound", 9.0, 1.0, engine="other"), "unchecked", (None, 7.0)),
+        (Estimate("lower-bound", 5.0, 1.0, engine="other"), "agree", (4.0, 7.0)),
+        (Estimate("exact", 20.0, 0.0, engine="other"), "disagree", (None, 20.0)),
+        (Estimate("approximation", 5.0, low=4.0, high=8.0, engine="other"), "unchecked", (4.0, 7.0)),
+    ],
+)
+def test_a_bare_upper_bound_can_only_be_too_low(other, verdict, ends):
+    valuation = valued(other, Estimate("upper-bound", 6.0, 1.0, engine="mc"))
+    assert (valuation.verdict, valuation.interval) == (verdict, ends)
+
+
+@pytest.mark.parametrize(
     ("engines", "methods"),
     [("fd, psor", 1), ("fd, fd(n=200, m=50)", 1), ("fd, psor, integral", 2), ("fd, laplace", 1), ("laplace", 0)],
 )

@@ -14,7 +14,7 @@ MARGIN = 2
 
 
 def best_of(estimates: Sequence[Estimate]) -> Estimate | None:
-    """The estimate with the smallest two-sided bound; else the highest lower bound; else the first approximation."""
+    """The smallest two-sided bound; else the highest lower bound, the lowest upper one, or the first approximation."""
     priced = [estimate for estimate in estimates if estimate.price is not None]
     return priced[0] if len(priced) == 1 else min(priced, key=_rank, default=None)
 
@@ -22,16 +22,18 @@ def best_of(estimates: Sequence[Estimate]) -> Estimate | None:
 def _rank(estimate: Estimate) -> tuple[int, float]:
     """The sort key of `best_of`."""
     if estimate.price is None or estimate.error is None:
-        return 2, 0.0
+        return 3, 0.0
+    if estimate.kind == "upper-bound":
+        return 2, estimate.price + estimate.error
     return (0, estimate.error) if estimate.kind in TWO_SIDED else (1, estimate.error - estimate.price)
 
 
 def compare(estimates: Sequence[Estimate]) -> tuple[Verdict, list[str]]:
-    """The verdict, and a note for each disagreement. Two estimates with no upper end cannot check each other."""
+    """The verdict, and a note for each disagreement. Two estimates with only the same end cannot check each other."""
     if len(estimates) < 2:
         return "unchecked", []
     bounded = sorted((e for e in estimates if e.price is not None and e.error is not None), key=_rank)
-    pairs = [pair for pair in combinations(bounded, 2) if any(estimate.high is not None for estimate in pair)]
+    pairs = [pair for pair in combinations(bounded, 2) if max(_excess(*pair), _excess(*pair[::-1])) > -math.inf]
     notes = [note for first, second in pairs for note in _disagreements(first, second)]
     return ("disagree" if notes else "agree" if pairs else "unchecked"), notes
 
@@ -47,14 +49,15 @@ def _disagreements(first: Estimate, second: Estimate) -> Iterator[str]:
 
 
 def _excess(estimate: Estimate, other: Estimate) -> float:
-    """By how much one's price is above the other's or, if that is a lower bound, above its upper estimate."""
-    if estimate.price is None or other.price is None or other.high is None:
+    """By how much one's lower end is above the other's upper end, with their errors left out."""
+    if estimate.price is None or other.price is None or estimate.low is None or other.high is None:
         return -math.inf
-    return estimate.price - (other.price if other.kind in TWO_SIDED else other.high - (other.error or 0.0))
+    least = estimate.low + (estimate.error or 0.0) if estimate.kind == "upper-bound" else estimate.price
+    return least - (other.high - (other.error or 0.0) if other.kind == "lower-bound" else other.price)
 
 
 def _greek_gaps(first: Estimate, second: Estimate) -> Iterator[tuple[str, float, float]]:
-    """Each Greek that both bound, with their gap and the sum of their errors. A lower bound's Greeks bound nothing."""
+    """Each Greek that both bound, with their gap and the sum of their errors. Those of a one-sided bound do not."""
     if {first.kind, second.kind} <= TWO_SIDED and first.greeks and second.greeks:
         errors, others = first.greek_errors or {}, second.greek_errors or {}
         for name in GREEKS:

@@ -177,20 +177,25 @@ def notes_on(trade: Trade, settled: tuple[str, ...] = ()) -> tuple[str, ...]:
     return (*trade.notes, *settled, *dated)
 
 
+_OPEN_ENDED = {
+    "lower-bound": "only a lower bound: the true one may be higher",
+    "upper-bound": "only an upper bound: the true one may be lower",
+    "approximation": "an approximation, with no error bound",
+}
+_IN_INTERVAL = {
+    "lower-bound": "a low estimate: the true one may be anywhere in its interval",
+    "upper-bound": "a high estimate: the true one may be anywhere in its interval",
+    "approximation": "an approximation: the true one may be anywhere in its interval",
+}
+
+
 def _remarks(best: Estimate | None) -> tuple[str, ...]:
     """What the user must know of the price that stands for the trade."""
     if best is None or (best.kind in TWO_SIDED and not best.notes):
         return ()
-    lower_bound = (
-        "this price is only a lower bound: the true one may be higher"
-        if best.high is None
-        else "this price is a low estimate: the true one may be anywhere in its interval"
-    )
-    labels = {
-        "lower-bound": (lower_bound,),
-        "approximation": ("this price is an approximation, with no error bound",),
-    }
-    return (*labels.get(best.kind, ()), *(f"{best.engine}: {note}" for note in best.notes))
+    labels = _OPEN_ENDED if best.low is None or best.high is None else _IN_INTERVAL
+    label = (f"this price is {labels[best.kind]}",) if best.kind in labels else ()
+    return (*label, *(f"{best.engine}: {note}" for note in best.notes))
 
 
 def _nobody_prices(refusals: dict[str, Refusal]) -> str:

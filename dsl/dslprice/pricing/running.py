@@ -12,10 +12,12 @@ from attrs import fields, frozen
 from dslprice.contracts.parameters import NotFinite
 from dslprice.prose import named_error
 from dslprice.registry.engine import Declined, Engine, Task
-from dslprice.registry.estimate import TWO_SIDED, BoundaryPoint, Estimate, Profile, Refinement
+from dslprice.registry.estimate import ONE_SIDED, TWO_SIDED, BoundaryPoint, Estimate, Profile, Refinement
 from dslprice.registry.matching import is_made_for, reason_to_decline, takes_batches
 
 _FIELDS = tuple(field.name for field in fields(Estimate) if field.name == field.alias)
+_GIVEN_LOW, _GIVEN_HIGH = ("upper-bound", "approximation"), ("lower-bound", "approximation")
+"""The kinds for which an engine may give that end of the interval itself."""
 
 
 @frozen
@@ -84,15 +86,18 @@ def _checked(estimate: Any, engine: Engine, label: str, seconds: float, task: Ta
         return Refusal(f"it returned {price}, which is not a price", "engine")
     if kind == "approximation":
         error = None
-    elif kind not in TWO_SIDED and kind != "lower-bound":
+    elif kind not in TWO_SIDED | ONE_SIDED:
         return Refusal(f"it returned the unknown kind {kind!r}", "engine")
     elif error is None or not 0 <= (error := float(error)) < math.inf:
         return Refusal(f"it returned the error {error}, which is not a bound", "engine")
-    elif error > request.tol and kind != "lower-bound":
+    elif error > request.tol and kind in TWO_SIDED:
         notes = (*notes, f"did not reach the tolerance of {request.tol:.2g}")
-    high = float(estimate.high) if kind == "lower-bound" and estimate.high is not None else None
+    high = float(estimate.high) if kind in _GIVEN_HIGH and estimate.high is not None else None
     if high is not None and not (estimate.low or 0.0) <= high < math.inf:
         return Refusal(f"it returned the upper bound {high}, which does not go with its lower bound", "engine")
+    low = float(estimate.low) if kind in _GIVEN_LOW and estimate.low is not None else None
+    if low is not None and not -math.inf < low <= (estimate.high or 0.0):
+        return Refusal(f"it returned the lower bound {low}, which does not go with its upper bound", "engine")
     greeks, errors = estimate.greeks, estimate.greek_errors
     if greeks is not None:
         greeks = {name: float(value) + 0.0 for name, value in greeks.items() if math.isfinite(value)}
@@ -105,7 +110,7 @@ def _checked(estimate: Any, engine: Engine, label: str, seconds: float, task: Ta
     # A plain `Estimate`, since a plugin's subclass may not survive the way back from a worker.
     values = {name: getattr(estimate, name) for name in _FIELDS}
     values.update(price=price, error=error, notes=notes, greeks=greeks, greek_errors=errors)
-    values.update(engine=label, seconds=seconds, high=high, family=family_of(engine))
+    values.update(engine=label, seconds=seconds, low=low, high=high, family=family_of(engine))
     return Estimate(**values)
 
 

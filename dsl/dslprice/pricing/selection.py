@@ -13,7 +13,7 @@ from dslprice.models.model import Model
 from dslprice.pricing.options import Options
 from dslprice.pricing.running import Refusal, refusal_of
 from dslprice.registry.engine import Engine, Request, Task
-from dslprice.registry.estimate import Estimate
+from dslprice.registry.estimate import SAMPLED, Estimate
 from dslprice.registry.loading import Registry
 from dslprice.timeline.today import as_of_today
 
@@ -51,7 +51,7 @@ def candidates(choices: tuple[EngineChoice, ...], registry: Registry) -> list[Ca
 
 def _preference(engine: Engine) -> tuple[int, float]:
     """The sort key that puts two-sided bounds first and approximations last, and the cheaper first among equals."""
-    return {"approximation": 2, "lower-bound": 1}.get(engine.kind, 0), engine.cost
+    return {"approximation": 2, "lower-bound": 1, "upper-bound": 1}.get(engine.kind, 0), engine.cost
 
 
 def states_cost(candidate: Candidate) -> bool:
@@ -81,12 +81,17 @@ def auto_order(
 
 
 def auto_skips(candidate: Candidate, contract: Contract, model: Model, found: list[Estimate]) -> bool:
-    """Whether `auto` passes over the engine: an approximation, or sampling once there is any other answer."""
+    """Whether `auto` passes over the engine: an approximation, or sampling once there is any other answer.
+
+    So a trade on which sampling gives only an approximation gets that, if no other engine prices it.
+    """
     try:
         kind = candidate.engine.kind_for(contract, model)
     except Exception:  # The engine's own `price` will show what is wrong with it.
         return False
-    return kind == "approximation" or (bool(found) and kind in ("statistical", "lower-bound"))
+    if kind in SAMPLED or (kind == "approximation" and candidate.engine.kind in SAMPLED):
+        return bool(found)
+    return kind == "approximation"
 
 
 def repeated_engine(candidate: Candidate, contract: Contract, model: Model) -> str | None:

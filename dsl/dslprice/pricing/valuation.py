@@ -9,12 +9,11 @@ from attrs import field, frozen
 
 from dslprice.language.diagnostics import Diagnostic, Place
 from dslprice.language.semantics.trade import Trade
-from dslprice.registry.estimate import TWO_SIDED, BoundaryPoint, Estimate
+from dslprice.registry.estimate import SAMPLED, TWO_SIDED, BoundaryPoint, Estimate
 
 Verdict = Literal["agree", "disagree", "unchecked"]
-
-
-_SAMPLED = ("statistical", "lower-bound")
+_MAY_FAIL = SAMPLED | {"approximation"}
+"""The kinds whose intervals come from sampling."""
 
 
 @frozen(repr=False)
@@ -26,7 +25,7 @@ class Valuation:
     estimates: dict[str, Estimate] = field(factory=dict)
     """By engine. An engine that is used twice stands under its name with its settings."""
     best: Estimate | None = None
-    """The smallest two-sided bound; failing that the highest lower bound, or the first approximation."""
+    """The smallest two-sided bound; else the tightest lower bound or upper bound, or the first approximation."""
     verdict: Verdict = "unchecked"
     notes: tuple[str, ...] = ()
     declined: dict[str, str] = field(factory=dict)
@@ -53,7 +52,7 @@ class Valuation:
 
     @property
     def error(self) -> float | None:
-        """The two-sided bound on `price`; `None` if that is only a lower bound or an approximation."""
+        """The two-sided bound on `price`; `None` if that is only a one-sided bound or an approximation."""
         return self.best.error if self.best is not None and self.best.kind in TWO_SIDED else None
 
     @property
@@ -69,12 +68,12 @@ class Valuation:
         if len(self.estimates) < 2:
             return best.low, best.high
         estimates = list(self.estimates.values())
-        if self.verdict != "disagree" and best.kind not in _SAMPLED:
-            estimates = [estimate for estimate in estimates if estimate.kind not in _SAMPLED]
+        if self.verdict != "disagree" and best.kind not in _MAY_FAIL:
+            estimates = [estimate for estimate in estimates if estimate.kind not in _MAY_FAIL]
         lows = [estimate.low for estimate in estimates if estimate.low is not None]
         highs = [estimate.high for estimate in estimates if estimate.high is not None]
-        if highs and (self.verdict == "disagree" or max(lows) > min(highs)):
-            return min(lows), max(highs) if max(highs) >= max(lows) else None
+        if lows and highs and (self.verdict == "disagree" or max(lows) > min(highs)):
+            return min(lows) if min(lows) <= min(highs) else None, max(highs) if max(highs) >= max(lows) else None
         return min(max(lows), best.price) if lows else None, max(min(highs), best.price) if highs else None
 
     @property

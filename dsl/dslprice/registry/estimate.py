@@ -6,8 +6,10 @@ from typing import Any, Literal
 
 from attrs import field, frozen
 
-Kind = Literal["exact", "numerical", "statistical", "lower-bound", "approximation"]
+Kind = Literal["exact", "numerical", "statistical", "lower-bound", "upper-bound", "approximation"]
 TWO_SIDED: frozenset[Kind] = frozenset({"exact", "numerical", "statistical"})
+ONE_SIDED: frozenset[Kind] = frozenset({"lower-bound", "upper-bound"})
+SAMPLED: frozenset[Kind] = ONE_SIDED | {"statistical"}
 GREEKS = ("delta", "gamma", "vega", "theta", "rho")
 
 
@@ -58,7 +60,8 @@ class Estimate:
     | numerical | a bound from refinement, covering the cut-off domain and the solver's stopping too |
     | statistical | three standard errors plus the time-step bias, with a floor for outcomes never sampled |
     | lower-bound | the true price is at least price − error, and at most `high` if that is given |
-    | approximation | `None`; an engine that gives only a boundary has no price either |
+    | upper-bound | the true price is at most price + error, and at least `low` if that is given |
+    | approximation | `None`, though `low` and `high` may be given together; one with only a boundary has no price |
     """
 
     kind: Kind
@@ -79,21 +82,26 @@ class Estimate:
     seconds: float = 0.0
     family: str = field(default="", kw_only=True)
     _high: float | None = field(default=None, kw_only=True, alias="high")
-    """Given as `high=`: for a lower bound, an upper bound found by other means, with its own error already added."""
+    _low: float | None = field(default=None, kw_only=True, alias="low")
+    """Given as `high=` and `low=`: ends that `error` does not give, found by other means, with their errors added."""
 
     @property
     def low(self) -> float | None:
-        """The true price is at least this; `None` for an approximation."""
-        if self.price is None or self.error is None or self.kind == "approximation":
-            return None
-        return self.price - self.error
+        """The true price is at least this, if it has such a bound."""
+        if self.kind == "approximation":
+            return None if self._high is None else self._low
+        if self.kind == "upper-bound":
+            return self._low
+        return None if self.price is None or self.error is None else self.price - self.error
 
     @property
     def high(self) -> float | None:
-        """The true price is at most this; `None` for an approximation, and for a lower bound that was given none."""
-        if self.kind in TWO_SIDED and self.price is not None and self.error is not None:
-            return self.price + self.error
-        return self._high if self.kind == "lower-bound" else None
+        """The true price is at most this, if it has such a bound."""
+        if self.kind == "approximation":
+            return None if self._low is None else self._high
+        if self.kind == "lower-bound":
+            return self._high
+        return None if self.price is None or self.error is None else self.price + self.error
 
     def meets(self, tol: float) -> bool:
         """Whether it has a two-sided bound within the tolerance."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from dslprice.registry.estimate import Estimate, Refinement
+from dslprice.registry.estimate import SAMPLED, Estimate, Refinement
 
 
 class Step(NamedTuple):
@@ -26,7 +26,7 @@ def convergence_table(estimate: Estimate) -> list[Step]:
     table = []
     for index, step in enumerate(steps):
         change = step.price - steps[index - 1].price if index else None
-        if estimate.kind in ("statistical", "lower-bound"):
+        if estimate.kind in SAMPLED:
             order = _order_of_errors(steps[index - 1], step) if index else None
         else:
             order = observed_order(*steps[index - 2 : index + 1]) if index >= 2 else None

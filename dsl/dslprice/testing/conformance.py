@@ -188,11 +188,14 @@ class _Examination:
         if estimate.kind not in TWO_SIDED and abs(gap) > allowance:
             self.faults.append(f"{said}: too far even for its kind, {estimate.kind}")
         elif estimate.error is not None:
-            excess = (abs(gap) if estimate.kind in TWO_SIDED else gap) - known.uncertainty
+            excess = {"lower-bound": gap, "upper-bound": -gap}.get(estimate.kind, abs(gap)) - known.uncertainty
             self._check_bound(known.contract, excess, estimate.error, f"{said}: off by {gap:.2g}, outside its bound")
-        if estimate.kind == "lower-bound" and estimate.high is not None:
+        if estimate.kind in ("lower-bound", "approximation") and estimate.high is not None:
             excess, reach = -gap - known.uncertainty, estimate.high - estimate.price
             self._check_bound(known.contract, excess, reach, f"{said}: short by {-gap:.2g}, outside its upper bound")
+        if estimate.kind in ("upper-bound", "approximation") and estimate.low is not None:
+            excess, reach = gap - known.uncertainty, estimate.price - estimate.low
+            self._check_bound(known.contract, excess, reach, f"{said}: over by {gap:.2g}, outside its lower bound")
         for name, error in (estimate.greek_errors or {}).items():
             if estimate.kind in TWO_SIDED and estimate.greeks and (true := known.greeks.get(name)) is not None:
                 excess = abs(estimate.greeks[name] - true) - _GREEK_UNCERTAINTY * abs(true)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from dslprice.pricing.valuation import Valuation
-from dslprice.registry.estimate import GREEKS, TWO_SIDED, Estimate
+from dslprice.registry.estimate import GREEKS, ONE_SIDED, TWO_SIDED, Estimate
 from dslprice.reporting.convergence import Step, convergence_table
 from dslprice.reporting.summary import figures, stopping, verdicts
 from dslprice.reporting.summary.layout import Block, Column, Line, Table
@@ -75,10 +75,10 @@ def error_cell(estimate: Estimate) -> str:
     """The bound, the ends of an interval, or what kind of answer has none."""
     if estimate.price is None:
         return "boundary only"
-    if estimate.kind == "lower-bound" and estimate.low is not None and estimate.high is not None:
+    if estimate.kind not in TWO_SIDED and estimate.low is not None and estimate.high is not None:
         return figures.interval(estimate.low, estimate.high)
-    if estimate.kind == "lower-bound":
-        return f"at least ({figures.bound(estimate.error)})"
+    if estimate.kind in ONE_SIDED:
+        return f"at {'least' if estimate.kind == 'lower-bound' else 'most'} ({figures.bound(estimate.error)})"
     return figures.bound(estimate.error) if estimate.kind in TWO_SIDED else "approximation"
 
 
@@ -116,8 +116,8 @@ def _greeks(estimates: list[Estimate], best: Estimate | None) -> Table:
         reference = next((value for e, value in having if e is best), None)
         for index, (estimate, value) in enumerate(having):
             error = (estimate.greek_errors or {}).get(name)
-            # The Greeks of a lower bound are those of its stopping rule: their errors are sampling noise alone.
-            said = figures.bound(error) + (" (noise only)" if estimate.kind == "lower-bound" and error else "")
+            # The Greeks of a one-sided bound are those of its stopping rule: their errors are sampling noise alone.
+            said = figures.bound(error) + (" (noise only)" if estimate.kind in ONE_SIDED and error else "")
             gap = "" if reference is None else figures.gap(value - reference)
             versus = "best" if estimate is best else gap
             rows.append(("" if index else name, estimate.engine, figures.supported(value, error), said, versus))
