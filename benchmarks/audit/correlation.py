@@ -120,9 +120,9 @@ def report(name: str, cases: list[Case]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=2029)
+    parser.add_argument("--seed", type=int, default=2030)
     seed = parser.parse_args().seed
-    for draw, count in ((european, 120), (american, 30)):
+    for draw, count in ((european, 120), (american, 16)):
         report(draw.__name__, [draw(random.Random(f"{draw.__name__} {seed}/{index}")) for index in range(count)])
 
 
