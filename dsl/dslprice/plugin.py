@@ -18,6 +18,7 @@ from dslprice.contracts.clauses import (
 from dslprice.contracts.contract import Contract, Event
 from dslprice.contracts.expressions import (
     TAU,
+    AssetSpot,
     Binary,
     Expr,
     Fixing,
@@ -28,6 +29,7 @@ from dslprice.contracts.expressions import (
     Number,
     OptionValue,
     Path,
+    PathOf,
     S,
     Variable,
     apply,
@@ -49,6 +51,7 @@ from dslprice.models.abilities import (
     HasSquareRootVariance,
     has_ability,
 )
+from dslprice.models.assets import Assets
 from dslprice.models.black import black, normal_cdf, normal_pdf
 from dslprice.models.cev import CEV
 from dslprice.models.dividends import DIVIDENDS, WithDividends
@@ -88,6 +91,8 @@ __all__ = [
     "Array",
     "ArrayEstimate",
     "ArrayTask",
+    "AssetSpot",
+    "Assets",
     "AtState",
     "BadVolatility",
     "Binary",
@@ -133,6 +138,7 @@ __all__ = [
     "Parameter",
     "ParameterError",
     "Path",
+    "PathOf",
     "Pays",
     "Profile",
     "Refinement",

@@ -3,12 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import Any, ClassVar, Literal, TypeAlias, cast
+from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias, cast
 
 import attrs
 from attrs import field, frozen
 
-from dslprice.contracts.expressions import ZERO, Expr, Kept, as_condition, as_number, rewritten, variables
+from dslprice.contracts.expressions import (
+    ZERO,
+    Binary,
+    Expr,
+    Kept,
+    S,
+    all_of,
+    as_condition,
+    as_number,
+    rewritten,
+    variables,
+)
 from dslprice.contracts.parameters import MalformedContract, checked_times
 
 When: TypeAlias = Literal["anytime", "expiry"] | tuple[float, ...]
@@ -150,13 +161,18 @@ ANY_SPOT = (1, ZERO)
 
 @frozen
 class Conditional:
-    """A clause that does nothing where the condition is false. That of an `anytime` trigger does not read the spot."""
+    """A clause that does nothing where the condition is false.
+
+    Beside a continuous trigger the condition does not read the spot. Or the trigger is `ANY_SPOT`, and the condition
+    begins with the true one, on a figure other than the spot: `min(S[1], S[2]) <= 60 and …`.
+    """
 
     condition: Expr = field(converter=as_condition)
     clause: Unconditional
 
     def __attrs_post_init__(self) -> None:
-        if self.when == "anytime" and isinstance(self.clause, Triggered) and "S" in variables(self.condition):
+        is_watched = self.when == "anytime" and isinstance(self.clause, Triggered)
+        if is_watched and (rest := watch_of(self).condition) is not None and "S" in variables(rest):
             raise MalformedContract("beside a continuous trigger, a condition cannot depend on the spot or its path")
 
     @property
@@ -183,6 +199,31 @@ def condition_of(clause: Clause) -> Expr | None:
 def only_if(condition: Expr | None, clause: Unconditional) -> Clause:
     """The clause under the condition, if there is one."""
     return clause if condition is None else Conditional(condition, clause)
+
+
+class Watch(NamedTuple):
+    """What a continuous trigger watches: the underlying at or past the level, while the condition holds."""
+
+    underlying: Expr
+    direction: int
+    level: Expr
+    condition: Expr | None
+
+
+def watch_of(clause: Clause) -> Watch:
+    """The trigger of a continuously watched clause."""
+    inner, condition = bare(clause), condition_of(clause)
+    assert isinstance(inner, Triggered)
+    first = condition
+    rest: list[Expr] = []
+    while type(first) is Binary and first.operator == "and":
+        rest.insert(0, first.right)
+        first = first.left
+    match first:
+        case Binary("<=" | ">=" as sign, figure, level) if (inner.direction, inner.level) == ANY_SPOT:
+            if "S" in variables(figure) and "S" not in variables(level):
+                return Watch(figure, 1 if sign == ">=" else -1, level, all_of(rest))
+    return Watch(S, inner.direction, inner.level, condition)
 
 
 def level_of(clause: Clause) -> Expr | None:

@@ -103,7 +103,7 @@ class Contract:
         return tuple(dict.fromkeys((*changed, *self._distinct(Kept))))
 
     def _distinct(self, kind: type[E]) -> tuple[E, ...]:
-        return tuple(dict.fromkeys(node for node in self._nodes if type(node) is kind))
+        return tuple(dict.fromkeys(node for node in self._nodes if isinstance(node, kind)))
 
     @cached_property
     def _nodes(self) -> list[Expr]:

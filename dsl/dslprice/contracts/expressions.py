@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial, reduce
 from typing import Literal, get_args
 
+import attrs
 from attrs import field, frozen
 
 from dslprice.contracts.parameters import MalformedContract, checked_times
@@ -222,6 +223,11 @@ class Path(Expr):
             raise MalformedContract(f"the {self.kind} gives a weight to so_far, and has none")
 
     @property
+    def underlying(self) -> Expr:
+        """What it observes."""
+        return S
+
+    @property
     def is_average(self) -> bool:
         """Whether it is an average, and not an extreme."""
         return self.kind in ("average", "geometric_average")
@@ -229,6 +235,29 @@ class Path(Expr):
     def total_weight(self, expiry: float) -> float:
         """The weight of all of an average's observations, past and future."""
         return self.weight + (expiry - self.start if self.times is None else sum(self.weights))
+
+
+@frozen(cache_hash=True)
+class PathOf(Path):
+    """The same statistic of another figure than the spot, as in `average(mean(S), 12 dates)`."""
+
+    figure: Expr = field(kw_only=True, converter=as_number)
+    """It reads spots and time, and no kept value or other statistic."""
+
+    @property
+    def underlying(self) -> Expr:
+        return self.figure
+
+    @property
+    def children(self) -> tuple[Expr, ...]:
+        return (self.figure,)
+
+
+@frozen
+class AssetSpot(Expr):
+    """`S[index + 1]`: the spot of one of several assets. A contract on several assets has no plain `S`."""
+
+    index: int
 
 
 @frozen(cache_hash=True)
@@ -245,6 +274,12 @@ class Fixing(Expr):
     """`S(time)`: the spot as it was fixed at that time, after any dividend. Nothing may read it earlier."""
 
     time: float = field(converter=float)
+    asset: int | None = None
+    """Which spot, where there are several."""
+
+    @property
+    def underlying(self) -> Expr:
+        return S if self.asset is None else AssetSpot(self.asset)
 
 
 ZERO = Number(0.0)
@@ -276,6 +311,8 @@ def variables(expr: Expr) -> frozenset[str]:
             names.add(node.name)
         elif isinstance(node, OptionValue | Path):
             names.update(("S", "t"))
+        elif isinstance(node, AssetSpot):
+            names.add("S")
         elif isinstance(node, Kept | Fixing):
             names.add("kept")
     return frozenset(names)
@@ -304,6 +341,8 @@ def with_children(expr: Expr, children: Iterable[Expr]) -> Expr:
             return Function(name, children)
         case OptionValue(side):
             return OptionValue(side, *children)
+        case PathOf():
+            return attrs.evolve(expr, figure=next(iter(children)))
         case If() | Negate():
             return type(expr)(*children)
     return expr

@@ -10,6 +10,7 @@ from dslprice.contracts.clauses import Changes, Clause, When
 from dslprice.contracts.expressions import (
     COMPARISONS,
     ZERO,
+    AssetSpot,
     Binary,
     Expr,
     Fixing,
@@ -57,8 +58,10 @@ def write_expr(expr: Expr, expiry: float = math.inf, binding: int = _IF) -> str:
             text, own = write_number(value), _SIGN if value < 0 else _ATOM
         case Variable(name) | Kept(name):
             text = name
-        case Fixing(time):
-            text = f"S({write_number(time)})"
+        case AssetSpot(index):
+            text = f"S[{index + 1}]"
+        case Fixing(time, asset):
+            text = f"S({write_number(time)})" + ("" if asset is None else f"[{asset + 1}]")
         case Negate(operand):
             text, own = "-" + write_expr(operand, expiry, _POWER), _SIGN
         case Binary(operator, left, right):
@@ -114,7 +117,8 @@ def _whole_condition(clause: Clause) -> Expr | None:
     inner, condition = kinds.bare(clause), kinds.condition_of(clause)
     if not isinstance(inner, kinds.Triggered):
         return condition
-    if condition is not None and clause.when != "anytime" and (inner.direction, inner.level) == kinds.ANY_SPOT:
+    is_on_spot = clause.when == "anytime" and kinds.watch_of(clause).underlying == S
+    if condition is not None and not is_on_spot and (inner.direction, inner.level) == kinds.ANY_SPOT:
         return condition
     return all_of([Binary(">=" if inner.direction > 0 else "<=", S, inner.level), condition])
 
@@ -135,7 +139,7 @@ def _write_times(times: tuple[float, ...], expiry: float) -> str:
 
 
 def _write_path(path: Path, expiry: float) -> str:
-    parts = []
+    parts = [] if path.underlying == S else [write_expr(path.underlying, expiry)]
     if path.times is not None and any(weight != 1 for weight in path.weights):
         parts.append(write_list(tuple(zip(path.times, path.weights, strict=True))))
     elif path.times is not None:

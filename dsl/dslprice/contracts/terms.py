@@ -7,7 +7,7 @@ from enum import Enum
 
 from dslprice.contracts import clauses as kinds
 from dslprice.contracts.clauses import Clause, Pays, bare, level_of, nodes_of
-from dslprice.contracts.expressions import Fixing, Kept, OptionValue, Path, Variable, variables
+from dslprice.contracts.expressions import AssetSpot, Fixing, Kept, OptionValue, Path, S, Variable, variables
 
 
 class Term(Enum):
@@ -40,6 +40,8 @@ class Term(Enum):
     MAY_SET_ON_DATES = "a right to change kept values on dates"
     ISSUER_ANYTIME = "an issuer's right to stop at any time"
     ISSUER_ON_DATES = "an issuer's right to stop on dates"
+    ASSETS = "several assets"
+    FIGURE = "a continuous trigger or a path statistic on a figure other than the spot"
 
     __hash__ = object.__hash__  # Enum's own is written in Python, and matching a large book feels it.
 
@@ -70,15 +72,22 @@ def terms_of(clauses: tuple[Clause, ...], expiry: float) -> frozenset[Term]:
             found.add(Term.CONDITION)
         if kinds.changes_of(clause):
             found.add(Term.KEPT_VALUES)
-        if (level := level_of(clause)) is not None and variables(level) - {"T"}:
+        level = level_of(clause)
+        if level is not None and clause.when == "anytime":
+            underlying, _, level, _ = kinds.watch_of(clause)
+            found |= set() if underlying == S else {Term.FIGURE}
+        if level is not None and variables(level) - {"T"}:
             found.add(Term.MOVING_LEVEL)
         for node in nodes_of(clause):
             if type(node) is Variable and node.name in ("r", "D", "sigma"):
                 found.add(Term.MARKET_RATES)
             elif type(node) is OptionValue:
                 found.add(Term.OPTION_VALUE)
-            elif type(node) is Path:
+            elif isinstance(node, Path):
                 found.add(Term.AVERAGE if node.is_average else Term.EXTREME)
+                found |= set() if node.underlying == S else {Term.FIGURE}
+            elif type(node) is AssetSpot:
+                found.add(Term.ASSETS)
             elif type(node) is Kept or type(node) is Fixing:
                 found.add(Term.KEPT_VALUES)
     return frozenset(found)

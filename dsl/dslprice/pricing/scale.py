@@ -8,6 +8,7 @@ from dslprice.contracts import shapes
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.expressions import Kept
 from dslprice.contracts.terms import Term
+from dslprice.models.assets import assets_of
 from dslprice.models.model import Model
 from dslprice.timeline.evaluation import State, evaluate
 from dslprice.timeline.lowering import timeline_of
@@ -46,7 +47,8 @@ def _greatest_total(timeline: Timeline, model: Model) -> float:
     kept: dict[Kept, Values] = {}
     paid, ending = np.zeros(_PATHS), np.zeros(_PATHS)
 
-    statistics = dict.fromkeys(timeline.statistics, model.S)
+    today = State(model, timeline.expiry, model.S, 0.0)
+    statistics = {path: evaluate(path.underlying, today) for path in timeline.statistics}
     zigzag = _ZIGZAG * (life / max(len(timeline.dated), 1)) ** 0.5
 
     def size(values: Values) -> Array:
@@ -54,8 +56,9 @@ def _greatest_total(timeline: Timeline, model: Model) -> float:
 
     anytime = [rule for regime in timeline.regimes for rule in regime.rules]
     for count, (time, rules) in enumerate([*timeline.dated.items(), (life, anytime)]):
-        spots = model.S * factors ** (time / life if life else 1.0) * np.exp(zigzag * (-1) ** count)
-        state = State(model, timeline.expiry, spots, time, statistics, kept=kept)
+        growth = factors ** (time / life if life else 1.0) * np.exp(zigzag * (-1) ** count)
+        spots = [asset.S * growth for asset in assets_of(model)]
+        state = State(model, timeline.expiry, spots[0], time, statistics, kept=kept, spots=spots)
         for rule in rules:
             amount = size(evaluate(rule.amount, state)) * (life if rule in timeline.flows else 1.0)
             paid, ending = (paid, np.maximum(ending, amount)) if rule.target is None else (paid + amount, ending)

@@ -19,7 +19,7 @@ from dslprice.contracts.expressions import ZERO, Expr, Kept, Number, all_of, var
 from dslprice.contracts.notation import write_number
 from dslprice.timeline.folding import cases, folded
 from dslprice.timeline.kept_values import discrete_values
-from dslprice.timeline.lowering import UNWATCHED, timeline_of, with_plain_memory
+from dslprice.timeline.lowering import timeline_of, unwatched, with_plain_memory
 from dslprice.timeline.rules import Regime, Rule, Timeline, Trigger
 
 MOST_REGIMES = 1_000
@@ -137,8 +137,10 @@ class _Enumeration:
             return folded(expr, known, self._timeline.expiry, time)
 
         condition = rule.condition and fold(rule.condition)
-        trigger = rule.trigger and Trigger(rule.trigger.direction, fold(rule.trigger.level, None))
-        if condition == ZERO or (trigger and trigger.level == UNWATCHED[trigger.direction]):
+        trigger = rule.trigger and Trigger(
+            rule.trigger.direction, fold(rule.trigger.level, None), fold(rule.trigger.underlying, None)
+        )
+        if condition == ZERO or (trigger and trigger.level == unwatched(trigger.underlying, trigger.direction)):
             return [], False
         condition = None if type(condition) is Number else condition
         rule_here = attrs.evolve(

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from typing import cast
 
 import attrs
 from attrs import field, frozen
@@ -12,6 +13,7 @@ from dslprice.contracts.arrays import Mask, Values
 from dslprice.contracts.clauses import Clause
 from dslprice.contracts.expressions import (
     COMPARISONS,
+    AssetSpot,
     Binary,
     Expr,
     Function,
@@ -28,6 +30,7 @@ from dslprice.contracts.notation import write_clause
 from dslprice.contracts.parameters import SAME_TIME, NotFinite
 from dslprice.models import curves
 from dslprice.models.abilities import HasBlackVolatility, has_ability
+from dslprice.models.assets import Assets
 from dslprice.models.model import Model
 from dslprice.models.operations import operations
 
@@ -45,6 +48,8 @@ class State:
     """(side, strike) → the value of `call(K)` or `put(K)` here. Needed where Black's formula does not hold."""
     kept: Mapping[Kept, Values] = field(factory=dict)
     """A kept value that is not here has today's value, or today's spot if it has none yet."""
+    spots: Sequence[Values] = ()
+    """Those of several assets, or by default today's. `spot` is then only for messages."""
 
 
 def evaluate(expr: Expr, state: State) -> Values:
@@ -109,8 +114,10 @@ def _value(expr: Expr, state: State) -> Values:
         return -_value(expr.operand, state)
     if type(expr) is OptionValue:
         return _option_value(expr, state)
-    if type(expr) is Path:
+    if isinstance(expr, Path):
         return state.paths[expr]
+    if type(expr) is AssetSpot:
+        return (state.spots or cast(Assets, state.model).spots)[expr.index]
     if type(expr) is Kept:
         if expr in state.kept:
             return state.kept[expr]
@@ -123,7 +130,7 @@ def _compares_times(comparison: Binary) -> bool:
     timed = False
     for node in comparison.walk():
         is_other_variable = type(node) is Variable and node.name not in ("t", "tau", "T")
-        if is_other_variable or type(node) in (If, OptionValue, Path):
+        if is_other_variable or isinstance(node, AssetSpot | If | OptionValue | Path):
             return False
         timed = timed or (type(node) is Variable and node.name != "T")
     return timed

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import cast
 
 from dslprice.contracts.expressions import (
+    AssetSpot,
     Binary,
     Expr,
     Fixing,
@@ -28,12 +29,12 @@ TIME_VARIABLES = frozenset({"t", "tau", "T"})
 def folded(expr: Expr, kept: Mapping[Kept, float], expiry: float, time: float | None = None) -> Expr:
     """The expression, given these kept values and perhaps the time. A condition that is settled becomes 1 or 0."""
     state = State(cast(Model, None), expiry, 0.0, time or 0.0)  # What reads the model or the spot is not evaluated.
-    unknown = (Kept, Fixing, OptionValue, Path)
+    unknown = (AssetSpot, Kept, Fixing, OptionValue, Path)
 
     def is_known(node: Expr) -> bool:
         if type(node) is Variable:
             return node.name == "T" or (time is not None and node.name in TIME_VARIABLES)
-        return type(node) not in unknown
+        return not isinstance(node, unknown)
 
     def fold(node: Expr) -> Expr:
         if type(node) is Number:

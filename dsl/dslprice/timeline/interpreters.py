@@ -13,7 +13,7 @@ from typing import NamedTuple, Protocol, cast
 from attrs import evolve, frozen
 
 from dslprice.contracts.arrays import Mask, Values
-from dslprice.contracts.expressions import Expr, Kept
+from dslprice.contracts.expressions import Expr, Kept, S
 from dslprice.timeline.evaluation import State, evaluate, finite_amount, level_at
 from dslprice.timeline.rules import Rule, Timeline, Trigger
 
@@ -40,7 +40,7 @@ class AtState:
     """A spot that is short of a level by this share of itself meets it: for nodes that lie on a barrier."""
 
     def is_met(self, trigger: Trigger) -> Mask:
-        spot = self.state.spot
+        spot = self.state.spot if trigger.underlying is S else evaluate(trigger.underlying, self.state)
         beyond = trigger.direction * (spot - level_at(trigger.level, self.state))
         return beyond >= (-self.slack * spot if self.slack else 0.0)
 

@@ -19,6 +19,7 @@ from dslprice.contracts.clauses import (
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.expressions import (
     ZERO,
+    AssetSpot,
     Binary,
     Expr,
     Fixing,
@@ -74,7 +75,7 @@ def discrete_values(contract: Contract) -> set[Kept]:
 def _is_discrete(value: Expr, discrete: set[Kept], is_dated: bool) -> bool:
     if type(value) is Variable:
         return value.name == "T" or (is_dated and value.name in TIME_VARIABLES)
-    if type(value) in (Kept, Fixing, OptionValue, Path):
+    if isinstance(value, AssetSpot | Kept | Fixing | OptionValue | Path):
         return value in discrete
     parts = (value.then, value.otherwise) if type(value) is If and is_dated else value.children
     return all(_is_discrete(part, discrete, is_dated) for part in parts)

@@ -12,9 +12,23 @@ from typing import assert_never
 import attrs
 
 from dslprice.contracts import clauses as kinds
-from dslprice.contracts.clauses import Clause, bare, changes_of, condition_of, evolved, rewritten_clause
+from dslprice.contracts.clauses import Clause, bare, changes_of, condition_of, evolved, rewritten_clause, watch_of
 from dslprice.contracts.contract import Contract
-from dslprice.contracts.expressions import ZERO, Binary, Expr, Fixing, If, Kept, Number, S, apply, maximum, variables
+from dslprice.contracts.expressions import (
+    ZERO,
+    AssetSpot,
+    Binary,
+    Expr,
+    Fixing,
+    If,
+    Kept,
+    Number,
+    S,
+    apply,
+    maximum,
+    variables,
+)
+from dslprice.contracts.figures import separate_levels
 from dslprice.contracts.notation import write_expr
 from dslprice.contracts.terms import Term
 from dslprice.timeline.folding import TIME_VARIABLES
@@ -34,7 +48,7 @@ def timeline_of(contract: Contract) -> Timeline:
     if has_memory := Term.KEPT_VALUES in contract.terms:
         fixings = contract.fixings
         contract = with_plain_memory(contract)
-    rules = {id(clause): _rule(clause) for clause in contract.clauses}
+    rules = {id(clause): _rule(clause) for clause in contract.clauses if clause.when != "anytime"}
     dated = {
         event.time: tuple(rules[id(clause)] for clause in event.clauses)
         for event in contract.events
@@ -51,7 +65,7 @@ def timeline_of(contract: Contract) -> Timeline:
         return Timeline(contract.expiry, tuple(regimes), dated, contract.paths, len(regimes) - 1)
     for fixing in fixings:
         if (kept := _kept_fixing(fixing)) in contract.kept:  # It is taken first on its date, and in every regime.
-            taken = kinds.Sets([(kept, S)], (fixing.time,))
+            taken = kinds.Sets([(kept, fixing.underlying)], (fixing.time,))
             takings = [Rule(place, place, ZERO, changes=taken.changes, clause=taken) for place in range(len(regimes))]
             dated[fixing.time] = (*takings, *dated.get(fixing.time, ()))
     dated = dict(sorted(dated.items()))
@@ -103,18 +117,29 @@ def _within_rounding(comparison: Binary) -> Expr:
 
 
 def _rule(clause: Clause) -> Rule:
-    """The clause's rule. Its condition goes into the amount of a payment, and into the level of a barrier."""
+    """The clause's rule. The condition of a payment goes into its amount."""
     rule, condition = _unconditional_rule(clause), condition_of(clause)
     if condition is None:
         return rule
     if rule.target == rule.regime and not rule.changes:
         return attrs.evolve(rule, amount=If(condition, rule.amount, ZERO))
-    if (trigger := rule.trigger) and clause.when == "anytime":
-        level = If(condition, trigger.level, UNWATCHED[trigger.direction])
-        return attrs.evolve(rule, trigger=Trigger(trigger.direction, level))
-    if trigger and (trigger.direction, trigger.level) == kinds.ANY_SPOT:
+    if (trigger := rule.trigger) and (trigger.direction, trigger.level) == kinds.ANY_SPOT:
         return attrs.evolve(rule, trigger=None, condition=condition)
     return attrs.evolve(rule, condition=condition)
+
+
+def _barriers(clause: Clause) -> Iterator[Rule]:
+    """The rules of a continuous trigger, asset by asset where that can be. Its condition is in their levels."""
+    figure, direction, level, condition = watch_of(clause)
+    for underlying, own_level in separate_levels(figure, direction, level):
+        if condition is not None:
+            own_level = If(condition, own_level, unwatched(underlying, direction))
+        yield attrs.evolve(_unconditional_rule(clause), trigger=Trigger(direction, own_level, underlying))
+
+
+def unwatched(underlying: Expr, direction: int) -> Number:
+    """A level that the underlying never meets. Unlike a spot, a figure may be below 0."""
+    return UNWATCHED[direction] if underlying == S or type(underlying) is AssetSpot else Number(direction * math.inf)
 
 
 def _unconditional_rule(clause: Clause) -> Rule:
@@ -143,7 +168,8 @@ def _unconditional_rule(clause: Clause) -> Rule:
 
 def _regime(name: str, contract: Contract, place: int) -> Regime:
     """The `anytime` rules of one regime. Its running costs become one rule."""
-    rules = [_rule(clause) for clause in contract.clauses if clause.when == "anytime"]
+    clauses = [clause for clause in contract.clauses if clause.when == "anytime"]
+    rules = [rule for c in clauses for rule in (_barriers(c) if isinstance(bare(c), kinds.Triggered) else [_rule(c)])]
     rules = [rule for rule in rules if rule.regime == place]
     costs = [rule.clause for rule in rules if not (rule.trigger or rule.is_right)]
     amounts = [If(test, cost.amount, ZERO) if (test := condition_of(cost)) else cost.amount for cost in costs]

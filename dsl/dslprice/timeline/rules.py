@@ -10,7 +10,7 @@ from typing import Literal
 from attrs import field, frozen
 
 from dslprice.contracts.clauses import Changes, Clause
-from dslprice.contracts.expressions import Expr, Kept, Path, as_number
+from dslprice.contracts.expressions import Expr, Kept, Path, S, as_number
 
 Party = Literal["holder", "issuer"]
 
@@ -22,6 +22,8 @@ class Trigger:
     direction: int
     level: Expr
     """May depend on time and on kept values, never on the spot. While it is not watched, it is beyond every spot."""
+    underlying: Expr = S
+    """What takes the spot's place: one of several assets, or any figure of them. Only `Term.FIGURE` brings one."""
 
 
 @frozen(eq=False)
@@ -56,8 +58,9 @@ class Rule:
     @property
     def expressions(self) -> tuple[Expr, ...]:
         """All that it reads: the amount, any level, the condition as 1 or 0, and the right sides of its changes."""
-        level = () if self.trigger is None else (self.trigger.level,)
+        level: tuple[Expr, ...] = () if self.trigger is None else (self.trigger.level,)
         indicator = () if self.condition is None else (as_number(self.condition),)
+        level += () if self.trigger is None or self.trigger.underlying == S else (self.trigger.underlying,)
         return (self.amount, *level, *indicator, *(value for _, value in self.changes))
 
 

@@ -17,6 +17,7 @@ from dslprice.contracts.clauses import Clause, evolved, rewritten_clause
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.expressions import Expr, Fixing, Path
 from dslprice.contracts.parameters import time_resolution
+from dslprice.models.assets import assets_of, for_each_asset
 from dslprice.models.model import Model
 from dslprice.models.surfaces import AnySurface
 
@@ -66,8 +67,9 @@ def times_of_trade(contract: Contract, model: Model) -> Iterator[float]:
     for path in contract.paths:
         if path.times is None and path.start:
             yield path.start
-    for value in timed_parameters(model).values():
-        yield from times_in(value)
+    for asset in assets_of(model):
+        for value in timed_parameters(asset).values():
+            yield from times_in(value)
 
 
 def moved_value(value: Any, move: Move) -> Any:
@@ -87,8 +89,8 @@ def moved_contract(contract: Contract, move: Move) -> Contract:
 
     def moved_node(node: Expr) -> Expr:
         if type(node) is Fixing:
-            return Fixing(move(node.time))
-        if type(node) is not Path:
+            return attrs.evolve(node, time=move(node.time))
+        if not isinstance(node, Path):
             return node
         return attrs.evolve(node, times=moved_value(node.times, move), start=move(node.start))
 
@@ -112,8 +114,11 @@ def with_settled_times(contract: Contract, model: Model) -> tuple[Contract, Mode
     def settle_in_model(time: float) -> float:
         return settle(time) or time  # A dividend or a quote must stay after today.
 
-    settled = {name: moved_value(value, settle_in_model) for name, value in timed_parameters(model).items()}
-    return moved_contract(contract, settle), attrs.evolve(model, **settled)
+    def settled(asset: Model) -> Model:
+        timed = timed_parameters(asset)
+        return attrs.evolve(asset, **{name: moved_value(value, settle_in_model) for name, value in timed.items()})
+
+    return moved_contract(contract, settle), for_each_asset(model, settled)
 
 
 def _representatives(times: set[float], expiry: float) -> dict[float, float]:

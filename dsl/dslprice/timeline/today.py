@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from functools import partial
 
+import attrs
+
 from dslprice.contracts.arrays import Values
 from dslprice.contracts.clauses import Pays, Starts, bare
 from dslprice.contracts.contract import Contract
-from dslprice.contracts.expressions import Number, Path
+from dslprice.contracts.expressions import Number, Path, S
 from dslprice.contracts.terms import Term
+from dslprice.models.assets import for_each_asset
 from dslprice.models.black import black
 from dslprice.models.dividends import WithDividends
 from dslprice.models.model import Model
@@ -31,13 +34,16 @@ def as_of_today(contract: Contract, model: Model) -> tuple[Contract, Model, tupl
     expiry are dropped, and a continuously watched barrier that the spot has already reached is applied.
     """
     contract, model = with_settled_times(contract, standard_form(model))
-    if isinstance(model, WithDividends) and model.dividends:
-        model = model.with_dividends_until(contract.expiry)
+    model = for_each_asset(model, partial(_with_dividends_until, contract.expiry))
     notes = []
     while not contract.terms.isdisjoint(_WATCHED) and (barrier := _reached(timeline_of(contract), model)):
         contract, outcome = _past(barrier, contract, model)
         notes.append(f"the spot is at or past the barrier: {outcome}")
     return contract, model, tuple(notes)
+
+
+def _with_dividends_until(expiry: float, model: Model) -> Model:
+    return model.with_dividends_until(expiry) if isinstance(model, WithDividends) and model.dividends else model
 
 
 def _past(barrier: Rule, contract: Contract, model: Model) -> tuple[Contract, str]:
@@ -62,14 +68,16 @@ def _reached(timeline: Timeline, model: Model) -> Rule | None:
     today = State(model, timeline.expiry, model.S, 0.0)
     for rule in timeline.regimes[timeline.initial].barriers:
         assert rule.trigger
-        level = rule.trigger.level
-        if rule.trigger.direction * (model.S - (level.value if type(level) is Number else evaluate(level, today))) >= 0:
+        direction, level, underlying = attrs.astuple(rule.trigger, recurse=False)
+        is_plain = underlying is S and type(level) is Number  # This spares most trades the import of numpy.
+        if direction * (model.S - level.value if is_plain else evaluate(underlying - level, today)) >= 0:
             return rule
     return None
 
 
 def _today(contract: Contract, model: Model) -> AtState:
-    paths = {path: path_today(path, model.S) for path in contract.paths}
+    now = State(model, contract.expiry, model.S, 0.0)
+    paths = {path: path_today(path, float(evaluate(path.underlying, now))) for path in contract.paths}
     european = partial(_intrinsic_value, model.S) if contract.expiry == 0 else None
     return AtState(State(model, contract.expiry, model.S, 0.0, paths, european))
 
@@ -108,5 +116,5 @@ def path_today(path: Path, spot: float) -> float:
 def average_with(path: Path, spot: float, weight: float) -> float:
     """An average's value so far, once the spot has been observed with this further weight."""
     share = weight / (weight + path.weight)
-    past = path.so_far or spot
+    past = spot if path.so_far is None else path.so_far
     return share * spot + (1 - share) * past if path.kind == "average" else float(spot**share * past ** (1 - share))
