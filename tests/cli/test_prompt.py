@@ -80,3 +80,11 @@ def test_the_prompt_works_where_no_history_can_be_written(prompt, tmp_path):
     (tmp_path / "state").write_text("a file where the folder should be")
     with prompt() as child:
         type_in(child, "6 * 7\r", "42")
+
+
+def test_the_pricing_process_fits_a_model_or_says_why_not(prompt, tmp_path):
+    (tmp_path / "quotes.csv").write_text("strike,expiry,vol\n100,1,0.2\n")
+    with prompt(TERM="dumb") as child:
+        type_in(child, 'let m = CEV(S=100, r=5%, sigma=?, beta=?) fitted to "quotes.csv"\r', "too few quotes")
+        type_in(child, 'let m = GBM(S=100, r=5%, sigma=?) fitted to "quotes.csv"\r', "standard error")
+        type_in(child, f"{CALL}\r", PRICE)

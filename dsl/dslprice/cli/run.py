@@ -38,12 +38,12 @@ from dslprice.reporting.report import report_of
 
 def execute(run: Invocation) -> int:
     """Do what the flags ask, and give the exit code. Raises `Failure`."""
-    if run.output is not None:
+    for path in filter(None, (run.output, run.save_models)):
         from dslprice.cli.saving import check_writable
 
-        check_writable(run.output)
-        if run.form == "xlsx":
-            results.check_workbooks()
+        check_writable(path)
+    if run.output is not None and run.form == "xlsx":
+        results.check_workbooks()
     if run.mode in ("version", "list-engines"):
         from dslprice.cli.listing import engine_chunks, versions
 
@@ -59,7 +59,7 @@ def execute(run: Invocation) -> int:
 
 def _read(run: Invocation) -> ParsedInput:
     """Every file and text. They share one scope, so that a file of definitions can come before a book."""
-    calibrate = _check_quotes if run.mode == "check" else _calibrate
+    calibrate = partial(_calibrate, run)
     scope = Scope(today=run.today, fitter=Fitter(run.registry, run.decimal, run.dates, run.values, calibrate))
     scope.read_history = Histories(run.decimal, run.dates)
     whole = ParsedInput()
@@ -83,14 +83,15 @@ def _read(run: Invocation) -> ParsedInput:
     return whole
 
 
-def _calibrate(request: FitRequest, quotes: MarketQuotes, registry: Registry) -> Fit:
-    """Fit with a progress bar, the engines' notices and a Ctrl-C that works."""
-    with terminal.notices(), _interruptible(), progress_bar(1, f"fitting {request.model.name}"):
-        return calibrate_here(request, quotes, registry)
+def _calibrate(run: Invocation, request: FitRequest, quotes: MarketQuotes, registry: Registry) -> Fit:
+    """Fit with a progress bar, the engines' notices and a Ctrl-C that works. `--check` names the bad rows instead."""
+    from dslprice.cli.saving import same_file
 
-
-def _check_quotes(request: FitRequest, quotes: MarketQuotes, registry: Registry) -> Fit:
-    """`--check` does not fit, and says which rows could not be read."""
+    if any(same_file(path, request.file) for path in (run.output, run.plot, run.save_models) if path):
+        raise click.UsageError(f"writing {printable(request.file)} would overwrite the quotes; name another file")
+    if run.mode != "check":
+        with terminal.notices(), _interruptible(), progress_bar(1, f"fitting {request.model.name}"):
+            return calibrate_here(request, quotes, registry)
     from dslprice.analytics.fitting.calibration import first_guess
 
     for row, reason in quotes.unread:

@@ -34,6 +34,11 @@ KEYWORDS = {
         "A schedule, by default from issue to expiry. It leaves A out and ends on B. every 1bd is each business day.",
         "Where B is a date, months are calendar months, rolled modified following.",
     ),
+    "fitted": (
+        'MODEL fitted to "FILE"',
+        "Finds each ? in the model from a file of quotes: strike, expiry, and a vol, a price, or a bid and an ask.",
+        "The model's name alone then shows it as text, and :plot draws the quotes against it.",
+    ),
     "include": ('include "FILE"', "Reads the names and contracts that a file defines, and leaves out its trades."),
     "on": (
         "[name:] WORDS ARGUMENTS on MODEL ARGUMENTS [using ENGINES]",
