@@ -73,7 +73,7 @@ from dslprice.timeline.evaluation import State, amount_of, evaluate, level_at
 from dslprice.timeline.homogeneity import Homogeneity, homogeneity_of
 from dslprice.timeline.interpreters import AtState, Scenarios, across_date, applied, roll_back, roll_forward
 from dslprice.timeline.lowering import timeline_of
-from dslprice.timeline.rules import Regime, Rule, Timeline, Trigger
+from dslprice.timeline.rules import Party, Regime, Rule, Timeline, Trigger
 from dslprice.timeline.today import known_value, path_today
 
 __all__ = [
@@ -137,6 +137,7 @@ __all__ = [
     "OptionValue",
     "Parameter",
     "ParameterError",
+    "Party",
     "Path",
     "PathOf",
     "Pays",

@@ -15,7 +15,7 @@ GREEKS = ("delta", "gamma", "vega", "theta", "rho")
 
 @frozen
 class BoundaryPoint:
-    """Where the holder stops at time `t`: whole intervals of the spot, rising, with `None` for no upper end."""
+    """Where a right is best used at time `t`: whole intervals of the spot, rising, with `None` for no upper end."""
 
     t: float
     stop: tuple[tuple[float, float | None], ...]
@@ -24,6 +24,9 @@ class BoundaryPoint:
 
     An end at 0 or with no limit is no edge, and has 0. An end that the engine could not resolve has infinity.
     """
+    chooser: Literal["holder", "issuer"] = "holder"
+    state: str | None = None
+    """The kept values for which it holds, such as "left=2". The points of one chooser and state stand together."""
 
 
 @frozen

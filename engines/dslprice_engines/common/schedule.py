@@ -52,7 +52,7 @@ class Schedule:
         """The dates on which a rule that holds at every moment may change abruptly, as a window barrier does."""
         if self.horizon > 0:
             read = [expr for regime in timeline.regimes for rule in regime.rules for expr in _read_in_time(rule)]
-            for expr in read + _rival_levels(timeline):
+            for expr in dict.fromkeys(read + _rival_levels(timeline)):
                 self._add_breaks(expr, model)
 
     def add_date(self, time: float) -> float:
@@ -77,7 +77,7 @@ class Schedule:
         return np.clip(times, self.just_after(start), self.just_before(end)) if self.breaks else times
 
     def _add_breaks(self, expr: Expr, model: Model) -> None:
-        if variables(expr) <= {"S", "T"}:
+        if variables(expr) <= {"S", "T", "kept"}:
             return
         state_at = partial(State, model, self.timeline.expiry, model.S)
         self.breaks.update(map(self.add_date, find_breaks(expr, state_at, 0.0, self.horizon)))
@@ -90,14 +90,14 @@ class Schedule:
 
 
 def _read_in_time(rule: Rule) -> tuple[Expr, ...]:
-    """What an `anytime` rule reads as time passes: its amount, or a barrier's level and the amount on that level."""
+    """What an `anytime` rule reads as time passes: its amount and condition, or a level and the amount on it."""
     if rule.trigger is None:
-        return (rule.amount,)
+        return rule.expressions
     level = rule.trigger.level
     return rewritten(rule.amount, lambda node: level if node == S else node), level
 
 
 def _rival_levels(timeline: Timeline) -> list[Expr]:
     """The greater of each two levels on one side. Where they cross, another barrier's amount starts to be paid."""
-    pairs = combinations((rule.trigger for rule in timeline.barriers if rule.trigger), 2)
+    pairs = combinations(dict.fromkeys(rule.trigger for rule in timeline.barriers if rule.trigger), 2)
     return [maximum(a.level, b.level) for a, b in pairs if a.direction == b.direction and a.level != b.level]

@@ -11,6 +11,7 @@ import numpy as np
 
 from dslprice.plugin import Array
 from dslprice_engines.pde.common import error_budget
+from dslprice_engines.pde.common.obstacles import NO_OBSTACLE
 from dslprice_engines.pde.common.stopping_regions import (
     Choice,
     Flags,
@@ -114,7 +115,8 @@ class BoundaryRecord:
         solution = self.steps.get(time)
         if solution is None or solution.obstacle is None or self._deviations[time] == 0:
             return []
-        bends = np.diff(np.diff(solution.obstacle) / np.diff(solution.spots))
+        offered = np.where(solution.obstacle > NO_OBSTACLE, solution.obstacle, np.nan)
+        bends = np.diff(np.diff(offered) / np.diff(solution.spots))
         kinked = bends[2:-2] > _ABRUPT * (np.abs(bends[:-4]) + np.abs(bends[4:])) + _LEAST_KINK
         return [spot for spot in solution.spots[3:-3][kinked].tolist() if self.span[0] < spot < self.span[1]]
 

@@ -9,15 +9,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Array, BoundaryPoint, Timeline
+from dslprice.plugin import Array, BoundaryPoint, Party, Timeline
 from dslprice_engines.numerics.mesh import Concentration
 from dslprice_engines.numerics.refinement import Bounded, richardson
 from dslprice_engines.pde.common import error_budget
 from dslprice_engines.pde.common.boundary_record import BoundaryRecord, Regions
+from dslprice_engines.pde.common.obstacles import NO_OBSTACLE, SIGNS
+from dslprice_engines.pde.common.routes import Routes
 from dslprice_engines.pde.common.stopping_regions import Flags, Interval, runs, stopped_nodes
 
 MOST_EDGES = 4
@@ -45,9 +48,32 @@ def regime_of_boundary(timeline: Timeline) -> int:
     return max((rule.regime for rule in timeline.rules() if rule.is_right), default=timeline.initial)
 
 
+class Track(NamedTuple):
+    """One exercise boundary of several."""
+
+    regime: int
+    chooser: Party
+
+
+def tracks_of(timeline: Timeline) -> list[Track]:
+    """Each party's boundary in each state in which it can choose, with the states that can be reached soonest first.
+
+    On a date, the state is the one in which the contract comes to it.
+    """
+    if not timeline.reachable:
+        choosers = {rule.chooser for rule in timeline.rules()}
+        return [Track(regime_of_boundary(timeline), party) for party in SIGNS if party in choosers]
+    routes, found = Routes(timeline), []
+    for (_, regimes), (date, _) in pairwise([*timeline.reachable, (math.inf, ())]):
+        for regime in sorted(regimes, key=lambda regime: (regime != timeline.initial, -regime)):
+            choosers = {rule.chooser for rule in (*timeline.regimes[regime].rights, *routes.on_date(date, [regime]))}
+            found += [Track(regime, party) for party in SIGNS if party in choosers]
+    return list(dict.fromkeys(found))
+
+
 def regime_notes(timeline: Timeline) -> list[str]:
     """What the user must know if the boundary is not that of today's regime."""
-    if regime_of_boundary(timeline) == timeline.initial:
+    if timeline.reachable or regime_of_boundary(timeline) == timeline.initial:
         return []
     return ["the stopping boundary is the one that holds once the contract has started"]
 
@@ -81,8 +107,12 @@ def _excess(time: float, middle: BoundaryRecord, fine: BoundaryRecord) -> _Exces
     finer, coarser = fine.steps.get(time), middle.steps.get(time)
     if finer is None or coarser is None or finer.obstacle is None or coarser.obstacle is None:
         return None
+    is_offered = finer.obstacle > NO_OBSTACLE
     interpolated = np.interp(finer.spots, coarser.spots, coarser.values - coarser.obstacle)
-    return _Excess(finer.spots, finer.obstacle, stopped_nodes(finer), finer.values - finer.obstacle, interpolated)
+    own = finer.values - finer.obstacle
+    # Beside the end of a right's range, the coarser grid's excess is interpolated from where the right does not hold.
+    is_known = is_offered & (interpolated < math.sqrt(-NO_OBSTACLE))
+    return _Excess(finer.spots, finer.obstacle, stopped_nodes(finer), own, np.where(is_known, interpolated, own))
 
 
 def _point(

@@ -2,6 +2,7 @@
 
 They are all those of a running cost, and those of an exercise value where it jumps or is concave: the holder stops on
 such a kink as if it were a barrier. At a convex kink, such as a strike, the holder waits and the value is smooth.
+For the issuer, convex and concave change places.
 """
 
 from __future__ import annotations
@@ -10,8 +11,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dslprice.plugin import Array, Binary, Declined, Expr, If, Rule, evaluate, variables
+from dslprice.plugin import Array, Binary, Declined, If, Rule, evaluate, variables
 from dslprice_engines.common.kinks import Kink, StateAt, find_kinks
+from dslprice_engines.pde.common.obstacles import SIGNS
 
 _SLOPE_DISTANCE = 1e-7
 """The relative distance at which the slopes on either side of a kink are read."""
@@ -28,7 +30,7 @@ def anytime_kinks(rule: Rule, state_at: StateAt, span: tuple[float, float]) -> l
     A right whose amount peaks at a single spot is declined: paths hit that spot, but nodes need not.
     """
     kinks = find_kinks(rule.amount, state_at, *span)
-    if rule.is_right and _has_isolated_peak(rule.amount, kinks, state_at):
+    if rule.is_right and _has_isolated_peak(rule, kinks, state_at):
         raise Declined("a stop amount that is paid at one exact spot falls between a grid's nodes; use >= or <=")
     return kinks
 
@@ -37,7 +39,7 @@ def inherited_kinks(rule: Rule, kinks: Sequence[Kink], state_at: StateAt) -> lis
     """Those of an `anytime` rule's `kinks` that the value has too."""
     if not (rule.is_right and kinks):
         return list(kinks)
-    amounts = _around(rule.amount, kinks, state_at, _SLOPE_DISTANCE).tolist()
+    amounts = _around(rule, kinks, state_at, _SLOPE_DISTANCE).tolist()
     return [
         kink
         for kink, (below, at, above) in zip(kinks, amounts, strict=True)
@@ -45,20 +47,22 @@ def inherited_kinks(rule: Rule, kinks: Sequence[Kink], state_at: StateAt) -> lis
     ]
 
 
-def _has_isolated_peak(amount: Expr, kinks: Sequence[Kink], state_at: StateAt) -> bool:
+def _has_isolated_peak(right: Rule, kinks: Sequence[Kink], state_at: StateAt) -> bool:
+    amount = right.amount
     equalities = (node for node in amount.walk() if type(node) is Binary and node.operator in ("==", "!="))
     if any("S" in variables(equality) for equality in equalities):
         return True
     if not kinks or not any(type(node) is If for node in amount.walk()):
         return False
-    amounts = _around(amount, kinks, state_at, _PEAK_DISTANCE).tolist()
+    amounts = _around(right, kinks, state_at, _PEAK_DISTANCE).tolist()
     return any(
         at - max(below, above) > _LEAST_PEAK * kink.spot
         for kink, (below, at, above) in zip(kinks, amounts, strict=True)
     )
 
 
-def _around(amount: Expr, kinks: Sequence[Kink], state_at: StateAt, distance: float) -> Array:
-    """A row for each kink: the amount at a relative distance below it, on it, and as far above it."""
+def _around(right: Rule, kinks: Sequence[Kink], state_at: StateAt, distance: float) -> Array:
+    """A row for each kink: what the chooser gets at a relative distance below it, on it, and as far above it."""
     spots = np.outer([kink.spot for kink in kinks], (1 - distance, 1.0, 1 + distance))
-    return np.broadcast_to(evaluate(amount, state_at(spots.ravel())), spots.size).reshape(spots.shape)
+    amounts = SIGNS[right.chooser or "holder"] * evaluate(right.amount, state_at(spots.ravel()))
+    return np.broadcast_to(amounts, spots.size).reshape(spots.shape)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Generic, Self, TypeVar
 
@@ -12,6 +12,8 @@ import numpy as np
 
 from dslprice.plugin import (
     Contract,
+    Expr,
+    Kept,
     Model,
     Number,
     Rule,
@@ -19,17 +21,24 @@ from dslprice.plugin import (
     Term,
     Trigger,
     Values,
+    enumerated_timeline,
     level_at,
-    timeline_of,
     variables,
 )
 from dslprice_engines.common.option_values import OptionValues
 from dslprice_engines.common.schedule import Schedule
+from dslprice_engines.pde.common.numeraire import numeraire_of
+from dslprice_engines.pde.common.routes import Routes
 
 M = TypeVar("M", bound=Model)
 
 DIRECTIONS = (-1, 1)
 """Below the spot, and above it."""
+
+
+def changes_with_time(expr: Expr) -> bool:
+    """Whether an expression can differ from one time to another at the same spot."""
+    return bool(variables(expr) - {"S", "T", "kept"})
 
 
 class GridProblem(Generic[M]):
@@ -39,11 +48,13 @@ class GridProblem(Generic[M]):
         self.contract = contract
         self.model = model
         self.expiry = contract.expiry
-        self.timeline = timeline = timeline_of(contract)
+        self.timeline = timeline = enumerated_timeline(contract)
+        self.routes = Routes(timeline)
+        self.numeraire = numeraire_of(timeline, model)
         self.schedule = Schedule(timeline, model)
         self.options = OptionValues(model, contract.expiry)
         self.reads_options = Term.OPTION_VALUE in contract.terms
-        self.time_dependent = {rule for rule in timeline.rules() if variables(rule.amount) - {"S", "T"}}
+        self.time_dependent = {rule for rule in timeline.rules() if changes_with_time(rule.amount)}
         """The rules whose amounts change with time."""
         self.barriers = [{d: regime.barriers_toward(d) for d in DIRECTIONS} for regime in timeline.regimes]
         """The continuously watched rules, by regime and then by direction."""
@@ -61,10 +72,11 @@ class GridProblem(Generic[M]):
         """Where amounts are evaluated. A stochastic variance is today's unless `variances` are given."""
         return self.options.state(spots, time, variance=variances, before_dividend=before_dividend)
 
-    def level(self, trigger: Trigger, time: Values) -> Values:
+    def level(self, trigger: Trigger, time: Values, kept: Mapping[Kept, Values] | None = None) -> Values:
+        """A trigger's level, with the `kept` values that differ from today's."""
         if type(trigger.level) is Number:
             return trigger.level.value
-        return level_at(trigger.level, State(self.model, self.expiry, self.model.S, time))
+        return level_at(trigger.level, State(self.model, self.expiry, self.model.S, time, kept=kept or {}))
 
     def nearest_level(self, rules: Sequence[Rule], time: Values) -> Values:
         """The first level that the spot meets among triggers of one direction."""

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dslprice.plugin import Array
+from dslprice.plugin import Array, Party, Rule
+from dslprice_engines.pde.common.obstacles import SIGNS
 
 Flags = NDArray[np.bool_]
 """A truth value for each node."""
@@ -36,16 +37,36 @@ class Slice(NamedTuple):
     obstacle: Array | None
     """The exercise value, if the holder may stop at any time."""
     multiplier: Array
-    """The Lagrange multiplier of the obstacle: above 0 at the nodes where the holder stops."""
+    """The Lagrange multiplier: above 0 at the nodes where the holder stops, and below 0 where the issuer does."""
     on_barrier: tuple[bool, bool]
     """Whether the first node, and the last, lie on a barrier."""
+    upper_obstacle: Array | None = None
+    """What the issuer's right caps the value at."""
+
+    def seen_by(self, party: Party) -> Slice:
+        """The solution in one party's own values, with that party's obstacle alone. Where the two meet, both bind."""
+        if self.upper_obstacle is None:
+            return self if party == "holder" else self._replace(obstacle=None)
+        sign = SIGNS[party]
+        own = self.obstacle if party == "holder" else -self.upper_obstacle
+        multiplier = np.maximum(sign * self.multiplier, 0.0)
+        if self.obstacle is not None:
+            multiplier = np.where(self.obstacle >= self.upper_obstacle, np.abs(self.multiplier), multiplier)
+        return Slice(self.time, self.spots, sign * self.values, own, multiplier, self.on_barrier)
+
+    def part(self, nodes: slice) -> Slice:
+        """The solution on some of the nodes."""
+        lower, upper = (None if row is None else row[nodes] for row in (self.obstacle, self.upper_obstacle))
+        spots, values, multiplier = self.spots[nodes], self.values[nodes], self.multiplier[nodes]
+        return Slice(self.time, spots, values, lower, multiplier, self.on_barrier, upper)
 
 
 class Choice(NamedTuple):
-    """A right on a date, by node."""
+    """A right on a date, by node, in the chooser's own values."""
 
     exercise_value: Array
     continuation_value: Array
+    right: Rule | None = None
 
     @property
     def gain(self) -> Array:
@@ -73,7 +94,7 @@ def runs(flags: Flags) -> list[tuple[int, int]]:
 
 
 def crossings(spots: Array, choice: Choice, scale: float) -> list[float]:
-    """The spots at which the holder's choice changes, which are kinks of the value. `scale` is a typical spot."""
+    """The spots at which the choice changes, which are kinks of the value. `scale` is a typical spot."""
     gain = choice.gain
     stops = gain > _TIE * (scale + np.abs(choice.exercise_value))
     found = []

@@ -19,3 +19,15 @@ GRID_TERMS = frozenset(
         Term.MARKET_RATES,
     }
 )
+MEMORY_TERMS = frozenset(
+    {
+        Term.CONDITION,
+        Term.KEPT_VALUES,
+        Term.SETS_AT_TOUCH,
+        Term.MAY_SET_ANYTIME,
+        Term.MAY_SET_ON_DATES,
+        Term.ISSUER_ANYTIME,
+        Term.ISSUER_ON_DATES,
+    }
+)
+"""Those of contracts that remember, and of the rights that came with them."""

@@ -61,10 +61,10 @@ def impose_ends(ends: BoundaryConditions, k: int, step: Step, nodes: StepNodes, 
 
 
 @inlined
-def follow_obstacle(slopes: Array, spots: Array, obstacle: Array, multiplier: Array) -> None:
-    """At an end where the holder stops, the value's slope becomes the obstacle's."""
+def follow_obstacle(slopes: Array, spots: Array, obstacle: Array, multiplier: Array, sign: float) -> None:
+    """At an end where a lower (+1) or an upper (−1) obstacle binds, the value's slope becomes the obstacle's."""
     n = spots.size
-    if multiplier[0] > 0:
+    if sign * multiplier[0] > 0:
         slopes[0] = (obstacle[1] - obstacle[0]) / (spots[1] - spots[0])
-    if multiplier[n - 1] > 0:
+    if sign * multiplier[n - 1] > 0:
         slopes[1] = (obstacle[n - 2] - obstacle[n - 1]) / (spots[n - 2] - spots[n - 1])

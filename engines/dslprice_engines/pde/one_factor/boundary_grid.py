@@ -11,16 +11,19 @@ from collections.abc import Callable
 from itertools import count
 from typing import NamedTuple
 
-from dslprice.plugin import Array, variables
+import attrs
+
+from dslprice.plugin import Array, BoundaryPoint, variables
 from dslprice_engines.numerics.mesh import Concentration
 from dslprice_engines.pde.common.boundary_record import BOUNDARY_TIMES, BoundaryRecord
 from dslprice_engines.pde.common.exercise_boundary import (
     EDGE_WIDTH,
     MOST_EDGES,
     Boundary,
+    Track,
     concentrations_at,
     exercise_boundary,
-    regime_of_boundary,
+    tracks_of,
 )
 from dslprice_engines.pde.common.problem import DIRECTIONS
 from dslprice_engines.pde.common.profiles import ProfileTimes
@@ -39,6 +42,8 @@ LONGEST_LIFE = 1e3
 """In years: it stands for no expiry where a deviation is needed."""
 ACCEPTABLE = 2e-3
 """A larger relative error of today's edges gets a note."""
+MOST_TRACKS = 12
+"""No more boundaries than this are found, for different states and choosers."""
 _TOLERANCE = 1.5e-3
 """Refining goes on until today's errors are below this share of their edges."""
 _LATER_TOLERANCE = 5e-3
@@ -62,19 +67,9 @@ class BoundaryGrid:
     def __init__(self, hierarchy: Hierarchy, level: int, times: int = BOUNDARY_TIMES) -> None:
         self.domain = hierarchy.domain
         self._problem = problem = hierarchy.problem
-        self._regime = regime_of_boundary(problem.timeline)
-        rules = problem.timeline.regimes[self._regime]
-        self.has_obstacle = rules.right is not None
-        kinks = problem.kinks(rules.right, problem.schedule.just_after(0.0), _span(self.domain)) if rules.right else []
-        self.record = BoundaryRecord(
-            math.exp(self.domain.centre),
-            _RANGE,
-            has_flow=rules.flow is not None,
-            noise=hierarchy.method.sor.allowance if hierarchy.method.sor else 0.0,
-            cell_share=error_budget.EDGE_CELL_SHARE,
-            jumps=[kink.spot for kink in kinks if kink.jump],
-        )
-        self.snapshots: list[list[Slice]] = []
+        noise = hierarchy.method.sor.allowance if hierarchy.method.sor else 0.0
+        self.records = {track: self._record(track, noise) for track in tracks_of(problem.timeline)[:MOST_TRACKS]}
+        self.snapshots: list[dict[int, Slice]] = []
         """The solution at the profiles' times before expiry, ending with today's."""
         self._profile_times = ProfileTimes(problem.horizon)
         self._profile_times.take(problem.horizon)
@@ -82,57 +77,103 @@ class BoundaryGrid:
         self._stride = max(round(coarsest_steps / times), 1) * 2**level  # So that all levels record the same times.
         self._steps_taken = 0
 
-        today = hierarchy.solve(level, problem, observer=self).slices
+        solution = hierarchy.solve(level, problem, observer=self)
+        today = solution.slices
         self.snapshots.append(today)
-        self._add_step(today[self._regime])
+        self._add_step(today)
         if 0.0 in problem.timeline.dated:
-            spots = today[self._regime].spots
-            _, choices = value_before(problem, 0.0, interpolant(today), self._regime, spots)
-            self.on_date(self._regime, 0.0, spots, choices)
+            for regime in {track.regime for track in self.records} & {*problem.timeline.regimes_after(-math.inf)}:
+                spots = solution.typical(regime).spots
+                self.on_date(regime, 0.0, spots, value_before(problem, 0.0, interpolant(today), regime, spots)[1])
 
-    def on_step(self, time: float, slices: Callable[[], list[Slice]]) -> None:
+    def on_step(self, time: float, slices: Callable[[], dict[int, Slice]]) -> None:
         self._steps_taken += 1
         if time > 0 and self._profile_times.take(time):
             self.snapshots.append(slices())
-        if time > 0 and self.has_obstacle and self._steps_taken % self._stride == 0:
-            self._add_step(slices()[self._regime])
+        if time > 0 and self._problem.all_obstacles and self._steps_taken % self._stride == 0:
+            self._add_step(slices())
 
     def on_date(self, regime: int, date: float, spots: Array, choices: list[Choice]) -> None:
         problem = self._problem
         is_early = date < problem.expiry
-        if regime == self._regime and choices and (is_early or not self.has_obstacle):
-            time = max(problem.schedule.just_before(date), 0.0)
-            low, high = (float(problem.barrier(regime, direction, time)) for direction in DIRECTIONS)
-            for choice in choices:
-                self.record.add_date(date, spots, choice, (low, high), keep_empty=is_early and not self.has_obstacle)
+        for choice in choices:
+            right = choice.right
+            assert right is not None and right.chooser is not None
+            track = Track(regime, right.chooser)
+            is_own = right.regime == regime or (
+                right.case_of is not None and not problem.timeline.regimes[regime].rights
+            )
+            if is_own and track in self.records and (is_early or not self.has_obstacle(track)):
+                time = max(problem.schedule.just_before(date), 0.0)
+                low, high = (float(problem.barrier(regime, direction, time)) for direction in DIRECTIONS)
+                keep_empty = is_early and not self.has_obstacle(track)
+                self.records[track].add_date(date, spots, choice, (low, high), keep_empty)
+
+    def has_obstacle(self, track: Track) -> bool:
+        """Whether the track's right holds at any time, and not on dates alone."""
+        return track.chooser in self._problem.obstacles[track.regime].by_party
 
     def log_edges(self, share: float = 0.0) -> list[float]:
-        """The logs of the first edges from this share of the contract's life on."""
-        by_time = (self.record.edges(time) for time in self.record.times if time >= share * self._problem.horizon)
-        return [math.log(edge) for edge in next(by_time if self.has_obstacle else filter(None, by_time), [])]
+        """The logs of the first edges from this share of the contract's life on, track by track."""
+        edges: list[float] = []
+        for track, record in self.records.items():
+            by_time = (record.edges(time) for time in record.times if time >= share * self._problem.horizon)
+            edges += next(by_time if self.has_obstacle(track) else filter(None, by_time), [])
+        return [math.log(edge) for edge in dict.fromkeys(edges)]
 
-    def _add_step(self, solution: Slice) -> None:
-        date = next((date for date in self._problem.schedule.dates if date > solution.time), None)
-        self.record.add_step(solution, math.inf if date is None else self.domain.deviation(date, solution.time))
+    def _record(self, track: Track, noise: float) -> BoundaryRecord:
+        problem = self._problem
+        obstacle = problem.obstacles[track.regime].by_party.get(track.chooser)
+        kinks = problem.kinks(obstacle, problem.schedule.just_after(0.0), _span(self.domain)) if obstacle else []
+        return BoundaryRecord(
+            math.exp(self.domain.centre),
+            _RANGE,
+            has_flow=problem.timeline.regimes[track.regime].flow is not None or track.chooser == "issuer",
+            noise=noise,
+            cell_share=error_budget.EDGE_CELL_SHARE,
+            jumps=[kink.spot for kink in kinks if kink.jump],
+        )
+
+    def _add_step(self, slices: dict[int, Slice]) -> None:
+        for (regime, chooser), record in self.records.items():
+            if (solution := slices.get(regime)) is not None:
+                date = next((date for date in self._problem.schedule.dates if date > solution.time), None)
+                deviation = math.inf if date is None else self.domain.deviation(date, solution.time)
+                record.add_step(solution.seen_by(chooser), deviation)
 
 
 class RefinedBoundary(NamedTuple):
-    """An exercise boundary, and the finest grid that it came from."""
+    """The exercise boundaries, and the finest grid that they came from."""
 
-    boundary: Boundary
+    boundaries: dict[Track, Boundary]
     grid: BoundaryGrid
 
     @property
     def error_today(self) -> float:
-        """The largest relative error of today's edges, or of the first date's if the holder may stop only on dates."""
-        errors = self.boundary.relative_errors
-        return errors[0.0] if self.grid.has_obstacle else next(filter(None, errors.values()), 0.0)
+        """The largest relative error of today's edges, or of the first date's where a right holds only on dates."""
+        by_track = ((self.grid.has_obstacle(track), one.relative_errors) for track, one in self.boundaries.items())
+        firsts = (errors[0.0] if anytime else next(filter(None, errors.values()), 0.0) for anytime, errors in by_track)
+        return max(firsts, default=0.0)
 
     @property
     def error_later(self) -> float:
         """The relative error within which the edges lie at most times."""
-        errors = sorted(self.boundary.relative_errors.values())
-        return errors[int(_MOST_TIMES * len(errors))]
+        errors = sorted(error for boundary in self.boundaries.values() for error in boundary.relative_errors.values())
+        return errors[int(_MOST_TIMES * len(errors))] if errors else 0.0
+
+    @property
+    def points(self) -> tuple[BoundaryPoint, ...]:
+        """All the boundaries, track after track, each with its chooser and state."""
+        problem = self.grid.domain.problem
+        timeline, numeraire = problem.timeline, problem.numeraire
+        today = {*timeline.regimes_after(-math.inf), *timeline.regimes_after(0.0)}
+        fixing = [f"{numeraire.kept.name}={numeraire.today:.6g}"] if numeraire else []
+        found: list[BoundaryPoint] = []
+        for (regime, chooser), boundary in self.boundaries.items():
+            state = ", ".join([timeline.regimes[regime].name, *fixing] if timeline.reachable else fixing) or None
+            points = boundary.points if regime in today or not found else boundary.points[1:]
+            found += [attrs.evolve(point, chooser=chooser, state=state) for point in points]
+        return tuple(found) or (BoundaryPoint(0.0, ()),)
 
 
 def refined_boundary(problem: Problem, spot: float, sor: SorSettings | None, least_level: int) -> RefinedBoundary:
@@ -152,7 +193,7 @@ def refined_boundary(problem: Problem, spot: float, sor: SorSettings | None, lea
     ):
         return refined(_RANGE, follows_forward=False)
     wider = _RANGE + min(abs(math.log(problem.model.growth(0.0, problem.horizon))), _LARGEST_GROWTH)
-    is_obstacle_flat = all("S" not in variables(right.amount) for right in problem.timeline.rights)
+    is_obstacle_flat = all("S" not in variables(rule.amount) for rule in problem.all_obstacles)
     first = refined(wider, follows_forward=is_obstacle_flat)
     if first.error_today <= _TOLERANCE:
         return first
@@ -193,11 +234,12 @@ def _concentrated(domain: Domain, method: Method, follows_forward: bool) -> tupl
 
 def _refine(hierarchy: Hierarchy, first_level: BoundaryGrid, least_level: int) -> RefinedBoundary:
     work_limit = WORK_LIMIT / (10 if hierarchy.method.sor is None else 100)
-    records = [BoundaryGrid(hierarchy, 0).record, first_level.record]
+    records = [BoundaryGrid(hierarchy, 0).records, first_level.records]
     for level in count(2):
         grid = BoundaryGrid(hierarchy, level)
-        records.append(grid.record)
-        found = RefinedBoundary(exercise_boundary(*records[-3:]), grid)
+        records.append(grid.records)
+        boundaries = {track: exercise_boundary(*(some[track] for some in records[-3:])) for track in grid.records}
+        found = RefinedBoundary(boundaries, grid)
         work = hierarchy.work(level + 1)
         for_today = (level < least_level or found.error_today > _TOLERANCE) and work <= work_limit
         for_later = found.error_later > _LATER_TOLERANCE and work <= work_limit / 2

@@ -64,6 +64,7 @@ class Concentrator:
         def likelihood(x: float) -> float:
             """Near 1 within three deviations of the forward's path, and falling fast beyond."""
             distance = max(abs(x - middle) - 0.5 * travel - domain.half_width, 0.0)
+            distance = min([distance, *(abs(x - restart) for restart in domain.restarts)])
             return 1 / (1 + (distance / (3 * deviation + 0.5 * deviation**2)) ** 4)
 
         if custom is None:
@@ -71,6 +72,7 @@ class Concentrator:
             found = [Concentration(middle, math.hypot(self._width, 0.5 * travel), weight), *self._today(origin, travel)]
         else:
             found = [c._replace(centre=self._on_last_date(c.centre, dates[0], dates[0])) for c in custom.concentrations]
+        found += self._at_restarts()
         if (whole := self._high - self._low) > _WIDE_MESH:
             found.append(Concentration(middle, whole, (0.5 if custom is None else 0.25) * whole))
         inside = [(x, width) for x, width in self._singularities() if self._low <= x <= self._high]
@@ -95,10 +97,7 @@ class Concentrator:
         """The width of the layers at barriers, free boundaries and changes of regime; infinite if there are none."""
         problem, regime, start = self._domain.problem, self._regime, self._dates[0]
         has_barrier = any(self._motion.on_barrier)
-        changes_regime = any(
-            rule.regime == regime and rule.target not in (regime, None) for rule in problem.timeline.rules()
-        )
-        if not (has_barrier or changes_regime or problem.timeline.regimes[regime].right):
+        if not (has_barrier or regime in problem.transient or problem.timeline.regimes[regime].rights):
             return math.inf
         spot = math.exp(self._domain.centre)
         source = 0.0 if has_barrier else problem.source(regime, start, spot) / spot
@@ -113,12 +112,20 @@ class Concentrator:
         width *= self._domain.local_scale(self._domain.centre, 0.0)
         return [Concentration(origin, width)] if width < 0.5 * self._width or travel > 2 * self._width else []
 
+    def _at_restarts(self) -> list[Concentration]:
+        """One at each spot where a reset reads the value, fine enough for the shortest period."""
+        if not (inside := [x for x in self._domain.restarts if self._low < x < self._high]):
+            return []
+        deviation = min(self._domain.deviation(end, start) for start, end in pairwise(self._dates))
+        width = min(self._layer_width, max(_WIDTH * deviation, 1e-4 * self._width))
+        return [Concentration(x, width) for x in inside]
+
     def _singularities(self) -> Iterator[tuple[float, float]]:
         """Each log spot at which the value is not smooth, and the distance over which that spreads."""
         problem, motion, dates, width = self._domain.problem, self._motion, self._dates, self._width
         layers = [x for x, is_on in zip((self._low, self._high), motion.on_barrier, strict=True) if is_on]
         layers += [float(kink.at(dates[-1])) for kink in motion.kinks]
-        if problem.timeline.regimes[self._regime].right and not motion.follows_forward and dates[-1] < problem.horizon:
+        if problem.timeline.regimes[self._regime].rights and not motion.follows_forward and dates[-1] < problem.horizon:
             # The holder may wait in only a thin layer around a strike, at any time.
             layers += [math.log(kink.spot) for kink in self._kinks[problem.horizon]]
         yield from ((x, self._layer_width) for x in layers)

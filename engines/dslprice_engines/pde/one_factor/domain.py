@@ -47,6 +47,7 @@ _BELOW_DIVIDENDS = 0.01
 """Below this share of the least dividend the value is linear, right down to a spot of 0."""
 _DRIFT_DOMINATED = 100.0
 """In deviations."""
+_LEAST_RESTARTED_DEVIATION = 1e-3
 _WIDEST_BAND = 0.25
 _NARROWEST_BAND = 1e-3
 
@@ -62,9 +63,9 @@ def band_of(timeline: Timeline, model: OneFactorModel) -> Band:
     """The band of spots that share this one's grids: half a deviation wide, up to the first date.
 
     The bands are fixed, so a spot's digits do not depend on which other spots are priced with it. Under a local
-    volatility the domain is measured from the spot itself, which shares it with no other.
+    volatility, or with a fixing, the grid depends on the spot itself, which shares it with no other.
     """
-    if not has_ability(model, HasBlackVolatility):
+    if timeline.kept or not has_ability(model, HasBlackVolatility):
         return Band(math.log(model.S), 0.0)
     rate, dividend_yield, sigma = model.forwards(0.0)
     dates = (*timeline.dated, *(time for time, _ in model.cash_dividends()), timeline.expiry)
@@ -109,6 +110,8 @@ class Domain:
     def __init__(self, problem: Problem, band: Band) -> None:
         self.problem = problem
         self.centre, self.half_width = band
+        self.restarts = [math.log(spot) for spot in problem.numeraire.restarts] if problem.numeraire else []
+        """The log spots from which paths go on after a reset."""
         self._known_deviations: dict[tuple[float, float], float] = {}
         self.least_deviation = 1e-4
         """The domain is never narrower than for this, which keeps rounding out of the Greeks. A mesher may lower it."""
@@ -244,6 +247,31 @@ class Domain:
             below = max(below, float(down))
             above = max(above, float(up))
         return below, above
+
+
+class RestartedDomain(Domain):
+    """The range of paths that start from today's spot, or from a restart at any later time."""
+
+    def __init__(self, problem: Problem, band: Band) -> None:
+        super().__init__(problem, band)
+        dates = problem.schedule.dates
+        is_mild = self.travel(dates) < DEVIATIONS and self.deviation(problem.horizon) > _LEAST_RESTARTED_DEVIATION
+        if not is_mild or any(self.is_drift_dominated(*period) for period in pairwise(dates)):
+            raise Declined("with a fixing, needs a volatility that is not negligible beside the drift; use mc")
+        moves = [self.segment(start).drift * (end - start) for start, end in pairwise(dates)]
+        self._furthest_start = {
+            -1: min(self.restarts) + sum(min(move, 0.0) for move in moves),
+            1: max(self.restarts) + sum(max(move, 0.0) for move in moves),
+        }
+
+    def edge(self, direction: int, start: float, times: Times) -> Times:
+        segment = self.segment(start)
+        distance = self._distance(direction, segment.total_variance + segment.variance * (times - segment.start))
+        further = np.maximum if direction > 0 else np.minimum
+        edges: Times = further(
+            super().edge(direction, start, times), self._furthest_start[direction] + direction * distance
+        )
+        return edges
 
 
 def _safe_exp(x: float) -> float:

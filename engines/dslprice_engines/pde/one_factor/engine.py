@@ -23,16 +23,20 @@ from dslprice.plugin import (
     Task,
     Term,
     Timeline,
+    TooManyRegimes,
+    enumerated_timeline,
     has_ability,
     known_value,
-    timeline_of,
     variables,
 )
-from dslprice_engines.pde.common.terms import GRID_TERMS
+from dslprice_engines.pde.common.numeraire import numeraire_of
+from dslprice_engines.pde.common.terms import GRID_TERMS, MEMORY_TERMS
 from dslprice_engines.pde.one_factor.error_budget import ROUNDING
 from dslprice_engines.pde.one_factor.settings import GRID_SETTINGS, LEAST_PERPETUAL_VOLATILITY, SOR_SETTINGS
 
 _MOST_DATES = 4000
+_MOST_SOLVES = 50_000
+"""The most states × dates."""
 
 
 class _GridEngine(Engine):
@@ -40,7 +44,7 @@ class _GridEngine(Engine):
 
     family = "fd"
     models = (HasBlackVolatility, HasLocalVariance)
-    terms = GRID_TERMS | {Term.CURVES, Term.DIVIDENDS, Term.FOREVER}
+    terms = GRID_TERMS | MEMORY_TERMS | {Term.CURVES, Term.DIVIDENDS, Term.FOREVER}
     uses_sor: ClassVar[bool]
     most_points: ClassVar[int]
     """The largest n × m that may be pinned."""
@@ -58,16 +62,19 @@ class _GridEngine(Engine):
             return f"n × m can be at most {self.most_points:,}"
         if len(contract.events) > _MOST_DATES:
             return f"takes at most {_MOST_DATES:,} dates; write a clause that holds `anytime`, or use mc"
+        if Term.KEPT_VALUES in contract.terms and (reason := _why_not_few_states(contract, model)):
+            return reason
         if "n" in settings:
             changes = (*model.breaks(), *(time for time, _ in model.cash_dividends()))
-            dates = len({*timeline_of(contract).dated, *(time for time in changes if time < contract.expiry)})
+            dates = len({*enumerated_timeline(contract).dated, *(time for time in changes if time < contract.expiry)})
             if settings["n"] * dates > self.most_points:
                 return f"each of {dates:,} dates takes a step, so n can be at most {self.most_points // dates:,}"
-        return _why_not_stationary(timeline_of(contract), model) if contract.expiry == math.inf else None
+        return _why_not_stationary(enumerated_timeline(contract), model) if contract.expiry == math.inf else None
 
     def cost_for(self, contract: Contract, model: Model, request: Request) -> float:
         """`cost` is that of about three dates. The steps start small again from each, and grow with the accuracy."""
-        dates = max(len(contract.events) / 3.3, 1.0)
+        solves = _solves(enumerated_timeline(contract)) if Term.KEPT_VALUES in contract.terms else len(contract.events)
+        dates = max(solves / 3.3, 1.0)
         accuracy = max(self.tolerance * model.S / request.tol, 1.0) ** 0.4
         return self.cost * (dates * accuracy * (3 if request.greeks else 1) if dates > 1 else 1.0)
 
@@ -109,6 +116,25 @@ class ProjectedSOR(_GridEngine):
         if not contract.has_right_to_stop:
             return "prices contracts with a right to stop only; use fd"
         return super().decline(contract, model, request)
+
+
+def _solves(timeline: Timeline) -> int:
+    """The states in which the contract can be, summed over the periods between its dates."""
+    return sum(len(timeline.regimes_after(date)) for date in {0.0, *timeline.dated} if date < timeline.expiry)
+
+
+def _why_not_few_states(contract: Contract, model: Model) -> str | None:
+    """Why a contract's memory does not come down to a few grids in the spot alone."""
+    try:
+        timeline = enumerated_timeline(contract)
+    except TooManyRegimes as error:
+        return str(error)
+    if timeline.kept and numeraire_of(timeline, model) is None:
+        names = ", ".join(kept.name for kept in timeline.kept)
+        return f"cannot hold kept values that follow the spot ({names}), but for one fixing that divides out; use mc"
+    if _solves(timeline) > _MOST_SOLVES:
+        return f"takes at most {_MOST_SOLVES:,} states × dates; use mc"
+    return None
 
 
 def _why_not_stationary(timeline: Timeline, model: Model) -> str | None:

@@ -22,7 +22,7 @@ _CUSP_WIDTH = 1e-4
 def anytime_features(domain: Domain, regime: int, span: Span) -> list[Concentration]:
     """The smooth features of a regime's obstacle and source. A strong drift makes wider ones brief, and so narrow."""
     problem = domain.problem
-    rules = [rule for rule in problem.rights_and_flows if rule.regime == regime and arguments_of(rule.amount)]
+    rules = [rule for rule in problem.obstacles_and_flows if rule.regime == regime and arguments_of(rule.amount)]
     if not rules:
         return []
     widths_travelled = domain.travel(problem.schedule.dates) / DEVIATIONS

@@ -38,7 +38,7 @@ class Greeks:
         self._levels = range(levels)[-4:]
         self._spot = spot
         extrapolation = partial(extrapolate, order=error_budget.GREEK_ORDER)
-        today = hierarchy.solution(self._levels[0]).slices[hierarchy.problem.timeline.initial]
+        today = hierarchy.solution(self._levels[0]).typical(hierarchy.problem.timeline.initial)
         safety = 1.0 if own_side(hierarchy.problem, today, spot) is today else error_budget.BESIDE_VOLATILITY_KINK
         self._limit = GreekExtrapolation(extrapolation, [2**level for level in self._levels], safety).limit
         self._known_prices: dict[Problem, list[float]] = {}
@@ -125,7 +125,7 @@ class Greeks:
 def _local_greeks(problem: Problem, solution: Solution, spot: float) -> dict[str, Bounded]:
     """Delta, gamma and theta on one grid, from three close readings of the polynomial that gives the price."""
     regime = problem.timeline.initial
-    nodes = own_side(problem, solution.slices[regime], spot).spots
+    nodes = own_side(problem, solution.typical(regime), spot).spots
     i = min(max(int(nodes.searchsorted(spot)), 1), nodes.size - 1)
     cell = float(nodes[i] - nodes[i - 1])
     step = _SPOT_STEP * min(cell, spot)
@@ -144,14 +144,16 @@ def _local_greeks(problem: Problem, solution: Solution, spot: float) -> dict[str
         noise / step + error_budget.ALIGNMENT_IN_DELTA * alignment / cell,
     )
     found = {"delta": delta, "gamma": gamma}
-    if 0.0 in problem.timeline.dated or (readout.stopped and 0.0 in problem.schedule.breaks):
+    if 0.0 in problem.timeline.dated or (readout.exercised and 0.0 in problem.schedule.breaks):
         return found  # What holds today is gone a moment later, so the value has no rate of change.
 
     rate, drift, _ = problem.coefficients(0.0)
     diffusion = 0.5 * problem.variance_today(spot) * spot**2
     error = diffusion * gamma.error + abs(drift) * spot * delta.error
-    if readout.stopped and (right := problem.timeline.regimes[regime].right):
-        theta = _obstacle_theta(problem, right, spot)
+    if obstacle := readout.exercised:
+        if problem.reads_regimes(obstacle):
+            return found  # The equation does not hold, and the obstacle is known today only: leave theta to a bump.
+        theta = _obstacle_theta(problem, obstacle, spot)
         return found | {"theta": Bounded(theta.value, theta.error + (error if alignment else 0.0))}
     source = problem.source(regime, problem.schedule.just_after(0.0), spot)
     return found | {

@@ -78,12 +78,13 @@ class Hierarchy:
         problem, mesher = self.problem, self.mesher
         work: float = 0.0 if self.perpetual is None else _PERPETUAL_NODE_WORK * self.perpetual.cells * 2**level
         if mesher is not None:
-            changing = (rule.amount for rule in problem.rights_and_flows if rule in problem.time_dependent)
-            per_node = len(problem.regimes) + _OPERATION_WORK * sum(1 for amount in changing for _ in amount.walk())
+            changing = (rule.amount for rule in problem.obstacles_and_flows if rule in problem.time_dependent)
+            regimes = sum(period.steps * len(period.meshes) for period in mesher.periods) / mesher.steps
+            per_node = regimes + _OPERATION_WORK * sum(1 for amount in changing for _ in amount.walk())
             if problem.reads_options and not problem.options.is_exact:
                 per_node += _TABULATED_OPTION_WORK
             work += mesher.cells * 2**level * mesher.steps * self.time_factor(level) * per_node
-            work += len(mesher.periods) * _DATE_WORK * (level + 1)
+            work += sum(len(period.meshes) for period in mesher.periods) * _DATE_WORK * (level + 1)
         return work
 
     def solution(self, level: int, bumped: Problem | None = None) -> Solution:
@@ -133,7 +134,7 @@ class Hierarchy:
             # Finer levels show the least cell better, since the coarsest averages over its concentrations.
             times = np.linspace(period.start, period.end, 9)
             length = (period.end - period.start) / period.steps
-            for mesh in period.meshes:
+            for mesh in set(period.meshes.values()):
                 spots = mesh.spots(4, period.start, np.array([self.problem.schedule.just_before(period.end)]))
                 per_step = length * stiffness(spots, self.problem.variances(period[:2], times, spots)) / 4**2
                 factor = max(factor, _STABILITY_MARGIN * self.method.scheme.instability(per_step))

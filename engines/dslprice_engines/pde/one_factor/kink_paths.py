@@ -58,7 +58,7 @@ def find_kink_paths(problem: Problem, span: Span) -> KinkPaths:
     """The paths within a span of every obstacle's and source's inherited kinks, and of all the volatility's."""
     found = [
         _paths(partial(problem.kinks, rule), partial(problem.inherited_kinks, rule), rule.regime, period, span)
-        for rule in problem.rights_and_flows
+        for rule in problem.obstacles_and_flows
         for period in problem.smooth_periods()
     ]
     for period in problem.volatility_periods():

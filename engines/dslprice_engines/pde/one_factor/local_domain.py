@@ -22,7 +22,7 @@ from dslprice_engines.common.missed_variance import PeriodProbes
 from dslprice_engines.common.spot_law import FAR, LARGEST_VARIANCE, NEGLIGIBLE_VARIANCE
 from dslprice_engines.pde.common.stopping_regions import Flags
 from dslprice_engines.pde.one_factor import error_budget
-from dslprice_engines.pde.one_factor.domain import DEVIATIONS, ESCAPE_PROBABILITY, Band, Domain, Times
+from dslprice_engines.pde.one_factor.domain import DEVIATIONS, ESCAPE_PROBABILITY, Band, Domain, RestartedDomain, Times
 from dslprice_engines.pde.one_factor.problem import JUMP_SIDES, Problem, Span
 
 _NEXT_TO_NOTHING = math.exp(5 - FAR)
@@ -39,7 +39,7 @@ def domain_of(problem: Problem, band: Band) -> Domain:
     """The domain that suits the problem's volatility."""
     if isinstance(problem.volatility, LocalVolatility):
         return LocalDomain(problem, band, problem.volatility)
-    return Domain(problem, band)
+    return RestartedDomain(problem, band) if problem.numeraire and problem.numeraire.restarts else Domain(problem, band)
 
 
 def _is_root(node: Expr) -> bool:
@@ -150,6 +150,8 @@ class LocalDomain(Domain):
             times = problem.timeline.schedules.get(rule, [problem.horizon])
             amounts = np.nan_to_num(evaluate(rule.amount, problem.state(times[-1], spots)) + np.zeros(2), posinf=0.0)
             at_stake += len(times) * abs(float(amounts[1] - amounts[0]))
+            if rule.condition and np.ptp(1.0 * evaluate(rule.condition, problem.state(times[-1], spots))):
+                at_stake += math.exp(self.centre + self.amount_scale) * len(times)
             if rule.trigger and type(rule.trigger.level) is Number and rule.trigger.level.value < self._next_to_nothing:
                 at_stake += math.exp(self.centre + self.amount_scale) * len(times)
         return error_budget.MEASURED_TAIL * self._law.in_transit(-1) * at_stake

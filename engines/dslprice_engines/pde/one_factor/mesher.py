@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -81,8 +81,8 @@ class Period(NamedTuple):
     start: float
     end: float
     steps: int
-    meshes: tuple[SpotMesh, ...]
-    """By regime."""
+    meshes: dict[int, SpotMesh]
+    """By each regime in which the contract can be, in order. Regimes that are alike share a mesh."""
     is_drift_dominated: bool
     """Whether drift outruns diffusion across nodes that do not follow it, so that only a monotone scheme is safe."""
 
@@ -128,7 +128,7 @@ class Mesher:
         self.periods = [period for dates in dates_by_mesh for period in self._periods(dates)]
         if steps is not None:
             self._pin_steps(steps)
-        meshes = [mesh for period in self.periods for mesh in period.meshes]
+        meshes = [mesh for period in self.periods for mesh in period.meshes.values()]
         self.cells = max(mesh.mesh.cells for mesh in meshes)
         self.steps = sum(period.steps for period in self.periods)
         loses_kinks = has_erratic_kinks or any(mesh.motion.loses_kinks for mesh in meshes)
@@ -151,7 +151,7 @@ class Mesher:
         for start, end in pairwise(problem.schedule.dates):
             for time in (start, end):
                 kinks = [*self.kinks.get(time, ()), *(Kink(level, jump=True) for level in problem.barrier_levels(time))]
-                kinks += [kink for right in problem.timeline.rights for kink in problem.kinks(right, time, self.span)]
+                kinks += [kink for rule in problem.all_obstacles for kink in problem.kinks(rule, time, self.span)]
                 places = [(math.log(spot), jump) for spot, jump in kinks]
                 places += [(float(path.at(time)), path.jump) for path in self._paths]
                 blurred_over = domain.deviation(end)
@@ -168,19 +168,32 @@ class Mesher:
 
     def _periods(self, dates: list[float]) -> list[Period]:
         """The periods between dates that share their meshes."""
-        meshes = tuple(self._mesh(regime, dates) for regime in self.problem.regimes)
-        follows_forward = all(mesh.motion.follows_forward for mesh in meshes)
+        regimes_after = self.problem.timeline.regimes_after
+        shared: dict[Hashable, SpotMesh] = {}
+        meshes = {}
+        for regime in sorted({regime for start in dates[:-1] for regime in regimes_after(start)}):
+            if (kind := self._kind_of(regime)) not in shared:
+                shared[kind] = self._mesh(regime, dates)
+            meshes[regime] = shared[kind]
+        follows_forward = all(mesh.motion.follows_forward for mesh in shared.values())
         return [
             Period(
                 start,
                 end,
                 self._steps(start, end, dates[0], follows_forward),
-                meshes,
+                {regime: meshes[regime] for regime in regimes_after(start)},
                 is_drift_dominated=self._is_degenerate
                 or (not follows_forward and self.domain.is_drift_dominated(start, end)),
             )
             for start, end in pairwise(dates)
         ]
+
+    def _kind_of(self, regime: int) -> Hashable:
+        """All of a regime that its mesh depends on."""
+        problem = self.problem
+        rules = tuple((r.trigger, r.amount, r.condition, r.chooser) for r in problem.timeline.regimes[regime].rules)
+        paths = tuple(path._replace(regime=0) for path in self._paths if path.regime == regime)
+        return rules, paths, frozenset(problem.entries.get(regime, ())), regime in problem.transient
 
     def _mesh(self, regime: int, dates: list[float]) -> SpotMesh:
         """One regime's mesh, with a node on each inherited kink and, where there is room, on the last date's kinks."""
@@ -231,13 +244,13 @@ class Mesher:
     def _steps(self, start: float, end: float, first_date: float, follows_forward: bool) -> int:
         """A period's steps. A date's kink is seen through the variance accrued by then, so later periods need fewer."""
         problem, length = self.problem, end - start
-        steps = _STEPS * math.sqrt(length / (end - first_date))
+        steps = _STEPS * math.sqrt(length / (end - first_date)) if problem.numeraire is None else _STEPS
         if not follows_forward:  # The drift carries fronts across the nodes.
             steps *= 1 + 0.25 * min(self.domain.travel([start, end]), 2 * DEVIATIONS)
         elif problem.timeline.rights:  # Paths stop at nearly the same time, which the steps must find.
             steps *= 1 + min(0.1 * self.domain.travel([start, end]), 10.0)
         growth_rate = abs(self.domain.segment(start).drift)
-        if problem.rights_and_flows:  # Without them discounting is exact.
+        if problem.obstacles_and_flows:  # Without them discounting is exact.
             growth_rate = max(growth_rate, abs(problem.coefficients(start).rate))
         return max(round(max(steps, min(_STEPS_PER_GROWTH * growth_rate * length, _MOST_GROWTH_STEPS))), 2)
 

@@ -77,6 +77,8 @@ def choose_motion(
     still = MeshMotion([low, high], None, on_barrier, kinks)
     if any(on_barrier) or kinks:
         return _along_curves(domain.problem, regime, dates, still)
+    if domain.restarts:
+        return still
     if follow_forward is None:
         travel = domain.travel(dates)
         in_first_layer = bool(domain.problem.timeline.rights) and dates[0] == 0 and travel < DEVIATIONS + 1

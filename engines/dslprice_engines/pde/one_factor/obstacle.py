@@ -1,7 +1,8 @@
 """Two solvers of the linear complementarity problem  A·v ≥ b,  v ≥ g,  with one of them an equality in every row.
 
 Both also give the Lagrange multiplier A·v − b, which is what waiting one step would cost the holder. It is above 0
-exactly at the nodes where the obstacle g binds.
+exactly at the nodes where the obstacle g binds. An `upper` obstacle h ≥ g adds v ≤ h, and where that binds the
+multiplier is below 0. Without one, the kernels are compiled with no trace of it.
 """
 
 from __future__ import annotations
@@ -14,8 +15,6 @@ import numpy as np
 from dslprice.plugin import Array
 from dslprice_engines.numerics.jit import inlined, kernel
 
-NO_OBSTACLE = -1e300
-"""An obstacle below every value. It is finite, so that its product with 0 is 0."""
 ABOVE_SUBNORMAL = 1e-200
 """To be added to b, so that a worthless tail never reaches the subnormal numbers, which are slow."""
 _TIE = 1e-13
@@ -23,7 +22,7 @@ _TIE = 1e-13
 _ROUNDING = 8e-15
 """A sweep of SOR that changes a value by less than this share of it is only stirring rounding errors."""
 _MOST_POLICIES = 40
-_LEFT, _RIGHT, _KNOWN, _OMEGA, _OBSTACLE, _SMALL_CHANGE = range(6)
+_LEFT, _RIGHT, _KNOWN, _OMEGA, _OBSTACLE, _SMALL_CHANGE, _UPPER = range(7)
 """The rows of SOR's terms. The first three are the system's, times omega over the diagonal."""
 
 
@@ -57,7 +56,7 @@ class Relaxation(NamedTuple):
 
 @kernel
 def policy_iteration(
-    system: System, obstacle: Array, values: Array, multiplier: Array, rising: bool
+    system: System, obstacle: Array, values: Array, multiplier: Array, rising: bool, upper: Array | None
 ) -> tuple[int, float, bool]:
     """Solve exactly, from the policy in `multiplier`, by Brennan and Schwartz's sweeps in alternate directions.
 
@@ -86,10 +85,25 @@ def policy_iteration(
                 else:
                     ratio = 0.0
                     partial = obstacle[i]
+            elif upper is not None and multiplier[i] < 0:
+                if partial + ratio * upper[np.uint64(first + stride * min(k + 1, n - 1))] < upper[i]:
+                    multiplier[i] = 0.0
+                else:
+                    ratio = 0.0
+                    partial = upper[i]
         value = residual = 0.0
         for k in range(n - 1, -1, -1):  # Substitute back, project, and compare with the policy assumed.
             i = np.uint64(first + stride * k)
             value = partials[i] + ratios[i] * value
+            if upper is not None:
+                assumed = obstacle[i] if multiplier[i] > 0 else upper[i] if multiplier[i] < 0 else value
+                values[i] = min(max(value, obstacle[i]), upper[i])
+                shortfall, tie = values[i] - value, _TIE * abs(values[i])
+                value = values[i]
+                multiplier[i] = shortfall * diagonal[i] if abs(shortfall) > tie else 0.0
+                if abs(value - assumed) > 2 * tie:
+                    residual = max(residual, abs(value - assumed) * diagonal[i])
+                continue
             shortfall = obstacle[i] - value
             tie = _TIE * abs(obstacle[i])
             if shortfall > 0:
@@ -109,7 +123,13 @@ def policy_iteration(
 
 @kernel
 def projected_sor(
-    system: System, obstacle: Array, values: Array, multiplier: Array, spots: Array, controls: Relaxation
+    system: System,
+    obstacle: Array,
+    values: Array,
+    multiplier: Array,
+    spots: Array,
+    controls: Relaxation,
+    upper: Array | None,
 ) -> tuple[int, float]:
     """Cryer's projected successive over-relaxation, from the guess in `values`.
 
@@ -121,14 +141,17 @@ def projected_sor(
     left, diagonal, right, known, _ = system
     # By parity, with a node of 0 before the first and after the last: node i stands at [i % 2, i // 2 + 1].
     iterates = np.zeros((2, n // 2 + 3))
-    terms = np.empty((2, 6, n // 2 + 1))
+    terms = np.empty((2, 7, n // 2 + 1))
     smoothest_mode = 1 - (math.pi / n) * (math.pi / n)
     for i in range(n):
         squared_jacobi_radius = min(4 * left[i] * right[i] / (diagonal[i] * diagonal[i]), 1.0) * smoothest_mode
         omega = controls.omega if controls.is_omega_given else 2 / (1 + math.sqrt(1 - squared_jacobi_radius))
         factor, value = omega / diagonal[i], max(values[i], obstacle[i])
-        iterates[i % 2, i // 2 + 1] = value
         row = terms[i % 2, :, i // 2]
+        if upper is not None:
+            row[_UPPER] = upper[i]
+            value = min(value, upper[i])
+        iterates[i % 2, i // 2 + 1] = value
         row[_LEFT], row[_RIGHT], row[_KNOWN] = factor * left[i], factor * right[i], factor * known[i]
         row[_OMEGA], row[_OBSTACLE] = omega, obstacle[i]
         row[_SMALL_CHANGE] = factor * controls.tolerance * (controls.scale + spots[i] + abs(value))
@@ -138,7 +161,7 @@ def projected_sor(
         unsettled = 0
         for parity in range(2):
             own = iterates[parity, 1 : 1 + (n + 1 - parity) // 2]
-            unsettled += _relax(terms[parity], own, iterates[1 - parity, parity:])
+            unsettled += _relax(terms[parity], own, iterates[1 - parity, parity:], upper is not None)
     for i in range(n):
         values[i] = iterates[i % 2, i // 2 + 1]
     residual = 0.0
@@ -147,18 +170,23 @@ def projected_sor(
         excess = product - known[i]
         binds = values[i] == obstacle[i] and excess > _TIE * diagonal[i] * abs(obstacle[i])
         multiplier[i] = excess if binds else 0.0
+        if upper is not None:
+            if values[i] == upper[i] and -excess > _TIE * diagonal[i] * abs(upper[i]):
+                multiplier[i] = excess
+            excess = max(excess, diagonal[i] * (values[i] - upper[i]))
         violation = abs(min(excess, diagonal[i] * (values[i] - obstacle[i]))) - _ROUNDING * diagonal[i] * abs(values[i])
         residual = max(residual, violation / (controls.scale + spots[i] + abs(values[i])))
     return sweeps, residual
 
 
 @inlined
-def _relax(terms: Array, values: Array, neighbours: Array) -> int:
+def _relax(terms: Array, values: Array, neighbours: Array, has_upper: bool) -> int:
     """Relax the nodes of one parity, each between `neighbours[i]` and the next. Returns how many moved much."""
     unsettled = 0
     for i in range(values.size):
         old = values[i]
         pull = terms[_KNOWN, i] + terms[_LEFT, i] * neighbours[i] + terms[_RIGHT, i] * neighbours[i + 1]
-        new = values[i] = max(old + (pull - terms[_OMEGA, i] * old), terms[_OBSTACLE, i])
+        new = max(old + (pull - terms[_OMEGA, i] * old), terms[_OBSTACLE, i])
+        new = values[i] = min(new, terms[_UPPER, i]) if has_upper else new
         unsettled += abs(new - old) > terms[_SMALL_CHANGE, i] + _ROUNDING * abs(old)
     return unsettled

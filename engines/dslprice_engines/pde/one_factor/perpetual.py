@@ -10,22 +10,22 @@ import numpy as np
 from dslprice.plugin import Array, Declined
 from dslprice_engines.common.local_volatility import LocalVolatility
 from dslprice_engines.numerics.mesh import Concentration, Mesh, density_integral
-from dslprice_engines.pde.common.barriers import value_on_barrier
+from dslprice_engines.pde.common.barriers import ValuesIn, value_on_barrier
 from dslprice_engines.pde.common.features import FeatureSearch, narrow_width
+from dslprice_engines.pde.common.obstacles import NO_OBSTACLE, SIGNS
 from dslprice_engines.pde.common.problem import DIRECTIONS
 from dslprice_engines.pde.common.stopping_regions import Slice, stopping_regions
 from dslprice_engines.pde.one_factor.concentrations import MOST_KINKS, CustomMesh
 from dslprice_engines.pde.one_factor.domain import NARROWEST, Domain
 from dslprice_engines.pde.one_factor.obstacle import (
     ABOVE_SUBNORMAL,
-    NO_OBSTACLE,
     System,
     policy_iteration,
     projected_sor,
 )
 from dslprice_engines.pde.one_factor.operator import Cells, discretise, measure_cells
 from dslprice_engines.pde.one_factor.problem import Problem
-from dslprice_engines.pde.one_factor.smooth_pasting import paste_smoothly
+from dslprice_engines.pde.one_factor.smooth_pasting import paste_below, paste_smoothly
 from dslprice_engines.pde.one_factor.solution import Solution, SolverReport, SorSettings
 from dslprice_engines.pde.one_factor.stationary_range import (
     is_degenerate,
@@ -62,7 +62,7 @@ class Perpetual:
         low, high, width = self._range.low, self._range.high, self._range.width
 
         span = (math.exp(low), math.exp(high))
-        kinks = [kink for rule in problem.rights_and_flows for kink in problem.kinks(rule, time, span)]
+        kinks = [kink for rule in problem.obstacles_and_flows for kink in problem.kinks(rule, time, span)]
         search, state_at = FeatureSearch(span, narrow_width(width)), partial(problem.state, time + 1)
         volatility_features = [one for formula in problem.volatility.formulas for one in search.of(formula, state_at)]
         kinks += (volatility_kinks := problem.volatility_kinks(time + 1, span))
@@ -70,7 +70,7 @@ class Perpetual:
         self._anchors = [math.log(kink.spot) for kink in kinks]
         concentrations = list(custom.concentrations) if custom else []
         concentrations += [Concentration(x, width) for x in (domain.centre, *self._anchors[:MOST_KINKS])]
-        for rule in problem.rights_and_flows:
+        for rule in problem.obstacles_and_flows:
             concentrations += search.smooth(rule, partial(problem.state, time))
         concentrations += volatility_features
 
@@ -102,7 +102,9 @@ class Perpetual:
         exact = slices if sor is None else self._solve_regimes(problem, nodes)[0]
         shorter, _ = self._solve_regimes(problem, list(map(self._shortened, nodes, self._on_barrier)))
         spot = math.exp(self._centre)
-        whole, cut = (interpolant(some)(problem.timeline.initial, np.array([spot]))[0] for some in (exact, shorter))
+        regimes = slices if problem.timeline.reachable else [problem.timeline.initial]
+        pairs = [[interpolant(some)(regime, np.array([spot]))[0] for some in (exact, shorter)] for regime in regimes]
+        whole, cut = max(pairs, key=lambda pair: abs(pair[0] - pair[1]), default=(0.0, 0.0))
         if not abs(whole - cut) <= _DIVERGENT * min(spot + abs(whole), spot + abs(cut)):
             raise Declined("with no expiry the value depends on ever more distant spots, and may be infinite")
         has_interest = problem.coefficients(self._time).rate > _LEAST_RATE
@@ -125,7 +127,8 @@ class Perpetual:
     def _free_boundaries(self, problem: Problem, concentrations: list[Concentration]) -> list[float]:
         """The edges of the stopping regions, on a grid that does not know of them yet."""
         slices, _ = self._solve_regimes(problem, [mesh.nodes(4) for mesh in self._lay_out(concentrations, None)])
-        regions = (region for solution in slices for region in stopping_regions(solution, bool(problem.timeline.flows)))
+        views = (solution.seen_by(party) for solution in slices.values() for party in SIGNS)
+        regions = (region for view in views for region in stopping_regions(view, bool(problem.timeline.flows)))
         return [edge for region in regions for edge in (region.low, region.high)][:MOST_KINKS]
 
     def _shortened(self, logs: Array, on_barrier: tuple[bool, bool]) -> Array:
@@ -137,40 +140,51 @@ class Perpetual:
 
     def _solve_regimes(
         self, problem: Problem, nodes: list[Array], sor: SorSettings | None = None
-    ) -> tuple[list[Slice], SolverReport]:
+    ) -> tuple[dict[int, Slice], SolverReport]:
         """Solve each regime's obstacle problem in turn, on these log spots."""
-        slices: list[Slice] = []
+        slices: dict[int, Slice] = {}
         solver = SolverReport()
-        for rules, logs in zip(problem.timeline.regimes, nodes, strict=True):
-            regime, spots, n = len(slices), np.exp(logs), logs.size
+        for regime in problem.timeline.regimes_after(self._time):
+            rules, logs = problem.timeline.regimes[regime], nodes[regime]
+            spots, n = np.exp(logs), logs.size
             if self._range.is_absorbed and logs[0] < self._centre - _NEXT_TO_NOTHING:
                 spots[0] = 0.0
             jumps = np.flatnonzero(np.isin(logs, self._jumps)).tolist()
             table = partial(problem.table, times=np.array([self._time]), spots=spots[None], jumps=jumps)
-            obstacle = table(rules.right)[0] if rules.right else np.full(n, NO_OBSTACLE)
+            inside = interpolant(slices, points=6)
+            rows = {party: table(rule, inside=inside)[0] for party, rule in problem.obstacles[regime].by_party.items()}
+            obstacle, upper = rows.get("holder", np.full(n, NO_OBSTACLE)), rows.get("issuer")
             source = table(rules.flow)[0] if rules.flow else np.zeros(n)
             variances = stationary_variances(problem, self._range, spots, jumps)
             # Young's factors under-relax where the drift makes a weight negative; a user's own might diverge there.
             monotone = self.is_first_order or (sor is not None and sor.omega is not None)
-            system = self._system(problem, slices, spots, variances, source, monotone)
+            system = self._system(problem, regime, inside, spots, variances, source, monotone)
             values = np.maximum(obstacle, 0.0)
             multiplier = np.zeros(n)
             if sor is None:
-                sweeps, residual, _ = policy_iteration(system, obstacle, values, multiplier, True)
+                sweeps, residual, _ = policy_iteration(system, obstacle, values, multiplier, True, upper)
             else:
                 controls = sor.controls(math.exp(self._centre), steps=1, most_sweeps=_MOST_RELAXATIONS // n)
-                sweeps, residual = projected_sor(system, obstacle, values, multiplier, spots, controls)
+                sweeps, residual = projected_sor(system, obstacle, values, multiplier, spots, controls, upper)
             paste_smoothly(system, spots, obstacle, values, multiplier)
-            shown = obstacle if rules.right else None
-            slices.append(Slice(self._time, spots, values, shown, multiplier, self._on_barrier[regime]))
+            if upper is not None:
+                paste_below(system, spots, upper, values, multiplier)
+            on_barrier = self._on_barrier[regime]
+            slices[regime] = Slice(self._time, spots, values, rows.get("holder"), multiplier, on_barrier, upper)
             solver = solver.plus(SolverReport(sweeps, residual))
         return slices, solver
 
     def _system(
-        self, problem: Problem, solved: list[Slice], spots: Array, variances: Array, source: Array, monotone: bool
+        self,
+        problem: Problem,
+        regime: int,
+        inside: ValuesIn,
+        spots: Array,
+        variances: Array,
+        source: Array,
+        monotone: bool,
     ) -> System:
-        """The equation of the regime after those `solved`, divided by r so that a residual is an error in V."""
-        regime = len(solved)
+        """A regime's equation, divided by r so that a residual is an error in V. `inside` reads the earlier ones."""
         rate, drift, _ = problem.coefficients(self._time)
         dividend_yield = max(rate - drift, _LEAST_RATE)
         rate = max(rate, _LEAST_RATE)
@@ -182,7 +196,6 @@ class Perpetual:
         system.known[:] = source / rate + ABOVE_SUBNORMAL
         for direction, is_on, end in zip(DIRECTIONS, self._on_barrier[regime], (0, spots.size - 1), strict=True):
             if is_on:
-                inside = interpolant(solved, points=6)
                 system.known[[end]] = value_on_barrier(problem, self._time, inside, regime, direction, spots[[end]])
             else:  # Far out the source is linear, and flows for ever or not at all.
                 inner = end - direction

@@ -10,23 +10,26 @@ import attrs
 import numpy as np
 
 from dslprice.plugin import (
+    ISSUER_RIGHTS,
     Contract,
     Declined,
     Estimate,
     HasBlackVolatility,
     NotFinite,
     Request,
+    Rule,
     Task,
+    Term,
+    enumerated_timeline,
     has_ability,
     known_value,
-    timeline_of,
 )
 from dslprice_engines.numerics.refinement import Bounded, Level, Order, Refined, extrapolate, refine
-from dslprice_engines.pde.common.exercise_boundary import regime_notes
+from dslprice_engines.pde.common.exercise_boundary import regime_notes, tracks_of
 from dslprice_engines.pde.common.greeks import with_greeks
-from dslprice_engines.pde.common.pinned import on_pinned_grid
+from dslprice_engines.pde.common.pinned import on_pinned_grid, without_overshoot
 from dslprice_engines.pde.one_factor import error_budget
-from dslprice_engines.pde.one_factor.boundary_grid import ACCEPTABLE, refined_boundary
+from dslprice_engines.pde.one_factor.boundary_grid import ACCEPTABLE, MOST_TRACKS, refined_boundary
 from dslprice_engines.pde.one_factor.domain import ESCAPE_PROBABILITY, band_of
 from dslprice_engines.pde.one_factor.greeks import Greeks
 from dslprice_engines.pde.one_factor.hierarchy import WORK_LIMIT, Hierarchy
@@ -45,8 +48,8 @@ _SWEEPS = 20_000
 _SOR_SHARE = 0.001
 """The share of the tolerance that projected SOR's residuals may take."""
 _LARGEST_ALLOWANCE = 1e-9
-_WORTHLESS = 1e-150
-"""A smaller price is only what was added to keep the values from being subnormal."""
+_OTHER_CHOICES = ISSUER_RIGHTS | {Term.MAY_SET_ANYTIME, Term.MAY_SET_ON_DATES}
+"""Without these, the holder who stops at once gets an exact amount, below which the price cannot be."""
 
 
 def price_sweeps(tasks: Sequence[Task], uses_sor: bool) -> list[Estimate | None]:
@@ -54,7 +57,11 @@ def price_sweeps(tasks: Sequence[Task], uses_sor: bool) -> list[Estimate | None]
     groups: dict[Hashable, list[int]] = {}
     for i, (contract, model, request) in enumerate(tasks if len(tasks) > 1 else ()):
         if contract.expiry > 0 and has_ability(model, HasBlackVolatility):
-            market = (attrs.evolve(model, S=1.0), model.black_volatility(), band_of(timeline_of(contract), model))
+            market = (
+                attrs.evolve(model, S=1.0),
+                model.black_volatility(),
+                band_of(enumerated_timeline(contract), model),
+            )
             sizes = (request.settings.get("n"), request.settings.get("m"))
             groups.setdefault((contract, market, _method_of(request, model.S, uses_sor), sizes), []).append(i)
     estimates: list[Estimate | None] = [None] * len(tasks)
@@ -93,7 +100,8 @@ class Pricer:
         refined, readout = self._refine(spot, request.tol)
         if self._pinned is None:
             solution = self._hierarchy.solution(len(refined.levels) - 1)
-            price, error = _without_overshoot(refined, readout.stopped, request.tol)
+            is_exact = readout.exercised is not None and self._problem.contract.terms.isdisjoint(_OTHER_CHOICES)
+            price, error = without_overshoot(refined, is_exact, request.tol)
             rows = refined.rows
         else:
             truth = Bounded(refined.price, refined.error)
@@ -103,8 +111,8 @@ class Pricer:
         if not math.isfinite(price + error):
             raise Declined("the solution overflowed: the amounts grow too fast with the spot")
         details, notes = _remarks(self._method, solution)
-        if readout.stopped:
-            notes.append("the holder does best to stop at once")
+        if readout.exercised:
+            notes.append(self._advice(readout.exercised))
         convergence = rows if request.convergence else ()
         estimate = Estimate("numerical", price, error, details, tuple(notes), convergence=convergence)
         if request.greeks:
@@ -112,6 +120,11 @@ class Pricer:
             unseen = refined.levels[-1].irreducible_error + self._sampling_error(len(refined.levels) - 1)
             estimate = with_greeks(estimate, greeks.all(unseen))
         return self._with_boundary_and_profiles(estimate, spot, request)
+
+    def _advice(self, right: Rule) -> str:
+        """The note for a right or an obstacle that is best exercised today."""
+        only_stops = right.target is None and not self._problem.reads_regimes(right)
+        return f"the {right.chooser} does best to {'stop' if only_stops else 'exercise'} at once"
 
     def _refine(self, spot: float, tol: float) -> tuple[Refined, Readout]:
         """The extrapolated price, and the finest grid's readout."""
@@ -133,7 +146,8 @@ class Pricer:
             return error_budget.FIRST_ORDER
         if not rights:
             return error_budget.SMOOTH
-        if any(period.meshes[right.regime].motion.follows_forward for period in periods for right in rights):
+        meshes = (period.meshes.get(right.regime) for period in periods for right in rights)
+        if any(mesh and mesh.motion.follows_forward for mesh in meshes):
             return error_budget.BOUNDARY_ACROSS_MOVING_MESH
         if problem.obstacle_is_option:
             return error_budget.RISING_OBSTACLE
@@ -152,7 +166,8 @@ class Pricer:
         shares = ESCAPE_PROBABILITY + error_budget.ROUNDING * (solution.cells + solution.steps)
         shares += self._problem.options.error + (mesher.resolution_error if mesher else 0.0)
         if self._problem.volatility.formulas:
-            narrowness = max(float((today.spots[1:] / np.diff(today.spots)).sum()) for today in solution.slices)
+            meshes = (today.spots for today in solution.slices.values())
+            narrowness = max((float((spots[1:] / np.diff(spots)).sum()) for spots in meshes), default=0.0)
             shares += (
                 error_budget.NARROW_CELL_ROUNDING * narrowness * min(self._domain.scale(self._problem.expiry), 1.0)
             )
@@ -229,7 +244,11 @@ class Pricer:
                 size = f"{found.error_today:.1%}" if found.error_today < 1 else "a wide margin"
                 notes.append(f"the stopping boundary had not settled at the work limit: it may be off by {size}")
             notes += regime_notes(self._problem.timeline)
-            estimate = attrs.evolve(estimate, boundary=found.boundary.points, notes=tuple(notes))
+            if (count := len(tracks_of(self._problem.timeline))) > MOST_TRACKS:
+                notes.append(f"of {count:,} boundaries, those of the {MOST_TRACKS} states reached soonest are given")
+            if numeraire := self._problem.numeraire:
+                notes.append(f"the boundary moves in proportion to {numeraire.kept.name}")
+            estimate = attrs.evolve(estimate, boundary=found.points, notes=tuple(notes))
         return attrs.evolve(estimate, profiles=profiles(found.grid)) if request.profiles else estimate
 
 
@@ -259,13 +278,3 @@ def _remarks(method: Method, solution: Solution) -> tuple[dict[str, object], lis
         return details, []
     advice = "use more steps" if method.sor.omega is None else "change omega or leave it out"
     return details, [f"projected SOR did not converge, which the bound allows for: raise iterations, or {advice}"]
-
-
-def _without_overshoot(refined: Refined, stopped: bool, tol: float) -> Bounded:
-    """The extrapolated price, unless the finest grid has an exact one: the exercise value, or nothing at all."""
-    price, error, finest = refined.price, refined.error, refined.levels[-1].price
-    if stopped:
-        return Bounded(finest, error + max(price - finest, 0.0))
-    if abs(price) < _WORTHLESS or -min(error, tol - error) < price < 0:
-        return Bounded(0.0, error + abs(price))
-    return Bounded(price, error)

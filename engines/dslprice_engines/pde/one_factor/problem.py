@@ -3,17 +3,34 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
-from dslprice.plugin import Array, AtState, Contract, Number, Rule, Values, variables
+from dslprice.plugin import (
+    Array,
+    AtState,
+    Contract,
+    Expr,
+    Kept,
+    Number,
+    Rule,
+    Term,
+    Trigger,
+    Values,
+    as_number,
+    variables,
+)
 from dslprice_engines.common.kinks import Kink, find_kinks
+from dslprice_engines.pde.common.barriers import ValuesIn, rescaled, with_barriers
 from dslprice_engines.pde.common.inherited_kinks import anytime_kinks, inherited_kinks
-from dslprice_engines.pde.common.problem import GridProblem
+from dslprice_engines.pde.common.numeraire import is_reset
+from dslprice_engines.pde.common.obstacles import obstacles_of
+from dslprice_engines.pde.common.problem import GridProblem, changes_with_time
+from dslprice_engines.pde.common.routes import targets
 from dslprice_engines.pde.one_factor.operator import Coefficients
 from dslprice_engines.pde.one_factor.volatility import OneFactorModel, volatility_of
 
@@ -22,6 +39,7 @@ Span = tuple[float, float]
 
 JUMP_SIDES = np.array([1 - 1e-9, 1 + 1e-9])
 """The spots, as shares of a jump's, at which its two sides are read."""
+_ON_JUMP: dict[str | None, Callable[..., Array]] = {"holder": np.max, "issuer": np.min, None: np.mean}
 
 
 def variance_table(variances_at: Callable[[Array], Values], spots: Array, jumps: Sequence[int]) -> Array:
@@ -50,12 +68,27 @@ class Problem(GridProblem[OneFactorModel]):
             if 0 < date < self.horizon:
                 self.schedule.add_date(date)
         self.regimes = range(len(timeline.regimes))
-        self.rights_and_flows = (*timeline.rights, *timeline.flows)
-        """The rules whose amounts are read at every node and step: the obstacles and the sources."""
-        self.obstacle_is_option = bool(timeline.rights) and self.reads_options
-        """An option received on stopping grows like √τ."""
+        self.obstacles = [obstacles_of(regime.rights) for regime in timeline.regimes]
+        """By regime."""
+        self.all_obstacles = [rule for some in reversed(self.obstacles) for rule in some.by_party.values()]
+        self.obstacles_and_flows = (*self.all_obstacles, *timeline.flows)
+        """The rules whose amounts are read at every node and step."""
+        self.time_dependent |= {
+            rule for rule in self.all_obstacles if changes_with_time(rule.amount) or self.reads_regimes(rule)
+        }
+        has_resets = any(right.changes for right in timeline.rights)
+        self.obstacle_is_option = bool(timeline.rights) and (self.reads_options or has_resets)
+        """An option at the money that is received on exercising grows like √τ."""
+        self.has_windows = Term.CONDITION in contract.terms
+        self.entries: dict[int, tuple[Trigger, ...]] = {}
+        """By regime, the barriers at which the contract moves into it."""
+        for rule in timeline.barriers:
+            if rule.trigger and rule.target is not None:
+                self.entries[rule.target] = (*self.entries.get(rule.target, ()), rule.trigger)
+        self.transient = {rule.regime for rule in timeline.rules() if rule.target not in (rule.regime, None)}
+        """The regimes that some rule leads from to another."""
         self._coefficients: dict[float, Coefficients] = {}
-        self._kinks: dict[tuple[Rule, Span, float | None, bool], list[Kink]] = {}
+        self._kinks: dict[Hashable, list[Kink]] = {}
 
     def under(self, model: OneFactorModel) -> Self:
         other = super().under(model)
@@ -83,31 +116,51 @@ class Problem(GridProblem[OneFactorModel]):
             date in self.timeline.dated or date in schedule.dividends or date in schedule.breaks or date == self.expiry
         )
 
-    def amount(self, rule: Rule, time: Values, spots: Values) -> Values:
-        """A rule's amount, which must be finite, with only the dimensions on which it depends."""
-        return AtState(self.state(time, spots)).amount(rule)
+    def reads_regimes(self, rule: Rule) -> bool:
+        """Whether a rule is an obstacle that may read the values of earlier regimes."""
+        return rule.is_right and bool(self.obstacles[rule.regime].later_values)
 
-    def amounts(self, rule: Rule, time: float, spots: Array) -> Array:
+    def amount(self, rule: Rule, time: Values, spots: Values, inside: ValuesIn | None = None) -> Values:
+        """A rule's amount, which must be finite, with only the dimensions on which it depends.
+
+        An obstacle reads the earlier regimes' values at the same times from `inside`. Without that they count as 0.
+        """
+        nodes = AtState(self.state(time, spots))
+        if inside is None or not self.reads_regimes(rule):
+            return nodes.amount(rule)
+        values_in = partial(with_barriers, self, time, inside)
+        later: dict[Kept, Values] = {}
+        for name, right in self.obstacles[rule.regime].later_values.items():
+            assert right.target is not None and isinstance(spots, np.ndarray)
+            if right.changes:
+                later[name] = rescaled(self, values_in, spots, right.target, nodes.changes(right))
+            else:
+                later[name] = values_in(right.target, spots)
+        return nodes.keeping(later).amount(rule)
+
+    def amounts(self, rule: Rule, time: float, spots: Array, inside: ValuesIn | None = None) -> Array:
         """A rule's amount at each of some spots."""
-        return self.amount(rule, time, spots) + np.zeros(spots.shape)
+        return self.amount(rule, time, spots, inside) + np.zeros(spots.shape)
 
     def source(self, regime: int, time: float, spot: float) -> float:
         """What the holder receives per year."""
         flow = self.timeline.regimes[regime].flow
         return 0.0 if flow is None else float(self.amount(flow, time, spot))
 
-    def table(self, rule: Rule, times: Array, spots: Array, jumps: Sequence[int]) -> Array:
+    def table(
+        self, rule: Rule, times: Array, spots: Array, jumps: Sequence[int], inside: ValuesIn | None = None
+    ) -> Array:
         """An obstacle or a source at every node, in a row for each time or one for all, as `spots` is.
 
-        On the nodes where it `jumps`, an obstacle has the better of its two sides, and a source their mean.
+        On the nodes where it `jumps`, an obstacle has the side that is better for its chooser, and a source their mean.
         """
         column = times[:, None]
-        table = self.amount(rule, column, spots)
+        table = self.amount(rule, column, spots, inside)
         if not isinstance(table, np.ndarray) or table.shape[1:] != spots.shape[1:] or table is spots or jumps:
             table = table + np.zeros(spots.shape)
         for node in jumps:
-            sides = self.amount(rule, column, spots[:, node, None] * JUMP_SIDES) + np.zeros((1, 2))
-            table[:, node] = sides.max(axis=1) if rule.is_right else sides.mean(axis=1)
+            sides = self.amount(rule, column, spots[:, node, None] * JUMP_SIDES, inside) + np.zeros((1, 2))
+            table[:, node] = _ON_JUMP[rule.chooser](sides, axis=1)
         return table
 
     def variances(self, period: tuple[float, float], times: Array, spots: Array, jumps: Sequence[int] = ()) -> Array:
@@ -121,25 +174,45 @@ class Problem(GridProblem[OneFactorModel]):
 
     def barrier_levels(self, time: float, into: int | None = None) -> list[float]:
         """The nearest finite levels of every regime, or only those at which the contract moves `into` one regime."""
-        levels = (
-            float(self.barrier(regime, direction, time))
-            for regime in self.regimes
-            for direction, rules in self.barriers[regime].items()
-            if rules and (into is None or any(rule.target == into for rule in rules))
-        )
-        return [level for level in levels if 0 < level < math.inf]
+        if into is not None:
+            levels = [float(self.level(trigger, time)) for trigger in self.entries.get(into, ())]
+        else:
+            levels = [
+                float(self.nearest_level(rules, time)) for some in self.barriers for rules in some.values() if rules
+            ]
+        return [level for level in dict.fromkeys(levels) if 0 < level < math.inf]
 
     def kinks(self, rule: Rule, time: float, span: Span, before_dividend: bool = False) -> list[Kink]:
-        """The kinks and jumps of a rule's amount within a span."""
-        if type(rule.amount) is Number:
+        """The kinks and jumps of an obstacle or a source within a span.
+
+        Those that come of an earlier regime's value count as jumps, since they cannot be examined beforehand.
+        """
+        found = self._kinks_of(rule.amount, time, span, before_dividend, rule)
+        if not self.reads_regimes(rule):
+            return found
+        rights = self.obstacles[rule.regime].later_values.values()
+        changes = [value for right in rights for _, value in right.changes]
+        spots = [kink.spot for value in changes for kink in self._kinks_of(value, time, span)]
+        same_spot = [right for right in rights if not (right.changes and is_reset(right.changes[0][1]))]
+        later = self.routes.at_any_time(targets(same_spot), with_rights=True)
+        spots += [float(self.level(trigger, time)) for trigger in {rule.trigger for rule in later if rule.trigger}]
+        obstacles = {one.amount: one for rule in later for one in self.obstacles[rule.regime].by_party.values()}
+        for obstacle in obstacles.values():
+            own = self._kinks_of(obstacle.amount, time, span, before_dividend, obstacle)
+            spots += [kink.spot for kink in inherited_kinks(obstacle, own, partial(self.state, time))]
+        jumps = dict(found) | {spot: True for spot in spots if span[0] < spot < span[1]}
+        return [Kink(spot, jumps[spot]) for spot in sorted(jumps)]
+
+    def _kinks_of(
+        self, expr: Expr, time: float, span: Span, before_dividend: bool = False, anytime: Rule | None = None
+    ) -> list[Kink]:
+        """Those of any expression, which may be the amount of a rule that holds at `anytime`."""
+        if type(expr) is Number:
             return []
-        key = (rule, span, time, before_dividend) if rule in self.time_dependent else (rule, span, None, False)
-        if key not in self._kinks:
+        moment = (time, before_dividend) if changes_with_time(expr) else None
+        if (key := (expr, anytime is None, span, moment)) not in self._kinks:
             state_at = partial(self.state, time, before_dividend=before_dividend)
-            if rule in self.rights_and_flows:
-                self._kinks[key] = anytime_kinks(rule, state_at, span)
-            else:
-                self._kinks[key] = find_kinks(rule.amount, state_at, *span)
+            self._kinks[key] = anytime_kinks(anytime, state_at, span) if anytime else find_kinks(expr, state_at, *span)
         return self._kinks[key]
 
     def volatility_kinks(self, time: float, span: Span) -> list[Kink]:
@@ -169,15 +242,22 @@ class Problem(GridProblem[OneFactorModel]):
         """The kinks that a date's rules and dividend are known to leave in the value just before it."""
         if not self.has_step_condition(date):
             return []
+        rules, schedule = self.rules_read_on(date), self.schedule
         found: list[Kink] = []
-        for rule in self.rules_read_on(date):
-            found += self.kinks(rule, date, span)
-            if rule.trigger is not None and rule not in self.timeline.barriers:
-                found.append(Kink(float(self.level(rule.trigger, date)), jump=True))
+        for expr in dict.fromkeys(expr for rule in rules for expr in (rule.amount, *dict(rule.changes).values())):
+            found += self._kinks_of(expr, date, span)
+        for condition in dict.fromkeys(rule.condition for rule in rules if rule.condition):
+            found += [Kink(kink.spot, jump=True) for kink in self._kinks_of(as_number(condition), date, span)]
+        for trigger in dict.fromkeys(rule.trigger for rule in self.timeline.dated.get(date, ()) if rule.trigger):
+            found.append(Kink(float(self.level(trigger, date)), jump=True))
         if date < self.expiry:
-            found += [Kink(level, jump=True) for level in self.barrier_levels(self.schedule.just_after(date))]
+            found += [Kink(level, jump=True) for level in self.barrier_levels(schedule.just_after(date))]
+        if date < self.expiry and self.has_windows:
+            found += [Kink(level, jump=True) for level in self.barrier_levels(date)]
+            for time in {date, schedule.just_after(date)}:
+                found += [kink for obstacle in self.all_obstacles for kink in self.kinks(obstacle, time, span)]
         if cash := self.schedule.dividends.get(date):
             found = [Kink(cash, jump=False), *(Kink(spot + cash, jump) for spot, jump in found)]
-        for right in self.timeline.rights:
-            found += self.kinks(right, self.schedule.just_before(date), span, before_dividend=True)
+        for obstacle in self.all_obstacles:
+            found += self.kinks(obstacle, schedule.just_before(date), span, before_dividend=True)
         return [kink for kink in dict.fromkeys(found) if span[0] < kink.spot < span[1]]

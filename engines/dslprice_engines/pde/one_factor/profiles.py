@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from dslprice.plugin import Array, Profile
-from dslprice_engines.pde.common.barriers import with_barriers
+from dslprice_engines.pde.common.barriers import ValuesIn, with_barriers
+from dslprice_engines.pde.common.obstacles import NO_OBSTACLE
 from dslprice_engines.pde.common.problem import DIRECTIONS
 from dslprice_engines.pde.common.profiles import PROFILE_DEVIATIONS, PROFILE_POINTS
 from dslprice_engines.pde.one_factor.boundary_grid import LONGEST_LIFE, BoundaryGrid
@@ -15,7 +16,7 @@ from dslprice_engines.pde.one_factor.step_conditions import JUST_INSIDE, interpo
 
 
 def profiles(grid: BoundaryGrid) -> tuple[Profile, ...]:
-    """Those of today's regime, by rising time."""
+    """Those of today's state, by rising time, at the times when the contract can be in it."""
     problem, spots = grid.domain.problem, _spots(grid)
     regime, schedule = problem.timeline.initial, problem.schedule
     closing = schedule.just_before(problem.expiry)
@@ -25,20 +26,28 @@ def profiles(grid: BoundaryGrid) -> tuple[Profile, ...]:
         low, high = (problem.barrier(regime, d, closing) * (1 - d * JUST_INSIDE) for d in DIRECTIONS)
         return value_before(problem, problem.expiry, None, regime, np.clip(spots, low, high))[0]
 
-    curves = {}
+    obstacle = problem.obstacles[regime].by_party.get("holder")
+
+    def profile(time: float, values: Array, inside: ValuesIn) -> Profile:
+        stop = None if obstacle is None else problem.amounts(obstacle, time, spots, inside)
+        if stop is None or (stop <= NO_OBSTACLE).all():
+            return Profile(time, tuple(spots.tolist()), tuple(values.tolist()), None)
+        stop = np.where(stop > NO_OBSTACLE, stop, np.nan)
+        return Profile(time, tuple(spots.tolist()), tuple(values.tolist()), tuple(stop.tolist()))
+
+    found = {}
     for slices in reversed(grid.snapshots):
-        time = slices[regime].time
-        curves[time] = with_barriers(problem, schedule.just_after(time), interpolant(slices), regime, spots)
+        if regime in slices:
+            time, inside = slices[regime].time, interpolant(slices)
+            found[time] = profile(
+                time, with_barriers(problem, schedule.just_after(time), inside, regime, spots), inside
+            )
     if 0.0 in problem.timeline.dated:
-        curves[0.0], _ = value_before(problem, 0.0, interpolant(grid.snapshots[-1]), regime, spots)
-    if problem.expiry < math.inf:
-        curves[problem.expiry] = with_barriers(problem, closing, payoff, regime, spots)
-    right = problem.timeline.regimes[regime].right
-    found = []
-    for time, values in curves.items():
-        stop = tuple(problem.amounts(right, time, spots).tolist()) if right else None
-        found.append(Profile(time, tuple(spots.tolist()), tuple(values.tolist()), stop))
-    return tuple(found)
+        inside = interpolant(grid.snapshots[-1])
+        found[0.0] = profile(0.0, value_before(problem, 0.0, inside, regime, spots)[0], inside)
+    if problem.expiry < math.inf and regime in problem.timeline.regimes_after(math.nextafter(problem.expiry, 0.0)):
+        found[problem.expiry] = profile(problem.expiry, with_barriers(problem, closing, payoff, regime, spots), payoff)
+    return tuple(found[time] for time in sorted(found))
 
 
 def _spots(grid: BoundaryGrid) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -12,6 +12,7 @@ from dslprice.plugin import Array, Declined, Rule
 from dslprice_engines.common.spot_law import NEGLIGIBLE_VARIANCE
 from dslprice_engines.numerics.mesh import graded_times
 from dslprice_engines.pde.common.barriers import value_on_barrier
+from dslprice_engines.pde.common.obstacles import NO_OBSTACLE, SIGNS
 from dslprice_engines.pde.common.problem import DIRECTIONS
 from dslprice_engines.pde.common.stopping_regions import Slice, crossings
 from dslprice_engines.pde.one_factor.boundary_conditions import BoundaryConditions
@@ -81,25 +82,25 @@ class Rollback:
         self._solver = SolverReport()
         self._alignment_error = 0.0
 
-    def run(self, beyond: Sequence[Slice] = ()) -> Solution:
+    def run(self, beyond: dict[int, Slice] | None = None) -> Solution:
         """Solve. `beyond` is the solution after the last date of a perpetual contract."""
-        slices = list(beyond)
+        slices = beyond or {}
         for period in reversed(self.mesher.periods):
             slices = self._through(period, slices)
         return Solution(slices, self.mesher.cells * self.space_factor, self.steps, self._solver, self._alignment_error)
 
-    def _through(self, period: Period, after: list[Slice]) -> list[Slice]:
+    def _through(self, period: Period, after: dict[int, Slice]) -> dict[int, Slice]:
         """The solution at a period's start, from the one just after its end."""
         grading = 1 if self.method.scheme.is_conditionally_stable else 2
         times = graded_times(period.start, period.end, period.steps * self.time_factor, grading)
         rule_times = np.asarray(self.problem.schedule.within(times, period.start, period.end))
-        regimes = [_RegimeRollback(self, period, regime, after, rule_times[:1]) for regime in self.problem.regimes]
-        steps = self._steps_per_block(max(regime.nodes for regime in regimes))
+        regimes = {regime: _RegimeRollback(self, period, regime, after, rule_times[:1]) for regime in period.meshes}
+        steps = self._steps_per_block(max((regime.nodes for regime in regimes.values()), default=1))
         for start in range(1, times.size, steps):
             first = min(start, 2)
             rows = slice(start - first, start + steps)
-            for regime in regimes:
-                regime.prepare(times[rows], rule_times[rows], first)
+            for regime in regimes.values():
+                regime.prepare(times[rows], rule_times[rows], first, regimes)
                 report = regime.solve(rule_times[rows], regimes, self._relaxation(regime.nodes))
                 self._solver = self._solver.plus(report)
                 self._alignment_error += regime.stopping_time_error()
@@ -122,8 +123,16 @@ class Rollback:
         return self.method.sor.controls(self.scale, self.steps, most_sweeps)
 
 
-def _slices(regimes: list[_RegimeRollback], k: int) -> list[Slice]:
-    return [regime.slice(k) for regime in regimes]
+def _slices(regimes: Mapping[int, _RegimeRollback], k: int) -> dict[int, Slice]:
+    return {place: regime.slice(k) for place, regime in regimes.items()}
+
+
+def _rows_of_values(regimes: Mapping[int, _RegimeRollback], regime: int, spots: Array) -> Array:
+    """A regime's values at each time of its solved block, given a row of spots for each time or one for all."""
+    block = regimes[regime].block
+    if spots is block.spots:
+        return block.values
+    return interpolate_rows(block.spots, block.values, spots + np.zeros((block.times.size, 1)))
 
 
 class _RegimeRollback:
@@ -132,19 +141,23 @@ class _RegimeRollback:
     Rules and moving nodes are read at `rule_times`: the steps' times, but on the period's own side of any break.
     """
 
-    def __init__(self, rollback: Rollback, period: Period, regime: int, after: list[Slice], rule_time: Array) -> None:
+    def __init__(
+        self, rollback: Rollback, period: Period, regime: int, after: dict[int, Slice], rule_time: Array
+    ) -> None:
         problem, method = rollback.problem, rollback.method
         self._rollback = rollback
         self._period = period
         self._regime = regime
         self._rules = problem.timeline.regimes[regime]
+        self._obstacles = problem.obstacles[regime].by_party
+        self._upper_obstacle: Array | None = None
         self._mesh = period.meshes[regime]
         self._equation = Equation(
             problem.coefficients(period.start),
             method.scheme,
             root_time=problem.obstacle_is_option,
             monotone=method.monotone or (period.is_drift_dominated and not self._mesh.motion.follows_forward),
-            obstacle_before=math.inf if self._rules.right else -math.inf,
+            obstacle_before=math.inf if self._obstacles else -math.inf,
         )
         spots = self._closing_spots(after, rule_time)
         values = self._smoothed(after, spots, *self._closing_values(after, spots))
@@ -154,24 +167,30 @@ class _RegimeRollback:
         self._zero = zero = np.zeros((1, self.nodes))
         self.block = Block(rule_time, 1, spots[None], zero, zero, zero, values=values[None], multiplier=zero)
 
-    def prepare(self, times: Array, rule_times: Array, first: int) -> None:
-        """Start the next block, whose rows before `first` are the last of the one before."""
+    def prepare(self, times: Array, rule_times: Array, first: int, regimes: Mapping[int, _RegimeRollback]) -> None:
+        """Start the next block, whose rows before `first` are the last of the one before.
+
+        The earlier `regimes` must have solved theirs.
+        """
         spots = self._mesh.spots(self._rollback.space_factor, self._period.start, rule_times)
         values, multiplier = np.empty((2, times.size, self.nodes))
         values[:first] = self.block.values[-first:]
         multiplier[:first] = self.block.multiplier[-first:]
-        obstacle = self._table(self._rules.right, rule_times, spots)
-        source = self._table(self._rules.flow, rule_times, spots)
+        tables = {party: self._table(rule, rule_times, spots, regimes) for party, rule in self._obstacles.items()}
+        obstacle = tables["holder"] if "holder" in tables else self._zero + NO_OBSTACLE
+        self._upper_obstacle = tables.get("issuer")
+        source = self._table(self._rules.flow, rule_times, spots, regimes) if self._rules.flow else self._zero
         self.block = Block(
             times, first, spots, self._variances(rule_times, spots), source, obstacle, values, multiplier
         )
 
-    def solve(self, rule_times: Array, regimes: list[_RegimeRollback], relaxation: Relaxation | None) -> SolverReport:
-        """Take the block's steps. The earlier `regimes` must have taken theirs."""
+    def solve(
+        self, rule_times: Array, regimes: Mapping[int, _RegimeRollback], relaxation: Relaxation | None
+    ) -> SolverReport:
+        """Take the block's steps."""
 
         def inside(regime: int, spots: Array) -> Array:
-            block = regimes[regime].block
-            return interpolate_rows(block.spots, block.values, spots[:, None])[:, 0]
+            return _rows_of_values(regimes, regime, spots[:, None])[:, 0]
 
         on_barrier = self._mesh.motion.on_barrier
         is_given = (on_barrier[0], on_barrier[1] or self._rollback.mesher.domain.explodes_by(self._period.end))
@@ -183,41 +202,49 @@ class _RegimeRollback:
                 ends.values[:, side] = value_on_barrier(problem, rule_times, inside, self._regime, direction, spots)
         if self._equation.scheme.is_conditionally_stable:
             self._check_stable()
-        return SolverReport(*take_steps(self._equation, self.block, ends, relaxation, self._workspace))
+        report = take_steps(self._equation, self.block, self._upper_obstacle, ends, relaxation, self._workspace)
+        return SolverReport(*report)
 
     def stopping_time_error(self) -> float:
         """The block's, on the grids on which a bound can rest, if anything favours one time to stop over the next."""
         rollback, follows_forward = self._rollback, self._mesh.motion.follows_forward
         is_fine = rollback.space_factor >= 2 ** (LEAST_LEVELS - 1)
-        if not (self._rules.right and is_fine and (follows_forward or rollback.problem.time_dependent)):
+        if not (self._obstacles and is_fine and (follows_forward or rollback.problem.time_dependent)):
             return 0.0
-        return stopping_time_error(self.block, rollback.mesher.domain, self._period.start, follows_forward)
+        domain, start = rollback.mesher.domain, self._period.start
+        return sum(stopping_time_error(self.block, SIGNS[p], domain, start, follows_forward) for p in self._obstacles)
 
     def slice(self, k: int) -> Slice:
         """The solution in a row of the block."""
         block = self.block
         time = float(block.times[k])
-        spots = block.spots[k if len(block.spots) > 1 else 0]
-        obstacle = (
-            block.obstacle[k if len(block.obstacle) > 1 else 0] if time < self._equation.obstacle_before else None
-        )
-        return Slice(time, spots, block.values[k], obstacle, block.multiplier[k], self._mesh.motion.on_barrier)
 
-    def _closing_spots(self, after: list[Slice], rule_time: Array) -> Array:
+        def row(table: Array) -> Array:
+            return np.asarray(table[k if len(table) > 1 else 0])
+
+        applies = time < self._equation.obstacle_before
+        lower = row(block.obstacle) if applies and "holder" in self._obstacles else None
+        upper = row(self._upper_obstacle) if applies and self._upper_obstacle is not None else None
+        on_barrier = self._mesh.motion.on_barrier
+        return Slice(time, row(block.spots), block.values[k], lower, block.multiplier[k], on_barrier, upper)
+
+    def _closing_spots(self, after: dict[int, Slice], rule_time: Array) -> Array:
         """The nodes at the period's end."""
         spots: Array = self._mesh.spots(self._rollback.space_factor, self._period.start, rule_time)[0]
         if any(self._mesh.motion.on_barrier):  # What is paid only inside the barriers need not be finite on them.
             spots = spots.copy()
             spots[0] *= 1 + JUST_INSIDE
             spots[-1] *= 1 - JUST_INSIDE
-        elif after and after[self._regime].spots.base is spots.base:  # The very same nodes: nothing to interpolate.
+        elif (
+            self._regime in after and after[self._regime].spots.base is spots.base
+        ):  # The very same nodes: nothing to interpolate.
             return after[self._regime].spots
         return spots
 
-    def _closing_values(self, after: list[Slice], spots: Array) -> tuple[Array, list[float]]:
-        """The values just before the period's last date, and the spots at which the holder's choice then changes."""
+    def _closing_values(self, after: dict[int, Slice], spots: Array) -> tuple[Array, list[float]]:
+        """The values just before the period's last date, and the spots at which a choice then changes."""
         rollback, date = self._rollback, self._period.end
-        payoffs = rollback.samples.payoffs if rollback.samples and not after else {}
+        payoffs = rollback.samples.payoffs if rollback.samples and date == rollback.problem.expiry else {}
         if self._regime in payoffs:
             finer, changes = payoffs[self._regime]
             return finer[:: (finer.size - 1) // (spots.size - 1)].copy(), changes
@@ -229,7 +256,7 @@ class _RegimeRollback:
         payoffs[self._regime] = values, changes
         return values, changes
 
-    def _smoothed(self, after: list[Slice], spots: Array, values: Array, changes: list[float]) -> Array:
+    def _smoothed(self, after: dict[int, Slice], spots: Array, values: Array, changes: list[float]) -> Array:
         """The closing values, corrected for jumps and for kinks that are not on nodes."""
         mesher, problem, (start, date) = self._rollback.mesher, self._rollback.problem, self._period[:2]
         known = mesher.kinks.get(date, ()) if problem is mesher.problem else problem.date_kinks(date, mesher.span)
@@ -244,7 +271,7 @@ class _RegimeRollback:
         if not cells:
             return values
         variance = self._equation.coefficients.variance
-        if self._rules.right and variance > 0:  # The correction dips below the obstacle: let it diffuse a cell first.
+        if self._obstacles and variance > 0:  # The correction dips below the obstacle: let it diffuse a cell first.
             finest = min(cell / mesher.domain.local_scale(math.log(spot), date) for spot, cell in cells.items())
             delay = min(finest**2 / variance, 0.25 * (date - start))
             self._equation = self._equation._replace(obstacle_before=float(date - delay))
@@ -281,11 +308,13 @@ class _RegimeRollback:
         x = math.log(spot)
         return any(abs(x - anchor) < _ON_ANCHOR for anchor in self._mesh.mesh.anchors)
 
-    def _table(self, rule: Rule | None, rule_times: Array, spots: Array) -> Array:
+    def _table(self, rule: Rule, rule_times: Array, spots: Array, regimes: Mapping[int, _RegimeRollback]) -> Array:
         """An obstacle or a source at every node, for each time or once for all."""
-        if rule is None:
-            return self._zero
-        return self._sampled(rule, partial(self._rollback.problem.table, rule), rule_times, spots)
+        problem = self._rollback.problem
+        if not problem.reads_regimes(rule):
+            return self._sampled(rule, partial(problem.table, rule), rule_times, spots)
+        jumps = [node * self._rollback.space_factor for node in self._mesh.jumps]
+        return problem.table(rule, rule_times, spots, jumps, partial(_rows_of_values, regimes))
 
     def _variances(self, rule_times: Array, spots: Array) -> Array:
         """The variance at every node, for each time or once for all."""

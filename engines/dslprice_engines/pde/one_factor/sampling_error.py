@@ -28,10 +28,10 @@ def sampling_error(mesher: Mesher, solution: Solution, space_factor: int, time_f
     for k, (start, end, steps, meshes, _) in enumerate(mesher.periods):
         probes = PeriodProbes(volatility, start, end)
         missed += probes.between_steps(graded_times(start, end, steps * time_factor)[::-1].copy())
-        for mesh in meshes if k % stride == 0 and not volatility.formulas else ():
+        for mesh in dict.fromkeys(meshes.values()) if k % stride == 0 and not volatility.formulas else ():
             rows = mesh.spots(space_factor, start, probes.times)
             for spots, times in zip(rows, probes.times.reshape(len(rows), -1), strict=True):
                 missed += probes.between_nodes(np.log(spots[spots > 0]), times) * stride / len(rows)
     bulk = np.exp(domain.centre + _BULK * domain.scale(mesher.problem.horizon))
-    spread = max(float(np.ptp(np.interp(bulk, today.spots, today.values))) for today in solution.slices)
+    spread = max(float(np.ptp(np.interp(bulk, today.spots, today.values))) for today in solution.slices.values())
     return error_budget.MISSED_VARIANCE * spread * missed / max(total, missed) if missed else 0.0

@@ -23,6 +23,15 @@ _LARGEST_CUBIC = 0.15
 
 
 @kernel
+def paste_below(system: System, spots: Array, upper: Array, values: Array, multiplier: Array) -> None:
+    """`paste_smoothly` for an upper obstacle, which is a lower one in the issuer's own values."""
+    own_values = -values
+    paste_smoothly(system, spots, -upper, own_values, -multiplier)
+    for i in range(values.size):
+        values[i] = -own_values[i]
+
+
+@kernel
 def paste_smoothly(system: System, spots: Array, obstacle: Array, values: Array, multiplier: Array) -> None:
     """Lift the solution of a system beside each of its free boundaries."""
     n = values.size
@@ -34,7 +43,7 @@ def paste_smoothly(system: System, spots: Array, obstacle: Array, values: Array,
         coupling = system.diagonal[edge] - 1  # About the square of the cells that one step diffuses across.
         extent = 0  # The continuation nodes over which the lift decays to nothing.
         while extent < 4 + 6 * math.sqrt(abs(coupling)) and 0 < edge + outward * (extent + 1) < n - 1:
-            if multiplier[edge + outward * (extent + 1)] > 0:
+            if multiplier[edge + outward * (extent + 1)] != 0:
                 break
             extent += 1
         if extent < 3 or multiplier[edge - outward] == 0 or coupling <= 0:

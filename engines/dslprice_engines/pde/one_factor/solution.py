@@ -56,8 +56,8 @@ class SolverReport(NamedTuple):
 class Solution(NamedTuple):
     """One grid's solution."""
 
-    slices: list[Slice]
-    """By regime, just after today's dated rules."""
+    slices: dict[int, Slice]
+    """By each regime in which the contract can be, just after today's dated rules."""
     cells: int
     steps: int
     solver: SolverReport
@@ -65,6 +65,10 @@ class Solution(NamedTuple):
     """What is lost by stopping on a step and not between two."""
     truncation_error: float = 0.0
     """The measured effect of the ends of a perpetual contract's grid."""
+
+    def typical(self, regime: int) -> Slice:
+        """A regime's slice, or another if today's rules always take the contract out of it."""
+        return self.slices.get(regime) or next(iter(self.slices.values()))
 
     @property
     def size(self) -> str:
@@ -74,8 +78,8 @@ class Solution(NamedTuple):
 class StepObserver(Protocol):
     """Sees the solution as it is rolled back."""
 
-    def on_step(self, time: float, slices: Callable[[], list[Slice]]) -> None:
+    def on_step(self, time: float, slices: Callable[[], dict[int, Slice]]) -> None:
         """After each step. `slices()` gives the solution by regime."""
 
     def on_date(self, regime: int, date: float, spots: Array, choices: list[Choice]) -> None:
-        """The holder's choices on a date."""
+        """The choices on a date, for a contract that comes to it in this regime."""

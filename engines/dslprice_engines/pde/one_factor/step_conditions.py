@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
-from dslprice.plugin import Array, AtState, Rule, Values, across_date, applied, roll_back
-from dslprice_engines.pde.common.barriers import ValuesIn, with_barriers
+from dslprice.plugin import Array, AtState, Rule, Values, applied, roll_back
+from dslprice_engines.pde.common.barriers import ValuesIn, rescaled, with_barriers
+from dslprice_engines.pde.common.routes import targets
 from dslprice_engines.pde.common.stopping_regions import Choice, Slice
 from dslprice_engines.pde.one_factor.interpolation import interpolate
 from dslprice_engines.pde.one_factor.problem import Problem
@@ -16,14 +18,15 @@ JUST_INSIDE = 2e-15
 """A spot this share inside a barrier is clear of it, however it was rounded."""
 
 
-def interpolant(slices: Sequence[Slice], points: int = 4) -> ValuesIn:
-    """The values between the nodes of a solution, which has a slice for each regime."""
+def interpolant(slices: Mapping[int, Slice], points: int = 4) -> ValuesIn:
+    """The values between the nodes of a solution, which has a slice for each regime that can be reached."""
 
     def values(regime: int, spots: Array) -> Array:
-        solution = slices[regime]
+        if (solution := slices.get(regime)) is None:  # What leads to it has a probability of 0.
+            return np.zeros(spots.shape)
         if spots is solution.spots:
             return solution.values
-        return interpolate(solution.spots, solution.values, spots, points)
+        return interpolate(solution.spots, solution.values, spots.ravel(), points).reshape(spots.shape)
 
     return values
 
@@ -31,27 +34,32 @@ def interpolant(slices: Sequence[Slice], points: int = 4) -> ValuesIn:
 def value_before(
     problem: Problem, date: float, after: ValuesIn | None, regime: int, spots: Array
 ) -> tuple[Array, list[Choice]]:
-    """A regime's value just before a date, and the holder's choices on it. At expiry nothing comes `after`."""
-    timeline, schedule = problem.timeline, problem.schedule
+    """A regime's value just before a date, and the choices on it. At expiry nothing comes `after`."""
+    schedule, routes = problem.schedule, problem.routes
     cash = schedule.dividends.get(date)
     ex_dividend = np.maximum(spots - cash, 0.0) if cash else spots
     zero = np.zeros(spots.size)
     choices = []
 
-    def value_after(regime: int) -> Array:
-        return with_barriers(problem, schedule.just_after(date), after, regime, ex_dividend) if after else zero
+    def values_after(regime: int, spots: Array) -> Array:
+        return with_barriers(problem, schedule.just_after(date), after, regime, spots) if after else zero
 
-    def choose(_: Rule, exercise_value: Values, continuation_value: Values) -> Values:
-        choices.append(Choice(np.asarray(exercise_value), np.asarray(continuation_value)))
+    def choose(right: Rule, exercise_value: Values, continuation_value: Values) -> Values:
+        choices.append(Choice(zero + exercise_value, zero + continuation_value, right))
         return np.maximum(exercise_value, continuation_value)
 
     if not problem.has_step_condition(date):
-        return value_after(regime), []
-    on_date = AtState(problem.state(date, ex_dividend))
-    rules = across_date(timeline, date, on=on_date)
-    if timeline.rights:
-        if date in schedule.breaks and not cash:  # An obstacle may jump in time, and be at its best on the date itself.
-            rules = applied(timeline.rights, on_date) + rules
+        return values_after(regime, spots), []
+    rights = problem.timeline.regimes[regime].rights
+    earlier = [*rights, *routes.at_any_time(targets(rights), with_rights=True)]
+    on_date = routes.on_date(date, {regime, *targets(earlier)})
+    if date in schedule.breaks and problem.has_windows and date < problem.expiry:  # A window includes its ends.
+        on_date += routes.at_any_time({regime, *targets(earlier + on_date)}, with_rights=True)
+    if date in schedule.breaks and not cash:  # An obstacle may jump in time, and be at its best on the date itself.
+        on_date = [rule for rule in earlier if rule.condition is None] + on_date
+    rules = applied(on_date, AtState(problem.state(date, ex_dividend)))
+    if earlier:
         just_before = AtState(problem.state(max(schedule.just_before(date), 0.0), spots, before_dividend=True))
-        rules = across_date(timeline, date, before=just_before) + rules
-    return zero + roll_back(rules, regime, value_after, choose), choices
+        rules = applied(earlier, just_before) + rules
+    value_after, changed = partial(values_after, spots=ex_dividend), partial(rescaled, problem, values_after, spots)
+    return zero + roll_back(rules, regime, value_after, choose, value_after_changes=changed), choices

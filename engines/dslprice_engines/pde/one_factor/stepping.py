@@ -8,15 +8,16 @@ import numpy as np
 
 from dslprice.plugin import Array
 from dslprice_engines.numerics.jit import inlined, kernel
+from dslprice_engines.pde.common.obstacles import NO_OBSTACLE
 from dslprice_engines.pde.one_factor.boundary_conditions import (
     BoundaryConditions,
     StepNodes,
     follow_obstacle,
     impose_ends,
 )
-from dslprice_engines.pde.one_factor.obstacle import NO_OBSTACLE, Relaxation, System, policy_iteration, projected_sor
+from dslprice_engines.pde.one_factor.obstacle import Relaxation, System, policy_iteration, projected_sor
 from dslprice_engines.pde.one_factor.operator import Cells, Coefficients, discretise, measure_cells
-from dslprice_engines.pde.one_factor.smooth_pasting import paste_smoothly
+from dslprice_engines.pde.one_factor.smooth_pasting import paste_below, paste_smoothly
 from dslprice_engines.pde.one_factor.time_scheme import (
     TimeScheme,
     add_explicit_part,
@@ -39,7 +40,7 @@ class Equation(NamedTuple):
     monotone: bool
     """See `discretise`."""
     obstacle_before: float
-    """The obstacle applies only at times before this."""
+    """Obstacles apply only at times before this."""
 
 
 class Block(NamedTuple):
@@ -59,23 +60,30 @@ class Block(NamedTuple):
 
 def workspace_for(nodes: int) -> Array:
     """Room for `take_steps` to work in. Allocating it outside the kernel keeps that quick to compile."""
-    return np.zeros((12, nodes))
+    return np.zeros((13, nodes))
 
 
 @kernel
 def take_steps(
-    equation: Equation, block: Block, ends: BoundaryConditions, relaxation: Relaxation | None, workspace: Array
+    equation: Equation,
+    block: Block,
+    upper_obstacle: Array | None,
+    ends: BoundaryConditions,
+    relaxation: Relaxation | None,
+    workspace: Array,
 ) -> tuple[int, float, bool]:
     """Solve a block's steps, by projected SOR if `relaxation` is given, and otherwise by policy iteration.
 
+    `upper_obstacle` is a table like the block's.
     Returns the solver's sweeps, its summed residuals, and whether SOR ever ran out of sweeps.
     """
     times, values = block.times, block.values
     system = System(workspace[0], workspace[1], workspace[2], workspace[3], workspace[4:6])
     cells = Cells(workspace[6], workspace[7], workspace[8], workspace[9])
-    drifts, no_obstacle = workspace[10], workspace[11]
+    drifts, no_obstacle, no_upper = workspace[10], workspace[11], workspace[12]
     for i in range(no_obstacle.size):
         no_obstacle[i] = NO_OBSTACLE
+        no_upper[i] = -NO_OBSTACLE
     moving = block.spots.shape[0] > 1
     sweeps = 0
     residuals = 0.0
@@ -102,23 +110,28 @@ def take_steps(
 
         has_obstacle = times[k] < equation.obstacle_before
         obstacle = _row(block.obstacle, k) if has_obstacle else no_obstacle
+        upper = None if upper_obstacle is None else _row(upper_obstacle, k) if has_obstacle else no_upper
         solution, multiplier = values[k], block.multiplier[k]
         if relaxation is None:
             for i in range(spots.size):
                 multiplier[i] = block.multiplier[last, i]
-            count, residual, rising = policy_iteration(system, obstacle, solution, multiplier, rising)
+            count, residual, rising = policy_iteration(system, obstacle, solution, multiplier, rising, upper)
         else:
             # The guess is extrapolated in time, unless that would amplify what too few sweeps leave unsolved.
             trend = 0.0 if stalled or relaxation.most_sweeps < min(spots.size, _AMPLE_SWEEPS) else 1.0
             for i in range(spots.size):
                 solution[i] = values[last, i] + trend * (values[last, i] - values[prior, i])
-            count, residual = projected_sor(system, obstacle, solution, multiplier, spots, relaxation)
+            count, residual = projected_sor(system, obstacle, solution, multiplier, spots, relaxation, upper)
             stalled |= count == relaxation.most_sweeps and residual > relaxation.tolerance
         sweeps += count
         residuals += residual
         if has_obstacle and equation.scheme.is_bdf2:
             paste_smoothly(system, spots, obstacle, solution, multiplier)
-        follow_obstacle(ends.slopes, spots, obstacle, multiplier)
+        follow_obstacle(ends.slopes, spots, obstacle, multiplier, 1.0)
+        if upper_obstacle is not None and has_obstacle:
+            if equation.scheme.is_bdf2:
+                paste_below(system, spots, _row(upper_obstacle, k), solution, multiplier)
+            follow_obstacle(ends.slopes, spots, _row(upper_obstacle, k), multiplier, -1.0)
     return sweeps, residuals, stalled
 
 

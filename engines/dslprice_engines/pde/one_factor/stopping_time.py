@@ -16,9 +16,10 @@ from dslprice_engines.pde.one_factor.domain import Domain
 from dslprice_engines.pde.one_factor.stepping import Block
 
 
-def stopping_time_error(block: Block, domain: Domain, start: float, follows_forward: bool) -> float:
-    """A bound on that loss within a solved block of the period from `start`, whose nodes may follow the forward."""
-    times, multiplier, nodes = block.times, block.multiplier, block.spots[-1]
+def stopping_time_error(block: Block, sign: float, domain: Domain, start: float, follows_forward: bool) -> float:
+    """A bound on that loss, to the holder (+1) or the issuer (−1), within a solved block of the period from `start`."""
+    times, nodes = block.times, block.spots[-1]
+    multiplier = block.multiplier if sign > 0 else -block.multiplier
     forwards = np.exp(domain.forward(start, np.full(times.size, times[-1]) if follows_forward else times))
     forward_nodes = nodes[:-1].searchsorted(forwards)
 
@@ -27,11 +28,11 @@ def stopping_time_error(block: Block, domain: Domain, start: float, follows_forw
         deviation = domain.deviation(times[k])
         if follows_forward and deviation <= 2 * abs(domain.segment(start).drift) * (times[k] - times[k + 1]):
             return True
-        crossed = runs((multiplier[k] > 0) & (multiplier[k + 1] == 0))
+        crossed = runs((multiplier[k] > 0) & (multiplier[k + 1] <= 0))
         first, last = next(run for run in crossed if run[0] <= forward_nodes[k] <= run[1])
         return deviation <= 2 * math.log(nodes[max(last, 1)] / (nodes[first] or nodes[1]))
 
     rows = np.arange(2, times.size - 1)
-    passes = (multiplier[rows, forward_nodes[rows]] > 0) & (multiplier[rows + 1, forward_nodes[rows]] == 0)
+    passes = (multiplier[rows, forward_nodes[rows]] > 0) & (multiplier[rows + 1, forward_nodes[rows]] <= 0)
     losses = [multiplier[k - 1 : k + 3, forward_nodes[k]].max() for k in rows[passes].tolist() if is_sudden(k)]
     return error_budget.STOPPING_BETWEEN_STEPS * float(max(losses, default=0.0))

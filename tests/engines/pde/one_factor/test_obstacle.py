@@ -23,9 +23,22 @@ def excess(system, values):
 def test_both_solvers_satisfy_complementarity_in_many_regions_from_any_guess(seed):
     system, obstacle, multiplier = problem(seed)
     exact, relaxed = np.zeros((2, obstacle.size))
-    assert policy_iteration(system, obstacle, exact, multiplier, True)[1] == 0
+    assert policy_iteration(system, obstacle, exact, multiplier, True, None)[1] == 0
     assert np.abs(np.minimum(excess(system, exact), exact - obstacle)).max() < 1e-12
     assert np.count_nonzero(np.diff(multiplier > 0)) >= 6
     controls = Relaxation(is_omega_given=False, omega=1.0, tolerance=1e-8, scale=1.0, most_sweeps=10_000)
-    _, residual = projected_sor(system, obstacle, relaxed, multiplier, np.zeros(obstacle.size), controls)
+    _, residual = projected_sor(system, obstacle, relaxed, multiplier, np.zeros(obstacle.size), controls, None)
+    assert np.abs(relaxed - exact).max() <= 2 * residual <= 2e-8
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_both_solvers_keep_between_two_obstacles_that_meet_in_places(seed):
+    system, lower, multiplier = problem(seed)
+    upper = np.maximum(lower, np.cos(np.linspace(0, 27, lower.size)) + 0.3)
+    exact, relaxed = np.zeros((2, lower.size))
+    assert policy_iteration(system, lower, exact, multiplier, True, upper)[1] == 0
+    assert np.abs(np.maximum(np.minimum(excess(system, exact), exact - lower), exact - upper)).max() < 1e-12
+    assert (multiplier < 0).any() and (multiplier > 0).any()
+    controls = Relaxation(is_omega_given=False, omega=1.0, tolerance=1e-8, scale=1.0, most_sweeps=10_000)
+    _, residual = projected_sor(system, lower, relaxed, multiplier, np.zeros(lower.size), controls, upper)
     assert np.abs(relaxed - exact).max() <= 2 * residual <= 2e-8
