@@ -133,11 +133,22 @@ class Mesher:
         self.steps = sum(period.steps for period in self.periods)
         loses_kinks = has_erratic_kinks or any(mesh.motion.loses_kinks for mesh in meshes)
         self.is_first_order = loses_kinks or any(period.is_drift_dominated for period in self.periods)
-        self.is_first_order |= domain.lowers_order(self.kinks, self.span)
+        self.is_first_order |= domain.lowers_order(self.kinks, self.span) or self._obstacles_lower_order()
 
     def unresolved_gaps(self, space_factor: int) -> list[NarrowGap]:
         """The gaps that hold fewer than two cells."""
         return [gap for gap in self._gaps if gap.cells * space_factor < 2]
+
+    def _obstacles_lower_order(self) -> bool:
+        """Whether the holder's obstacle can meet the issuer's where no node can hold the value.
+
+        It can if both jump at one spot, as the value may then jump too, and if one reads an earlier regime's value.
+        """
+        obstacles = self.problem.obstacles
+        two_sided = {regime for regime, some in enumerate(obstacles) if len(some.by_party) > 1}
+        paths = (path for path in self._paths if path.jump and path.regime in two_sided)
+        jumps = [(path.regime, path.end, round(float(path.at(path.end)) / SAME_SPOT)) for path in paths]
+        return len(set(jumps)) < len(jumps) or (bool(two_sided) and any(some.later_values for some in obstacles))
 
     def _narrow_domain(self) -> float:
         """With next to no volatility, narrow the domain until it holds no kink that the spot cannot come to.

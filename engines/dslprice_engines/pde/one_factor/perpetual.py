@@ -152,7 +152,8 @@ class Perpetual:
             jumps = np.flatnonzero(np.isin(logs, self._jumps)).tolist()
             table = partial(problem.table, times=np.array([self._time]), spots=spots[None], jumps=jumps)
             inside = interpolant(slices, points=6)
-            rows = {party: table(rule, inside=inside)[0] for party, rule in problem.obstacles[regime].by_party.items()}
+            tables = problem.obstacle_tables(regime, partial(table, inside=inside))
+            rows = {party: table[0] for party, table in tables.items()}
             obstacle, upper = rows.get("holder", np.full(n, NO_OBSTACLE)), rows.get("issuer")
             source = table(rules.flow)[0] if rules.flow else np.zeros(n)
             variances = stationary_variances(problem, self._range, spots, jumps)

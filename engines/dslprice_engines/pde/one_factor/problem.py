@@ -17,6 +17,7 @@ from dslprice.plugin import (
     Expr,
     Kept,
     Number,
+    Party,
     Rule,
     Term,
     Trigger,
@@ -163,6 +164,13 @@ class Problem(GridProblem[OneFactorModel]):
             table[:, node] = _ON_JUMP[rule.chooser](sides, axis=1)
         return table
 
+    def obstacle_tables(self, regime: int, tabulate: Callable[[Rule], Array]) -> dict[Party, Array]:
+        """A regime's obstacles by party. On a node where both jump they could cross, and the holder's then counts."""
+        tables = {party: tabulate(rule) for party, rule in self.obstacles[regime].by_party.items()}
+        if len(tables) > 1:
+            tables["issuer"] = np.maximum(tables["issuer"], tables["holder"])
+        return tables
+
     def variances(self, period: tuple[float, float], times: Array, spots: Array, jumps: Sequence[int] = ()) -> Array:
         """The variance at every node, in a row for each of these times of a period or one for all, as `spots` is."""
         variances_at = partial(self.volatility.variances, times=times[:, None], period=period)
@@ -185,23 +193,23 @@ class Problem(GridProblem[OneFactorModel]):
     def kinks(self, rule: Rule, time: float, span: Span, before_dividend: bool = False) -> list[Kink]:
         """The kinks and jumps of an obstacle or a source within a span.
 
-        Those that come of an earlier regime's value count as jumps, since they cannot be examined beforehand.
+        An obstacle that reads earlier regimes cannot be examined beforehand. It is taken to jump wherever one of its
+        rights, or of those regimes' rights and barriers, gives the value a kink.
         """
-        found = self._kinks_of(rule.amount, time, span, before_dividend, rule)
         if not self.reads_regimes(rule):
-            return found
-        rights = self.obstacles[rule.regime].later_values.values()
-        changes = [value for right in rights for _, value in right.changes]
-        spots = [kink.spot for value in changes for kink in self._kinks_of(value, time, span)]
-        same_spot = [right for right in rights if not (right.changes and is_reset(right.changes[0][1]))]
-        later = self.routes.at_any_time(targets(same_spot), with_rights=True)
-        spots += [float(self.level(trigger, time)) for trigger in {rule.trigger for rule in later if rule.trigger}]
-        obstacles = {one.amount: one for rule in later for one in self.obstacles[rule.regime].by_party.values()}
-        for obstacle in obstacles.values():
-            own = self._kinks_of(obstacle.amount, time, span, before_dividend, obstacle)
-            spots += [kink.spot for kink in inherited_kinks(obstacle, own, partial(self.state, time))]
-        jumps = dict(found) | {spot: True for spot in spots if span[0] < spot < span[1]}
-        return [Kink(spot, jumps[spot]) for spot in sorted(jumps)]
+            return self._kinks_of(rule.amount, time, span, before_dividend, rule)
+        rights = self.timeline.regimes[rule.regime].rights
+        keep_spot = [right for right in rights if not any(is_reset(value) for _, value in right.changes)]
+        rules = [*rights, *self.routes.at_any_time(targets(keep_spot), with_rights=True)]
+        kinks: list[Kink] = []
+        jumps = [float(self.level(trigger, time)) for trigger in {one.trigger for one in rules if one.trigger}]
+        jumps += [kink.spot for one in rules for _, value in one.changes for kink in self._kinks_of(value, time, span)]
+        for right in {(one.amount, one.condition, one.chooser): one for one in rules if one.is_right}.values():
+            (alone,) = obstacles_of([right]).by_party.values()
+            kinks += (own := self._kinks_of(alone.amount, time, span, before_dividend, alone))
+            jumps += [kink.spot for kink in inherited_kinks(alone, own, partial(self.state, time))]
+        found = dict(kinks) | {spot: True for spot in jumps if span[0] < spot < span[1]}
+        return [Kink(spot, found[spot]) for spot in sorted(found)]
 
     def _kinks_of(
         self, expr: Expr, time: float, span: Span, before_dividend: bool = False, anytime: Rule | None = None

@@ -176,10 +176,11 @@ class _RegimeRollback:
         values, multiplier = np.empty((2, times.size, self.nodes))
         values[:first] = self.block.values[-first:]
         multiplier[:first] = self.block.multiplier[-first:]
-        tables = {party: self._table(rule, rule_times, spots, regimes) for party, rule in self._obstacles.items()}
+        table = partial(self._table, rule_times=rule_times, spots=spots, regimes=regimes)
+        tables = self._rollback.problem.obstacle_tables(self._regime, table)
         obstacle = tables["holder"] if "holder" in tables else self._zero + NO_OBSTACLE
         self._upper_obstacle = tables.get("issuer")
-        source = self._table(self._rules.flow, rule_times, spots, regimes) if self._rules.flow else self._zero
+        source = table(self._rules.flow) if self._rules.flow else self._zero
         self.block = Block(
             times, first, spots, self._variances(rule_times, spots), source, obstacle, values, multiplier
         )

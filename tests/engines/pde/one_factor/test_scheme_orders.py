@@ -50,7 +50,7 @@ def errors(scheme, cells, steps, moving, truth=wave, source=wave_source, barrier
     equation = Equation(Coefficients(RATE, DRIFT, VARIANCE), SCHEMES[scheme], False, monotone, -math.inf)
     variances = np.full((1, cells + 1), VARIANCE)
     block = Block(times, 1, spots, variances, source(spots, column), np.zeros((1, cells + 1)), values, multiplier)
-    take_steps(equation, block, ends, None, workspace_for(cells + 1))
+    take_steps(equation, block, None, ends, None, workspace_for(cells + 1))
     return values[-1] - exact[-1]
 
 
