@@ -28,6 +28,11 @@ class BoundaryPoint:
     state: str | None = None
     """The kept values for which it holds, such as "left=2". The points of one chooser and state stand together."""
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is the holder's, in a contract with one state."""
+        return self.chooser == "holder" and self.state is None
+
 
 @frozen
 class Refinement:

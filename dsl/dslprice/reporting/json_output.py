@@ -10,7 +10,7 @@ from dslprice.language.diagnostics import Diagnostic
 from dslprice.language.semantics.fits import Fit
 from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.valuation import Valuation
-from dslprice.registry.estimate import Estimate
+from dslprice.registry.estimate import BoundaryPoint, Estimate
 from dslprice.reporting.convergence import convergence_table
 
 FORMAT = 1
@@ -122,7 +122,7 @@ def _estimate_fields(estimate: Estimate) -> dict[str, Any]:
     if estimate.greeks is not None:
         fields |= {"greeks": plain(estimate.greeks), "greek_errors": plain(estimate.greek_errors)}
     if estimate.boundary is not None:
-        fields["boundary"] = [plain({"t": point.t, "stop": point.stop}) for point in estimate.boundary]
+        fields["boundary"] = [_boundary_point(point) for point in estimate.boundary]
         if any(point.errors is not None for point in estimate.boundary):
             fields["boundary_errors"] = [plain(point.errors) for point in estimate.boundary]
     if estimate.convergence:
@@ -154,3 +154,9 @@ def plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         return plain(value.tolist())
     return value.isoformat() if hasattr(value, "isoformat") else str(value)
+
+
+def _boundary_point(point: BoundaryPoint) -> object:
+    """A point of a boundary. The holder's, in a contract with one state, does not say whose it is."""
+    case = {} if point.is_plain else {"chooser": point.chooser, "state": point.state}
+    return plain({"t": point.t, "stop": point.stop, **case})

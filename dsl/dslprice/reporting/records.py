@@ -141,6 +141,8 @@ def _result_fields(valuations: Sequence[Valuation], through_time: bool) -> tuple
         *(_STEPS if through_time and any(estimate.convergence for estimate in estimates) else []),
     ]
     later = list(_BOUNDARY_ERRORS) if has_boundary else []
+    if has_boundary and not all(point.is_plain for estimate in estimates for point in estimate.boundary or ()):
+        later += ["stop_chooser", "stop_state"]
     if solved and any(valuation.solved_bid is not None for valuation in valuations):
         later += [f"solved_{name}_{side}" for side in ("bid", "ask") for name in solved]
         later += ["solved_bid_error", "solved_ask_error"]
@@ -193,11 +195,13 @@ def _through_time(valuation: Valuation) -> Iterator[Record]:
     """The cells for each stopping interval and each refinement step of each engine."""
     for label, estimate in valuation.estimates.items():
         for point in estimate.boundary or ():
+            case: Record = {"stop_chooser": point.chooser, "stop_state": point.state}
             if not point.stop:
-                yield {"boundary_engine": label, "t": point.t}
+                yield case | {"boundary_engine": label, "t": point.t}
             errors = plain(point.errors) or [(None, None)] * len(point.stop)
             for ends, end_errors in zip(point.stop, errors, strict=True):
-                yield dict(zip(_BOUNDARY + _BOUNDARY_ERRORS, (label, point.t, *ends, *end_errors), strict=True))
+                cells = (label, point.t, *ends, *end_errors)
+                yield case | dict(zip(_BOUNDARY + _BOUNDARY_ERRORS, cells, strict=True))
         for step in convergence_table(estimate):
             yield dict(zip(_STEPS, (label, *step), strict=True))
 

@@ -250,8 +250,9 @@ class _Examination:
 
 
 def _is_boundary(points: tuple[BoundaryPoint, ...]) -> bool:
-    """Whether the times rise from 0, and the intervals of the spot at each rise too."""
-    if not points or points[0].t != 0 or not all(a.t < b.t for a, b in pairwise(points)):
+    """Whether the times rise from 0, for each chooser and state, and the intervals of the spot at each rise too."""
+    rising = (a.t < b.t or (a.chooser, a.state) != (b.chooser, b.state) for a, b in pairwise(points))
+    if not points or points[0].t != 0 or not all(rising):
         return False
     edges = [[0.0, *(math.inf if x is None else x for span in point.stop for x in span)] for point in points]
     return all(low <= high for row in edges for low, high in pairwise(row))

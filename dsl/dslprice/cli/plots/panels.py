@@ -15,7 +15,7 @@ from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.options import Options
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.loading import Registry
-from dslprice.reporting.summary import naming
+from dslprice.reporting.summary import naming, stopping
 from dslprice.reporting.summary.sections import statements
 
 MOST_CURVES = 10
@@ -40,7 +40,8 @@ def panels_for(
 def _boundaries(valuations: list[Valuation]) -> Iterator[Panel]:
     groups = statements(valuations)
     if len(valuations) == 1:
-        yield Panel(naming.title(valuations[0].trade), partial(regions.shaded, valuations[0]))
+        for case in stopping.cases(valuations[0]):
+            yield Panel(naming.title(valuations[0].trade), partial(regions.shaded, valuations[0], case))
     elif len(groups) == 1 and len(valuations) > MOST_CURVES and _along_one_number(valuations[0].trade):
         yield Panel(naming.sweep_title([v.trade for v in valuations]), partial(regions.along_sweep, valuations))
     elif valuations:

@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
 from dslprice.cli.plots.canvas import legend, literal
-from dslprice.contracts.terms import Term
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.estimate import BoundaryPoint
 from dslprice.reporting.summary import naming, stopping
@@ -23,18 +22,18 @@ _FAR = 5.0
 """An edge this many times beyond the usual ones is on its way to infinity, and may leave the picture."""
 
 
-def shaded(valuation: Valuation, place: SubFigure) -> None:
+def shaded(valuation: Valuation, case: stopping.Case, place: SubFigure) -> None:
     """The best engine's regions, with the other engines' edges over them."""
     axes = place.subplots()
     trade = valuation.trade
     perpetual = trade.contract.expiry == math.inf
-    tracks = {label: _in_time(b, perpetual) for label, b in stopping.boundaries(valuation).items()}
-    continuous = Term.STOP_ANYTIME in trade.contract.terms
+    tracks = {label: _in_time(b, perpetual) for label, b in stopping.boundaries(valuation, case).items()}
+    continuous = case.is_continuous(trade.contract)
     low, high = _limits(list(tracks.values()), trade.model.S)
     for index, (label, track) in enumerate(tracks.items()):
         style = {"linestyle": "--" if index else "-"} if continuous else {"linestyle": "", "marker": "_"}
         _edges(axes, track, literal(label) if len(tracks) > 1 else None, color=f"C{index}", **style)
-    _shade(axes, next(iter(tracks.values())), high, continuous)
+    _shade(axes, next(iter(tracks.values())), high, continuous, label=literal(case.action(trade.contract)))
     axes.plot(0, trade.model.S, "o", color="crimson", markersize=5, clip_on=False, zorder=5, label="today's spot")
     axes.set(ylim=(low, high), ylabel="spot", xlabel="any time" if perpetual else "t, in years from today")
     if perpetual:
@@ -51,17 +50,19 @@ def overlaid(valuations: Sequence[Valuation], one_sweep: bool, place: SubFigure)
     tracks = []
     for index, valuation in enumerate(valuations):
         trade = valuation.trade
-        boundary = valuation.boundary or ()
+        case = stopping.cases(valuation)[0]
+        boundary = next(iter(stopping.boundaries(valuation, case).values()))
         perpetual = trade.contract.expiry == math.inf
-        continuous = Term.STOP_ANYTIME in trade.contract.terms
+        continuous = case.is_continuous(trade.contract)
         left = [(trade.contract.expiry - point.t, point.stop) for point in boundary]
         tracks.append([(0.0, boundary[0].stop), (longest, boundary[0].stop)] if perpetual else left)
         label = literal(naming.point(trade) if one_sweep else trade.name or naming.brief(trade))
+        label += "" if boundary[0].is_plain else literal(f": {case.action(trade.contract)}")
         style = ":" if perpetual else "-" if continuous else ""
         _edges(axes, tracks[-1], label, color=f"C{index}", linestyle=style, marker="" if continuous else "o")
         if continuous and not perpetual and len(valuations) <= 4:
             _, top = _limits(tracks[-1:], trade.model.S)
-            _shade(axes, tracks[-1], 1e3 * top, continuous, colour=f"C{index}", label=None, alpha=0.08)
+            _shade(axes, tracks[-1], 1e3 * top, continuous, colour=f"C{index}", alpha=0.08)
     axes.set(ylim=_limits(tracks, valuations[0].trade.model.S), xlabel="time left, in years", ylabel="spot")
     axes.set_xlim(0, longest or None)
     legend(axes)
@@ -72,13 +73,14 @@ def along_sweep(valuations: Sequence[Valuation], place: SubFigure) -> None:
     axes = place.subplots()
     tracks: dict[str, list[tuple[float, stopping.Regions]]] = {}
     for valuation in sorted(valuations, key=lambda valuation: valuation.trade.sweep):
-        for label, boundary in stopping.boundaries(valuation).items():
+        for label, boundary in stopping.boundaries(valuation, stopping.cases(valuation)[0]).items():
             today = stopping.regions_at(boundary, 0.0, valuation.trade.contract)
             tracks.setdefault(label, []).append((valuation.trade.sweep[0][1], today or ()))
     low, high = _limits(list(tracks.values()), valuations[0].trade.model.S)
     for index, (label, track) in enumerate(tracks.items()):
         _edges(axes, track, literal(label), color=f"C{index}", linestyle="--" if index else "-")
-    _shade(axes, next(iter(tracks.values())), high, continuous=True, label="the holder stops today")
+    action = stopping.cases(valuations[0])[0].action(valuations[0].trade.contract)
+    _shade(axes, next(iter(tracks.values())), high, continuous=True, label=literal(f"{action} today"))
     axes.set(ylim=(low, high), xlabel=literal(valuations[0].trade.sweep[0][0]), ylabel="spot")
     axes.margins(x=0)
     legend(axes)
@@ -112,7 +114,7 @@ def _shade(
     top: float,
     continuous: bool,
     colour: str = "C0",
-    label: str | None = "the holder stops",
+    label: str | None = None,
     alpha: float = 0.22,
 ) -> None:
     """Fill the stopping regions, up to `top` where they have no upper end. On dates they are bars."""

@@ -187,15 +187,15 @@ def _greek_cell(best: Estimate | None, name: str) -> str:
 
 
 def _stops(valuations: Sequence[Valuation]) -> list[Column]:
-    """Where the holder stops today. JSON and CSV have the later times."""
+    """Where each party stops today, in the first of its states. JSON and CSV have the later times and the others."""
     cells: dict[str, list[str]] = {}
     for row, valuation in enumerate(valuations):
-        if not valuation.boundary:
-            continue
         contract = valuation.trade.contract
-        best = stopping.regions_at(valuation.boundary, 0.0, contract)
-        for index, (label, boundary) in enumerate(stopping.boundaries(valuation).items()):
-            if label not in cells:
-                cells[label] = [""] * len(valuations)
-            cells[label][row] = stopping.described(boundary, 0.0, contract, best if index else None)
-    return [Column(f"stop today: {label}", column) for label, column in cells.items()]
+        for chooser, heading in ("holder", "stop today"), ("issuer", "issuer stops today"):
+            if case := next((case for case in stopping.cases(valuation) if case.chooser == chooser), None):
+                by_engine = stopping.boundaries(valuation, case)
+                best = stopping.regions_at(next(iter(by_engine.values())), 0.0, contract)
+                for index, (label, boundary) in enumerate(by_engine.items()):
+                    column = cells.setdefault(f"{heading}: {label}", [""] * len(valuations))
+                    column[row] = stopping.described(boundary, 0.0, contract, best if index else None)
+    return [Column(heading, column) for heading, column in cells.items()]

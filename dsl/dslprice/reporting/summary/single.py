@@ -41,8 +41,9 @@ def single(valuation: Valuation) -> Iterator[Block]:
     yield from declines(valuation.declined, valuation.failed)
     if any(estimate.greeks for estimate in estimates):
         yield from (Line(), _greeks(estimates, valuation.best))
-    if stopping.boundaries(valuation):
-        yield from (Line(), Line("where the holder stops", "title", 1), stopping.through_time(valuation))
+    for case in stopping.cases(valuation):
+        heading = Line(f"where {case.action(valuation.trade.contract)}", "title", 1)
+        yield from (Line(), heading, stopping.through_time(valuation, case))
     for estimate in estimates:
         if estimate.convergence:
             yield from (Line(), Line(f"convergence of {estimate.engine}", "title", 1), _convergence(estimate))

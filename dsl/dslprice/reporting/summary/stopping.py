@@ -6,6 +6,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.terms import Term
@@ -24,17 +25,44 @@ _PLAIN_DIGITS = 5
 """For an edge that is shown without a bound."""
 
 
-def boundaries(valuation: Valuation) -> dict[str, tuple[BoundaryPoint, ...]]:
-    """Each engine's exercise boundary, the valuation's own first."""
-    own = valuation.boundary
-    having = [(label, e.boundary) for label, e in valuation.estimates.items() if e.boundary]
-    return dict(sorted(having, key=lambda pair: pair[1] is not own))
+class Case(NamedTuple):
+    """Whose boundary it is, and for which state. Most contracts have one."""
+
+    chooser: str = "holder"
+    state: str | None = None
+
+    def action(self, contract: Contract) -> str:
+        """Such as "the holder stops" or "the holder exercises with left=2"."""
+        may_set = self.chooser == "holder" and contract.terms & {Term.MAY_SET_ANYTIME, Term.MAY_SET_ON_DATES}
+        state = f" with {self.state}" if self.state else ""
+        return f"the {self.chooser} {'exercises' if may_set else 'stops'}{state}"
+
+    def is_continuous(self, contract: Contract) -> bool:
+        """Whether the chooser has a right at any time, and not on dates alone."""
+        terms = {Term.STOP_ANYTIME, Term.MAY_SET_ANYTIME} if self.chooser == "holder" else {Term.ISSUER_ANYTIME}
+        return not contract.terms.isdisjoint(terms)
 
 
-def through_time(valuation: Valuation) -> Table:
+def case_of(point: BoundaryPoint) -> Case:
+    return Case(point.chooser, point.state)
+
+
+def cases(valuation: Valuation) -> list[Case]:
+    """The cases of the valuation's own boundary, in its order."""
+    return list(dict.fromkeys(map(case_of, valuation.boundary or ())))
+
+
+def boundaries(valuation: Valuation, case: Case) -> dict[str, tuple[BoundaryPoint, ...]]:
+    """Each engine's exercise boundary in one case, the valuation's own first."""
+    estimates = sorted(valuation.estimates.items(), key=lambda pair: pair[1].boundary is not valuation.boundary)
+    found = {label: tuple(p for p in e.boundary or () if case_of(p) == case) for label, e in estimates}
+    return {label: points for label, points in found.items() if points}
+
+
+def through_time(valuation: Valuation, case: Case) -> Table:
     """The table of stopping regions at a dozen of the best engine's times, with the others' interpolated to those."""
     contract = valuation.trade.contract
-    by_engine = boundaries(valuation)
+    by_engine = boundaries(valuation, case)
     shown = _thinned(next(iter(by_engine.values())))
     columns = [
         Column(label, [described(boundary, point.t, contract, point.stop if index else None) for point in shown])
@@ -77,7 +105,7 @@ def regions_at(boundary: Sequence[BoundaryPoint], t: float, contract: Contract) 
     around = _around(boundary, t)
     if len(around) == 1:
         return around[0].stop
-    if not around or Term.STOP_ANYTIME not in contract.terms:
+    if not around or not case_of(around[0]).is_continuous(contract):
         return None
     before, after = around
     if pattern(before.stop) != pattern(after.stop):
