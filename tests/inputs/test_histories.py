@@ -46,6 +46,8 @@ def test_a_file_is_found_beside_the_contract_file_and_read_as_people_save_it(loa
     ("spots", "message"),
     [
         ("", "no row holds a date and a spot"),
+        ("date,close\n2026-04-01,\n", "it holds no spot"),
+        ("date,open\n2026-04-01,1\n", "no column holds closing spots"),
         ("date,A,B\n2026-04-01,1,2\n", "the spots may be in 'A' or 'B'"),
         ("date,close\n2026-04-01,1\n2026-04-01,2\n", "two spots for 2026-04-01"),
         ("date,close\n2026-04-01,1\n2026-04-31,2\n", "spots.csv:3: there is no date"),

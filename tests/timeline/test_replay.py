@@ -114,7 +114,7 @@ def test_a_barrier_that_was_reached_has_started_or_ended_the_contract():
     assert "the contract started on 2026-07-01" in knocked_in.notes
     assert any("only the history: 4 spots" in note for note in knocked_in.notes)
     knocked_out = priced(f"down-and-out put K=100 B=75 rebate=5 {UNDER_WAY}", greeks=True)
-    assert knocked_out.price == knocked_out.greeks["delta"] == 0
+    assert knocked_out.price == knocked_out.greeks["delta"] == knocked_out.greeks["theta"] == 0
     assert "the contract ended on 2026-07-01, and is worth 0" in knocked_out.notes
 
 

@@ -40,7 +40,8 @@ class Histories:
 
         try:
             data = read_bytes(os.path.abspath(path))
-            return spots_of(tuple(spots_in(data, path, Spelling(self.decimal, self.dates))))
+            spots = spots_of(tuple(spots_in(data, path, Spelling(self.decimal, self.dates))))
+            return spots or (f"{path}: it holds no spot", "for a trade with no past fixing, write history=[]")
         except InputError as error:
             first = error.diagnostics[0]
             return f"{path}{f':{first.place.line}' if first.place.line else ''}: {first.message}", first.hint

@@ -23,6 +23,7 @@ from dslprice.pricing.running import refusal_of, run
 from dslprice.pricing.time_shift import shifted_in_time
 from dslprice.registry.engine import Engine, Request, Task
 from dslprice.registry.estimate import GREEKS, Estimate
+from dslprice.timeline.replay import ENDED
 from dslprice.timeline.times import schedules_of, times_of_trade
 from dslprice.timeline.today import barrier_reached
 
@@ -48,6 +49,8 @@ def with_greeks(estimate: Estimate, engine: Engine, task: Task, forward_held: bo
     """
     started = perf_counter()
     contract, model, request = task
+    if contract == ENDED:  # It has no later time, from which theta could be had.
+        return attrs.evolve(estimate, greeks=dict.fromkeys(GREEKS, 0.0), greek_errors=dict.fromkeys(GREEKS, 0.0))
     if forward_held:
         estimate = _with_discounting_rho(estimate, contract)
     greeks = dict(estimate.greeks or {})

@@ -23,6 +23,7 @@ from dslprice.timeline.remainder import StateToday, remaining_contract
 from dslprice.timeline.rules import Rule, Timeline, Trigger
 
 ENDED = Contract(0.0, [Pays(0.0)])
+"""What is left of a contract that has ended before today."""
 
 
 class Seasoned(NamedTuple):

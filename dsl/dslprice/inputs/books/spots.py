@@ -25,7 +25,9 @@ _SPOT_HEADINGS = (
     *("fixing", "spot", "s", "close", "closingprice", "closeprice", "closelast", "settle", "settlement"),
     *("last", "lastprice", "pxlast", "level", "price", "value"),
 )
-"""The preferred first. An adjusted close is none of them: it is not what a contract fixes on."""
+"""The preferred first."""
+_NOT_SPOTS = ("open", "high", "low", "bid", "ask", "volume", "vol", "change", "return", "adjclose", "adjustedclose")
+"""Columns that a contract does not fix on, even if a file has no other."""
 _UNIT = re.compile(r"[(\[].*")
 _ZONE = re.compile(r"(?<=:[0-9]{2})[-+][0-9]{2}:?[0-9]{2}$")
 _NO_SPOT = NO_VALUE | {"", ".", "#n/a"}
@@ -100,10 +102,11 @@ def _columns(table: Table) -> tuple[int, int]:
     for heading in _SPOT_HEADINGS:
         if len(named := [index for index in others if keys[index] == heading]) == 1:
             return dated[0], named[0]
-    numbers = [index for index in others if any(map(_is_number, samples[index]))]
+    numbers = [index for index in others if keys[index] not in _NOT_SPOTS and any(map(_is_number, samples[index]))]
     if len(numbers) != 1:
-        choices = listed([quoted(table.header.cells[index]) for index in numbers[:6]] or ["no column"], "or")
-        raise refused(table.file, f"the spots may be in {choices}", "call their column close", table.header.number)
+        choices = [quoted(table.header.cells[index]) for index in numbers[:6]]
+        cause = f"the spots may be in {listed(choices, 'or')}" if choices else "no column holds closing spots"
+        raise refused(table.file, cause, "call their column close", table.header.number)
     return dated[0], numbers[0]
 
 
