@@ -11,6 +11,7 @@ from dslprice.contracts.contract import Contract
 from dslprice.contracts.expressions import Expr, Kept, OptionValue, Path, S, Variable
 from dslprice.contracts.notation import write_clause, write_expr
 from dslprice.contracts.parameters import ParameterError
+from dslprice.contracts.terms import Term
 from dslprice.models.model import Model
 from dslprice.prose import counted
 from dslprice.timeline.evaluation import State, evaluate
@@ -56,6 +57,10 @@ def replayed(
     """
     if history.is_past(contract.expiry):
         return Seasoned(ENDED, {}, [], [f"the contract expired on {history.date_of(contract.expiry)}, and is worth 0"])
+    for term in (Term.ASSETS, Term.FIGURE):
+        if term in contract.terms:
+            hint = "leave out issued, and give the kept values and the dates from today on"
+            raise ParameterError(f"a history of one spot cannot replay {term.value}", "issued", hint)
     contract = with_touch_flags(contract)
     # Lowering drops a kept value that no payment reads, so each is paid at expiry, which the replay never reaches.
     timeline = timeline_of(Contract(contract.expiry, [*contract.clauses, *map(Pays, contract.kept)]))
