@@ -1,7 +1,8 @@
 """Lewis's integral for many options at once, along the line α = ½.
 
 Rows with the same model and expiry make a *slice*, which has one characteristic function. It is evaluated for all
-slices in one call, on a model whose parameters are columns. Each Greek is one more component of the integrand.
+slices in one call, on a model whose parameters are columns, unless the model is of a kind not known to take them.
+Each Greek is one more component of the integrand.
 """
 
 from __future__ import annotations
