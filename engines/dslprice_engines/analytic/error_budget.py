@@ -77,6 +77,10 @@ INTERPOLATED_ROUNDING = 2.0
 LOST_CEV_DIGITS = 1e-7
 """A price with a greater error, as a share of the forward or of a digital's cash, is declined."""
 
+# Several assets.
+RAINBOW_ROUNDINGS = 32
+"""In a forward times a probability, for each unit of the logs that go into them; and in a sum of covariances."""
+
 # Zero volatility.
 PATH_ROUNDINGS = 8
 PATH_ROUNDINGS_PER_LOG = 4

@@ -10,6 +10,7 @@ from dslprice.plugin import (
     Array,
     ArrayEstimate,
     ArrayTask,
+    Assets,
     Contract,
     Declined,
     Engine,
@@ -25,6 +26,7 @@ from dslprice.plugin import (
 )
 from dslprice_engines.analytic import error_budget as budget
 from dslprice_engines.analytic.closed_form.fast_european import fast_european
+from dslprice_engines.analytic.closed_form.rainbow_shapes import rainbow_of
 from dslprice_engines.common.black_scholes import without_foreign_vega
 
 
@@ -34,7 +36,7 @@ class ClosedForm(Engine):
     name = "closed-form"
     method = "formulas"
     kind = "exact"
-    models = (HasBlackVolatility, HasConstantElasticity)
+    models = (HasBlackVolatility, HasConstantElasticity, Assets)
     array_shapes = (shapes.European, shapes.Digital, shapes.Barrier, shapes.American)
     # Spelt out, so that a term added later is declined until the zero-volatility pricer learns it.
     terms = frozenset(
@@ -42,12 +44,14 @@ class ClosedForm(Engine):
             *(Term.PAYS_ON_DATES, Term.COSTS_PER_YEAR, Term.COSTS_ON_DATES, Term.STOP_ANYTIME, Term.STOP_ON_DATES),
             *(Term.ENDS_ANYTIME, Term.ENDS_ON_DATES, Term.STARTS_ANYTIME, Term.STARTS_ON_DATES, Term.MOVING_LEVEL),
             *(Term.OPTION_VALUE, Term.MARKET_RATES, Term.AVERAGE, Term.EXTREME, Term.FOREVER),
-            *(Term.CURVES, Term.DIVIDENDS),
+            *(Term.CURVES, Term.DIVIDENDS, Term.ASSETS),
         }
     )
     cost = 1e-5
 
     def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
+        if type(model) is Assets:
+            return _beyond_rainbows(contract, model)
         if not has_ability(model, HasBlackVolatility):
             return _beyond_cev(contract, model)
         if type(contract.shape) is shapes.European and not model.cash_dividends():
@@ -63,6 +67,8 @@ class ClosedForm(Engine):
 
     def price(self, contract: Contract, model: Model, request: Request) -> Estimate:
         try:
+            if type(model) is Assets:
+                return _price_rainbow(contract, model)
             if not has_ability(model, HasBlackVolatility):
                 return _price_cev(contract, model)
             return without_foreign_vega(_price(contract, model, request), model)
@@ -80,6 +86,27 @@ class ClosedForm(Engine):
         return pricing.imply(task, quotes) if has_ability(task.model, HasBlackVolatility) else None
 
 
+def _beyond_rainbows(contract: Contract, model: Assets) -> str | None:
+    if known_value(contract, model) is not None:
+        return None
+    if rainbow_of(contract, len(model.assets)) is None:
+        return "on several assets, has formulas only for exchanges, geometric baskets and the best or worst of two"
+    is_lognormal = all(has_ability(asset, HasBlackVolatility) and not asset.cash_dividends() for asset in model.assets)
+    return None if is_lognormal else "on several assets, has formulas only under GBM with no cash dividends"
+
+
+def _price_rainbow(contract: Contract, model: Assets) -> Estimate:
+    if (option := rainbow_of(contract, len(model.assets))) is None or contract.expiry == 0:
+        return _known(known_value(contract, model) or 0.0, model)
+    from dslprice_engines.analytic.closed_form.rainbow import estimate
+
+    return estimate(option, contract.expiry, model)
+
+
+def _known(value: float, model: Model) -> Estimate:
+    return Estimate("exact", value, budget.KNOWN_VALUE_ROUNDING * (abs(value) + model.S))
+
+
 def _beyond_cev(contract: Contract, model: Model) -> str | None:
     if known_value(contract, model) is not None:
         return None
@@ -90,7 +117,7 @@ def _beyond_cev(contract: Contract, model: Model) -> str | None:
 
 def _price_cev(contract: Contract, model: Model) -> Estimate:
     if (value := known_value(contract, model)) is not None:
-        return Estimate("exact", value, budget.KNOWN_VALUE_ROUNDING * (abs(value) + model.S))
+        return _known(value, model)
     from dslprice_engines.analytic.closed_form.cev import estimate
 
     assert isinstance(contract.shape, shapes.European | shapes.Digital) and isinstance(model, HasConstantElasticity)
@@ -103,7 +130,7 @@ def _price(contract: Contract, model: HasBlackVolatility, request: Request) -> E
     if is_plain and type(shape) is shapes.European and (fast := fast_european(shape, model, request.greeks)):
         return fast
     if shape is None and (value := known_value(contract, model)) is not None:
-        return Estimate("exact", value, budget.KNOWN_VALUE_ROUNDING * (abs(value) + model.S))
+        return _known(value, model)
     if _is_deterministic(contract, model):
         from dslprice_engines.analytic.closed_form.zero_volatility.pricing import price_at_zero_volatility
 
