@@ -26,7 +26,7 @@ def convergence_table(estimate: Estimate) -> list[Step]:
     table = []
     for index, step in enumerate(steps):
         change = step.price - steps[index - 1].price if index else None
-        if estimate.kind in SAMPLED:
+        if estimate.kind in SAMPLED or "standard_error" in estimate.details:
             order = _order_of_errors(steps[index - 1], step) if index else None
         else:
             order = observed_order(*steps[index - 2 : index + 1]) if index >= 2 else None

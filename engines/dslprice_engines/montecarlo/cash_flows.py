@@ -43,7 +43,6 @@ from dslprice_engines.montecarlo.vm.tracer import (
     as_traced,
     as_values,
     is_zero,
-    maximum,
     where,
 )
 
@@ -68,6 +67,8 @@ class CashFlows(ABC):
         """The date that the paths are on, or last were."""
         self.checks: list[Traced] | None = None
         """See `OnPaths.checks`."""
+        self.to_come: Sequence[tuple[Rule, Scenarios]] = ()
+        """While rules are being applied: the one whose turn it is, and those after it."""
         self._grid = grid
         self._trade_dates = frozenset(problem.schedule.dates)
 
@@ -92,7 +93,7 @@ class CashFlows(ABC):
                 before = move.end
             self._expire(before)
 
-    def apply(self, applications: Iterable[tuple[Rule, Scenarios]], shares: Shares) -> list[Traced]:
+    def apply(self, applications: Sequence[tuple[Rule, Scenarios]], shares: Shares) -> list[Traced]:
         """Roll these shares forward through rules, paying and changing. Returns the share to which each applied."""
         applied_shares = []
         exercise = cast(Callable[..., Any], self.exercise)
@@ -124,10 +125,11 @@ class CashFlows(ABC):
         extreme_uniforms = move.extreme_uniforms if bridge is move.bridge else {}
         return barrier.hit(bridge, normal, uniform, extreme_uniforms.get(barrier.trigger.direction))
 
-    def _up_to_date(self, applications: Iterable[tuple[Rule, Scenarios]]) -> Iterator[tuple[Rule, Scenarios]]:
+    def _up_to_date(self, applications: Sequence[tuple[Rule, Scenarios]]) -> Iterator[tuple[Rule, Scenarios]]:
         """Each with the kept values as they are when its turn comes. The cases of one rule have one turn."""
         earlier_case = None
-        for rule, scenarios in applications:
+        for turn, (rule, scenarios) in enumerate(applications):
+            self.to_come = applications[turn:]
             if rule.case_of is None or rule.case_of is not earlier_case:
                 kept = self.paths.state.kept
             earlier_case = rule.case_of
@@ -175,6 +177,8 @@ class CashFlows(ABC):
 
     def _pass_step(self, move: PathStep, barriers: Sequence[Barrier]) -> None:
         """Take the shares to the step's end, past the barriers and the flows."""
+        reachable = self.problem.timeline.regimes_after(self.date)
+        self.shares = {regime: share for regime, share in self.shares.items() if regime in reachable}
         if self.problem.draws_touches:
             self._pass_touches(move)
             return
@@ -272,13 +276,15 @@ class CashFlows(ABC):
     def _exercise_before_knock_out(
         self, knock_out: Rule, from_inside: Traced, move: PathStep, at_hit: OnPaths, share: Traced
     ) -> None:
-        """Pay what a holder with an `anytime` right gains over the rebate by exercising just before the hit."""
+        """Pay what the `anytime` rights to stop change in the rebate, by being used just before the hit."""
         assert knock_out.trigger
-        if right := self.problem.timeline.regimes[knock_out.regime].right:
+        if rights := [rule for rule in self.problem.timeline.regimes[knock_out.regime].rights if rule.target is None]:
             spot = at_hit.state.spot * (1.0 - _JUST_INSIDE * knock_out.trigger.direction)
             share = share * from_inside
-            exercise_value = self.within(move, at_hit.state._replace(spot=spot)).present_value(right, share)
-            self.pay(share, maximum(exercise_value - at_hit.present_value(knock_out, share), 0.0))
+            offers = applied(rights, self.within(move, at_hit.state._replace(spot=spot)))
+            rebate = at_hit.amount(knock_out, as_values(share))
+            value = roll_back(offers, knock_out.regime, lambda _: rebate, share=as_values(share))
+            self.pay(share, as_traced(value - rebate))
 
     def _accrue(
         self,

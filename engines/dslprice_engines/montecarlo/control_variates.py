@@ -18,8 +18,9 @@ from dslprice_engines.montecarlo.vm.tracer import Traced, add_product, maximum, 
 class TradingGains:
     """The gains of simple strategies in the spot, which are closed when the contract ends.
 
-    They hold one unit in each regime, and take the shocks to a second factor. If `dynamic`, one holding also runs
-    down, as an average's exposure does, and one rises with the spot, as an option's does. Regression finds their mix.
+    They hold one unit in the first regime and in the others, and take the shocks to a second factor. If `dynamic`,
+    one holding also runs down, as an average's exposure does, and one rises with the spot, as an option's does.
+    Regression finds their mix.
     """
 
     def __init__(self, problem: Problem, dynamic: bool) -> None:
@@ -33,7 +34,7 @@ class TradingGains:
         life_left = 1.0 - 0.5 * (move.step.start + move.step.end) / self._expiry
         running_down = sum(shares.values()) * life_left
         for regime, share in sorted(shares.items()):
-            self._add(f"regime {regime}", share, move.spot_gain)
+            self._add(f"regime {min(regime, 1)}", share, move.spot_gain)
         self._add("factor", running_down, move.factor_gain)
         if self._dynamic:
             if self._has_average:

@@ -63,7 +63,7 @@ class Discretisation:
         schedules = [[date for date, rules in self._timeline.dated.items() if any(rule.is_right for rule in rules)]]
         if self._timeline.rights:
             schedules += [times, list(self._problem.schedule.dividends)]
-        most = int(MOST_EXERCISE_DATES * self._effort)
+        most = int(MOST_EXERCISE_DATES * self._effort) if self._problem.is_plain_stopping else len(times)
         return TimeGrid(steps, frozenset(date for dates in schedules for date in thinned_for_lower_bound(dates, most)))
 
     def asymptotic_steps(self) -> int:
@@ -147,7 +147,7 @@ class Discretisation:
         if watched or timeline.flows:
             return False
         for rule in (*timeline.barriers, *timeline.rights):  # These are paid at the moment of a hit.
-            for expr in (rule.amount, *dict(rule.changes).values()):
+            for expr in filter(None, (rule.amount, rule.condition, *dict(rule.changes).values())):
                 if problem.needs_common_time(expr) or any(type(node) is Path for node in expr.walk()):
                     return False
         if problem.draws_touches:  # No corridor is known beforehand, nor how a level moves.

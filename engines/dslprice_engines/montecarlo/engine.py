@@ -2,12 +2,15 @@
 
 Paths follow the contract's timeline forward. The spot is drawn exactly, as a displaced diffusion or by Andersen's QE
 step, and a Brownian bridge covers what happens between steps. Rights are exercised by a policy that is fitted by
-regression on other paths (Longstaff and Schwartz's method), which makes the price a lower bound.
+regression on other paths (Longstaff and Schwartz's method), which makes the price a lower bound for the holder's rights
+and an upper bound for the issuer's.
 """
 
 from __future__ import annotations
 
 from dslprice.plugin import (
+    HOLDER_RIGHTS,
+    ISSUER_RIGHTS,
     Contract,
     Engine,
     Estimate,
@@ -45,6 +48,7 @@ class MonteCarlo(Engine):
             *(Term.ENDS_ANYTIME, Term.ENDS_ON_DATES, Term.STARTS_ANYTIME, Term.STARTS_ON_DATES, Term.MOVING_LEVEL),
             *(Term.OPTION_VALUE, Term.MARKET_RATES, Term.CURVES, Term.DIVIDENDS, Term.AVERAGE, Term.EXTREME),
             *(Term.CONDITION, Term.KEPT_VALUES, Term.SETS_AT_TOUCH),
+            *(Term.MAY_SET_ON_DATES, Term.MAY_SET_ANYTIME, Term.ISSUER_ON_DATES, Term.ISSUER_ANYTIME),
         }
     )
     settings = (
@@ -58,15 +62,15 @@ class MonteCarlo(Engine):
     def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
         if contract.expiry > 0 and (reason := _beyond_model(contract, model)):
             return reason
-        if contract.has_right_to_stop and contract.terms & {Term.CONDITION, Term.KEPT_VALUES}:
-            return "cannot fit a rule for stopping beside conditions or kept values"
         paths = request.settings.get("paths")
         if paths and paths * (steps := _rough_steps(contract, model, request)) > _MOST_PATH_STEPS:
             return f"{paths:,} paths of {steps:,} steps are too many: their product may be {_MOST_PATH_STEPS:,} at most"
         return None
 
     def kind_for(self, contract: Contract, model: Model) -> Kind:
-        return "lower-bound" if contract.has_right_to_stop else "statistical"
+        if contract.terms & HOLDER_RIGHTS:
+            return "approximation" if contract.terms & ISSUER_RIGHTS else "lower-bound"
+        return "upper-bound" if contract.terms & ISSUER_RIGHTS else "statistical"
 
     def price(self, contract: Contract, model: Model, request: Request) -> Estimate:
         if (value := known_value(contract, model)) is not None:

@@ -1,4 +1,4 @@
-"""The path pricer: the cash flows of a holder who follows an exercise policy, and control variates beside them."""
+"""The path pricer: the cash flows under an exercise policy, and control variates beside them."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ from dslprice_engines.montecarlo.cash_flows import CashFlows
 from dslprice_engines.montecarlo.control_variates import TradingGains, geometric_control
 from dslprice_engines.montecarlo.exercise.jumps import exercise_barrier
 from dslprice_engines.montecarlo.exercise.policy import Opportunity, Policy
+from dslprice_engines.montecarlo.induction.fitted_values import FittedValues
+from dslprice_engines.montecarlo.induction.greedy_policy import GreedyPolicy, is_exercised
 from dslprice_engines.montecarlo.paths import PathStep
 from dslprice_engines.montecarlo.problem import LIVE, Problem
 from dslprice_engines.montecarlo.random_numbers import Purpose
@@ -21,14 +23,15 @@ from dslprice_engines.montecarlo.vm.tracer import Traced, Vector, add_product, a
 class PathPricer(CashFlows):
     """Traces one path's discounted value. `policy` is `None` for a contract with no rights."""
 
-    def __init__(self, problem: Problem, grid: TimeGrid, policy: Policy | None) -> None:
+    def __init__(self, problem: Problem, grid: TimeGrid, policy: Policy | GreedyPolicy | None) -> None:
         super().__init__(problem, grid)
         self.value_if_exercised_today = -math.inf
         """The best of today's rights. It is known exactly, so it is set against the price, and not left to a fit."""
         self._policy = policy
         self._trading = TradingGains(problem, dynamic=len(grid.steps) > 1 and policy is None)
         self._geometric = geometric_control(problem, grid)
-        self._exercise_barrier = exercise_barrier(problem)
+        self._exercise_barrier = exercise_barrier(problem) if isinstance(policy, Policy) else None
+        self._fitted: dict[float, FittedValues] = {}
         self._hedged_value: Traced = 0.0
         self._delta: Traced = 0.0
         self._hedge_gain: Traced = 0.0
@@ -37,6 +40,9 @@ class PathPricer(CashFlows):
         if self._policy is None or is_zero(offered):
             return 0.0
         value = scenarios.present_value(right, offered)
+        if isinstance(self._policy, GreedyPolicy):
+            self.pay(offered, 0.0 * value)  # Nothing, unless it is not a number.
+            return 0.0 if scenarios.within else offered * self._is_exercised(self._policy, scenarios)
         if self.date == 0 and scenarios.within is None:
             total = float(as_values(self.cash + value))
             self.value_if_exercised_today = total if math.isnan(total) else max(self.value_if_exercised_today, total)
@@ -53,7 +59,9 @@ class PathPricer(CashFlows):
         self._trading.on_step(move, self.shares)
         if self._geometric:
             self._geometric.on_step(move)
-        if self._policy:
+        if isinstance(self._policy, GreedyPolicy):
+            self._hedge_gain = self._hedge_gain + self._policy.hedge_gain(self.problem, self.date, move, self.shares)
+        elif self._policy:
             self._hedge(move, self._policy)
         if self._exercise_barrier and LIVE in self.shares:
             self._offer_at_hit(move, self._exercise_barrier)
@@ -64,6 +72,13 @@ class PathPricer(CashFlows):
         if self._geometric:
             controls |= self._geometric.controls(self.paths.weight)
         return {name: control for name, control in controls.items() if isinstance(control, Vector)}
+
+    def _is_exercised(self, policy: GreedyPolicy, scenarios: OnPaths) -> Traced:
+        if self.date not in self._fitted:
+            continuations = policy.continuations[self.date]
+            values = FittedValues(self.problem, self.paths.state, continuations, policy.spot, floored=True)
+            self._fitted[self.date] = values
+        return is_exercised(self._fitted[self.date], self.to_come, scenarios.state.kept)
 
     def _hedge(self, move: PathStep, policy: Policy) -> None:
         if hedge := policy.hedges.get(self.date):

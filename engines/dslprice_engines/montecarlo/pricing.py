@@ -8,8 +8,9 @@ import time
 import attrs
 
 from dslprice.plugin import BadVolatility, Contract, Declined, Estimate, Kind, Model, OptionValue, Refinement, Request
-from dslprice_engines.montecarlo.dual.bound import dual_bound
+from dslprice_engines.montecarlo.dual_bound import dual_bound
 from dslprice_engines.montecarlo.error_budget import FINE_STEPS, ROUNDING, STANDARD_ERRORS
+from dslprice_engines.montecarlo.exercise.regression import MOST_UNREDUCED
 from dslprice_engines.montecarlo.greeks import greeks_of
 from dslprice_engines.montecarlo.problem import Problem
 from dslprice_engines.montecarlo.random_numbers import Stream
@@ -27,9 +28,36 @@ _MOST_HALVINGS = 3
 
 
 def estimate(contract: Contract, model: Model, request: Request, kind: Kind) -> Estimate:
+    """Where only the issuer chooses, a lower bound on the issuer's position is an upper bound on the price."""
+    problem = Problem.of(contract, model)
+    if kind == "upper-bound":
+        result = _negated(_sampled(problem.for_issuer(), request, "lower-bound"))
+    else:
+        result = _sampled(problem, request, kind)
+    if kind != "statistical" and (result.low is None or result.high is None):
+        missing = {"lower-bound": "upper bound", "upper-bound": "lower bound"}.get(kind, "interval")
+        result = attrs.evolve(result, notes=(*result.notes, f"found no {missing} that it can vouch for"))
+    return result
+
+
+def _negated(lower: Estimate) -> Estimate:
+    """A lower bound as an upper bound on minus the value."""
+    assert lower.price is not None
+    return attrs.evolve(
+        lower,
+        kind="upper-bound",
+        price=-lower.price,
+        low=None if lower.high is None else -lower.high,
+        high=None,
+        greeks=lower.greeks and {name: -value for name, value in lower.greeks.items()},
+        convergence=tuple(attrs.evolve(row, price=-row.price) for row in lower.convergence),
+    )
+
+
+def _sampled(problem: Problem, request: Request, kind: Kind) -> Estimate:
     started = time.perf_counter()
     with runner_for(request.seed, request.jobs) as runner:
-        simulation = Simulation(Problem.of(contract, model), request, runner)
+        simulation = Simulation(problem, request, runner)
         sample, bias, most_paths = _plan(simulation, request)
         rows = []
         extra_rounds = _MOST_EXTRA_ROUNDS if simulation.policy and "paths" not in request.settings else 0
@@ -46,8 +74,8 @@ def estimate(contract: Contract, model: Model, request: Request, kind: Kind) -> 
                 break
             if paths >= most_paths and uncertainty <= _AIMED_ERROR * abs(result.price):
                 break
-        if simulation.policy:
-            result = _with_upper_bound(result, simulation, bias, request)
+        if kind != "statistical":
+            result = _with_dual_bounds(result, simulation, bias, request)
         if request.greeks:
             exercises_today = result.price == sample.estimators[0].value_if_exercised_today
             greeks, errors = greeks_of(sample.estimators[0], request.settings.get("paths"), exercises_today)
@@ -108,22 +136,41 @@ def _read_out(sample: Sample, step_bias: StepBias | None, kind: Kind) -> tuple[E
     return Estimate(kind, mean.value, error + irreducible, details), error + irreducible
 
 
-def _with_upper_bound(
-    lower: Estimate, simulation: Simulation, step_bias: StepBias | None, request: Request
+def _with_dual_bounds(
+    sampled: Estimate, simulation: Simulation, step_bias: StepBias | None, request: Request
 ) -> Estimate:
-    """The estimate with `high`, if the dual method gives one."""
+    """The estimate with `high` and, where both sides choose, with `low`: as far as the dual method gives them."""
+    price, problem = sampled.price, simulation.problem
+    assert price is not None
     bias = step_bias.allowance() if step_bias else Mean(0.0, 0.0)
-    assert lower.price is not None
+    others = (
+        len(problem.timeline.statistics) + len(problem.timeline.kept) + (problem.process.initial_factor is not None)
+    )
+    if others > MOST_UNREDUCED:
+        note = f"fits its choices on the spot and on three summaries of the state's {others} other numbers"
+        sampled = attrs.evolve(sampled, notes=(*sampled.notes, note))
+    high, details = _upper_bound(simulation, price, bias, request)
+    sampled = attrs.evolve(sampled, details=sampled.details | details, high=high)
+    if sampled.kind == "lower-bound" or high is None:
+        return sampled
+    issuers = Simulation(problem.for_issuer(), request, simulation.runner)
+    issuers_high, _ = _upper_bound(issuers, -price, bias, request)
+    return attrs.evolve(sampled, low=None if issuers_high is None else -issuers_high)
+
+
+def _upper_bound(
+    simulation: Simulation, price: float, bias: Mean, request: Request
+) -> tuple[float | None, dict[str, float]]:
+    """The dual bound, if there is one, with its details."""
     try:
-        dual = dual_bound(simulation, lower.price, bias, request.settings)
+        dual = dual_bound(simulation, price, bias, request.settings)
     except (BadVolatility, Declined):  # Its paths stray further than the price's, which stands.
         dual = None
     if dual is None:
-        return attrs.evolve(lower, notes=(*lower.notes, "found no upper bound that it can vouch for"))
+        return None, {}
     rounding = ROUNDING * (dual.steps + 1) * max(abs(dual.high), simulation.payoff_size)
-    high = max(dual.high, lower.price) + _option_value_error(simulation.problem) + rounding
-    details = {f"dual_{part}": getattr(dual, part) for part in ("paths", "steps", "standard_error", "floor")}
-    return attrs.evolve(lower, details=lower.details | details, high=high)
+    high = max(dual.high, price) + _option_value_error(simulation.problem) + rounding
+    return high, {f"dual_{part}": getattr(dual, part) for part in ("paths", "steps", "standard_error", "floor")}
 
 
 def _option_value_error(problem: Problem) -> float:

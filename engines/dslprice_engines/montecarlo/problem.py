@@ -11,12 +11,18 @@ import numpy as np
 
 from dslprice.plugin import (
     Array,
+    Binary,
     Contract,
     Expr,
+    Function,
+    If,
+    Kept,
     Model,
     Number,
     OptionValue,
+    Path,
     Rule,
+    S,
     State,
     Term,
     Timeline,
@@ -30,6 +36,7 @@ from dslprice_engines.common.option_values import OptionValues
 from dslprice_engines.common.schedule import Schedule
 from dslprice_engines.montecarlo.processes.base import Process
 from dslprice_engines.montecarlo.processes.selection import process_of
+from dslprice_engines.montecarlo.timelines import timeline_for_choices, with_sides_swapped
 from dslprice_engines.montecarlo.vm.tracer import X, as_values, maximum, minimum
 
 LIVE = 0
@@ -52,14 +59,23 @@ class Problem:
     schedule: Schedule
     process: Process
     options: OptionValues
+    plain_timeline: Timeline
+    """With every kept value as such. `timeline` may have turned some into regimes."""
     drift_powers: tuple[float, ...] = ()
     """The powers of the spot that importance sampling aims at."""
 
     @classmethod
     def of(cls, contract: Contract, model: Model) -> Problem:
-        timeline = timeline_of(contract)
-        process = process_of(model, contract.expiry)
-        return cls(timeline, contract.terms, Schedule(timeline, model), process, OptionValues(model, contract.expiry))
+        timeline = plain = timeline_of(contract)
+        if plain.kept and contract.has_right_to_stop:
+            timeline = timeline_for_choices(contract, plain)
+        process, options = process_of(model, contract.expiry), OptionValues(model, contract.expiry)
+        return cls(timeline, contract.terms, Schedule(timeline, model), process, options, plain)
+
+    def for_issuer(self) -> Problem:
+        """The issuer's position, whose value is minus the holder's. In it the issuer's rights are the holder's."""
+        timeline, plain = with_sides_swapped(self.timeline), with_sides_swapped(self.plain_timeline)
+        return attrs.evolve(self, timeline=timeline, plain_timeline=plain)
 
     def under(self, model: Model) -> Problem:
         """The same problem under a bumped model."""
@@ -92,6 +108,24 @@ class Problem:
         """The log of a level over today's spot, held finite."""
         ratio = as_values(self.held(level) / self.model.S)
         return cast(X, np.log(np.where(as_values(level) < 0, _NEGATIVE_LEVEL_RATIO, ratio)))
+
+    @cached_property
+    def rights(self) -> list[Rule]:
+        """Those on dates, and those at any time."""
+        return [rule for rule in self.timeline.rules() if rule.is_right]
+
+    @cached_property
+    def is_plain_stopping(self) -> bool:
+        """Whether the only choice is the holder's to stop, with no conditions on it and no kept values."""
+        is_plain = all(right.chooser == "holder" and right.condition is None for right in self.rights)
+        return is_plain and not self.plain_timeline.kept and len(self.timeline.rights) < 2
+
+    @cached_property
+    def kept_prices(self) -> frozenset[Kept]:
+        """The kept values that always hold a price of the asset, as a fixing or a strike that is reset does."""
+        positive = {name for name in self.timeline.kept if name.value is None or name.value > 0}
+        changes = (change for rule in self.plain_timeline.rules() for change in rule.changes)
+        return frozenset(positive - {name for name, value in changes if not _is_price(value, name)})
 
     @cached_property
     def draws_touches(self) -> bool:
@@ -130,3 +164,14 @@ class Problem:
         values = (value for rule in self.timeline.rules() for value in (rule.amount, *dict(rule.changes).values()))
         nodes = (node for value in values for node in value.walk())
         return sorted({node.value for node in nodes if type(node) is Number and node.value > 0})
+
+
+def _is_price(value: Expr, name: Kept) -> bool:
+    """Whether it is the spot, a statistic or the kept value itself, or a choice among multiples of those."""
+    if type(value) is If:
+        return _is_price(value.then, name) and _is_price(value.otherwise, name)
+    if type(value) is Function and value.name in ("max", "min"):
+        return all(_is_price(argument, name) for argument in value.arguments)
+    if type(value) is Binary and value.operator == "*":
+        return all(part == S or (type(part) is Number and part.value > 0) for part in value.children)
+    return value in (S, name) or type(value) is Path

@@ -38,7 +38,8 @@ class Purpose(Enum):
     INITIAL_SPOT = range(6, 7)
     TOUCH = range(7, 8)
     KNOCK_IN = range(8, 12)
-    EXERCISE_LEVEL = range(12, 16)
+    EXERCISE_LEVEL = range(12, 14)
+    EXPLORATION = range(14, 16)
     KNOCK_OUT = range(16, 32)
 
     def draw(self, step: int = 0, count: int = 0) -> int:

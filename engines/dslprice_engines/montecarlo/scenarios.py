@@ -3,12 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import cast
 
 import numpy as np
 from attrs import define, evolve, field
 
-from dslprice.plugin import Array, AtState, Expr, Kept, Rule, State, Trigger, Values, as_number, evaluate, variables
+from dslprice.plugin import (
+    Array,
+    AtState,
+    Expr,
+    Kept,
+    Rule,
+    Scenarios,
+    State,
+    Trigger,
+    Values,
+    as_number,
+    evaluate,
+    variables,
+)
 from dslprice_engines.montecarlo.paths import PathState
 from dslprice_engines.montecarlo.problem import Problem
 from dslprice_engines.montecarlo.time_grid import Step
@@ -134,3 +148,14 @@ class OnPaths:
             return np.zeros(amounts.size)
 
         return self.tracer.call(check, 0.0, paid, self.state.spot, self._time_for(rule.amount))
+
+
+def with_kept(
+    applications: Iterable[tuple[Rule, Scenarios]], kept: Mapping[Kept, Traced]
+) -> list[tuple[Rule, OnPaths]]:
+    """The same rules on the same paths, with these kept values."""
+    updated: dict[int, OnPaths] = {}
+    for _, scenarios in (applications := list(applications)):
+        if id(scenarios) not in updated:
+            updated[id(scenarios)] = cast(OnPaths, scenarios).keeping(kept)
+    return [(rule, updated[id(scenarios)]) for rule, scenarios in applications]

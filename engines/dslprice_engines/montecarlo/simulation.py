@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NoReturn
 
 import attrs
@@ -13,7 +14,10 @@ from dslprice.plugin import Array, Declined, Request
 from dslprice_engines.montecarlo.discretisation import Discretisation
 from dslprice_engines.montecarlo.error_budget import RARE_PATHS, TOO_FEW_STEPS
 from dslprice_engines.montecarlo.exercise.longstaff_schwartz import fit_policy
+from dslprice_engines.montecarlo.exercise.policy import Policy
 from dslprice_engines.montecarlo.importance_sampling.tails import tails_of
+from dslprice_engines.montecarlo.induction.greedy_policy import GreedyPolicy
+from dslprice_engines.montecarlo.induction.value_iteration import MOST_FITTED_STEPS, fit_values
 from dslprice_engines.montecarlo.path_pricer import PathPricer
 from dslprice_engines.montecarlo.problem import Problem
 from dslprice_engines.montecarlo.random_numbers import Stream
@@ -34,7 +38,7 @@ class Simulation:
         factors = problem.model.discount(0.0, problem.expiry), problem.model.growth(0.0, problem.expiry)
         if not all(1e-100 < factor < 1e100 for factor in factors):
             raise Declined("over this time the rates compound to more than mc can hold")
-        tails = tails_of(problem)
+        tails = tails_of(attrs.evolve(problem, timeline=problem.plain_timeline))
         self.problem = attrs.evolve(problem, drift_powers=tails.drift_powers)
         self.payoff_size = tails.payoff_size
         self.runner = runner
@@ -48,9 +52,19 @@ class Simulation:
         if not fewest <= self.steps <= _MOST_STEPS:
             raise Declined(f"this model needs at least {fewest:,} steps over this time")
         self.grid = self.discretisation.grid(self.steps)
-        has_rights = any(rule.is_right for rule in problem.timeline.rules())
-        with np.errstate(all="ignore"):
-            self.policy = fit_policy(self.problem, self.grid, runner, self.effort) if has_rights else None
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def policy(self) -> Policy | GreedyPolicy | None:
+        """`None` if nobody has a choice."""
+        problem = self.problem
+        if not problem.rights:
+            return None
+        if problem.is_plain_stopping:
+            return fit_policy(problem, self.grid, self.runner, self.effort)
+        if len(self.grid.steps) > MOST_FITTED_STEPS:
+            raise Declined(f"fits these rights on at most {MOST_FITTED_STEPS:,} dates and steps")
+        return GreedyPolicy.of(problem, fit_values(problem, self.grid, self.runner.seed, self.effort))
 
     def refinement_needed(self) -> int:
         """Into how many parts, 1 or an even number, each step must be cut for its bias to shrink steadily."""

@@ -33,9 +33,9 @@ class Peak(NamedTuple):
 def exercise_barrier(problem: Problem) -> Barrier | None:
     """The jump nearest to the spot, or else the nearest cap, if exercise there can be valued exactly."""
     model, regime = problem.model, problem.timeline.regimes[LIVE]
-    right = regime.right
-    if not right or regime.barriers or regime.flow or problem.timeline.statistics:
+    if not regime.rights or regime.barriers or regime.flow or problem.timeline.statistics:
         return None
+    (right,) = regime.rights
     if problem.needs_common_time(right.amount) or not problem.process.drivers:
         return None
     peaks = peaks_of(problem, right, 0.5 * problem.expiry)

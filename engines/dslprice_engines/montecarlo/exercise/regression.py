@@ -19,7 +19,7 @@ from dslprice_engines.numerics.jit import kernel
 
 _WIDEST = 4.0
 """Standard deviations beyond which a regressor is held, so that no polynomial runs away."""
-_MOST_UNREDUCED = 4
+MOST_UNREDUCED = 4
 """The monomials of more regressors would outnumber what the paths can fit, so more are reduced: see `_reduction`."""
 
 
@@ -57,7 +57,7 @@ class RegressionFit(NamedTuple):
 def regress(target: Array, log_spot: Array, others: Sequence[Array], basis: Basis) -> RegressionFit:
     """Least squares, with a slight penalty on bends where paths are scarce."""
     low, high = _span_of_knots(log_spot)
-    reduction = _reduction(target, np.clip(log_spot, low, high), others) if len(others) > _MOST_UNREDUCED else None
+    reduction = _reduction(target, np.clip(log_spot, low, high), others) if len(others) > MOST_UNREDUCED else None
     reduced = _reduced(others, reduction)
     scalings = tuple((float(np.mean(other)), 1.0 / (float(np.std(other)) + 1e-9)) for other in reduced)
     terms = np.array([np.ones(target.size), *_monomials(reduced, scalings, basis.degree)])

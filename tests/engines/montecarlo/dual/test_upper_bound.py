@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from benchmarks.audit.intervals import outcome, trades
-from dslprice_engines.montecarlo.dual import value_iteration
-from dslprice_engines.montecarlo.dual.continuation import Continuation
-from dslprice_engines.montecarlo.dual.quadrature import Trapezoid
+from dslprice_engines.montecarlo.induction import value_iteration
+from dslprice_engines.montecarlo.induction.continuation import Continuation
+from dslprice_engines.montecarlo.induction.quadrature import Trapezoid
 from tests.engines.montecarlo.simulated import GBM, by, mc, own
 
 MERTON = "Merton(S=100, r=5%, sigma=15%, intensity=.1, jump_mean=-.9, jump_vol=.45)"

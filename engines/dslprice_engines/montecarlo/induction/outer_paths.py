@@ -1,4 +1,4 @@
-"""The outer paths of the dual method: the market alone, with its state kept at every date."""
+"""The outer paths of the dual method: the market and the kept values, with their state at every date."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dslprice.plugin import Array
-from dslprice_engines.montecarlo.dual.draws import SteeredTracer, shock_draws
-from dslprice_engines.montecarlo.paths import Checkpoint, PathGenerator
+from dslprice_engines.montecarlo.induction.draws import SteeredTracer, shock_draws
+from dslprice_engines.montecarlo.induction.exploration import Explorer
+from dslprice_engines.montecarlo.paths import Checkpoint
 from dslprice_engines.montecarlo.problem import Problem
 from dslprice_engines.montecarlo.processes.independent_returns import IndependentReturns
 from dslprice_engines.montecarlo.random_numbers import Purpose
@@ -38,7 +39,8 @@ class OuterPaths:
         dispersion, stretch = tracer.next_input(), tracer.next_input()
         initial = Purpose.INITIAL_SPOT.draw()
         tracer.given[initial] = dispersion * tracer.normal(initial)
-        paths = PathGenerator(tracer, problem, 0.0, dispersion=1.0)
+        explorer = Explorer(problem, grid, tracer)
+        paths, before = explorer.paths, explorer.paths.state
         self.checkpoints: list[Checkpoint] = []
         """At each step's start."""
         self._rows: list[tuple[int, int, int]] = []
@@ -50,7 +52,7 @@ class OuterPaths:
 
         for step in grid.steps:
             first_row, weight = len(outputs), paths.weight
-            self.checkpoints.append(paths.checkpoint().mapped(keep))
+            self.checkpoints.append(explorer.checkpoint_after_date(before).mapped(keep))
             first_shock = len(outputs)
             draws = shock_draws(problem, step)
             for n, draw in enumerate(draws):
@@ -62,7 +64,9 @@ class OuterPaths:
                 outputs.append(move.end.log_spot - move.start.log_spot - math.log(growth))
             self._rows.append((first_row, first_shock, len(outputs)))
             outputs.append(paths.weight / weight)
+            explorer.on_step(move)
             paths.enter_date(step.end)
+            explorer.date, before = step.date, move.end
         self.grid = grid
         self.has_drivers = problem.process.drivers > 0
         self._program = Program(tracer, outputs, antithetic=False)

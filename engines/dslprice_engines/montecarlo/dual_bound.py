@@ -7,13 +7,16 @@ holds every order of the hedge, in the spot, the variance and any jumps. Backwar
     W(start) = E[Y(fit)] + likelihood ratio × (Y(W(end)) − Y(fit)),
 
 where Y(c) is the step's outcome when the holder makes the best of a continuation value c. Y is convex, so by Jensen's
-inequality the mean of W is at least the true continuation value.
+inequality the mean of W is at least the true continuation value. An issuer chooses by the fit, without foresight:
+any policy of the issuer's leaves the holder at least the true price.
+
+The regimes each have a W, so choices may change the discrete kept values. The others must follow the market alone.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -21,20 +24,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dslprice.plugin import Array
-from dslprice_engines.montecarlo.dual.backward_step import Backward
-from dslprice_engines.montecarlo.dual.nested import PATHS_PER_POOL
-from dslprice_engines.montecarlo.dual.outer_paths import OuterPaths
-from dslprice_engines.montecarlo.dual.value_iteration import FittedStep, fit_steps
-from dslprice_engines.montecarlo.dual.waiting import exercise_levels
+from dslprice_engines.montecarlo.bridge import Barrier
 from dslprice_engines.montecarlo.error_budget import RARE_PATHS, STANDARD_ERRORS
+from dslprice_engines.montecarlo.induction.backward_step import Backward
+from dslprice_engines.montecarlo.induction.greedy_policy import GreedyPolicy
+from dslprice_engines.montecarlo.induction.nested import PATHS_PER_POOL
+from dslprice_engines.montecarlo.induction.outer_paths import OuterPaths
+from dslprice_engines.montecarlo.induction.value_iteration import (
+    MOST_FITTED_STEPS,
+    FittedStep,
+    ValueFit,
+    Waiting,
+    fit_values,
+)
+from dslprice_engines.montecarlo.induction.waiting import exercise_levels, holders_anytime_rights
 from dslprice_engines.montecarlo.random_numbers import Stream
 from dslprice_engines.montecarlo.sampling import Mean
 from dslprice_engines.montecarlo.simulation import Simulation
+from dslprice_engines.montecarlo.timelines import is_exogenous
 from dslprice_engines.montecarlo.vm.interpreter import CHUNK
 from dslprice_engines.montecarlo.vm.tracer import Block
 
-_MOST_STEPS = 1500
-"""Each step has programs and regressions of its own."""
 _AIMED_ALLOWANCE, _AIMED_MARGIN = 0.0075, 0.004
 """As shares of the price: for exercise between steps, and for noise with the floor. They leave an interval of 2%."""
 _NEGLIGIBLE = 1e-4
@@ -67,18 +77,11 @@ def dual_bound(simulation: Simulation, price: float, step_bias: Mean, settings: 
     problem = simulation.problem
     with np.errstate(all="ignore"):
         levels = exercise_levels(problem, simulation.payoff_size)
-        if levels is None or len(simulation.grid.steps) > _MOST_STEPS:
+        if levels is None or len(simulation.grid.steps) > MOST_FITTED_STEPS:
             return None
-        outer = OuterPaths(problem, simulation.grid)
-        steps = fit_steps(simulation, outer, levels)
-        if steps and problem.timeline.rights and "steps" not in settings:
-            refinement = _refinement(simulation, outer, steps, price)
-            if refinement > _LEAST_REFINEMENT:
-                outer = OuterPaths(problem, simulation.discretisation.grid(int(refinement * simulation.steps)))
-                steps = fit_steps(simulation, outer, levels)
-        if steps is None:
+        if not is_exogenous(problem.timeline.kept, problem.plain_timeline):
             return None
-
+        outer, steps, _ = _fit(simulation, levels, price, may_refine="steps" not in settings)
         values = np.empty((len(problem.timeline.regimes), 0))
         for paths in _rounds(steps, settings.get("paths")):
             values = np.hstack([values, *_more_values(simulation, outer, steps, values.shape[1], paths)])
@@ -86,6 +89,21 @@ def dual_bound(simulation: Simulation, price: float, step_bias: Mean, settings: 
             if STANDARD_ERRORS * bound.standard_error + bound.floor <= _AIMED_MARGIN * abs(price):
                 break
     return bound if np.isfinite(values).all() and math.isfinite(bound.high) else None
+
+
+def _fit(simulation: Simulation, levels: Sequence[Barrier], price: float, may_refine: bool) -> ValueFit:
+    """The fitted values, with an allowance for the holder's exercise between steps if there can be any."""
+    problem, seed, effort = simulation.problem, simulation.runner.seed, simulation.effort
+    if not holders_anytime_rights(problem):
+        if not problem.is_plain_stopping and isinstance(simulation.policy, GreedyPolicy):
+            return simulation.policy.fit
+        return fit_values(problem, simulation.grid, seed, effort)
+    waiting = Waiting(levels, simulation.payoff_size)
+    fit = fit_values(problem, simulation.grid, seed, effort, waiting)
+    if may_refine and (refinement := _refinement(simulation, fit.outer, fit.steps, price)) > _LEAST_REFINEMENT:
+        grid = simulation.discretisation.grid(int(refinement * simulation.steps))
+        return fit_values(problem, grid, seed, effort, waiting)
+    return fit
 
 
 def _refinement(simulation: Simulation, outer: OuterPaths, steps: list[FittedStep], price: float) -> float:
@@ -99,11 +117,11 @@ def _refinement(simulation: Simulation, outer: OuterPaths, steps: list[FittedSte
     allowance = min(excess, fmean(step.usual_loss for step in steps))
     wanted = simulation.effort * allowance / (_AIMED_ALLOWANCE * abs(price) + _NEGLIGIBLE * simulation.payoff_size)
     affordable = simulation.effort * _MOST_WORK_PER_PATH / _work_per_path(steps)
-    return min(wanted, affordable, _MOST_REFINEMENT, _MOST_STEPS / len(steps))
+    return min(wanted, affordable, _MOST_REFINEMENT, MOST_FITTED_STEPS / len(steps))
 
 
 def _work_per_path(steps: list[FittedStep]) -> float:
-    return sum((step.nested.rule.size + 2) * (step.at_nodes.work + _WORK_PER_NODE) for step in steps)
+    return sum((step.nested.rule.size + 2) * (step.under_fit.work + _WORK_PER_NODE) for step in steps)
 
 
 def _rounds(steps: list[FittedStep], requested: int | None) -> list[float]:
@@ -144,20 +162,18 @@ def _read_out(simulation: Simulation, steps: list[FittedStep], values: Array, st
 def _values_today(outer: OuterPaths, steps: list[FittedStep], block: Block) -> Array:
     """W by regime and path, once today's rules have applied. After the last of these steps, the fit is taken for W."""
     regimes = len(steps[0].continuations)
-    no_corrections = np.zeros((regimes, block.chunks * CHUNK))
     nested_block = block._replace(stream=Stream.DUAL_NESTED)
-    values = None
+    values = corrections = None
     for step, drawn in zip(reversed(steps), reversed(outer.draw(block)[: len(steps)]), strict=True):
         nodes = step.nested.nodes(nested_block, pools=block.chunks * CHUNK // PATHS_PER_POOL)
-        means = nodes.mean(step.nested.run(step.at_nodes, nested_block, drawn.start, nodes))
+        means = nodes.mean(step.nested.run(step.under_fit, nested_block, drawn.start, nodes))
         expected = means[:regimes]
         if not outer.has_drivers:  # The nodes are noisy, and a delta hedge takes out most of that.
             expected = expected - step.deltas(block, drawn.start) * means[regimes]
-        if values is not None:
-            with_fit = step.on_paths.run(block, np.vstack([drawn.start, drawn.shocks, no_corrections]))
-            corrections = values - with_fit[regimes + 1 :]
-            with_foresight = step.on_paths.run(block, np.vstack([drawn.start, drawn.shocks, corrections]))
-            expected = expected + drawn.likelihood_ratio * (with_foresight[:regimes] - with_fit[:regimes])
-        values = expected
+        if corrections is not None:
+            inputs = np.vstack([drawn.start, drawn.shocks, corrections])
+            gain = step.with_foresight.run(block, inputs) - step.under_fit.run(block, inputs)[:regimes]
+            expected = expected + drawn.likelihood_ratio * gain
+        values, corrections = expected, expected - step.values(block, drawn.start)
     assert values is not None
     return values

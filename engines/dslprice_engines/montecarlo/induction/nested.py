@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from dslprice.plugin import Array
-from dslprice_engines.montecarlo.dual.draws import shock_draws
-from dslprice_engines.montecarlo.dual.quadrature import GivenReturns, Nodes, Trapezoid, through_pools
+from dslprice_engines.montecarlo.induction.draws import shock_draws
+from dslprice_engines.montecarlo.induction.quadrature import GivenReturns, Nodes, Trapezoid, through_pools
 from dslprice_engines.montecarlo.problem import Problem
 from dslprice_engines.montecarlo.processes.base import Market
 from dslprice_engines.montecarlo.processes.independent_returns import IndependentReturns
@@ -48,9 +48,9 @@ class NestedStep:
         return through_pools(nodes, self._pool.run(_widened(block, _DRAWS_PER_PATH)).reshape(pools, -1))
 
     def run(self, program: Program, block: Block, start: Array, nodes: Nodes) -> Array:
-        """The results from each path's start at each of its nodes, with no corrections: (outputs, nodes, paths)."""
+        """The results from each path's start at each of its nodes: (outputs, nodes, paths)."""
         shocks = slice(len(start), len(start) + len(nodes.shocks))
-        inputs = np.zeros((shocks.stop + len(self.problem.timeline.regimes), *nodes.weights.shape))
+        inputs = np.zeros((shocks.stop, *nodes.weights.shape))
         inputs[: shocks.start], inputs[shocks] = start[:, None], nodes.shocks
         results = program.run(_widened(block, self.rule.size), inputs.reshape(len(inputs), -1))
         return results.reshape(-1, *nodes.weights.shape)

@@ -16,12 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Array, Number, Path, Rule, S, State, Trigger, evaluate
+from dslprice.plugin import Array, Number, Path, Rule, S, State, Trigger, evaluate, variables
 from dslprice_engines.common.kinks import switches
 from dslprice_engines.montecarlo.bridge import Barrier
 from dslprice_engines.montecarlo.error_budget import PAYOFF_DEVIATIONS, SPIKE, WAITING_LOSS
 from dslprice_engines.montecarlo.exercise.jumps import Peak, peaks_of
-from dslprice_engines.montecarlo.problem import LIVE, Problem
+from dslprice_engines.montecarlo.problem import Problem
 from dslprice_engines.montecarlo.vm.tracer import Traced, Vector, exp, minimum
 
 _CELLS = 256
@@ -84,19 +84,28 @@ class WaitingLoss(NamedTuple):
         return reduce(minimum, bounds) * (1.0 + exp(ends[0]))
 
 
+def holders_anytime_rights(problem: Problem) -> list[Rule]:
+    return [right for right in problem.timeline.rights if right.chooser == "holder"]
+
+
 def exercise_levels(problem: Problem, payoff_size: float) -> list[Barrier] | None:
     """The caps and jumps of the `anytime` stop amount, each to be met from above and from below.
 
-    `None` if it may have a narrow peak that no bridge watches, which sampled paths could miss altogether.
+    `None` if it may have a narrow peak that no bridge watches, which sampled paths could miss altogether, or if the
+    holder cannot always wait.
     """
-    right = problem.timeline.regimes[LIVE].right
-    if not right:
+    if not (rights := holders_anytime_rights(problem)):
         return []
-    if problem.timeline.statistics or problem.needs_common_time(right.amount):
+    if not _can_wait(problem, rights):
+        return None
+    right = rights[0]
+    if problem.timeline.statistics or "kept" in variables(right.amount) or problem.needs_common_time(right.amount):
         return None if _may_jump(right) else []
     times = [share * problem.expiry for share in _PROBE_TIMES]
     times += [0.5 * (start + end) for start, end in pairwise(sorted({0.0, *problem.schedule.breaks, problem.expiry}))]
     peaks = peaks_of(problem, right, 0.5 * problem.expiry) if problem.process.drivers else []
+    if peaks and problem.draws_touches:  # A drawn touch says nothing of whether the same path met a peak.
+        return None
     for time in times:
         unwatched = [peak for peak in peaks_of(problem, right, time) if peak not in peaks]
         if any(peak.jump_side for peak in unwatched) or _has_spike(problem, right, time, peaks, payoff_size):
@@ -106,6 +115,17 @@ def exercise_levels(problem: Problem, payoff_size: float) -> list[Barrier] | Non
         for spot, _ in peaks
         for side in (-1, 1)
     ]
+
+
+def _can_wait(problem: Problem, rights: list[Rule]) -> bool:
+    """Whether there is one right to stop, which only time can take away: no touch does, and no move of the spot."""
+    first, regimes = rights[0], {right.regime for right in rights}
+    if first.condition is not None and not variables(first.condition) <= {"t", "tau", "T"}:
+        return False
+    if any((right.amount, right.condition, right.target) != (first.amount, first.condition, None) for right in rights):
+        return False
+    touches = (rule for rule in problem.timeline.barriers if rule.regime in regimes and rule.target is not None)
+    return all(touch.target in regimes for touch in touches)
 
 
 def _may_jump(right: Rule) -> bool:

@@ -54,6 +54,9 @@ class Continuation(NamedTuple):
     fit: _LocalFit | None = None
     direction: int = 0
     statistics: int = 0
+    """How many of the other regressors describe the path: its statistics and the kept values."""
+    least: float = 0.0
+    """Of the values that it was fitted to, or 0 if that is less."""
 
     def at(self, log_spot: X, others: Sequence[X]) -> X:
         if self.fit is None:
@@ -72,8 +75,9 @@ def fit_continuation(values: Array, log_spot: Array, others: Sequence[Array], st
     if values.size < FEWEST_TO_FIT:
         return Continuation()
     target = values / (1.0 + np.exp(log_spot))
+    least = min(float(values.min()), 0.0)
     trials = [
-        Continuation(_LocalFit.of(target, np.asarray(local), list(map(np.asarray, rest))), direction, statistics)
+        Continuation(_LocalFit.of(target, np.asarray(local), list(map(np.asarray, rest))), direction, statistics, least)
         for direction, (local, rest) in enumerate(_directions(log_spot, others, statistics))
     ]
     return min(trials, key=lambda trial: np.abs((trial.at(log_spot, others) - values) / (1.0 + np.exp(log_spot))).sum())

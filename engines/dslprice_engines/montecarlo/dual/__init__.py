@@ -1,1 +1,0 @@
-"""The dual upper bound on a contract with rights to stop."""
