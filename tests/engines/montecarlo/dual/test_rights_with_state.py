@@ -34,7 +34,7 @@ CONVERTIBLE = own(
     ids=["issuer", "both", "holder"],
 )
 def test_the_kind_says_who_chooses_and_the_interval_holds_the_price(text, kind, truth):
-    estimate = mc(text)
+    estimate = mc(text, "paths=100000")
     assert estimate.kind == kind
     assert estimate.low <= truth <= estimate.high <= estimate.low + 0.02 * truth
 
@@ -53,7 +53,7 @@ def test_an_anytime_right_can_be_used_several_times_at_once():
 
 def test_the_issuers_right_is_minus_the_holders_with_its_greeks():
     truth = by("fd", f"american put K=100 on {GBM} T=1", greeks=True)
-    estimate = mc(own("issuer may stop for min(S - 100, 0) anytime"), "paths=20000", greeks=True)
+    estimate = mc(own("issuer may stop for min(S - 100, 0) anytime"), "paths=20000, steps=30", greeks=True)
     assert estimate.low <= -truth.price <= estimate.high <= estimate.low + 0.05 * truth.price
     assert estimate.greeks["delta"] == pytest.approx(-truth.greeks["delta"], abs=0.02)
 
