@@ -21,6 +21,7 @@ from dslprice.plugin import (
     Function,
     Rule,
     Scenarios,
+    Term,
     Trigger,
     Values,
     across_date,
@@ -154,13 +155,17 @@ class CashFlows(ABC):
         if self.date in schedule.breaks:
             before = before._replace(time=before.time + (schedule.just_before(self.date) - self.date))
             after = state._replace(time=state.time + (schedule.just_after(self.date) - self.date))
-        return across_date(
+        is_reached = self.date > 0 or self.date in timeline.dated
+        on = self.on_date(state)
+        applications = across_date(
             timeline,
             self.date,
-            before=self.on_date(before, is_before=True) if self.date > 0 or self.date in timeline.dated else None,
-            on=self.on_date(state),
-            after=self.on_date(after),
+            before=self.on_date(before, is_before=True) if is_reached else None,
+            on=on,
+            # A window includes its ends, so what holds at any time is also read on the date itself.
+            after=on if self.date in schedule.breaks and Term.CONDITION in self.problem.terms else None,
         )
+        return applications + across_date(timeline, self.date, after=self.on_date(after))
 
     def _pass_date(self, before: PathState) -> None:
         applications = self._across_date(before)

@@ -1,5 +1,6 @@
 """Choices beside kept values, rights to change those, and the issuer's right."""
 
+import math
 import random
 
 import pytest
@@ -49,6 +50,11 @@ def test_several_shouts_are_fitted_on_the_strike_that_the_last_one_set():
 def test_an_anytime_right_can_be_used_several_times_at_once():
     estimate = mc(own("keeps n = 3; may set n = n - 1 for 10 - 5 * t when n > 0 anytime"), "paths=4000, steps=4")
     assert estimate.price == pytest.approx(30)
+
+
+def test_a_window_includes_its_last_moment_after_that_dates_payment():
+    estimate = mc(own("pays 1 at [3m]; may stop for 2 anytime from 1m to 3m"), "paths=4000, steps=8")
+    assert estimate.low <= 3 * math.exp(-0.05 * 0.25) <= estimate.high < estimate.low + 0.05
 
 
 def test_the_issuers_right_is_minus_the_holders_with_its_greeks():
