@@ -79,6 +79,11 @@ def test_a_general_engine_gets_a_term_only_if_it_names_it(text, term):
     assert valuation(text, terms=frozenset({term})).price == 1
 
 
+def test_a_refusal_keeps_its_terms_apart_and_names_none_that_another_implies():
+    reason = "cannot price a clause with a condition or a window, nor a right to change kept values at any time"
+    assert valuation(f"shout call E=100 shouts=2 {MARKET}").declined == {"spy": reason}
+
+
 def test_a_shape_matches_only_with_nothing_left_over():
     own = "contract mine {{ pays max(S - 100, 0) at expiry{} }}; mine " + MARKET
     members = {"shapes": (shapes.European,), "terms": frozenset(Term)}

@@ -70,7 +70,7 @@ def _values(context: click.Context, parameter: click.Parameter, settings: tuple[
 )
 @click.option("-o", "--output", metavar="FILE", help="Write the results here.")
 @click.option("--save-models", metavar="FILE", help="Write the fitted models here, as a contract file.")
-@click.option("--explain", is_flag=True, help="Show clauses and each engine's yes or reason.")
+@click.option("--explain", is_flag=True, help="Show clauses, timeline, and who can price.")
 @click.option("--check", is_flag=True, help="Only report mistakes.")
 @click.option("--today", type=click.DateTime(["%Y-%m-%d"]), metavar="YYYY-MM-DD", help="Count dates from this day.")
 @click.option("--set", "values", multiple=True, callback=_values, metavar="NAME=VALUE", help="For every row of a book.")

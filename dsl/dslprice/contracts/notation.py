@@ -84,12 +84,16 @@ def write_expr(expr: Expr, expiry: float = math.inf, binding: int = _IF) -> str:
     return f"({text})" if own < binding else text
 
 
-def write_clause(clause: Clause, expiry: float = math.inf) -> str:
-    """The clause as a line of a `contract`."""
+def write_clause(clause: Clause, expiry: float = math.inf, with_time: bool = True) -> str:
+    """The clause as a line of a `contract`, or that line without its `at …` or `anytime`."""
+    return " ".join(_write_clause(clause, expiry, _write_when(clause.when, expiry) if with_time else "").split())
+
+
+def _write_clause(clause: Clause, expiry: float, time: str) -> str:
     amount = write_expr(clause.amount, expiry)
     condition = _whole_condition(clause)
     guard = "" if condition is None else f"when {write_expr(condition, expiry, _OR)} "
-    when = guard + _write_when(clause.when, expiry)
+    when = guard + time
     match inner := kinds.bare(clause):
         case kinds.Pays():
             return f"pays {amount} {when}"

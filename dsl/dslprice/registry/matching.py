@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from dslprice.contracts.contract import Contract
+from dslprice.contracts.terms import Term
 from dslprice.models.abilities import Ability, has_ability
 from dslprice.models.model import Model
 from dslprice.prose import listed
 from dslprice.registry.engine import Engine, Request
+
+_CHANGE_KEPT_VALUES = frozenset({Term.SETS_AT_TOUCH, Term.MAY_SET_ANYTIME, Term.MAY_SET_ON_DATES})
 
 
 def reason_to_decline(engine: Engine, contract: Contract, model: Model, request: Request) -> str | None:
@@ -38,7 +41,8 @@ def _not_understood(engine: Engine, contract: Contract, model: Model) -> str | N
     if not _takes_model(engine, model):
         names = [getattr(wanted, "name", None) or getattr(wanted, "plural", "") for wanted in engine.models]
         lacks = [getattr(wanted, "noun", None) for wanted in engine.models if Ability in wanted.__bases__]
-        why = f", which has no {listed(filter(None, lacks), 'or')}" if any(lacks) else ""
+        lacks = [noun for noun in lacks if noun and not any(noun in name for name in names)]
+        why = f", which has no {listed(lacks, 'or')}" if lacks else ""
         return f"prices under {listed(names or ['no model'])} only, not {model.name}{why}"
     terms = model.terms()
     if engine.shapes is None:
@@ -49,7 +53,15 @@ def _not_understood(engine: Engine, contract: Contract, model: Model) -> str | N
         return f"prices {listed([shape.plural for shape in engine.shapes] or ['nothing'])} only"
     if terms <= engine.terms:
         return None
-    return f"cannot price {listed(sorted(term.value for term in terms - engine.terms), 'or')}"
+    return f"cannot price {_any_of(terms - engine.terms)}"
+
+
+def _any_of(terms: frozenset[Term]) -> str:
+    """The terms in prose, without one that another implies. "Nor" parts those that have an "or" of their own."""
+    if not terms.isdisjoint(_CHANGE_KEPT_VALUES):
+        terms -= {Term.KEPT_VALUES}
+    phrases = sorted(term.value for term in terms)
+    return ", nor ".join(phrases) if any(" or " in phrase for phrase in phrases) else listed(phrases, "or")
 
 
 def _takes_model(engine: Engine, model: Model) -> bool:

@@ -143,6 +143,12 @@ class Trade:
         issued = dict(self.arguments).get("issued")
         return (self.today - issued).days / DAYS_A_YEAR if self.today and isinstance(issued, datetime.date) else 0.0
 
+    def date_at(self, time: float) -> datetime.date | None:
+        """The day nearest to a time in years from today, if the trade has dates and the calendar goes so far."""
+        if self.today is None or not time * DAYS_A_YEAR < (datetime.date.max - self.today).days:
+            return None
+        return self.today + datetime.timedelta(round(time * DAYS_A_YEAR))
+
     @property
     def swept_model(self) -> str | None:
         """The model's label, if the trade is a point of a sweep over models."""
