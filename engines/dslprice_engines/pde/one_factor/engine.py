@@ -3,6 +3,7 @@
 Both solve the Black–Scholes equation backward on a concentrating mesh, by BDF2 steps that grow as k² from each date. A
 right to stop makes each step a linear complementarity problem (Pužárová 2020): `fd` solves it exactly, and `psor` by
 projected successive over-relaxation. Grids are doubled, and their prices extrapolated, until the bound is met.
+`fd` hands a contract with continuous state to `path_dependent`.
 """
 
 from __future__ import annotations
@@ -33,6 +34,7 @@ from dslprice_engines.pde.common.numeraire import numeraire_of
 from dslprice_engines.pde.common.terms import GRID_TERMS, MEMORY_TERMS
 from dslprice_engines.pde.one_factor.error_budget import ROUNDING
 from dslprice_engines.pde.one_factor.settings import GRID_SETTINGS, LEAST_PERPETUAL_VOLATILITY, SOR_SETTINGS
+from dslprice_engines.pde.path_dependent.acceptance import COST_WITH_AXIS, PATH_TERMS, has_continuous_state, why_no_axis
 
 _MOST_DATES = 4000
 _MOST_SOLVES = 50_000
@@ -51,7 +53,7 @@ class _GridEngine(Engine):
 
     def instead(self, contract: Contract, model: Model) -> str | None:
         if contract.paths:
-            return "mc"
+            return "fd" if self.uses_sor and any(has_ability(model, ability) for ability in self.models) else "mc"
         return "adi" if has_ability(model, HasSquareRootVariance) else None
 
     def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
@@ -100,6 +102,27 @@ class FiniteDifferences(_GridEngine):
     cost = 3e-3
     uses_sor = False
     most_points = 100_000_000
+    terms = _GridEngine.terms | PATH_TERMS
+
+    def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
+        if has_continuous_state(contract, model):
+            return why_no_axis(contract, model, request)
+        return super().decline(contract, model, request)
+
+    def cost_for(self, contract: Contract, model: Model, request: Request) -> float:
+        return COST_WITH_AXIS if has_continuous_state(contract, model) else super().cost_for(contract, model, request)
+
+    def price(self, contract: Contract, model: HasBlackVolatility | HasLocalVariance, request: Request) -> Estimate:
+        if not has_continuous_state(contract, model) or known_value(contract, model) is not None:
+            return super().price(contract, model, request)
+        from dslprice_engines.pde.path_dependent import pricing
+
+        return pricing.price(contract, model, request)
+
+    def price_many(self, tasks: Sequence[Task]) -> Sequence[Estimate | None]:
+        plain = [k for k, (contract, model, _) in enumerate(tasks) if not has_continuous_state(contract, model)]
+        estimates = dict(zip(plain, super().price_many([tasks[k] for k in plain]), strict=True))
+        return [estimates.get(k) for k in range(len(tasks))]
 
 
 class ProjectedSOR(_GridEngine):
@@ -131,7 +154,7 @@ def _why_not_few_states(contract: Contract, model: Model) -> str | None:
         return str(error)
     if timeline.kept and numeraire_of(timeline, model) is None:
         names = ", ".join(kept.name for kept in timeline.kept)
-        return f"cannot hold kept values that follow the spot ({names}), but for one fixing that divides out; use mc"
+        return f"cannot hold kept values that follow the spot ({names}), but for one fixing that divides out; use fd"
     if _solves(timeline) > _MOST_SOLVES:
         return f"takes at most {_MOST_SOLVES:,} states × dates; use mc"
     return None

@@ -27,7 +27,7 @@ class Vecer(Engine):
     models = (HasBlackVolatility,)
     shapes = (shapes.Asian,)
     terms = frozenset({Term.CURVES})
-    cost = 4e-3
+    cost = 2.5e-3
 
     def decline(self, contract: Contract, model: HasBlackVolatility, request: Request) -> str | None:
         if len(cast("shapes.Asian", contract.shape).average.times or ()) > _MOST_FIXINGS:

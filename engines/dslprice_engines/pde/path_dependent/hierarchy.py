@@ -1,0 +1,110 @@
+"""One trade's grids, whose cells and steps halve in turn, and today's values on each."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from itertools import count, takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from dslprice.plugin import Array, Binary, Declined, Function, Rule, variables
+from dslprice_engines.numerics.refinement import Order
+from dslprice_engines.pde.path_dependent import error_budget
+from dslprice_engines.pde.path_dependent.domain import Range
+from dslprice_engines.pde.path_dependent.mesher import periods_of
+from dslprice_engines.pde.path_dependent.problem import Point, Problem
+from dslprice_engines.pde.path_dependent.rollback import Observer, Solution, roll_back_to_today
+
+LEAST_LEVELS = 4
+_CHEAP = 1e8
+WORK_LIMIT = 2e9
+_MOST_WORK = 2e10
+"""A grid beyond the first few is solved only within the limit, and a trade whose first few pass this is declined."""
+
+
+class _Work(NamedTuple):
+    """Counts of work, of about a nanosecond each."""
+
+    per_node: float
+    per_call: float
+
+
+_DATE, _STEP, _AVERAGING, _STATE_BY_STATE = _Work(100, 1e6), _Work(3, 3e4), _Work(35, 5e4), _Work(15, 1e5)
+
+
+class Hierarchy:
+    """The grids of one problem. Level k has every cell and step cut into 2^k."""
+
+    def __init__(self, problem: Problem, band: Range | None = None) -> None:
+        self.problem = problem
+        self.periods = periods_of(problem, band)
+
+    def levels(self, work_limit: float = WORK_LIMIT) -> list[int]:
+        """Those within the work limit."""
+        if self._work(LEAST_LEVELS - 1) > _MOST_WORK:
+            raise Declined("has too many dates and states for a grid with continuous state; use mc")
+        return list(takewhile(lambda level: level < LEAST_LEVELS or self._work(level) <= work_limit, count()))
+
+    @property
+    def least_levels(self) -> int:
+        """Coarse grids can agree by luck, so one more is solved if it costs next to nothing."""
+        return LEAST_LEVELS + (self._work(LEAST_LEVELS) <= _CHEAP)
+
+    def solve(self, level: int, problem: Problem | None = None, observer: Observer | None = None) -> Solution:
+        """The solution just after today's rules, for the problem or a bumped one."""
+        return roll_back_to_today(problem or self.problem, self.periods, 2**level, observer)
+
+    def values_today(self, solution: Solution, spots: Array, problem: Problem | None = None) -> Array:
+        """The contract's values before today's rules, at today's state."""
+        problem = problem or self.problem
+        at = Point(spots[:, None], problem.state_today)
+        return np.broadcast_to(problem.before_date(0.0, problem.timeline.initial, at, solution.value), (spots.size, 1))[
+            :, 0
+        ]
+
+    def price(self, solution: Solution, problem: Problem | None = None) -> float:
+        return float(self.values_today(solution, np.array([self.problem.model.S]), problem)[0])
+
+    @cached_property
+    def order(self) -> Order:
+        """How regularly this trade's error falls."""
+        timeline = self.problem.timeline
+        if any(map(_is_rough, (*timeline.rights, *timeline.flows))):
+            return error_budget.FIRST_ORDER
+        if timeline.rights and any(path.is_average and path.times is None for path in timeline.statistics):
+            return error_budget.BOUNDARY_IN_AVERAGE
+        levels = (rule.trigger.level for rule in timeline.barriers if rule.trigger)
+        if any(rule.is_right for rule in timeline.rules()) or any(variables(level) - {"T"} for level in levels):
+            return error_budget.FREE_BOUNDARY
+        return error_budget.SMOOTH
+
+    def _work(self, level: int) -> float:
+        work, timeline = 0.0, self.problem.timeline
+        for period, (spots, states) in zip(self.periods, self._coarsest_shapes, strict=True):
+            nodes = spots * states * (4 if states > 1 else 2) ** level
+            running = self.problem.running(period.extent.start)
+            for regime in timeline.regimes_after(period.extent.start):
+                parts = [_STEP] + [_STATE_BY_STATE] * len(timeline.regimes[regime].rules)
+                if running:
+                    parts.append(_STATE_BY_STATE if running.direction else _AVERAGING)
+                step = math.fsum(part.per_node * nodes + part.per_call for part in parts)
+                work += _DATE.per_node * nodes + _DATE.per_call + period.steps * 2**level * step
+        return work
+
+    @cached_property
+    def _coarsest_shapes(self) -> list[tuple[int, int]]:
+        """Without the extra nodes at the breaks."""
+        grids = (period.grid(1) for period in self.periods)
+        return [(grid.shape[0], int(np.count_nonzero(grid.states.sizes)) or 1) for grid in grids]
+
+
+def _is_rough(rule: Rule) -> bool:
+    """Whether an `anytime` rule may jump with the spot or the state, or a right have a kink that the value keeps."""
+    kept_kinks = {"holder": ("min", "abs"), "issuer": ("max", "abs"), None: ()}[rule.chooser]
+    for node in (node for expr in rule.expressions for node in expr.walk()):
+        jumps = type(node) is Binary and node.is_comparison
+        if (jumps or (type(node) is Function and node.name in kept_kinks)) and variables(node) & {"S", "kept"}:
+            return True
+    return False
