@@ -47,8 +47,6 @@ def _greatest_total(timeline: Timeline, model: Model) -> float:
     kept: dict[Kept, Values] = {}
     paid, ending = np.zeros(_PATHS), np.zeros(_PATHS)
 
-    today = State(model, timeline.expiry, model.S, 0.0)
-    statistics = {path: evaluate(path.underlying, today) for path in timeline.statistics}
     zigzag = _ZIGZAG * (life / max(len(timeline.dated), 1)) ** 0.5
 
     def size(values: Values) -> Array:
@@ -58,6 +56,9 @@ def _greatest_total(timeline: Timeline, model: Model) -> float:
     for count, (time, rules) in enumerate([*timeline.dated.items(), (life, anytime)]):
         growth = factors ** (time / life if life else 1.0) * np.exp(zigzag * (-1) ** count)
         spots = [asset.S * growth for asset in assets_of(model)]
+        lagging = [asset.S * growth**0.5 for asset in assets_of(model)]  # Statistics have come half the way.
+        halfway = State(model, timeline.expiry, lagging[0], time, spots=lagging)
+        statistics = {path: evaluate(path.underlying, halfway) for path in timeline.statistics}
         state = State(model, timeline.expiry, spots[0], time, statistics, kept=kept, spots=spots)
         for rule in rules:
             amount = size(evaluate(rule.amount, state)) * (life if rule in timeline.flows else 1.0)
