@@ -1,6 +1,6 @@
-"""Delta and gamma from today's solution, and vega and rho from bumped models on the same grids.
+"""Delta and gamma from today's solution, theta from the equation, and vega and rho from bumped models.
 
-Theta is left to the caller's bumping, as are delta and gamma where today's spot is itself observed or tested.
+The first three are left to the caller's bumping where today's spot is itself observed, tested or beside a stop.
 """
 
 from __future__ import annotations
@@ -12,33 +12,34 @@ from functools import partial
 import numpy as np
 
 from dslprice_engines.common.bumps import BumpedGreek, bumped
-from dslprice_engines.numerics.refinement import Bounded, Level, extrapolate
+from dslprice_engines.numerics.refinement import Bounded, Refined, extrapolate
 from dslprice_engines.numerics.stencils import derivative, neighbours
 from dslprice_engines.pde.common import greeks as on_grids
 from dslprice_engines.pde.path_dependent import error_budget
 from dslprice_engines.pde.path_dependent.hierarchy import LEAST_LEVELS, Hierarchy
 from dslprice_engines.pde.path_dependent.problem import ON_LEVEL, Point, Problem
-from dslprice_engines.pde.path_dependent.rollback import Solution, inside
+from dslprice_engines.pde.path_dependent.rollback import Solution, excesses_today, inside
 
 _POINTS = 5
 
 
-def greeks(hierarchy: Hierarchy, solutions: Sequence[Solution], finest: Level) -> dict[str, Bounded]:
+def greeks(hierarchy: Hierarchy, solutions: Sequence[Solution], refined: Refined) -> dict[str, Bounded]:
     """The Greeks that the grids give, from the `solutions` by level."""
     problem = hierarchy.problem
     levels = range(len(solutions))[-LEAST_LEVELS:]
     extrapolation = partial(extrapolate, order=hierarchy.order)
     limit = on_grids.GreekExtrapolation(extrapolation, [2**level for level in levels], error_budget.GREEK_SAFETY).limit
     expiry = problem.timeline.expiry
-    unseen = finest.irreducible_error + finest.alignment_error
+    unseen = refined.levels[-1].irreducible_error + refined.levels[-1].alignment_error
     found = {}
-    if _is_smooth_in_spot(problem):
+    if _is_smooth_in_spot(problem) and all(excess.all() for excess in excesses_today(problem, solutions[-1])):
         nodes = solutions[-1].grid.spots.nodes
         cell = float(np.diff(nodes)[min(int(nodes.searchsorted(problem.model.S)), nodes.size - 2)])
         for order, name in enumerate(("delta", "gamma"), 1):
             values = [_derivative(hierarchy, solutions[level], order, _POINTS) for level in levels]
             stencil_error = abs(_derivative(hierarchy, solutions[-1], order, _POINTS + 2) - values[-1])
             found[name] = limit(values, error_budget.GREEK_SAFETY * stencil_error + unseen / cell**order)
+        found["theta"] = _theta(problem, [Bounded(refined.price, refined.error), found["delta"], found["gamma"]])
 
     prices = [hierarchy.price(solutions[level]) for level in levels]
     deviation = math.sqrt(problem.volatility.total_variance(0.0, expiry))
@@ -61,6 +62,17 @@ def greeks(hierarchy: Hierarchy, solutions: Sequence[Solution], finest: Level) -
             )
             found[greek] = limit(slopes, truncation + unseen / bump)
     return found
+
+
+def _theta(problem: Problem, derivatives: Sequence[Bounded]) -> Bounded:
+    """From the value and its two derivatives in the spot. Time passes with the spot still, so an average goes on."""
+    spot, regime, first_date = problem.model.S, problem.timeline.initial, problem.schedule.dates[1]
+    rate, dividend_yield = problem.model.forward_rates(0.0)
+    variance = float(np.asarray(problem.volatility.variances(np.array([spot]), 0.0, (0.0, first_date))).item())
+    weights = np.array([rate, (dividend_yield - rate) * spot, -0.5 * variance * spot**2])
+    values, errors = np.array(derivatives).T
+    flow = problem.flow(regime, problem.schedule.just_after(0.0), Point(spot, problem.state_today))
+    return Bounded(float(weights @ values - flow), float(np.abs(weights) @ errors))
 
 
 def _is_smooth_in_spot(problem: Problem) -> bool:

@@ -20,8 +20,8 @@ from dslprice_engines.pde.path_dependent import error_budget
 from dslprice_engines.pde.path_dependent.boundary import boundary
 from dslprice_engines.pde.path_dependent.greeks import greeks
 from dslprice_engines.pde.path_dependent.hierarchy import LEAST_LEVELS, Hierarchy
-from dslprice_engines.pde.path_dependent.problem import Point, Problem
-from dslprice_engines.pde.path_dependent.rollback import Solution, obstacle
+from dslprice_engines.pde.path_dependent.problem import Problem
+from dslprice_engines.pde.path_dependent.rollback import Solution, excesses_today
 
 _BULK = np.linspace(-2.0, 2.0, 9)
 """The spots over which the size and the spread of the values are taken, in deviations from today's."""
@@ -54,7 +54,7 @@ def _estimate(hierarchy: Hierarchy, contract: Contract, request: Request) -> Est
     details = _sizes(hierarchy, len(solutions) - 1)
     estimate = Estimate("numerical", value, error, details, convergence=refined.rows if request.convergence else ())
     if request.greeks:
-        estimate = with_greeks(estimate, greeks(hierarchy, solutions, refined.levels[-1]))
+        estimate = with_greeks(estimate, greeks(hierarchy, solutions, refined))
     if request.boundary and contract.has_right_to_stop:
         points, notes = boundary(hierarchy.problem)
         estimate = attrs.evolve(estimate, boundary=points, notes=tuple(notes))
@@ -87,21 +87,10 @@ def _level(hierarchy: Hierarchy, level: int, solution: Solution) -> Level:
 
 def _free_boundary_error(problem: Problem, solution: Solution) -> float:
     """What it can be worth that an exercise boundary lies within two cells of today's spot."""
-    nodes, regime = solution.grid.spots.nodes, problem.timeline.initial
-    place = int(np.abs(nodes - problem.model.S).argmin())
-    spots = nodes[max(place - 2, 0) : place + 3]
-    at = Point(spots[:, None], problem.state_today)
-    if regime not in solution.values or not problem.timeline.regimes[regime].rights:
-        return 0.0
-    values = solution.value(regime, at)
-    for direction in (-1, 1):
-        excess = np.abs(values - obstacle(problem, regime, 0.0, at, solution, direction))[:, 0]
-        binds = excess <= error_budget.BESIDE_BREAK * np.abs(values[:, 0])
-        if binds.any() and not binds.all():
-            return error_budget.FREE_BOUNDARY_IN_CELL * float(
-                np.abs(np.diff(np.minimum(excess, problem.model.S), 2)).max()
-            )
-    return 0.0
+    beside = (excess for excess in excesses_today(problem, solution) if excess.any() and not excess.all())
+    return error_budget.FREE_BOUNDARY_IN_CELL * max(
+        (np.abs(np.diff(excess, 2)).max() for excess in beside), default=0.0
+    )
 
 
 def _missed_variance(hierarchy: Hierarchy, level: int) -> float:

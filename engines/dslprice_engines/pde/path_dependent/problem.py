@@ -147,6 +147,11 @@ class Problem:
             nearest = np.minimum(nearest, direction * level)
         return direction * nearest
 
+    def flow(self, regime: int, time: float, at: Point) -> Values:
+        """What the holder receives per year."""
+        rule = self.timeline.regimes[regime].flow
+        return AtState(self.state(time, at.spot, self.memory(at.state))).amount(rule) if rule else 0.0
+
     def before_rules(
         self, rules: Sequence[Rule], regime: int, time: float, at: Point, later: Later, reader: Reader = PLAIN
     ) -> Values:

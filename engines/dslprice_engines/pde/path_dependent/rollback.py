@@ -14,9 +14,11 @@ import numpy as np
 
 from dslprice.plugin import Array, Values
 from dslprice_engines.numerics.mesh import graded_times
+from dslprice_engines.numerics.stencils import neighbours
 from dslprice_engines.pde.one_factor.obstacle import System
 from dslprice_engines.pde.one_factor.operator import Coefficients
 from dslprice_engines.pde.one_factor.time_scheme import BDF2, Step, step_of
+from dslprice_engines.pde.path_dependent.error_budget import BESIDE_BREAK
 from dslprice_engines.pde.path_dependent.interpolation import Axis, Grid
 from dslprice_engines.pde.path_dependent.mesher import Period
 from dslprice_engines.pde.path_dependent.problem import ON_BARRIER, ON_LEVEL, Point, Problem, Reader
@@ -32,6 +34,7 @@ from dslprice_engines.pde.path_dependent.stepping import (
 
 UNBOUNDED = 1e300
 _DIRECTIONS = (-1, 1)
+_AROUND_SPOT = 5
 
 
 class Solution(NamedTuple):
@@ -75,6 +78,17 @@ def obstacle(problem: Problem, regime: int, time: float, at: Point, solution: So
 
     barriers = [rule for rule in timeline.barriers if rule.regime < regime]
     return problem.before_rules([*rights, *barriers], regime, time, at, later)
+
+
+def excesses_today(problem: Problem, solution: Solution) -> list[Array]:
+    """For each of today's obstacles, how far the value is from it at the nodes around the spot; 0 where it binds."""
+    nodes, regime, spot = solution.grid.spots.nodes, problem.timeline.initial, problem.model.S
+    if regime not in solution.values or not problem.timeline.regimes[regime].rights:
+        return []
+    at = Point(nodes[neighbours(nodes, np.array([spot]), _AROUND_SPOT)[0], None], problem.state_today)
+    values, time = solution.value(regime, at), problem.schedule.just_after(0.0)
+    gaps = (np.abs(values - obstacle(problem, regime, time, at, solution, direction)) for direction in _DIRECTIONS)
+    return [np.where(gap > BESIDE_BREAK * np.abs(values), np.minimum(gap, spot), 0.0)[:, 0] for gap in gaps]
 
 
 def inside(problem: Problem, regime: int, time: float, spots: Array) -> slice:
@@ -165,7 +179,7 @@ class _Rollback:
         time = float(problem.schedule.within(time, *period))
         length = step.implicit * step.length
         if rules.flow:
-            values += length * problem.before_rules([rules.flow], regime, time, self._nodes, lambda _, __: 0.0)
+            values += length * problem.flow(regime, time, self._nodes)
         diffusions = np.zeros(self._spots.size)
         is_positive = self._spots > 0
         diffusions[is_positive] = length * problem.volatility.variances(self._spots[is_positive], time, period)

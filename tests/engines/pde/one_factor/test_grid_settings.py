@@ -72,7 +72,7 @@ def test_a_solver_that_does_not_converge_says_so_and_its_bound_still_holds(estim
     ("text", "engine", "words"),
     [
         ("call K=100 on Heston(S=100, r=0, v0=.04, kappa=1, theta=.04, xi=.3, rho=0) T=1", "fd", "use adi"),
-        ("asian call K=100 on GBM(r=0, sigma=.2) T=1", "fd", "use mc"),
+        ("asian call K=100 on GBM(r=0, sigma=.2) T=1", "psor", "use fd"),
         ("call K=100 on GBM(r=0, sigma=.2) T=1", "psor", "right to stop"),
         (PUT, "fd(n=100000, m=100000)", "n × m"),
         (PUT, 'fd(theta=1, scheme="explicit")', "one of them"),
