@@ -41,8 +41,7 @@ def _not_understood(engine: Engine, contract: Contract, model: Model) -> str | N
     if not _takes_model(engine, model):
         names = [getattr(wanted, "name", None) or getattr(wanted, "plural", "") for wanted in engine.models]
         lacks = [getattr(wanted, "noun", None) for wanted in engine.models if Ability in wanted.__bases__]
-        lacks = [noun for noun in lacks if noun and not any(noun in name for name in names)]
-        why = f", which has no {listed(lacks, 'or')}" if lacks else ""
+        why = f", which has no {listed(filter(None, lacks), 'or')}" if any(lacks) else ""
         return f"prices under {listed(names or ['no model'])} only, not {model.name}{why}"
     terms = model.terms()
     if engine.shapes is None:
