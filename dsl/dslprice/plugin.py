@@ -71,7 +71,15 @@ from dslprice.registry.word import Draft, Stage, Word
 from dslprice.timeline.enumeration import TooManyRegimes, enumerated_timeline
 from dslprice.timeline.evaluation import State, amount_of, evaluate, level_at
 from dslprice.timeline.homogeneity import Homogeneity, homogeneity_of
-from dslprice.timeline.interpreters import AtState, Scenarios, across_date, applied, roll_back, roll_forward
+from dslprice.timeline.interpreters import (
+    AtState,
+    Scenarios,
+    across_date,
+    applied,
+    roll_back,
+    roll_back_together,
+    roll_forward,
+)
 from dslprice.timeline.lowering import timeline_of
 from dslprice.timeline.rules import Party, Regime, Rule, Timeline, Trigger
 from dslprice.timeline.today import known_value, path_today
@@ -185,6 +193,7 @@ __all__ = [
     "path_today",
     "rewritten",
     "roll_back",
+    "roll_back_together",
     "roll_forward",
     "shapes",
     "surface_at",

@@ -7,7 +7,8 @@ of any shape, and Monte Carlo's traced paths all go through the same code.
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import NamedTuple, Protocol, cast
 
 from attrs import evolve, frozen
@@ -202,6 +203,34 @@ def roll_back(
                 value = _chosen(rule, np.where(reached > 0, value, continuation), continuation, choose)
             values[origin] = value if met is None else np.where(met, value, continuation)
     return values[start]
+
+
+def roll_back_together(
+    rules: Sequence[Rule], scenarios: Scenarios, values_after: Mapping[int, Values], choose: Choose | None = None
+) -> dict[int, Values]:
+    """`roll_back` for all regimes in one pass, of rules that change no kept values. `values_after` has every regime's.
+
+    It does not follow which scenarios reach a rule, so an amount must be finite wherever its rule is met.
+    """
+    import numpy as np
+
+    values = dict(values_after)
+    mets: dict[tuple[Trigger | None, Expr | None], Mask | Values | None] = {}
+    for _, cases in groupby(reversed(rules), key=lambda rule: rule.case_of or rule):
+        later = dict(values)
+        for rule in cases:
+            if (test := (rule.trigger, rule.condition)) not in mets:
+                mets[test] = _met(rule, scenarios)
+            met, continuation = mets[test], values[rule.regime]
+            value = scenarios.amount(rule, 1.0 if met is None else np.asarray(met))
+            if rule.target is not None:
+                value = value + later[rule.target]
+            if rule.is_right:
+                value = _chosen(
+                    rule, value if met is None else np.where(met, value, continuation), continuation, choose
+                )
+            values[rule.regime] = value if met is None else np.where(met, value, continuation)
+    return values
 
 
 def _chosen(right: Rule, exercise: Values, continuation: Values, choose: Choose | None) -> Values:

@@ -30,7 +30,7 @@ def interpolate_rows(nodes: Array, values: Array, spots: Array, points: int = 4)
 
 
 def smooth_kinks(nodes: Array, values: Array, function: Callable[[Array], Array], kinks: list[float]) -> Array:
-    """Correct the function's `values` at the nodes near its kinks and jumps.
+    """Correct a function's rows of `values` at the nodes near its kinks and jumps.
 
     A price is the integral of the function against a smooth density. Node values stand for their cubic interpolant,
     which misses the function in the cells around a kink. What it misses there is integrated by Gauss's rule and
@@ -39,7 +39,7 @@ def smooth_kinks(nodes: Array, values: Array, function: Callable[[Array], Array]
     spots, weights = np.empty((2, _POINTS_PER_KINK * len(kinks)))
     count = _quadrature(nodes, np.sort(kinks), spots, weights)
     spots, weights = spots[:count], weights[:count]
-    missed = weights * (function(spots) - interpolate(nodes, values, spots))
+    missed = weights * (function(spots) - interpolate_rows(nodes[None], values, np.tile(spots, (len(values), 1))))
     result = values.copy()
     _share_among_nodes(nodes, spots, missed, result)
     return result
@@ -97,11 +97,12 @@ def _quadrature(nodes: Array, kinks: Array, spots: Array, weights: Array) -> int
 
 @kernel
 def _share_among_nodes(nodes: Array, spots: Array, masses: Array, values: Array) -> None:
-    """Add point masses to the inner nodes' values, by the adjoint of cubic interpolation."""
+    """Add rows of point masses to the rows of the inner nodes' values, by the adjoint of cubic interpolation."""
     n = nodes.size
     used = min(n, 4)
     for q in range(spots.size):
         first = min(max(_cell_of(nodes, spots[q]) - 1, 0), n - used)
         for i in range(max(first, 1), min(first + used, n - 1)):
             weight = lagrange_weight(nodes, first, used, i, spots[q])
-            values[i] += masses[q] * weight * 2 / (nodes[i + 1] - nodes[i - 1])
+            for row in range(values.shape[0]):
+                values[row, i] += masses[row, q] * weight * 2 / (nodes[i + 1] - nodes[i - 1])

@@ -80,14 +80,17 @@ class Problem(GridProblem[OneFactorModel]):
         has_resets = any(right.changes for right in timeline.rights)
         self.obstacle_is_option = bool(timeline.rights) and (self.reads_options or has_resets)
         """An option at the money that is received on exercising grows like √τ."""
+        self.is_dated = not (timeline.kept or timeline.barriers or self.obstacles_and_flows)
+        """Whether all rules are dated and all state is in the regimes, which then obey one linear equation."""
         self.has_windows = Term.CONDITION in contract.terms
         self.entries: dict[int, tuple[Trigger, ...]] = {}
         """By regime, the barriers at which the contract moves into it."""
         for rule in timeline.barriers:
             if rule.trigger and rule.target is not None:
                 self.entries[rule.target] = (*self.entries.get(rule.target, ()), rule.trigger)
-        self.transient = {rule.regime for rule in timeline.rules() if rule.target not in (rule.regime, None)}
-        """The regimes that some rule leads from to another."""
+        moves = (rule for rule in timeline.rules() if rule.target not in (rule.regime, None))
+        self.transient = set(self.regimes) if timeline.reachable else {rule.regime for rule in moves}
+        """The regimes that some rule leads from to another. Of many, all count as such, so as to share meshes."""
         self._coefficients: dict[float, Coefficients] = {}
         self._kinks: dict[Hashable, list[Kink]] = {}
 

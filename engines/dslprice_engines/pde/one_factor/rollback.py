@@ -9,21 +9,20 @@ from functools import partial
 import numpy as np
 
 from dslprice.plugin import Array, Declined, Rule
-from dslprice_engines.common.spot_law import NEGLIGIBLE_VARIANCE
 from dslprice_engines.numerics.mesh import graded_times
 from dslprice_engines.pde.common.barriers import value_on_barrier
 from dslprice_engines.pde.common.obstacles import NO_OBSTACLE, SIGNS
 from dslprice_engines.pde.common.problem import DIRECTIONS
 from dslprice_engines.pde.common.stopping_regions import Slice, crossings
 from dslprice_engines.pde.one_factor.boundary_conditions import BoundaryConditions
-from dslprice_engines.pde.one_factor.interpolation import interpolate_rows, smooth_kinks
+from dslprice_engines.pde.one_factor.closing import Closing
+from dslprice_engines.pde.one_factor.interpolation import interpolate_rows
 from dslprice_engines.pde.one_factor.mesher import Mesher, Period
 from dslprice_engines.pde.one_factor.obstacle import Relaxation
 from dslprice_engines.pde.one_factor.operator import stiffness
 from dslprice_engines.pde.one_factor.problem import Problem
 from dslprice_engines.pde.one_factor.solution import LEAST_LEVELS, Method, Solution, SolverReport, StepObserver
-from dslprice_engines.pde.one_factor.step_conditions import JUST_INSIDE, interpolant, value_before
-from dslprice_engines.pde.one_factor.stepping import Block, Equation, take_steps, workspace_for
+from dslprice_engines.pde.one_factor.stepping import Block, Equation, take_steps, take_steps_together, workspace_for
 from dslprice_engines.pde.one_factor.stopping_time import stopping_time_error
 from dslprice_engines.pde.one_factor.volatility import BlackVolatility
 
@@ -37,9 +36,7 @@ _BLOCK_RELAXATIONS = 60_000_000
 _MOST_RELAXATIONS = 100 * _BLOCK_RELAXATIONS
 _FEW_SWEEPS = 10
 """What each step still gets once a solve has spent that many."""
-_ON_ANCHOR = 1e-13
-_SMOOTHED_CELLS = 5
-"""Smoothing a kink reads nodes up to so many cells from it."""
+_ENDS, _INNER = np.array([0, -1]), np.array([1, -2])
 
 
 class Samples:
@@ -79,6 +76,9 @@ class Rollback:
         self.steps = mesher.steps * time_factor
         self.scale = math.exp(mesher.domain.centre)
         """A typical spot."""
+        is_linear = method.scheme.is_bdf2 and method.sor is None and problem.is_dated
+        self._together = is_linear and bool(problem.timeline.reachable) and observer is None
+        """Whether all regimes are rolled back as one. They then have the same mesh and the same equation."""
         self._solver = SolverReport()
         self._alignment_error = 0.0
 
@@ -94,8 +94,9 @@ class Rollback:
         grading = 1 if self.method.scheme.is_conditionally_stable else 2
         times = graded_times(period.start, period.end, period.steps * self.time_factor, grading)
         rule_times = np.asarray(self.problem.schedule.within(times, period.start, period.end))
-        regimes = {regime: _RegimeRollback(self, period, regime, after, rule_times[:1]) for regime in period.meshes}
-        steps = self._steps_per_block(max((regime.nodes for regime in regimes.values()), default=1))
+        groups = [[*period.meshes]] if self._together and period.meshes else [[regime] for regime in period.meshes]
+        regimes = {group[0]: _RegimeRollback(self, period, group, after, rule_times[:1]) for group in groups}
+        steps = self._steps_per_block(max((regime.block.values.size for regime in regimes.values()), default=1))
         for start in range(1, times.size, steps):
             first = min(start, 2)
             rows = slice(start - first, start + steps)
@@ -124,7 +125,7 @@ class Rollback:
 
 
 def _slices(regimes: Mapping[int, _RegimeRollback], k: int) -> dict[int, Slice]:
-    return {place: regime.slice(k) for place, regime in regimes.items()}
+    return {place: found for regime in regimes.values() for place, found in regime.slices(k).items()}
 
 
 def _rows_of_values(regimes: Mapping[int, _RegimeRollback], regime: int, spots: Array) -> Array:
@@ -136,36 +137,38 @@ def _rows_of_values(regimes: Mapping[int, _RegimeRollback], regime: int, spots: 
 
 
 class _RegimeRollback:
-    """One regime's passage through one period, a block of steps at a time.
+    """The passage through one period of one regime, or of several that are alike, a block of steps at a time.
 
     Rules and moving nodes are read at `rule_times`: the steps' times, but on the period's own side of any break.
     """
 
     def __init__(
-        self, rollback: Rollback, period: Period, regime: int, after: dict[int, Slice], rule_time: Array
+        self, rollback: Rollback, period: Period, group: list[int], after: dict[int, Slice], rule_time: Array
     ) -> None:
         problem, method = rollback.problem, rollback.method
         self._rollback = rollback
         self._period = period
-        self._regime = regime
+        self._group = group
+        self._regime = regime = group[0]
         self._rules = problem.timeline.regimes[regime]
         self._obstacles = problem.obstacles[regime].by_party
         self._upper_obstacle: Array | None = None
         self._mesh = period.meshes[regime]
+        closing = Closing(rollback.mesher, problem, period, group, after, rollback.space_factor)
+        spots, values = closing.spots, closing.smoothed(*self._closing_values(closing))
+        obstacle_before = period.end - closing.obstacle_delay if closing.obstacle_delay else math.inf
         self._equation = Equation(
             problem.coefficients(period.start),
             method.scheme,
             root_time=problem.obstacle_is_option,
             monotone=method.monotone or (period.is_drift_dominated and not self._mesh.motion.follows_forward),
-            obstacle_before=math.inf if self._obstacles else -math.inf,
+            obstacle_before=obstacle_before if self._obstacles else -math.inf,
         )
-        spots = self._closing_spots(after, rule_time)
-        values = self._smoothed(after, spots, *self._closing_values(after, spots))
         self.nodes = spots.size
-        self._slopes = np.array([(values[b] - values[a]) / (spots[b] - spots[a]) for a, b in ((0, 1), (-2, -1))])
+        self._slopes = ((values[:, _INNER] - values[:, _ENDS]) / (spots[_INNER] - spots[_ENDS])).ravel()
         self._workspace = workspace_for(self.nodes)
         self._zero = zero = np.zeros((1, self.nodes))
-        self.block = Block(rule_time, 1, spots[None], zero, zero, zero, values=values[None], multiplier=zero)
+        self.block = Block(rule_time, 1, spots[None], zero, zero, zero, values=values.reshape(1, -1), multiplier=zero)
 
     def prepare(self, times: Array, rule_times: Array, first: int, regimes: Mapping[int, _RegimeRollback]) -> None:
         """Start the next block, whose rows before `first` are the last of the one before.
@@ -173,7 +176,7 @@ class _RegimeRollback:
         The earlier `regimes` must have solved theirs.
         """
         spots = self._mesh.spots(self._rollback.space_factor, self._period.start, rule_times)
-        values, multiplier = np.empty((2, times.size, self.nodes))
+        values, multiplier = np.empty((times.size, self.nodes * len(self._group))), np.zeros((times.size, self.nodes))
         values[:first] = self.block.values[-first:]
         multiplier[:first] = self.block.multiplier[-first:]
         table = partial(self._table, rule_times=rule_times, spots=spots, regimes=regimes)
@@ -201,6 +204,9 @@ class _RegimeRollback:
                 spots = self.block.spots[:, node] + np.zeros(rule_times.size)
                 problem = self._rollback.problem
                 ends.values[:, side] = value_on_barrier(problem, rule_times, inside, self._regime, direction, spots)
+        if len(self._group) > 1:
+            take_steps_together(self._equation, self.block, ends, self._workspace)
+            return SolverReport()
         if self._equation.scheme.is_conditionally_stable:
             self._check_stable()
         report = take_steps(self._equation, self.block, self._upper_obstacle, ends, relaxation, self._workspace)
@@ -215,8 +221,8 @@ class _RegimeRollback:
         domain, start = rollback.mesher.domain, self._period.start
         return sum(stopping_time_error(self.block, SIGNS[p], domain, start, follows_forward) for p in self._obstacles)
 
-    def slice(self, k: int) -> Slice:
-        """The solution in a row of the block."""
+    def slices(self, k: int) -> dict[int, Slice]:
+        """The solution in a row of the block, by regime."""
         block = self.block
         time = float(block.times[k])
 
@@ -226,88 +232,25 @@ class _RegimeRollback:
         applies = time < self._equation.obstacle_before
         lower = row(block.obstacle) if applies and "holder" in self._obstacles else None
         upper = row(self._upper_obstacle) if applies and self._upper_obstacle is not None else None
-        on_barrier = self._mesh.motion.on_barrier
-        return Slice(time, row(block.spots), block.values[k], lower, block.multiplier[k], on_barrier, upper)
+        spots, multiplier, on_barrier = row(block.spots), block.multiplier[k], self._mesh.motion.on_barrier
+        by_regime = zip(self._group, block.values[k].reshape(-1, self.nodes), strict=True)
+        return {
+            regime: Slice(time, spots, values, lower, multiplier, on_barrier, upper) for regime, values in by_regime
+        }
 
-    def _closing_spots(self, after: dict[int, Slice], rule_time: Array) -> Array:
-        """The nodes at the period's end."""
-        spots: Array = self._mesh.spots(self._rollback.space_factor, self._period.start, rule_time)[0]
-        if any(self._mesh.motion.on_barrier):  # What is paid only inside the barriers need not be finite on them.
-            spots = spots.copy()
-            spots[0] *= 1 + JUST_INSIDE
-            spots[-1] *= 1 - JUST_INSIDE
-        elif (
-            self._regime in after and after[self._regime].spots.base is spots.base
-        ):  # The very same nodes: nothing to interpolate.
-            return after[self._regime].spots
-        return spots
-
-    def _closing_values(self, after: dict[int, Slice], spots: Array) -> tuple[Array, list[float]]:
+    def _closing_values(self, closing: Closing) -> tuple[Array, list[float]]:
         """The values just before the period's last date, and the spots at which a choice then changes."""
-        rollback, date = self._rollback, self._period.end
+        rollback, date, spots = self._rollback, self._period.end, closing.spots
         payoffs = rollback.samples.payoffs if rollback.samples and date == rollback.problem.expiry else {}
         if self._regime in payoffs:
             finer, changes = payoffs[self._regime]
-            return finer[:: (finer.size - 1) // (spots.size - 1)].copy(), changes
-        later = interpolant(after) if after else None
-        values, choices = value_before(rollback.problem, date, later, self._regime, spots)
+            return finer[:, :: (finer.shape[1] - 1) // (spots.size - 1)].copy(), changes
+        values, choices = closing.values()
         if rollback.observer is not None:
             rollback.observer.on_date(self._regime, date, spots, choices)
         changes = [spot for choice in choices for spot in crossings(spots, choice, rollback.scale)]
         payoffs[self._regime] = values, changes
         return values, changes
-
-    def _smoothed(self, after: dict[int, Slice], spots: Array, values: Array, changes: list[float]) -> Array:
-        """The closing values, corrected for jumps and for kinks that are not on nodes."""
-        mesher, problem, (start, date) = self._rollback.mesher, self._rollback.problem, self._period[:2]
-        known = mesher.kinks.get(date, ()) if problem is mesher.problem else problem.date_kinks(date, mesher.span)
-        kinks = {*changes, *(kink.spot for kink in known)}
-        if not any(kink.jump for kink in known) and all(map(self._is_anchored, kinks)):
-            return values
-        inner = [spot for spot in kinks if spots[1] < spot < spots[-2]]
-        cells = {spot: spots[i] / spots[i - 1] - 1 for spot, i in zip(inner, spots.searchsorted(inner), strict=True)}
-        # The correction is for a density that is smooth across a cell; without one, plain node values are better.
-        widest = 2 * mesher.domain.deviation(date)
-        cells = {spot: cell for spot, cell in cells.items() if cell < widest}
-        if not cells:
-            return values
-        variance = self._equation.coefficients.variance
-        if self._obstacles and variance > 0:  # The correction dips below the obstacle: let it diffuse a cell first.
-            finest = min(cell / mesher.domain.local_scale(math.log(spot), date) for spot, cell in cells.items())
-            delay = min(finest**2 / variance, 0.25 * (date - start))
-            self._equation = self._equation._replace(obstacle_before=float(date - delay))
-        later = interpolant(after) if after else None
-
-        def value_at(at: Array) -> Array:
-            return value_before(problem, date, later, self._regime, at)[0]
-
-        jumps = [node * self._rollback.space_factor for node in self._mesh.jumps if problem.volatility.formulas]
-        near = [node for node in jumps if np.abs(spots.searchsorted([*cells]) - node).min() <= _SMOOTHED_CELLS]
-        if near and not self._period.is_drift_dominated:
-            return self._smoothed_across(near, spots, values, value_at, [*cells])
-        return smooth_kinks(spots, values, value_at, [*cells])
-
-    def _smoothed_across(
-        self, jumps: list[int], spots: Array, values: Array, value_at: Callable[[Array], Array], kinks: list[float]
-    ) -> Array:
-        """`smooth_kinks` near nodes where the volatility `jumps`. So does the density, but σ² times that does not."""
-        variances = partial(self._rollback.problem.variances, self._period[:2], np.array([self._period.end]))
-        floor = NEGLIGIBLE_VARIANCE * self._equation.coefficients.variance + np.finfo(float).eps
-        base = values[jumps[0]]
-
-        def weighted_at(at: Array) -> Array:
-            return np.asarray((value_at(at) - base) / (variances(at[None])[0] + floor))
-
-        on_nodes = variances(spots[None], jumps)[0] + floor
-        weighted = smooth_kinks(spots, (values - base) / on_nodes, weighted_at, kinks + spots[jumps].tolist())
-        return np.asarray(base + weighted * on_nodes)
-
-    def _is_anchored(self, spot: float) -> bool:
-        """Whether a kink of the final payoff has a node on it."""
-        if self._period.end < self._rollback.problem.horizon:
-            return False
-        x = math.log(spot)
-        return any(abs(x - anchor) < _ON_ANCHOR for anchor in self._mesh.mesh.anchors)
 
     def _table(self, rule: Rule, rule_times: Array, spots: Array, regimes: Mapping[int, _RegimeRollback]) -> Array:
         """An obstacle or a source at every node, for each time or once for all."""

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
-from dslprice.plugin import Array, AtState, Rule, Values, applied, roll_back
+from dslprice.plugin import Array, AtState, NotFinite, Rule, Values, applied, roll_back, roll_back_together
 from dslprice_engines.pde.common.barriers import ValuesIn, rescaled, with_barriers
 from dslprice_engines.pde.common.routes import targets
 from dslprice_engines.pde.common.stopping_regions import Choice, Slice
@@ -39,14 +40,10 @@ def value_before(
     cash = schedule.dividends.get(date)
     ex_dividend = np.maximum(spots - cash, 0.0) if cash else spots
     zero = np.zeros(spots.size)
-    choices = []
+    choices: list[Choice] = []
 
     def values_after(regime: int, spots: Array) -> Array:
         return with_barriers(problem, schedule.just_after(date), after, regime, spots) if after else zero
-
-    def choose(right: Rule, exercise_value: Values, continuation_value: Values) -> Values:
-        choices.append(Choice(zero + exercise_value, zero + continuation_value, right))
-        return np.maximum(exercise_value, continuation_value)
 
     if not problem.has_step_condition(date):
         return values_after(regime, spots), []
@@ -62,4 +59,30 @@ def value_before(
         just_before = AtState(problem.state(max(schedule.just_before(date), 0.0), spots, before_dividend=True))
         rules = applied(earlier, just_before) + rules
     value_after, changed = partial(values_after, spots=ex_dividend), partial(rescaled, problem, values_after, spots)
-    return zero + roll_back(rules, regime, value_after, choose, value_after_changes=changed), choices
+    return zero + roll_back(
+        rules, regime, value_after, partial(_choose, choices, zero), value_after_changes=changed
+    ), choices
+
+
+def values_before(
+    problem: Problem, date: float, after: ValuesIn | None, regimes: Sequence[int], spots: Array
+) -> tuple[Array, list[Choice]]:
+    """`value_before` with a row for each regime. There can be several only if all the contract's rules are dated."""
+    if len(regimes) > 1:
+        cash, zero = problem.schedule.dividends.get(date), np.zeros(spots.size)
+        ex_dividend = np.maximum(spots - cash, 0.0) if cash else spots
+        rules = problem.routes.on_date(date, regimes)
+        later = {regime: after(regime, ex_dividend) if after else zero for regime in {*regimes, *targets(rules)}}
+        choices: list[Choice] = []
+        with suppress(NotFinite):  # The amount may be so only where it is not paid, which `value_before` can tell.
+            on_date = AtState(problem.state(date, ex_dividend))
+            values = roll_back_together(rules, on_date, later, partial(_choose, choices, zero))
+            return np.array([zero + values[regime] for regime in regimes]), choices
+    found = [value_before(problem, date, after, regime, spots) for regime in regimes]
+    return np.array([row for row, _ in found]), [choice for _, some in found for choice in some]
+
+
+def _choose(choices: list[Choice], zero: Array, right: Rule, exercise: Values, continuation: Values) -> Values:
+    """The better of the two values. The choice is added to a list, at as many spots as `zero` has."""
+    choices.append(Choice(zero + exercise, zero + continuation, right))
+    return np.maximum(exercise, continuation)

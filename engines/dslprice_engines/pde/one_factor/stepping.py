@@ -135,6 +135,56 @@ def take_steps(
     return sweeps, residuals, stalled
 
 
+@kernel
+def take_steps_together(equation: Equation, block: Block, ends: BoundaryConditions, workspace: Array) -> None:
+    """`take_steps` by BDF2 for several regimes with no obstacle or source, which share each step's factorisation.
+
+    The rows of the block's values hold the regimes side by side, and so do the ends' slopes.
+    """
+    times, n = block.times, block.spots.shape[1]
+    values = block.values.reshape((times.size, -1, n))
+    system = System(workspace[0], workspace[1], workspace[2], workspace[3], workspace[4:6])
+    cells = Cells(workspace[6], workspace[7], workspace[8], workspace[9])
+    drifts, source = workspace[10], block.source[0]
+    for k in range(block.first, times.size):
+        last, prior = k - 1, max(k - 2, 0)
+        length, previous = times[last] - times[k], times[prior] - times[last]
+        step = step_of(equation.scheme, equation.coefficients, length, previous, equation.root_time)
+        nodes = StepNodes(_row(block.spots, k), _row(block.spots, last), drifts, source)
+        fit_drifts(step, nodes.spots, nodes.last_spots, _row(block.spots, prior), drifts)
+        if k == block.first or block.spots.shape[0] > 1:
+            measure_cells(nodes.spots, cells)
+        discretise(cells, _row(block.variances, k), length, drifts, equation.monotone, system)
+        form_matrix(step, system)
+        for regime in range(values.shape[1]):
+            own = System(system.left, system.diagonal, system.right, values[k, regime], system.scratch)
+            start_right_side(step, values[last, regime], values[prior, regime], source, source, own.known)
+            own_ends = BoundaryConditions(ends.is_given, ends.values, ends.slopes[2 * regime : 2 * regime + 2])
+            impose_ends(own_ends, k, step, nodes, own)
+        _solve_rows(system, values[k])
+
+
+@inlined
+def _solve_rows(system: System, rows: Array) -> None:
+    """Replace rows of right sides by their solutions, by Thomas's algorithm. The rows' recurrences overlap in time."""
+    ratios = system.scratch[0]
+    inverse = 1 / system.diagonal[0]
+    for row in range(rows.shape[0]):
+        rows[row, 0] *= inverse
+    for i in range(1, rows.shape[1]):
+        before, here = np.uint64(i - 1), np.uint64(i)  # An unsigned index spares numba's test for a negative one.
+        ratios[before] = system.right[before] * inverse
+        left = system.left[here]
+        inverse = 1 / (system.diagonal[here] - left * ratios[before])
+        for row in range(rows.shape[0]):
+            rows[row, here] = (rows[row, here] + left * rows[row, before]) * inverse
+    for i in range(rows.shape[1] - 1, 0, -1):
+        before, here = np.uint64(i - 1), np.uint64(i)
+        ratio = ratios[before]
+        for row in range(rows.shape[0]):
+            rows[row, before] += ratio * rows[row, here]
+
+
 @inlined
 def _row(table: Array, k: int) -> Array:
     row: Array = table[k if table.shape[0] > 1 else 0]
