@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Iterator
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
 from itertools import groupby
 from typing import assert_never
 
@@ -72,6 +72,7 @@ def timeline_of(contract: Contract) -> Timeline:
     return Timeline(contract.expiry, tuple(regimes), dated, contract.paths, len(regimes) - 1, contract.kept)
 
 
+@lru_cache(maxsize=16)
 def with_plain_memory(contract: Contract) -> Contract:
     """The contract with all its memory in kept values, none idle, and with comparisons of counts safe from rounding."""
     contract = with_touch_flags(contract)

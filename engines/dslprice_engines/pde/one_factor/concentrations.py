@@ -23,6 +23,8 @@ MOST_KINKS = 8
 """No more kinks than this get a concentration, or a node, of their own in one mesh."""
 _WIDTH = 0.6
 """A concentration's width, in deviations."""
+_RESTART_SHARE = 0.25
+"""Of that width, at a restart: the value is read there also when little time is left."""
 _WIDE_MESH = 8.0
 """A mesh wider than this, in logs, needs nodes throughout to keep neighbours within a modest ratio."""
 _FEATURE_RANGE = 4
@@ -72,10 +74,11 @@ class Concentrator:
             found = [Concentration(middle, math.hypot(self._width, 0.5 * travel), weight), *self._today(origin, travel)]
         else:
             found = [c._replace(centre=self._on_last_date(c.centre, dates[0], dates[0])) for c in custom.concentrations]
-        found += self._at_restarts()
         if (whole := self._high - self._low) > _WIDE_MESH:
             found.append(Concentration(middle, whole, (0.5 if custom is None else 0.25) * whole))
-        inside = [(x, width) for x, width in self._singularities() if self._low <= x <= self._high]
+        inside = [
+            (x, width) for x, width in (*self._singularities(), *self._restarts()) if self._low <= x <= self._high
+        ]
         if not self._motion.follows_forward:
             inside = [(x, width * domain.local_scale(x, dates[-1])) for x, width in inside]
         return found + _thinned([Concentration(x, width, likelihood(x)) for x, width in inside])
@@ -112,13 +115,11 @@ class Concentrator:
         width *= self._domain.local_scale(self._domain.centre, 0.0)
         return [Concentration(origin, width)] if width < 0.5 * self._width or travel > 2 * self._width else []
 
-    def _at_restarts(self) -> list[Concentration]:
-        """One at each spot where a reset reads the value, fine enough for the shortest period."""
-        if not (inside := [x for x in self._domain.restarts if self._low < x < self._high]):
-            return []
-        deviation = min(self._domain.deviation(end, start) for start, end in pairwise(self._dates))
-        width = min(self._layer_width, max(_WIDTH * deviation, 1e-4 * self._width))
-        return [Concentration(x, width) for x in inside]
+    def _restarts(self) -> Iterator[tuple[float, float]]:
+        """Each log spot at which a reset reads the value, with a width that suits the shortest period."""
+        for x in self._domain.restarts:
+            deviation = min(self._domain.deviation(end, start) for start, end in pairwise(self._dates))
+            yield x, _RESTART_SHARE * min(self._layer_width, max(_WIDTH * deviation, 1e-4 * self._width))
 
     def _singularities(self) -> Iterator[tuple[float, float]]:
         """Each log spot at which the value is not smooth, and the distance over which that spreads."""

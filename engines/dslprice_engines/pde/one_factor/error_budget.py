@@ -14,6 +14,8 @@ NEAR_KINK = 3.0
 """What counts as near the spot, in standard deviations."""
 RISING_OBSTACLE = Order(2.0, 1.0, 0.3)
 """An obstacle that grows like √τ makes its boundary least regular."""
+SOLVED_RISING_OBSTACLE = Order(2.0, 1.0, 0.15)
+"""If that obstacle is an earlier regime's solution, half the correction or more is for its own, regular error."""
 BOUNDARY_ACROSS_MOVING_MESH = Order(2.0, 1.0, 0.6)
 """Once steps begin to resolve such a boundary's thin layer, the error falls at up to third order, and a correction for
 second order then overshoots by up to 4/7 of itself."""

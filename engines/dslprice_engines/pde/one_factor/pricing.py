@@ -150,7 +150,7 @@ class Pricer:
         if any(mesh and mesh.motion.follows_forward for mesh in meshes):
             return error_budget.BOUNDARY_ACROSS_MOVING_MESH
         if problem.obstacle_is_option:
-            return error_budget.RISING_OBSTACLE
+            return error_budget.RISING_OBSTACLE if problem.reads_options else error_budget.SOLVED_RISING_OBSTACLE
         if mesher is None:
             return error_budget.FREE_BOUNDARY
         near = error_budget.NEAR_KINK * self._domain.deviation(problem.horizon)
