@@ -234,3 +234,13 @@ def test_a_saved_session_keeps_its_calendar_and_the_day_from_which_its_schedules
     assert list(dslprice.load(tmp_path / "a.opt", today="2030-01-01")) == session.last
     assert completions(session, "calendar NY") == {"NYSE"}
     assert "every" in completions(session, "bermudan put dates=ev")
+
+
+def test_a_command_without_its_colon_is_given_back_with_it(enter):
+    assert "write :greeks" in enter("greeks") and "write :plot a.png" in enter("plot a.png")
+    assert enter("let tol = 2", "tol") == "2\n"
+
+
+def test_greeks_show_their_units(enter):
+    assert re.search(r"vega +37\.524\d+ +\S+ +per 1\.00 of volatility", enter(f":greeks {CALL}"))
+    assert "theta per year" in enter(":greeks call E=[90, 100] on m T=1")

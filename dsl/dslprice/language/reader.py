@@ -111,6 +111,11 @@ class _Reader:
                 checker.mistakes += error.mistakes if isinstance(error, Mistakes) else [error]
                 failed_fit = next((each.message for each in checker.mistakes if isinstance(each, FailedFit)), None)
                 _mark_broken(statement, scope, Broken(self.source.place(Node(offset, offset)).line, failed_fit))
+                if mistake is None and failed_fit is None:
+                    from dslprice.language.mending import mended
+
+                    if familiar := mended(statement, offset, checker.registry, scope):
+                        checker.mistakes = [familiar]
             self.report(checker.mistakes)
 
     def build_trades(self) -> list[Trade]:

@@ -45,6 +45,8 @@ def submit(session: Session, text: str) -> None:
             if part.startswith(":"):
                 name, *argument = part[1:].split(None, 1) or [""]
                 _command(name).act(session, "".join(argument).strip())
+            elif _lacks_colon(part, session):
+                raise Failure(f"a command begins with a colon: write :{part.strip()}")
             else:
                 session.enter(part)
     except Failure as failure:
@@ -69,6 +71,13 @@ def _parts(text: str) -> list[str]:
         else:
             parts.append(line)
     return [part for part in parts if part.strip()]
+
+
+def _lacks_colon(text: str, session: Session) -> bool:
+    """Whether the text begins with a command's name, which is nothing else here, and holds no trade."""
+    name = text.split()[0]
+    is_defined = name in session.scope.names or name.lower() in {*session.scope.definitions, *session.registry.words}
+    return name.lower() in COMMANDS and not is_defined and not any(mark in text for mark in "=:\n")
 
 
 def _command(name: str) -> Command:

@@ -11,7 +11,7 @@ from dslprice.language import library
 from dslprice.language.diagnostics import suggestion
 from dslprice.language.semantics.lookup import EXPIRY, POSITION, PRICE, by_spelling
 from dslprice.language.semantics.seasoning import SEASONING
-from dslprice.language.semantics.words import library_names
+from dslprice.language.semantics.words import SYNONYMS, library_names
 from dslprice.prose import listed
 from dslprice.reporting.summary.layout import Block, Line
 
@@ -131,6 +131,8 @@ def _sections(topic: str, session: Session) -> Iterator[list[Line]]:
     registry = session.registry
     scope = session.scope
     name = topic.lower()
+    if name not in registry.words and name not in scope.definitions:
+        name = SYNONYMS.get(name, name)
     words = {word.name: word for word in registry.words.values()}
     if name == "words":
         yield [_entry(word.name, word.doc) for word in words.values()]

@@ -15,15 +15,18 @@ from dslprice.language.syntax.source import Source
 from dslprice.registry.loading import Registry
 from dslprice.registry.word import Word
 
+SYNONYMS = {"binary": "digital"}
+"""Other names of words. Like the library's, they give way to a user's own, and a book's labels are not read as them."""
+
 
 def find_word(name: str, registry: Registry, scope: Scope) -> Word | Definition:
     """A registered word, or a contract as of the scope's today. Raises `ParameterError`."""
     key = name.lower()
     word = registry.words.get(key) or scope.definitions.get(key)
-    if word is None and key in library.entries():
+    if word is None and (key in library.entries() or key in SYNONYMS):
         if scope.failed_include is not None:
             raise ParameterError(f"{name} cannot be used: {scope.failed_include} may define it, and was not read", name)
-        word = library_contract(key)
+        word = registry.words.get(SYNONYMS[key]) if key in SYNONYMS else library_contract(key)
     if word is None:
         known = [word.name for word in registry.words.values()]
         known += [*scope.candidates(scope.definitions), *library.entries()]

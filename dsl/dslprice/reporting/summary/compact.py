@@ -91,6 +91,8 @@ def _body(
     yield from (Line(), Table(keys, [band for band in bands if band]))
     if len(best := {valuation.engine for valuation in valuations} - {None}) == 1:
         yield Line(f"priced by {best.pop()}", "quiet", 1)
+    if any(valuation.greeks for valuation in valuations):
+        yield Line(naming.GREEK_LEGEND, "quiet", 1)
     if gaps:
         yield Line("under each engine: its price less the best price", "quiet", 1)
     if any(len(valuation.estimates) > 1 for valuation in valuations):

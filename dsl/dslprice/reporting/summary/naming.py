@@ -8,6 +8,15 @@ from typing import Any
 
 from dslprice.language.semantics.trade import Trade
 
+GREEK_UNITS = {
+    "delta": "per 1 of spot",
+    "gamma": "delta per 1 of spot",
+    "vega": "per 1.00 of volatility",
+    "theta": "per year",
+    "rho": "per 1.00 of rate",
+}
+GREEK_LEGEND = "delta and gamma per 1 of spot, vega and rho per 1.00 (not 1%), theta per year"
+
 _LONG_NUMBER = re.compile(r"(?<![\w.])\d+\.\d{11,}")
 _LONG_LIST = re.compile(r"\[((?:[^],]+, ){3})(?:[^],]+, ){5,}([^],]+)\]")
 _LONG_TABLE = re.compile(r"(\[[^][]+\[[^][]+\], )(?:[^][]+\[[^][]+\], ){2,}([^][]+)\[[^][]+\]\]")

@@ -9,7 +9,7 @@ from dslprice.registry.estimate import GREEKS, ONE_SIDED, TWO_SIDED, Estimate
 from dslprice.reporting.convergence import Step, convergence_table
 from dslprice.reporting.summary import figures, stopping, verdicts
 from dslprice.reporting.summary.layout import Block, Column, Line, Table
-from dslprice.reporting.summary.naming import title
+from dslprice.reporting.summary.naming import GREEK_UNITS, title
 
 _MOST_REASONS = 3
 
@@ -124,10 +124,11 @@ def _greeks(estimates: list[Estimate], best: Estimate | None) -> Table:
             rows.append(("" if index else name, estimate.engine, figures.supported(value, error), said, versus))
     names, engines, values, errors, gaps = zip(*rows, strict=True)
     columns = [Column("value", values, "point"), Column("error", errors)]
+    units = Column("unit", [GREEK_UNITS.get(name, "") for name in names])
     if len(set(engines)) == 1:
-        return Table([Column("greek", names)], [columns])
+        return Table([Column("greek", names)], [[*columns, units]])
     keys = [Column("greek", names), Column("engine", engines, shrinks=True)]
-    return Table(keys, [[*columns, Column("vs best", gaps)]])
+    return Table(keys, [[*columns, Column("vs best", gaps), units]])
 
 
 def _convergence(estimate: Estimate) -> Table:
