@@ -77,6 +77,7 @@ from dslprice.timeline.interpreters import (
     across_date,
     applied,
     roll_back,
+    roll_back_regimes,
     roll_back_together,
     roll_forward,
 )
@@ -193,6 +194,7 @@ __all__ = [
     "path_today",
     "rewritten",
     "roll_back",
+    "roll_back_regimes",
     "roll_back_together",
     "roll_forward",
     "shapes",

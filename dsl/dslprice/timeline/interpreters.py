@@ -181,10 +181,22 @@ def roll_back(
     `value_after` is asked only for the regimes that can be reached. Amounts need be finite only where they can be
     paid, and only where `share` is above 0. Rules that change kept values need `value_after_changes`, and `AtState`.
     """
+    return roll_back_regimes(applications, {regime: share}, value_after, choose, value_after_changes)[0]
+
+
+def roll_back_regimes(
+    applications: Iterable[Application],
+    shares: Mapping[int, Values],
+    value_after: Callable[[int], Values],
+    choose: Choose | None = None,
+    value_after_changes: ValueAfterChanges | None = None,
+) -> list[Values]:
+    """As `roll_back`, for each regime that has a share. A rule that several of them lead to is worked out once."""
     import numpy as np
 
-    start = _Position(regime, {}, share)
-    steps, last = _moves_from(start, applications)
+    unchanged: Mapping[Kept, Values] = {}
+    starts = [_Position(regime, unchanged, share) for regime, share in shares.items()]
+    steps, last = _moves_from(starts, applications)
     values: dict[_Position, Values] = {}
     for position in last:
         if position.changed:
@@ -202,7 +214,7 @@ def roll_back(
             if rule.is_right:
                 value = _chosen(rule, np.where(reached > 0, value, continuation), continuation, choose)
             values[origin] = value if met is None else np.where(met, value, continuation)
-    return values[start]
+    return [values[start] for start in starts]
 
 
 def roll_back_together(
@@ -242,12 +254,14 @@ def _chosen(right: Rule, exercise: Values, continuation: Values, choose: Choose 
     return np.maximum(exercise, continuation) if choose is None else choose(right, exercise, continuation)
 
 
-def _moves_from(start: _Position, applications: Iterable[Application]) -> tuple[list[list[_Move]], list[_Position]]:
+def _moves_from(
+    starts: list[_Position], applications: Iterable[Application]
+) -> tuple[list[list[_Move]], list[_Position]]:
     """The moves that can be made, in steps whose moves are made together, and the positions that they end in.
 
     Each right is used half the time, so that a move's share is above 0 in just the scenarios in which it can be made.
     """
-    positions = {start.regime: [start]}
+    positions = {start.regime: [start] for start in starts}
     steps: list[list[_Move]] = []
     pending: list[tuple[Firing, _Position]] = []
     for rule, scenarios in applications:

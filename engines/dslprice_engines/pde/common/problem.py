@@ -25,9 +25,9 @@ from dslprice.plugin import (
     level_at,
     variables,
 )
+from dslprice_engines.common.numeraire import numeraire_of
 from dslprice_engines.common.option_values import OptionValues
 from dslprice_engines.common.schedule import Schedule
-from dslprice_engines.pde.common.numeraire import numeraire_of
 from dslprice_engines.pde.common.routes import Routes
 
 M = TypeVar("M", bound=Model)

@@ -30,7 +30,7 @@ from dslprice.plugin import (
     known_value,
     variables,
 )
-from dslprice_engines.pde.common.numeraire import numeraire_of
+from dslprice_engines.common.numeraire import numeraire_of
 from dslprice_engines.pde.common.terms import GRID_TERMS, MEMORY_TERMS
 from dslprice_engines.pde.one_factor.error_budget import ROUNDING
 from dslprice_engines.pde.one_factor.settings import GRID_SETTINGS, LEAST_PERPETUAL_VOLATILITY, SOR_SETTINGS

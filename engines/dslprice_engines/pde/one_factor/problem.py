@@ -26,9 +26,9 @@ from dslprice.plugin import (
     variables,
 )
 from dslprice_engines.common.kinks import Kink, find_kinks
+from dslprice_engines.common.numeraire import is_reset
 from dslprice_engines.pde.common.barriers import ValuesIn, rescaled, with_barriers
 from dslprice_engines.pde.common.inherited_kinks import anytime_kinks, inherited_kinks
-from dslprice_engines.pde.common.numeraire import is_reset
 from dslprice_engines.pde.common.obstacles import obstacles_of
 from dslprice_engines.pde.common.problem import GridProblem, changes_with_time
 from dslprice_engines.pde.common.routes import targets

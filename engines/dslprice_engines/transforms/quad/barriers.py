@@ -38,8 +38,11 @@ class Barrier(NamedTuple):
 class Touch:
     """What touching a barrier during a step adds to the expected value at the step's end."""
 
-    def __init__(self, barrier: Barrier, step: Step, pieces: Pieces, amounts: Array) -> None:
-        """`amounts` are paid on a touch at each of `TOUCH_TIMES`, and carried with interest to the step's end."""
+    def __init__(self, barrier: Barrier, step: Step, pieces: Pieces, changes: Array, amounts: Array) -> None:
+        """`changes` are those that a touch makes to the value on the pieces.
+
+        `amounts` are paid on a touch at each of `TOUCH_TIMES`, and carried with interest to the step's end.
+        """
         self.barrier = barrier
         self.deviation = step.deviation
         self.amounts = amounts
@@ -49,9 +52,8 @@ class Touch:
         distances = barrier.direction * (barrier.at_end - nodes_of(pieces.low, pieces.high)) / step.deviation
         near = (distances.mean(axis=1) > 0) & (distances.min(axis=1) < self.range)
         self.distances = distances[near].ravel()
-        rule = barrier.rule
-        change = (0.0 if rule.target is None else pieces.values[rule.target, near]) - pieces.values[rule.regime, near]
-        self.weighted_changes = (change * (pieces.high - pieces.low)[near, None] * WEIGHTS).ravel() / step.deviation
+        weights = (pieces.high - pieces.low)[near, None] * WEIGHTS / step.deviation
+        self.weighted_changes = (changes[near] * weights).ravel()
 
     def __call__(self, x: Array) -> Array:
         distances = self.barrier.direction * (self.barrier.at_start - x) / self.deviation

@@ -1,9 +1,12 @@
-"""`quad` prices any clauses on the spot alone, under a model whose returns over disjoint periods are independent.
+"""`quad` prices clauses on the spot and a few states, under a model whose returns in disjoint periods are independent.
 
 It is backward induction with no PDE. On each date the timeline's rules are applied to the continuation value, and the
 result is integrated against the transition density by Gauss–Legendre quadrature, on panels that end on every kink,
 jump and exercise boundary. A continuous barrier enters through the Brownian bridge. Rights and running costs that hold
 at every moment are put on equally spaced dates, and the price is extrapolated in their number.
+
+Kept values with few values are regimes, which all step back through one kernel. A fixing that divides out is held at
+today's value.
 """
 
 from __future__ import annotations
@@ -23,15 +26,30 @@ from dslprice.plugin import (
     Request,
     Task,
     Term,
+    Timeline,
+    TooManyRegimes,
+    enumerated_timeline,
     has_ability,
     known_value,
+    variables,
 )
+from dslprice_engines.common.numeraire import numeraire_of
 from dslprice_engines.transforms.quad import error_budget as budget
 
-_CONTINUOUS_BARRIERS = frozenset({Term.ENDS_ANYTIME, Term.STARTS_ANYTIME})
-_OTHER_ANYTIME = frozenset({Term.STOP_ANYTIME, Term.COSTS_PER_YEAR})
+_CONTINUOUS_BARRIERS = frozenset({Term.ENDS_ANYTIME, Term.STARTS_ANYTIME, Term.SETS_AT_TOUCH})
+_OTHER_ANYTIME = frozenset({Term.STOP_ANYTIME, Term.MAY_SET_ANYTIME, Term.ISSUER_ANYTIME, Term.COSTS_PER_YEAR})
 _DATED = frozenset(
-    {Term.PAYS_ON_DATES, Term.COSTS_ON_DATES, Term.STOP_ON_DATES, Term.ENDS_ON_DATES, Term.STARTS_ON_DATES}
+    {
+        Term.PAYS_ON_DATES,
+        Term.COSTS_ON_DATES,
+        Term.STOP_ON_DATES,
+        Term.ENDS_ON_DATES,
+        Term.STARTS_ON_DATES,
+        Term.MAY_SET_ON_DATES,
+        Term.ISSUER_ON_DATES,
+        Term.CONDITION,
+        Term.KEPT_VALUES,
+    }
 )
 _IN_EXPRESSIONS = frozenset({Term.MOVING_LEVEL, Term.OPTION_VALUE, Term.MARKET_RATES})
 
@@ -49,6 +67,8 @@ class Quadrature(Engine):
     def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
         if len(contract.events) > budget.MOST_STEPS:
             return f"takes at most {budget.MOST_STEPS:,} dates"
+        if Term.KEPT_VALUES in contract.terms and (reason := _why_not_few_states(contract, model)):
+            return reason
         if has_ability(model, HasBlackVolatility):
             return None
         name = model.name
@@ -66,15 +86,24 @@ class Quadrature(Engine):
         return "fourier" if is_one_step and not has_ability(model, HasBlackVolatility) else None
 
     def cost_for(self, contract: Contract, model: Model, request: Request) -> float:
-        """Measured on dated clauses under GBM. The grids are quicker elsewhere, and see more of a boundary."""
-        is_plain = has_ability(model, HasBlackVolatility) and not model.cash_dividends() and contract.expiry > 0
-        if not is_plain or not contract.terms <= _DATED or len(contract.events) < 2:
+        """Measured on dated clauses, and on one touch beside them. The grids see more of a boundary."""
+        has_states = Term.KEPT_VALUES in contract.terms
+        is_plain = has_ability(model, HasBlackVolatility) and not model.cash_dividends()
+        if contract.expiry == 0 or not (has_states or (is_plain and contract.terms <= _DATED and contract.events[1:])):
             return self.cost
         if request.boundary or request.profiles:
             return math.inf
-        dates = sorted({0.0, *(event.time for event in contract.events)})
+        timeline = enumerated_timeline(contract)
+        dates, solves = sorted({0.0, *timeline.dated, contract.expiry}), _solves(timeline)
+        levels = {rule.trigger.level for rule in timeline.barriers if rule.trigger}
+        if timeline.rights or timeline.flows or len(levels) > 1 or any(variables(level) for level in levels):
+            return max(self.cost * len(timeline.regimes), 5e-3 * solves)  # Each period takes many steps.
         panels = sum(5 * math.sqrt(contract.expiry / (end - start)) for start, end in pairwise(dates))
-        seconds = 7e-4 + (1e-3 if contract.has_right_to_stop else 5e-4) * len(dates) + 2e-6 * panels
+        per_date, per_state = (1e-3, 3.5e-4) if contract.has_right_to_stop else (5e-4, 1.2e-4)
+        seconds = (
+            7e-4 + per_date * len(dates) + (per_state + 3e-4 * len(levels)) * (solves + 1 - len(dates)) + 2e-6 * panels
+        )
+        seconds *= 1 if is_plain else 2
         return 9 * seconds if request.greeks else seconds  # Vega and rho take four more prices each.
 
     def price(self, contract: Contract, model: Model, request: Request) -> Estimate:
@@ -88,3 +117,26 @@ class Quadrature(Engine):
         from dslprice_engines.transforms.quad.pricing import price_sweeps
 
         return price_sweeps(tasks)
+
+
+def _solves(timeline: Timeline) -> int:
+    """The states in which the contract can be, summed over the periods between its dates."""
+    return sum(len(timeline.regimes_after(date)) for date in {0.0, *timeline.dated} if date < timeline.expiry)
+
+
+def _why_not_few_states(contract: Contract, model: Model) -> str | None:
+    """Why a contract's memory does not come down to a few functions of the spot alone."""
+    try:
+        timeline = enumerated_timeline(contract)
+    except TooManyRegimes as error:
+        return str(error)
+    if timeline.kept and numeraire_of(timeline, model) is None:
+        names = ", ".join(kept.name for kept in timeline.kept)
+        return f"cannot hold kept values that follow the spot ({names}), but for one fixing that divides out"
+    if any(rule.changes for rule in timeline.barriers):
+        return "cannot take a fixing at a touch"
+    if timeline.barriers and Term.MAY_SET_ANYTIME in contract.terms:
+        return "cannot watch a barrier continuously beside a right to change kept values at any time"
+    if _solves(timeline) > budget.MOST_SOLVES:
+        return f"takes at most {budget.MOST_SOLVES:,} states × dates"
+    return None

@@ -56,8 +56,12 @@ ENOUGH_STEPS = 1024
 MOST_DATED_RUNS = 4
 MOST_PANELS = 40_000
 """On one date."""
-MOST_WORK = 1_500_000
-"""Panels times steps, in one run."""
+MOST_PANELS_OF_ALL_REGIMES = 200_000
+"""The same, times the regimes. A step back then takes about 200 MB."""
+MOST_WORK = 3_000_000
+"""In one run: panels times steps, once for their geometry and once for each regime or right."""
+MOST_SOLVES = 50_000
+"""Regimes times steps, in one run."""
 LEAST_DEVIATION = 1e-7
 """Of a step."""
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import attrs
 import numpy as np
 
-from dslprice.plugin import Array, AtState, Binary, Declined, Rule, variables
+from dslprice.plugin import Array, AtState, Binary, Declined, If, Rule, variables
 from dslprice_engines.transforms.quad import error_budget as budget
 from dslprice_engines.transforms.quad.problem import Problem
 
@@ -41,6 +42,12 @@ def orders_of(problem: Problem) -> Orders:
         return ()
     if not problem.timeline.rights:
         return TRAPEZOIDAL
+    if len({right.chooser for right in problem.timeline.rights}) > 1:
+        return ROUGH_RIGHT  # One party's amount caps the other's.
+    if any(
+        rule.target is not None and problem.timeline.regimes[rule.regime].rights for rule in problem.timeline.barriers
+    ):
+        return ROUGH_RIGHT  # A right may be used just before a touch takes it away.
     distance = 1e-4 * problem.life.deviation
     is_rough = peak_height(problem, distance, narrow_only=False) > _LEAST_PEAK * problem.size
     return ROUGH_RIGHT if is_rough else SMOOTH_RIGHT
@@ -53,10 +60,13 @@ def peak_height(problem: Problem, distance: float, narrow_only: bool) -> float:
     dates, and so no run need show what it is worth. A peak with no width at all is declined.
     """
     height = 0.0
-    for step in problem.steps(0) if problem.timeline.rights else ():
+    offers = {
+        (right.amount, right.condition, right.chooser): _offer(right, problem.size) for right in problem.timeline.rights
+    }
+    for step in problem.steps(0) if offers else ():
         time = (step.start + step.end) / 2
-        for rule in problem.timeline.rights:
-            spots = np.unique(problem.cuts(rule, time))
+        for rule in offers.values():
+            spots = np.unique(problem.cuts([rule], time))
             if _peaks_at_a_point(problem, rule, spots, time):
                 raise Declined("cannot see a stop amount that is paid at one exact spot; use >= or <=")
             x = np.log(spots / problem.model.S)
@@ -68,6 +78,12 @@ def peak_height(problem: Problem, distance: float, narrow_only: bool) -> float:
                 amounts = AtState(problem.state(points, time)).amount(rule, 0.0) + np.zeros(points.shape)
                 height = max(height, float((amounts[2:].max(axis=0) - amounts[:2].mean(axis=0)).max()))
     return height
+
+
+def _offer(right: Rule, size: float) -> Rule:
+    """The right with its amount as its chooser sees it, and far lower where its condition fails."""
+    amount = right.amount if right.chooser == "holder" else -right.amount
+    return attrs.evolve(right, amount=If(right.condition, amount, amount - size) if right.condition else amount)
 
 
 def _peaks_at_a_point(problem: Problem, rule: Rule, spots: Array, time: float) -> bool:

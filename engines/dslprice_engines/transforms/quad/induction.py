@@ -3,12 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Array, AtState, Declined, Rule, Values, across_date, applied, roll_back
+from dslprice.plugin import (
+    Array,
+    AtState,
+    Declined,
+    Kept,
+    Rule,
+    Values,
+    across_date,
+    applied,
+    roll_back,
+    roll_back_regimes,
+)
 from dslprice_engines.transforms.quad import error_budget as budget
 from dslprice_engines.transforms.quad.barriers import TOUCH_TIMES, Barrier, Touch
 from dslprice_engines.transforms.quad.error_budget import Resolution
@@ -30,6 +41,8 @@ class Date(NamedTuple):
     dividend: float
     has_before: bool
     """Whether the holder's choice just before the date is apart from the one just after it."""
+    has_dated: bool = True
+    """Whether the date's own rules apply."""
 
     @classmethod
     def at(cls, problem: Problem, time: float, continuation: Continuation | None) -> Date:
@@ -38,8 +51,8 @@ class Date(NamedTuple):
         is_event = bool(dividend) or time in problem.timeline.dated or time in schedule.breaks
         return cls(problem, time, continuation, dividend, is_event or continuation is None)
 
-    def values(self, x: Array, shares: Sequence[Values]) -> tuple[Array, list[Array]]:
-        """The values just before the date, and the gains from each right, in the first regimes: one for each share.
+    def values(self, x: Array, shares: Mapping[int, Values]) -> tuple[Array, list[tuple[Rule, Array]]]:
+        """The values just before the date in the regimes that have a share, and the gains from each right, last first.
 
         Amounts need be finite only where a regime's share is above 0.
         """
@@ -51,103 +64,120 @@ class Date(NamedTuple):
             x = np.log(np.maximum(spot / problem.model.S, np.finfo(float).tiny))
         on = AtState(problem.options.state(spot, time))
         after = AtState(problem.options.state(spot, schedule.just_after(time))) if time in schedule.breaks else on
-        rules = across_date(problem.timeline, time, before=before, on=on, after=after)
-        held = self.continuation(x) if self.continuation else np.zeros((len(problem.timeline.regimes), *x.shape))
-        gains = []
+        rules = across_date(problem.timeline, time, before=before, on=on if self.has_dated else None, after=after)
+        held = dict(zip(self.continuation.rows, self.continuation(x), strict=True)) if self.continuation else {}
+        nothing, gains = np.zeros(x.shape), []
 
-        def choose(_: Rule, exercise: Values, continuation: Values) -> Values:
-            gains.append(np.subtract(exercise, continuation))
+        def choose(right: Rule, exercise: Values, continuation: Values) -> Values:
+            gains.append((right, exercise - continuation + nothing))
             return np.maximum(exercise, continuation)
 
-        values = np.empty((len(shares), *x.shape))
-        for regime, share in enumerate(shares):
-            values[regime] = roll_back(rules, regime, held.__getitem__, choose, share)
-        return values, gains
+        def after_reset(regime: int, changed: Mapping[Kept, Values]) -> Values:
+            if self.continuation is None or regime not in held:
+                return nothing
+            moved, factor = problem.rescaled(x, changed)
+            is_one_point = np.ptp(moved) < budget.ROUNDING
+            return factor * self.continuation(moved[:1, :1] if is_one_point else moved, [regime])[0]
 
-    def edges(self, lattice: Lattice) -> Array:
-        """The lattice's edges, cut wherever the value just before the date is known not to be smooth."""
-        problem, time, timeline = self.problem, self.time, self.problem.timeline
-        anytime = [rule for regime in timeline.regimes for rule in regime.rules]
-        spots = [np.zeros(1), *(problem.cuts(rule, time) for rule in timeline.dated.get(time, ()))]
+        values = roll_back_regimes(rules, shares, lambda regime: held.get(regime, nothing), choose, after_reset)
+        return np.array([value if np.ndim(value) else value + nothing for value in values]), gains
+
+    def edges(self, lattice: Lattice, since: float) -> Array:
+        """The lattice's edges, cut wherever the value at the end of a step from `since` is known not to be smooth."""
+        problem, time, schedule = self.problem, self.time, self.problem.schedule
+        spots = [np.zeros(1), problem.cuts(problem.timeline.dated.get(time, ()), time)]
         if self.continuation:
-            spots += [problem.cuts(rule, problem.schedule.just_after(time)) for rule in anytime]
+            spots.append(problem.cuts(problem.anytime_rules(time), schedule.just_after(time)))
             later = self.continuation.lattice
             if self.dividend or later.width < lattice.width:
                 spots.append(problem.model.S * np.exp(later.edges))
         cuts = np.concatenate(spots) + self.dividend
         if self.has_before:
-            earlier = (problem.cuts(rule, problem.schedule.just_before(time), True) for rule in anytime)
-            cuts = np.concatenate((cuts, *earlier))
+            cuts = np.concatenate((cuts, problem.cuts(problem.anytime_rules(since), schedule.just_before(time), True)))
         return lattice.cut_at(np.log(cuts[cuts > 0] / problem.model.S))
 
 
 class Continuation:
-    """The value in each regime at the start of a step, of going on to its end."""
+    """The value at the start of a step of going on to its end, in each regime that the contract can then be in."""
 
     def __init__(self, step: Step, end: Date, resolution: Resolution) -> None:
         self.problem = problem = end.problem
         self.step = step
+        self.rows = {regime: row for row, regime in enumerate(problem.timeline.regimes_after(step.start))}
+        """Each regime's place in an array of values."""
+        self.flows = {regime: flow for regime in self.rows if (flow := problem.timeline.regimes[regime].flow)}
         self.lattice = problem.lattice(step, resolution)
         self.barriers = problem.barriers(step.start, step.end)
+        self.barriers_in: dict[int, list[Barrier]] = {regime: [] for regime in self.rows}
+        for barrier in self.barriers:
+            self.barriers_in[barrier.rule.regime].append(barrier)
         self.discount = problem.model.discount(step.start, step.end)
         interest = -math.log(self.discount)
         self.half_annuity = (step.end - step.start) * (-math.expm1(-interest) / interest if interest else 1.0) / 2
         """The trapezoidal rule's weight for an amount per year, which makes it exact for a constant one."""
         tolerance = max(resolution.tolerance, problem.options.error * problem.model.S / problem.size)
-        edges = end.edges(self.lattice)
+        edges = end.edges(self.lattice, step.start)
         self.pieces: Pieces = sample(lambda x: self._at_end(end, x), edges, problem.size, tolerance)
         deviations = resolution.deviations + max(problem.extra_down, problem.extra_up)
         self.expected = problem.law.expectation(step, self.lattice, self.lattice.project(self.pieces), deviations)
-        self.touches = [Touch(barrier, step, self.pieces, self._on_touch(barrier)) for barrier in self.barriers]
+        self.touches = {regime: list(map(self._touch, barriers)) for regime, barriers in self.barriers_in.items()}
 
-    def __call__(self, x: Array) -> Array:
-        values = self.of_later_amounts(x)
-        for rule in self.problem.timeline.flows:
-            alive = self.short_of_barriers(rule.regime, x, at_end=False)
+    def __call__(self, x: Array, regimes: Sequence[int] | None = None) -> Array:
+        """The values in these regimes, or in all."""
+        values = self.of_later_amounts(x, regimes)
+        if self.flows:
             now = AtState(self.problem.state(x, self.problem.schedule.just_after(self.step.start)))
-            values[rule.regime] += self.half_annuity * now.amount(rule, alive)
+            for value, regime in zip(values, regimes or self.rows, strict=True):
+                if flow := self.flows.get(regime):
+                    value += self.half_annuity * now.amount(flow, self.short_of_barriers(regime, x, at_end=False))
         return values
 
-    def of_later_amounts(self, x: Array) -> Array:
-        """The value without the running amount at the step's start. It is smooth short of the barriers."""
-        values = np.array([self.lattice.interpolate(expected, x) for expected in self.expected])
-        for touch in self.touches:
-            values[touch.barrier.rule.regime] += touch(x)
+    def of_later_amounts(self, x: Array, regimes: Sequence[int] | None = None) -> Array:
+        """The values without the running amount at the step's start. They are smooth short of the barriers."""
+        expected = self.expected[[self.rows[regime] for regime in regimes]] if regimes else self.expected
+        values = self.lattice.interpolate(expected, x)
+        for value, regime in zip(values, regimes or self.rows, strict=True):
+            for touch in self.touches[regime]:
+                value += touch(x)
         return self.discount * values
-
-    def _at_end(self, end: Date, x: Array) -> tuple[Array, list[Array]]:
-        """The value of a path that ends the step at x. One that ends past a barrier has touched it, and been paid."""
-        problem = self.problem
-        alive = [self.short_of_barriers(regime, x, at_end=True) for regime in range(len(problem.timeline.regimes))]
-        values, gains = end.values(x, alive)
-        for rule in problem.timeline.flows:
-            then = AtState(problem.state(x, problem.schedule.just_before(end.time), True))
-            values[rule.regime] += self.half_annuity / self.discount * then.amount(rule, alive[rule.regime])
-        for barrier in reversed(self.barriers):  # A rule leads only to an earlier regime, so those come first.
-            rule = barrier.rule
-            touched = 0.0 if rule.target is None else values[rule.target]
-            values[rule.regime] = np.where(barrier.is_short_of(x, barrier.at_end), values[rule.regime], touched)
-        return values, gains
 
     def short_of_barriers(self, regime: int, x: Array, at_end: bool) -> Values:
         """1 where the spot has not reached any of the regime's barriers, at the step's start or end; else 0."""
         alive: Values = 1.0
-        for barrier in self.barriers:
-            if barrier.rule.regime == regime:
-                alive = np.where(barrier.is_short_of(x, barrier.at_end if at_end else barrier.at_start), alive, 0.0)
+        for barrier in self.barriers_in[regime]:
+            alive = np.where(barrier.is_short_of(x, barrier.at_end if at_end else barrier.at_start), alive, 0.0)
         return alive
 
-    def _on_touch(self, barrier: Barrier) -> Array:
-        """What a touch pays at each of `TOUCH_TIMES`, carried to the step's end. The holder may stop just before it."""
+    def _at_end(self, end: Date, x: Array) -> tuple[Array, list[Array]]:
+        """The value of a path that ends the step at x. One that ends past a barrier has touched it, and been paid."""
+        problem = self.problem
+        alive = {regime: self.short_of_barriers(regime, x, at_end=True) for regime in self.rows}
+        values, gains = end.values(x, alive)
+        for regime, flow in self.flows.items():
+            then = AtState(problem.state(x, problem.schedule.just_before(end.time), True))
+            values[self.rows[regime]] += self.half_annuity / self.discount * then.amount(flow, alive[regime])
+        for barrier in self.barriers:
+            row = self.rows[barrier.rule.regime]
+            values[row] = np.where(barrier.is_short_of(x, barrier.at_end), values[row], self._touched(barrier, values))
+        return values, [gain for _, gain in gains]
+
+    def _touched(self, barrier: Barrier, values: Array) -> Values:
+        """Of the values in all regimes, those of a path that has touched the barrier."""
+        return 0.0 if barrier.rule.target is None else values[self.rows[barrier.rule.target]]
+
+    def _touch(self, barrier: Barrier) -> Touch:
+        """A touch pays its amount, and that of a barrier which its target is already past. Rights come just before."""
         problem, step, rule = self.problem, self.step, barrier.rule
         times = problem.schedule.within(step.start + (step.end - step.start) * TOUCH_TIMES, step.start, step.end)
         on_level = problem.on_level(rule, times)
         amounts = AtState(on_level).amount(rule)
-        right = problem.timeline.regimes[rule.regime].right
-        if right is not None and rule.target is None:
+        if rule.target is not None and self.barriers_in[rule.target]:
+            amounts += roll_back(applied(problem.timeline.barriers, AtState(on_level)), rule.target, lambda _: 0.0)
+        if rule.target is None and (rights := problem.timeline.regimes[rule.regime].rights):
             short = problem.options.state(on_level.spot * (1 - barrier.direction * _JUST_SHORT), times)
-            amounts = roll_back(applied([right], AtState(short)), rule.regime, lambda _: amounts)
-        return amounts * self.discount ** (TOUCH_TIMES - 1)
+            amounts = roll_back(applied(rights, AtState(short)), rule.regime, lambda _: amounts)
+        changes = self._touched(barrier, self.pieces.values) - self.pieces.values[self.rows[rule.regime]]
+        return Touch(barrier, step, self.pieces, changes, amounts * self.discount ** (TOUCH_TIMES - 1))
 
 
 def induct(problem: Problem, steps: Sequence[Step], resolution: Resolution) -> Iterator[Continuation]:
@@ -155,7 +185,8 @@ def induct(problem: Problem, steps: Sequence[Step], resolution: Resolution) -> I
     continuation, work = None, 0
     for step in reversed(steps):
         continuation = Continuation(step, Date.at(problem, step.end, continuation), resolution)
-        work += continuation.pieces.low.size
+        pieces = continuation.pieces
+        work += pieces.low.size * (1 + max(len(pieces.values), len(pieces.exercised)))
         if work > budget.MOST_WORK:
             raise Declined("the steps spread the spot too little beside its whole range, and would take too long")
         yield continuation

@@ -45,6 +45,11 @@ def nodes_of(low: Array, high: Array) -> Array:
     return low[:, None] + (high - low)[:, None] * NODES
 
 
+def _distinct(points: Array) -> Array:
+    points = np.sort(points)
+    return points[np.concatenate(([True], points[1:] - points[:-1] > _SAME_POINT))]
+
+
 class Lattice(NamedTuple):
     """Panels of one width. The first begins at `first` × `width`."""
 
@@ -53,10 +58,10 @@ class Lattice(NamedTuple):
     size: int
 
     @classmethod
-    def covering(cls, low: float, high: float, width: float) -> Lattice:
+    def covering(cls, low: float, high: float, width: float, regimes: int) -> Lattice:
         first = math.floor(low / width)
         size = math.ceil(high / width) - first
-        if size > budget.MOST_PANELS:
+        if size > budget.MOST_PANELS or size * regimes > budget.MOST_PANELS_OF_ALL_REGIMES:
             raise Declined("a step between two dates spreads the spot too little beside its whole range")
         return cls(width, first, size)
 
@@ -67,20 +72,19 @@ class Lattice(NamedTuple):
     def cut_at(self, cuts: Array) -> Array:
         """The edges, with those of the cuts that lie among them."""
         edges = self.edges
-        edges = np.sort(np.concatenate((edges, cuts[(cuts > edges[0]) & (cuts < edges[-1])])))
-        return edges[np.concatenate(([True], edges[1:] - edges[:-1] > _SAME_POINT))]
+        return _distinct(np.concatenate((edges, cuts[(cuts > edges[0]) & (cuts < edges[-1])])))
 
     def interpolate(self, values: Array, x: Array) -> Array:
-        """The function with these values on the lattice, at rows of points. It is constant beyond the ends."""
+        """The functions with these values (regime, panel, node), at rows of points, and constant beyond the ends."""
         places = x / self.width - self.first
         panels = np.minimum(np.maximum(places, 0.0), self.size - 1).astype(np.intp)
         places -= panels
-        result = values[panels[:, 0], : x.shape[1]]
+        result = values[:, panels[:, 0], : x.shape[1]]
         off_nodes = np.abs(places[:, 0] - NODES[0]) + np.abs(places[:, -1] - NODES[-1]) > 1e-11
         off_nodes |= panels[:, 0] != panels[:, -1]
         if off_nodes.any():
-            coefficients = (values @ TO_COEFFICIENTS)[panels[off_nodes]]
-            result[off_nodes] = np.einsum("ijk,ijk->ij", coefficients, _chebyshev(places[off_nodes]))
+            coefficients = (values @ TO_COEFFICIENTS)[:, panels[off_nodes]]
+            result[:, off_nodes] = np.einsum("rijk,ijk->rij", coefficients, _chebyshev(places[off_nodes]))
         return result
 
     def project(self, pieces: Pieces) -> Array:
@@ -108,11 +112,11 @@ class Pieces(NamedTuple):
     values: Array
     """By regime, piece and node."""
     exercised: NDArray[np.bool_]
-    """Whether the holder uses some right on the piece."""
+    """By right and piece: whether it is used."""
 
 
 Sampler = Callable[[Array], tuple[Array, list[Array]]]
-"""Points → the value in each regime, and for each right its exercise value less its continuation value."""
+"""Points → the value in each regime, and for each right what its chooser gains by using it."""
 
 
 def sample(function: Sampler, edges: Array, size: float, tolerance: float) -> Pieces:
@@ -127,26 +131,26 @@ def sample(function: Sampler, edges: Array, size: float, tolerance: float) -> Pi
         values, gains = function(nodes_of(low, high))
         widths = high - low
         sizes = size + np.abs(values[:, :, ORDER // 2]).max(axis=0)
+        excess = np.reshape(gains, (-1, low.size, ORDER)) - TIE * sizes[:, None]
+        exercised = excess[:, :, ORDER // 2] > 0
+        rows, places = _sign_changes(excess.reshape(-1, ORDER))
+        rows %= low.size
+        inside = np.minimum(places, 1 - places) * widths[rows] > 0.1 * budget.EDGE_RESOLUTION * widest
+        rows, places = rows[inside], places[inside]
         tails = np.abs(values @ _TO_LAST_COEFFICIENTS).max(axis=(0, 2))
-        cuts = np.where(tails * widths > (tolerance * widest) * sizes, 0.5, np.nan)
-        exercised = np.zeros(low.size, dtype=bool)
-        for gain in gains:
-            excess = gain - TIE * sizes[:, None]
-            exercised |= excess[:, ORDER // 2] > 0
-            rows, places = _sign_changes(excess)
-            inside = np.minimum(places, 1 - places) * widths[rows] > 0.1 * budget.EDGE_RESOLUTION * widest
-            cuts[rows[inside]] = places[inside]
-        smooth = np.isnan(cuts)
-        if smooth.all():
+        rough = tails * widths > (tolerance * widest) * sizes
+        rough[rows] = False
+        halves = (low + widths / 2)[rough]
+        rough[rows] = True
+        if not rough.any():
             done.append(Pieces(low, high, values, exercised))
             lows, highs, all_values, all_exercised = zip(*done, strict=True)
             joined = np.concatenate
-            return Pieces(joined(lows), joined(highs), joined(all_values, axis=1), joined(all_exercised))
-        done.append(Pieces(low[smooth], high[smooth], values[:, smooth], exercised[smooth]))
-        rough = ~smooth
-        middle = (low + cuts * widths)[rough]
-        low, high = np.concatenate((low[rough], middle)), np.concatenate((middle, high[rough]))
-        if low.size > budget.MOST_PANELS:
+            return Pieces(joined(lows), joined(highs), joined(all_values, axis=1), joined(all_exercised, axis=1))
+        done.append(Pieces(low[~rough], high[~rough], values[:, ~rough], exercised[:, ~rough]))
+        cuts = _distinct(np.concatenate((halves, low[rows] + places * widths[rows])))
+        low, high = np.sort(np.concatenate((low[rough], cuts))), np.sort(np.concatenate((high[rough], cuts)))
+        if low.size > budget.MOST_PANELS or low.size * len(values) > budget.MOST_PANELS_OF_ALL_REGIMES:
             break
     raise Declined("an amount changes too sharply with the spot for the quadrature to resolve it")
 

@@ -13,8 +13,6 @@ import attrs
 import numpy as np
 
 from dslprice.plugin import (
-    Array,
-    AtState,
     Contract,
     Declined,
     Estimate,
@@ -24,11 +22,9 @@ from dslprice.plugin import (
     Refinement,
     Request,
     Task,
-    Term,
-    across_date,
+    enumerated_timeline,
     has_ability,
     known_value,
-    roll_back,
 )
 from dslprice_engines.transforms.quad import error_budget as budget
 from dslprice_engines.transforms.quad.boundary import exercise_boundary
@@ -74,7 +70,7 @@ class Pricer:
     def __init__(self, contract: Contract, middle: Model, half_width: float) -> None:
         self._contract = contract
         margin = half_width
-        if Term.STOP_ANYTIME in contract.terms:  # The readout looks to each side for an exercise boundary.
+        if enumerated_timeline(contract).rights:  # The readout looks to each side for an exercise boundary.
             margin += law_of(middle, contract.expiry).step(0.0, contract.expiry).deviation
         self._problem = problem = Problem(contract, middle, margin)
         self._orders = orders_of(problem)
@@ -84,9 +80,8 @@ class Pricer:
     def estimate(self, spot: float, request: Request) -> Estimate:
         """The price at a spot in the band, with all that the request asks for."""
         problem = self._problem
-        x = math.log(spot / problem.model.S)
         tol = request.tol if self._orders else min(request.tol, budget.DATED_TOLERANCE * spot)
-        readout = self._refined(x, tol)
+        readout = self._refined(spot, tol)
         if not math.isfinite(readout.error):
             raise Declined("its prices do not settle as the dates are doubled")
         greeks, greek_errors = readout.greeks() if request.greeks else (None, None)
@@ -95,21 +90,21 @@ class Pricer:
         last = readout.runs[-1]
         return Estimate(
             "numerical",
-            _price(problem, spot, readout.values),
+            readout.price(readout.values),
             readout.error,
             details={"steps": last.steps, "panels": last.panels},
             notes=notes,
             greeks=greeks,
             greek_errors=greek_errors,
             boundary=boundary,
-            convergence=self._convergence(spot, readout) if request.convergence else (),
+            convergence=self._convergence(readout) if request.convergence else (),
         )
 
-    def _refined(self, x: float, tol: float) -> Readout:
+    def _refined(self, spot: float, tol: float) -> Readout:
         """The readout of ever finer runs, until the tolerance, the floor or a work limit is reached."""
         count = self._least_runs
         while True:
-            readout = Readout(self._runs[:count], self._orders, x)
+            readout = Readout(self._runs[:count], self._orders, spot)
             steps = readout.runs[-1].steps
             at_limit = 2 * steps > budget.ENOUGH_STEPS if self._orders else count == budget.MOST_DATED_RUNS
             if at_limit or readout.error <= max(tol, 2 * readout.floor):
@@ -121,12 +116,12 @@ class Pricer:
                     return readout
             count += 1
 
-    def _convergence(self, spot: float, readout: Readout) -> tuple[Refinement, ...]:
+    def _convergence(self, readout: Readout) -> tuple[Refinement, ...]:
         rows = []
         for run, values in zip(readout.runs, readout.by_run, strict=True):
             fineness = run.steps if self._orders else 1 / run.resolution.width
             size = f"{run.panels} panels × {run.steps} steps"
-            rows.append(Refinement(size, _price(self._problem, spot, values), run.seconds, fineness))
+            rows.append(Refinement(size, readout.price(values), run.seconds, fineness))
         return tuple(rows)
 
 
@@ -142,10 +137,3 @@ def _run(problem: Problem, level: int) -> Run:
             units = np.exp(np.maximum(today.pieces.low, 0.0))[:, None]
             largest = max(largest, float(np.abs(today.pieces.values / units).max()))
     return Run(today, largest, problem.options.error, resolution, len(steps), panels, perf_counter() - started)
-
-
-def _price(problem: Problem, spot: float, values: Array) -> float:
-    """The price, given the values of going on: today's rules are applied to them."""
-    now, after = (AtState(problem.options.state(spot, time)) for time in (0.0, problem.schedule.just_after(0.0)))
-    rules = across_date(problem.timeline, 0.0, before=now, on=now, after=after)
-    return float(roll_back(rules, problem.timeline.initial, values.__getitem__))

@@ -1,4 +1,4 @@
-"""A fixing that divides out, so that a grid needs no axis for it. Importing this loads no numpy.
+"""A fixing that divides out, so that a solver needs no axis for it. Importing this loads no numpy.
 
 If the contract is homogeneous and the model's returns do not depend on the spot, V(S, F) = (F/F₀)^degree·V(S·F₀/F, F₀).
 So the grid is solved for today's value F₀ of the fixing alone, and is read at a rescaled spot wherever a rule sets it.
@@ -13,6 +13,7 @@ from dslprice.plugin import (
     Expr,
     Function,
     HasBlackVolatility,
+    HasReturns,
     If,
     Kept,
     Model,
@@ -41,7 +42,8 @@ def numeraire_of(timeline: Timeline, model: Model) -> Numeraire | None:
     """The enumerated timeline's numeraire under this model, if it has one."""
     if len(timeline.kept) != 1 or timeline.statistics or timeline.expiry == math.inf:
         return None
-    if not has_ability(model, HasBlackVolatility) or model.cash_dividends():
+    is_free_of_scale = any(has_ability(model, ability) for ability in (HasBlackVolatility, HasReturns))
+    if not is_free_of_scale or model.cash_dividends():
         return None
     homogeneity, (kept,) = homogeneity_of(timeline), timeline.kept
     if homogeneity is None or homogeneity.degree not in (0, 1):
