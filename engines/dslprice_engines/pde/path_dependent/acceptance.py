@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from dslprice.plugin import Contract, Declined, Model, Request, Term, TooManyRegimes, enumerated_timeline
-from dslprice_engines.pde.common.numeraire import numeraire_of
+from dslprice_engines.common.numeraire import numeraire_of
 from dslprice_engines.pde.path_dependent.coordinates import coordinates_of
 
 PATH_TERMS = frozenset({Term.AVERAGE, Term.EXTREME})
