@@ -15,7 +15,6 @@ from dslprice.plugin import (
     Kept,
     Rule,
     Values,
-    across_date,
     applied,
     roll_back,
     roll_back_regimes,
@@ -41,8 +40,6 @@ class Date(NamedTuple):
     dividend: float
     has_before: bool
     """Whether the holder's choice just before the date is apart from the one just after it."""
-    has_dated: bool = True
-    """Whether the date's own rules apply."""
 
     @classmethod
     def at(cls, problem: Problem, time: float, continuation: Continuation | None) -> Date:
@@ -64,7 +61,7 @@ class Date(NamedTuple):
             x = np.log(np.maximum(spot / problem.model.S, np.finfo(float).tiny))
         on = AtState(problem.options.state(spot, time))
         after = AtState(problem.options.state(spot, schedule.just_after(time))) if time in schedule.breaks else on
-        rules = across_date(problem.timeline, time, before=before, on=on if self.has_dated else None, after=after)
+        rules = problem.across_date(time, before, on, after)
         held = dict(zip(self.continuation.rows, self.continuation(x), strict=True)) if self.continuation else {}
         nothing, gains = np.zeros(x.shape), []
 
@@ -88,6 +85,8 @@ class Date(NamedTuple):
         spots = [np.zeros(1), problem.cuts(problem.timeline.dated.get(time, ()), time)]
         if self.continuation:
             spots.append(problem.cuts(problem.anytime_rules(time), schedule.just_after(time)))
+            if time in schedule.breaks:
+                spots.append(problem.cuts(problem.anytime_rules(time), time))
             later = self.continuation.lattice
             if self.dividend or later.width < lattice.width:
                 spots.append(problem.model.S * np.exp(later.edges))

@@ -11,6 +11,7 @@ import numpy as np
 
 from dslprice.plugin import (
     Array,
+    AtState,
     Contract,
     Declined,
     Expr,
@@ -20,8 +21,11 @@ from dslprice.plugin import (
     Number,
     OptionValue,
     Rule,
+    Scenarios,
     State,
+    Term,
     Values,
+    across_date,
     enumerated_timeline,
     evaluate,
     level_at,
@@ -65,6 +69,7 @@ class Problem:
         """Values are wanted, at all times, for x within ± `margin`."""
         self.model = model
         self.timeline = timeline = enumerated_timeline(contract)
+        self.has_conditions = Term.CONDITION in contract.terms
         self.numeraire = numeraire_of(timeline, model)
         self.schedule = Schedule(timeline, model)
         self.options = OptionValues(model, contract.expiry)
@@ -96,6 +101,14 @@ class Problem:
     def anytime_rules(self, time: float) -> list[Rule]:
         """The `anytime` rules of the regimes in which the contract can be just after a time."""
         return [rule for regime in self.timeline.regimes_after(time) for rule in self.timeline.regimes[regime].rules]
+
+    def across_date(
+        self, date: float, before: AtState | None, on: AtState, after: AtState
+    ) -> list[tuple[Rule, Scenarios]]:
+        """All that applies around a date, in order. A window includes its ends, so it is read on the date too."""
+        at_end_of_window = on if self.has_conditions and date in self.schedule.breaks else None
+        applications = across_date(self.timeline, date, before=before, on=on, after=at_end_of_window)
+        return applications + across_date(self.timeline, date, after=after)
 
     def rescaled(self, x: Values, changed: Mapping[Kept, Values]) -> tuple[Array, Values]:
         """Once the numeraire has changed: the x at which to read the value, and the factor by which to multiply it."""

@@ -15,7 +15,6 @@ from dslprice.plugin import (
     HasBlackVolatility,
     Kept,
     Values,
-    across_date,
     has_ability,
     normal_cdf,
     roll_back,
@@ -77,7 +76,7 @@ class Readout:
             x, factor = problem.rescaled(self._x, changed) if changed else (self._x, 1.0)
             return factor * held[regime][np.abs(self.points - x).argmin()] if regime in held else 0.0
 
-        rules = across_date(problem.timeline, 0.0, before=now, on=now, after=after)
+        rules = problem.across_date(0.0, before=now, on=now, after=after)
         return float(roll_back(rules, problem.timeline.initial, value_after, value_after_changes=value_after))
 
     def greeks(self) -> tuple[dict[str, float], dict[str, float]]:
@@ -118,9 +117,8 @@ class Readout:
         x = self.points[:, None] + today.step.deviation * _NEARBY
         alive = {regime: today.short_of_barriers(regime, x, at_end=False) for regime in today.rows}
         gains = np.zeros((len(alive), *x.shape))
-        just_after = Date(
-            problem, problem.schedule.just_after(0.0), today, dividend=0.0, has_before=False, has_dated=False
-        )
+        # An instant after today, so that today's dated rules are behind.
+        just_after = Date(problem, math.nextafter(problem.schedule.just_after(0.0), 1.0), today, 0.0, has_before=False)
         for right, gain in just_after.values(x, alive)[1]:
             row = today.rows[right.regime]
             gains[row] = np.maximum(gains[row], gain)
