@@ -129,6 +129,7 @@ def price(
     greeks: bool = False,
     boundary: bool = False,
     convergence: bool = False,
+    cashflows: bool = False,
     names: Mapping[str, Any] | None = None,
     today: datetime.date | str | None = None,
     calendar: str | None = None,
@@ -150,7 +151,8 @@ def price(
     _check_effort(tol, jobs, "; a Dask Client goes in scheduler=")
     if not hasattr(seed, "__index__") or seed < 0:
         raise ValueError(f"seed must be a whole number from 0 up, not {seed!r}")
-    options = Options(engine_choices(engines, registry), tol, operator.index(seed), greeks, boundary, convergence)
+    extras = (greeks, boundary, convergence)
+    options = Options(engine_choices(engines, registry), tol, operator.index(seed), *extras, cashflows=cashflows)
     scope = _scope(names, today, calendar, Fitter(registry, decimal, dates, values))
     if values and isinstance(trades, Trade):
         raise ValueError(_ONLY_BOOKS)

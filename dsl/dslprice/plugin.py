@@ -65,7 +65,7 @@ from dslprice.models.square_root import SquareRootProcess
 from dslprice.models.surfaces import Surface, surface_at
 from dslprice.registry.arrays import ArrayEstimate, ArrayTask
 from dslprice.registry.engine import Declined, Engine, Request, Task
-from dslprice.registry.estimate import BoundaryPoint, Estimate, Kind, Profile, Refinement
+from dslprice.registry.estimate import BoundaryPoint, CashFlow, Estimate, Kind, Profile, Refinement
 from dslprice.registry.hooks import hookimpl
 from dslprice.registry.word import Draft, Stage, Word
 from dslprice.timeline.enumeration import TooManyRegimes, enumerated_timeline
@@ -108,6 +108,7 @@ __all__ = [
     "Black76",
     "BlackScholes",
     "BoundaryPoint",
+    "CashFlow",
     "Clause",
     "Conditional",
     "Contract",

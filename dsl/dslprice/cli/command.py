@@ -63,6 +63,7 @@ def _values(context: click.Context, parameter: click.Parameter, settings: tuple[
 @click.option("--greeks", is_flag=True, help="Show delta, gamma, vega, theta and rho.")
 @click.option("--boundary", is_flag=True, help="Show where the holder stops, through time.")
 @click.option("--convergence", is_flag=True, help="Show each engine's refinement.")
+@click.option("--cashflows", is_flag=True, help="Show expected payments and endings by date.")
 @click.option("--by", multiple=True, metavar="COLUMN", help="Give subtotals by this column. May be repeated.")
 @click.option("--plot", metavar="FILE", help="Draw the result to a .png, .svg or .pdf.")
 @click.option(
@@ -130,7 +131,7 @@ def _checked(flags: dict[str, Any], registry: Registry) -> Invocation:
         registry=registry,
         mode=mode,
         by=tuple(dict.fromkeys(flags["by"])),
-        options=Options(engines, flags["tol"], flags["seed"], *extras),
+        options=Options(engines, flags["tol"], flags["seed"], *extras, cashflows=flags["cashflows"]),
         form=flags["form"] or _SUFFIXES.get(_suffix(flags["output"] or ""), "table"),
         values=flags["values"],
         save_models=flags["save_models"],

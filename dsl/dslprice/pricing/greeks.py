@@ -166,7 +166,7 @@ def _prices(
     base: Estimate, engine: Engine, request: Request, bump: _Bump, stencils: Sequence[tuple[int, ...]]
 ) -> dict[float, Estimate]:
     """Estimates by offset on the first stencil that the trade and the engine allow; empty if there is none."""
-    request = attrs.evolve(request, greeks=False, boundary=False, convergence=False, profiles=False)
+    request = attrs.evolve(request, greeks=False, boundary=False, convergence=False, profiles=False, cashflows=False)
 
     @cache
     def at(steps: int) -> Estimate | None:

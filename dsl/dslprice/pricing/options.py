@@ -22,6 +22,7 @@ class Options:
     profiles: bool = False
     threads: int = 1
     """What one engine may use for one price."""
+    cashflows: bool = False
 
     def engines_for(self, trade: Trade) -> tuple[EngineChoice, ...]:
         return self.engines or trade.engines or AUTO

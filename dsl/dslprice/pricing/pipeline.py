@@ -23,7 +23,7 @@ from dslprice.pricing.selection import (
     states_cost,
 )
 from dslprice.pricing.valuation import Valuation
-from dslprice.prose import named_error
+from dslprice.prose import listed, named_error
 from dslprice.registry.engine import Task
 from dslprice.registry.estimate import TWO_SIDED, Estimate
 from dslprice.registry.loading import Registry
@@ -48,7 +48,7 @@ def price_trades(trades: Sequence[Trade], options: Options, registry: Registry) 
             for candidate in candidates(choices, registry):
                 cases_for_it = _without_repeats(candidate, group) if choices == ALL else group
                 _offer(candidate, cases_for_it, options, auto, registry)
-        valuations.update((case, case.valuation(options, auto)) for case in group)
+        valuations.update((case, case.valuation(options, auto, registry)) for case in group)
     return [valuations[case] for case in cases]
 
 
@@ -93,7 +93,7 @@ def _offer(candidate: Candidate, cases: list[_Case], options: Options, auto: boo
         task = candidate.task(case.contract, case.model, options, case.scale)
         if (refusal := refusal_of(engine, task)) is not None:
             case.refusals[label] = _attributed(refusal, candidate, registry)
-        elif not (auto and auto_skips(candidate, case.contract, case.model, case.found)):
+        elif not auto or case.needs(candidate, options):
             accepted.append(case)
             tasks.append(task)
     for case, task, outcome in zip(accepted, tasks, run_many(engine, label, tasks), strict=True):
@@ -103,8 +103,20 @@ def _offer(candidate: Candidate, cases: list[_Case], options: Options, auto: boo
             continue
         if options.greeks and outcome.price is not None:
             outcome = _with_greeks(outcome, candidate, task, case.trade)
-        case.found.append(outcome)
-        case.done = auto and auto_is_done(case.found, task)
+        case.found.append(_with_dates(outcome, case.trade) if outcome.cashflows else outcome)
+        case.has_price = case.has_price or (auto and auto_is_done(case.found, task))
+        case.done = case.has_price and not case.lacks_cashflows(options)
+
+
+def _with_dates(estimate: Estimate, trade: Trade) -> Estimate:
+    """The estimate with the calendar dates of its cash flows."""
+    flows = tuple(
+        attrs.evolve(
+            flow, date=trade.date_at(flow.t), start_date=None if flow.start is None else trade.date_at(flow.start)
+        )
+        for flow in estimate.cashflows or ()
+    )
+    return attrs.evolve(estimate, cashflows=flows)
 
 
 def _with_greeks(estimate: Estimate, candidate: Candidate, task: Task, trade: Trade) -> Estimate:
@@ -129,7 +141,7 @@ def _attributed(refusal: Refusal, candidate: Candidate, registry: Registry) -> R
 class _Case:
     """A trade on its way through the engines."""
 
-    __slots__ = ("contract", "done", "found", "model", "notes", "refusals", "scale", "trade")
+    __slots__ = ("contract", "done", "found", "has_price", "model", "notes", "refusals", "scale", "trade")
 
     def __init__(self, trade: Trade) -> None:
         self.trade = trade
@@ -137,9 +149,20 @@ class _Case:
         self.scale = scale_of(self.contract, self.model)
         self.found: list[Estimate] = []
         self.refusals: dict[str, Refusal] = {}
+        self.has_price = False
+        """Whether `auto` would stop here, but for cash flows."""
         self.done = False
 
-    def valuation(self, options: Options, auto: bool) -> Valuation:
+    def lacks_cashflows(self, options: Options) -> bool:
+        return options.cashflows and all(estimate.cashflows is None for estimate in self.found)
+
+    def needs(self, candidate: Candidate, options: Options) -> bool:
+        """Whether `auto` runs an engine that accepts the trade: for the cash flows, or else for the price."""
+        if candidate.engine.gives_cashflows and self.lacks_cashflows(options):
+            return True
+        return not (self.has_price or auto_skips(candidate, self.contract, self.model, self.found))
+
+    def valuation(self, options: Options, auto: bool, registry: Registry) -> Valuation:
         """The estimates compared, with the notes and refusals that the user should see."""
         trade, found = self.trade, self.found
         notes = notes_on(trade, self.notes)
@@ -164,9 +187,18 @@ class _Case:
             notes += ("this contract has no right to stop, so it has no boundary",)
         elif options.boundary and all(estimate.boundary is None for estimate in found):
             notes += ("none of these engines gives a boundary for this trade",)
+        if self.lacks_cashflows(options):
+            notes += (self._why_no_cashflows(registry),)
         missed = options.tol is not None and best is not None and not best.meets(options.tol)
         estimates = {estimate.engine: estimate for estimate in found}
         return Valuation(trade, estimates, best, verdict, notes, declined=declined, failed=failed, missed_tol=missed)
+
+    def _why_no_cashflows(self, registry: Registry) -> str:
+        able = [engine.name for engine in registry.engines.values() if engine.gives_cashflows]
+        if reasons := [f"{name}: {self.refusals[name].reason}" for name in able if name in self.refusals]:
+            return f"no engine gives cash flows for this trade ({'; '.join(reasons)})"
+        others = [name for name in able if all(estimate.engine != name for estimate in self.found)]
+        return "none of these engines gives cash flows" + (f"; add {listed(others, 'or')}" if others else "")
 
 
 def notes_on(trade: Trade, settled: tuple[str, ...] = ()) -> tuple[str, ...]:

@@ -12,12 +12,14 @@ from attrs import fields, frozen
 from dslprice.contracts.parameters import NotFinite
 from dslprice.prose import named_error
 from dslprice.registry.engine import Declined, Engine, Task
-from dslprice.registry.estimate import ONE_SIDED, TWO_SIDED, BoundaryPoint, Estimate, Profile, Refinement
+from dslprice.registry.estimate import ONE_SIDED, TWO_SIDED, BoundaryPoint, CashFlow, Estimate, Profile, Refinement
 from dslprice.registry.matching import is_made_for, reason_to_decline, takes_batches
 
 _FIELDS = tuple(field.name for field in fields(Estimate) if field.name == field.alias)
 _GIVEN_LOW, _GIVEN_HIGH = ("upper-bound", "approximation"), ("lower-bound", "approximation")
 """The kinds for which an engine may give that end of the interval itself."""
+_SUM_ROUNDING = 1e-8
+"""How far present values may be from adding up to the price, as a share of their sizes and of the price's error."""
 
 
 @frozen
@@ -107,6 +109,8 @@ def _checked(estimate: Any, engine: Engine, label: str, seconds: float, task: Ta
     extras = (estimate.boundary, estimate.convergence, estimate.profiles)
     if (notes or any(extras) or type(estimate.details) is not dict) and not _is_well_formed(estimate):
         return Refusal("it returned details, notes, a boundary, convergence or profiles of the wrong type", "engine")
+    if estimate.cashflows is not None and (flaw := _flaw_in_cashflows(estimate)):
+        return Refusal(f"it returned cash flows that {flaw}", "engine")
     # A plain `Estimate`, since a plugin's subclass may not survive the way back from a worker.
     values = {name: getattr(estimate, name) for name in _FIELDS}
     values.update(price=price, error=error, notes=notes, greeks=greeks, greek_errors=errors)
@@ -127,6 +131,22 @@ def _is_well_formed(estimate: Estimate) -> bool:
         for part, kind in zip(parts, (str, BoundaryPoint, Refinement, Profile), strict=True)
     )
     return typed and all(map(_holds_numbers, estimate.boundary or ()))
+
+
+def _flaw_in_cashflows(estimate: Estimate) -> str | None:
+    flows = estimate.cashflows
+    if not (isinstance(flows, tuple | list) and flows and all(type(flow) is CashFlow for flow in flows)):
+        return "are no tuple of CashFlow"
+    for flow in flows:
+        errors = (flow.payment_error, flow.present_value_error, flow.ends_error)
+        numbers = (flow.t, flow.start or 0.0, flow.payment, flow.present_value, flow.ends, *errors)
+        if not all(map(math.isfinite, numbers)) or min(errors) < 0:
+            return "are not finite numbers with bounds"
+    values = [flow.present_value for flow in flows]
+    slack = _SUM_ROUNDING * (sum(map(abs, values)) + (estimate.error or 0.0))
+    if estimate.price is None or abs(math.fsum(values) - estimate.price) > slack:
+        return "do not add up to its price"
+    return None
 
 
 def _holds_numbers(point: BoundaryPoint) -> bool:

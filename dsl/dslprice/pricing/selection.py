@@ -32,7 +32,8 @@ class Candidate:
         """What the engine is asked. Its default tolerance is a share of `scale`, by default the spot."""
         tol = options.tol or self.engine.tolerance * (scale or model.S)
         wishes = (options.greeks, options.boundary, options.convergence, options.profiles)
-        return contract, model, Request(tol, self.settings, options.seed, *wishes, jobs=options.threads)
+        request = Request(tol, self.settings, options.seed, *wishes, jobs=options.threads, cashflows=options.cashflows)
+        return contract, model, request
 
 
 def candidates(choices: tuple[EngineChoice, ...], registry: Registry) -> list[Candidate]:

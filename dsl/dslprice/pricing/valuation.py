@@ -9,7 +9,7 @@ from attrs import field, frozen
 
 from dslprice.language.diagnostics import Diagnostic, Place
 from dslprice.language.semantics.trade import Trade
-from dslprice.registry.estimate import SAMPLED, TWO_SIDED, BoundaryPoint, Estimate
+from dslprice.registry.estimate import SAMPLED, TWO_SIDED, BoundaryPoint, CashFlow, Estimate
 
 Verdict = Literal["agree", "disagree", "unchecked"]
 _MAY_FAIL = SAMPLED | {"approximation"}
@@ -125,6 +125,17 @@ class Valuation:
         """The exercise boundary of the estimate with the smallest bound that has one."""
         having = [estimate for estimate in self.estimates.values() if estimate.boundary is not None]
         return min(having, key=lambda e: float("inf") if e.error is None else e.error).boundary if having else None
+
+    @property
+    def cashflow_estimate(self) -> Estimate | None:
+        """The tightest estimate that has cash flows, which add up to its price. It may not be `best`."""
+        having = [estimate for estimate in self.estimates.values() if estimate.cashflows]
+        return min(having, key=lambda e: math.inf if e.error is None else e.error, default=None)
+
+    @property
+    def cashflows(self) -> tuple[CashFlow, ...] | None:
+        """Those of `cashflow_estimate`."""
+        return estimate.cashflows if (estimate := self.cashflow_estimate) else None
 
     @property
     def diagnostic(self) -> Diagnostic | None:

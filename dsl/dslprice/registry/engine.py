@@ -36,6 +36,7 @@ class Request:
     profiles: bool = False
     jobs: int = 1
     """Threads that this one price may use. The digits must not depend on it."""
+    cashflows: bool = field(default=False, kw_only=True)
 
 
 Task = tuple[Contract, Model, Request]
@@ -68,6 +69,8 @@ class Engine:
     """Rough seconds per price. `auto` tries engines from the cheapest up."""
     tolerance: ClassVar[float] = 1e-6
     """The default tolerance, as a share of the spot."""
+    gives_cashflows: ClassVar[bool] = False
+    """Whether it meets a wish for `cashflows`. `auto` then asks it, even once another engine has given the price."""
 
     def decline(self, contract: Contract, model: Any, request: Request) -> str | None:
         """A reason not to price a trade that fits the statements above, found without any real work."""

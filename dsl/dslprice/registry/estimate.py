@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from typing import Any, Literal
 
 from attrs import field, frozen
@@ -58,6 +59,41 @@ class Profile:
     stop: tuple[float, ...] | None = None
 
 
+@frozen(kw_only=True)
+class CashFlow:
+    """What the holder can expect on the date `t` or, if it has a `start`, in the period from that time to `t`.
+
+    Expectations and chances are under the pricing measure. Each error is of the same kind as the price's.
+    """
+
+    t: float
+    start: float | None = None
+    payment: float
+    """Net of costs, and not discounted."""
+    payment_error: float
+    present_value: float
+    present_value_error: float
+    ends: float
+    """The chance that the contract ends then. Expiry takes all that is left."""
+    ends_error: float
+    date: datetime.date | None = None
+    """Filled in by the caller, as is `start_date`: the nearest day, if the trade has dates."""
+    start_date: datetime.date | None = None
+
+    @classmethod
+    def settled_today(cls, amount: float, error: float) -> CashFlow:
+        """The one cash flow of a contract that pays this much today, and ends."""
+        return cls(
+            t=0.0,
+            payment=amount,
+            present_value=amount,
+            ends=1.0,
+            payment_error=error,
+            present_value_error=error,
+            ends_error=0.0,
+        )
+
+
 @frozen
 class Estimate:
     """One engine's answer.
@@ -89,6 +125,8 @@ class Estimate:
     """Filled in by the caller, as are `seconds` and `family`."""
     seconds: float = 0.0
     family: str = field(default="", kw_only=True)
+    cashflows: tuple[CashFlow, ...] | None = field(default=None, kw_only=True)
+    """In the order of time. Their present values add up to `price`."""
     _high: float | None = field(default=None, kw_only=True, alias="high")
     _low: float | None = field(default=None, kw_only=True, alias="low")
     """Given as `high=` and `low=`: ends that `error` does not give, found by other means, with their errors added."""

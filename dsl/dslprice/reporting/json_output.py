@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from attrs import asdict
+
 from dslprice.language.diagnostics import Diagnostic
 from dslprice.language.semantics.fits import Fit
 from dslprice.language.semantics.trade import Trade
@@ -125,6 +127,8 @@ def _estimate_fields(estimate: Estimate) -> dict[str, Any]:
         fields["boundary"] = [_boundary_point(point) for point in estimate.boundary]
         if any(point.errors is not None for point in estimate.boundary):
             fields["boundary_errors"] = [plain(point.errors) for point in estimate.boundary]
+    if estimate.cashflows is not None:
+        fields["cashflows"] = [plain(asdict(flow)) for flow in estimate.cashflows]
     if estimate.convergence:
         fields["convergence"] = [plain(step._asdict()) for step in convergence_table(estimate)]
     return fields

@@ -7,11 +7,13 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
+from attrs import astuple, fields_dict
+
 from dslprice.language.blocks import Interleaved, examples_of
 from dslprice.language.parsed import BadRow, passed
 from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.valuation import Valuation
-from dslprice.registry.estimate import GREEKS
+from dslprice.registry.estimate import GREEKS, CashFlow
 from dslprice.reporting.convergence import Step, convergence_table
 from dslprice.reporting.json_output import POSITION_FIELDS, plain, position_fields
 
@@ -22,6 +24,7 @@ _GREEKS = (*GREEKS, *(f"{name}_error" for name in GREEKS))
 _BOUNDARY = ("boundary_engine", "t", "stop_from", "stop_to")
 _BOUNDARY_ERRORS = ("stop_from_error", "stop_to_error")
 _STEPS = ("step_engine", *(f"step_{name}" for name in Step._fields))
+_CASHFLOWS = ("cashflow_engine", *(f"cashflow_{name}" for name in fields_dict(CashFlow)))
 _ONCE_READ = ("theta", "rho")
 """An export's own Greeks pass through, but the release took these for a model's parameters and wrote no column."""
 _PAGE = 10_000
@@ -33,8 +36,9 @@ Record = dict[Hashable, Any]
 class Records:
     """One row for each valuation and each bad row of a book, in input order.
 
-    With `through_time`, a valuation has one for each stopping interval and refinement step instead. Programs may read
-    fields by position, so those added since the release come last; `inputs_first` puts all of a book's columns first.
+    With `through_time`, a valuation has one for each stopping interval, refinement step and cash flow instead.
+    Programs may read fields by position, so those added since the release come last; `inputs_first` puts all of a
+    book's columns first.
     """
 
     def __init__(
@@ -56,7 +60,7 @@ class Records:
         read = [heading for heading in headings if heading not in passing and heading.lower() != "name"]
         swept = _once(name for valuation in examples for name, _ in valuation.trade.sweep)
         released, later = _result_fields(examples, through_time)
-        self._is_timed = not {_BOUNDARY[0], _STEPS[0]}.isdisjoint(released)
+        self._is_timed = not {_BOUNDARY[0], _STEPS[0], _CASHFLOWS[0]}.isdisjoint([*released, *later])
 
         names: dict[Hashable, str] = {name: name for name in (*_PLACE, *released, *later)}
         # A column that was read yields its heading to one that passes through, and to a sweep's.
@@ -146,6 +150,8 @@ def _result_fields(valuations: Sequence[Valuation], through_time: bool) -> tuple
     if solved and any(valuation.solved_bid is not None for valuation in valuations):
         later += [f"solved_{name}_{side}" for side in ("bid", "ask") for name in solved]
         later += ["solved_bid_error", "solved_ask_error"]
+    if through_time and any(estimate.cashflows for estimate in estimates):
+        later += _CASHFLOWS
     return released, later
 
 
@@ -192,7 +198,7 @@ def _labels(source: Trade | BadRow) -> Record:
 
 
 def _through_time(valuation: Valuation) -> Iterator[Record]:
-    """The cells for each stopping interval and each refinement step of each engine."""
+    """The cells for each stopping interval, refinement step and cash flow of each engine."""
     for label, estimate in valuation.estimates.items():
         for point in estimate.boundary or ():
             case: Record = {"stop_chooser": point.chooser, "stop_state": point.state}
@@ -204,6 +210,8 @@ def _through_time(valuation: Valuation) -> Iterator[Record]:
                 yield case | dict(zip(_BOUNDARY + _BOUNDARY_ERRORS, cells, strict=True))
         for step in convergence_table(estimate):
             yield dict(zip(_STEPS, (label, *step), strict=True))
+        for flow in estimate.cashflows or ():
+            yield dict(zip(_CASHFLOWS, (label, *plain(astuple(flow))), strict=True))
 
 
 def _in_order(valuations: Sequence[Valuation], bad_rows: Sequence[BadRow]) -> Iterator[Valuation | BadRow]:

@@ -145,7 +145,7 @@ class Report(Sequence[Valuation]):
         return iter(self.results)
 
     def to_records(self, *, long: bool = False) -> list[dict[str, Any]]:
-        """A flat dict for each trade and bad row, with the CSV's fields. `long`: for each boundary point and step."""
+        """A flat dict for each trade and bad row, with the CSV's fields. `long`: for each of its rows in time."""
         from dslprice.reporting.records import Records
 
         records = Records(self.results, self.bad_rows, long)

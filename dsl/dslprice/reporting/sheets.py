@@ -20,6 +20,7 @@ _MONEY = "#,##0.00;[Red]-#,##0.00"
 _ERROR = "0.0E+00"
 _FORMATS = {
     **dict.fromkeys(("price", "low", "high", "from", "to", "t", *GREEKS), _PRICE),
+    **dict.fromkeys(("cashflow_start", "cashflow_payment", "cashflow_present_value", "cashflow_ends"), _PRICE),
     **dict.fromkeys(("error", "change"), _ERROR),
     **dict.fromkeys(("value", "value_low", "value_high"), _MONEY),
 }

@@ -23,7 +23,6 @@ from dslprice.plugin import (
     Scenarios,
     Term,
     Trigger,
-    Values,
     across_date,
     applied,
     roll_back,
@@ -81,6 +80,9 @@ class CashFlows(ABC):
     def on_step(self, move: PathStep) -> None:
         """The paths have taken a step from `date`. The shares are still those of its start."""
 
+    def on_end(self, share: Traced) -> None:  # noqa: B027
+        """A rule has ended the contract for this share, before expiry."""
+
     def run(self) -> None:
         before = self.paths.state
         with np.errstate(all="ignore"):
@@ -99,14 +101,17 @@ class CashFlows(ABC):
         applied_shares = []
         exercise = cast(Callable[..., Any], self.exercise)
         for firing in roll_forward(self._up_to_date(applications), cast(Any, shares), exercise):
-            share = as_traced(firing.share)
-            self.pay(share, as_traced(firing.scenarios.amount(firing.rule, firing.share)))
+            share, scenarios = as_traced(firing.share), cast(OnPaths, firing.scenarios)
+            self.pay(share, scenarios.present_value(firing.rule, share), scenarios.state.discount)
+            if firing.rule.target is None:
+                self.on_end(share)
             if firing.rule.changes and not is_zero(share):
-                self._change(firing.rule, cast(OnPaths, firing.scenarios), cast("Traced | None", firing.met), share)
+                self._change(firing.rule, scenarios, cast("Traced | None", firing.met), share)
             applied_shares.append(share)
         return applied_shares
 
-    def pay(self, share: Traced, present_value: Traced) -> None:
+    def pay(self, share: Traced, present_value: Traced, discount: Traced | None = None) -> None:
+        """`discount` is the factor in the present value: by default the date's, or in a step its mean."""
         if not (is_zero(share) or is_zero(present_value)):
             self.cash = add_product(self.cash, share * self.paths.weight, present_value)
 
@@ -289,7 +294,7 @@ class CashFlows(ABC):
             offers = applied(rights, self.within(move, at_hit.state._replace(spot=spot)))
             rebate = at_hit.amount(knock_out, as_values(share))
             value = roll_back(offers, knock_out.regime, lambda _: rebate, share=as_values(share))
-            self.pay(share, as_traced(value - rebate))
+            self.pay(share, as_traced(value - rebate), at_hit.state.discount)
 
     def _accrue(
         self,
@@ -309,7 +314,7 @@ class CashFlows(ABC):
         last = self.on_date(move.end._replace(time=schedule.just_before(step.end), discount=1.0))
         first_rate = first.present_value(flow, starting)
         last_rate = last.present_value(flow, surviving)
-        annuity = step.length * _mean_discount(as_values(move.start.discount), as_values(move.end.discount))
+        annuity = step.length * mean_discount(move)
         self.pay(surviving, 0.5 * annuity * (first_rate + last_rate) * (1.0 - bridge.fraction))
         for hit, share in crossed:
             self.pay(share, annuity * first_rate * (hit.rest.fraction - bridge.fraction))
@@ -342,7 +347,8 @@ def _may_fail(expr: Expr) -> bool:
     )
 
 
-def _mean_discount(first: Values, last: Values) -> float:
+def mean_discount(move: PathStep) -> float:
     """The mean over a step of a discount factor with a constant rate."""
+    first, last = as_values(move.start.discount), as_values(move.end.discount)
     exponent = math.log(last / first)
     return float(first * math.expm1(exponent) / exponent if exponent else first)

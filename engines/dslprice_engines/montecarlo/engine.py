@@ -11,6 +11,7 @@ from __future__ import annotations
 from dslprice.plugin import (
     HOLDER_RIGHTS,
     ISSUER_RIGHTS,
+    CashFlow,
     Contract,
     Engine,
     Estimate,
@@ -58,6 +59,7 @@ class MonteCarlo(Engine):
         Parameter("control", "use control variates", "flag", default=True),
     )
     cost = 1.0
+    gives_cashflows = True
 
     def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
         if contract.expiry > 0 and (reason := _beyond_model(contract, model)):
@@ -74,7 +76,9 @@ class MonteCarlo(Engine):
 
     def price(self, contract: Contract, model: Model, request: Request) -> Estimate:
         if (value := known_value(contract, model)) is not None:
-            return Estimate("exact", value, KNOWN_VALUE_ROUNDING * max(abs(value), model.S))
+            error = KNOWN_VALUE_ROUNDING * max(abs(value), model.S)
+            flows = (CashFlow.settled_today(value, error),) if request.cashflows else None
+            return Estimate("exact", value, error, cashflows=flows)
         from dslprice_engines.montecarlo.pricing import estimate
 
         return estimate(contract, model, request, self.kind_for(contract, model))

@@ -7,7 +7,18 @@ import time
 
 import attrs
 
-from dslprice.plugin import BadVolatility, Contract, Declined, Estimate, Kind, Model, OptionValue, Refinement, Request
+from dslprice.plugin import (
+    BadVolatility,
+    CashFlow,
+    Contract,
+    Declined,
+    Estimate,
+    Kind,
+    Model,
+    OptionValue,
+    Refinement,
+    Request,
+)
 from dslprice_engines.montecarlo.dual_bound import dual_bound
 from dslprice_engines.montecarlo.error_budget import FINE_STEPS, ROUNDING, STANDARD_ERRORS
 from dslprice_engines.montecarlo.exercise.regression import MOST_UNREDUCED
@@ -17,6 +28,7 @@ from dslprice_engines.montecarlo.random_numbers import Stream
 from dslprice_engines.montecarlo.sampling import Mean, runner_for
 from dslprice_engines.montecarlo.simulation import Estimator, Sample, Simulation
 from dslprice_engines.montecarlo.step_bias import StepBias
+from dslprice_engines.montecarlo.tally import Span, cash_flows_of, laid_out_spans
 from dslprice_engines.montecarlo.vm.interpreter import CHUNK
 
 _WORK, _WORK_AFTER_REGRESSION = 2.5e8, 2e8
@@ -51,11 +63,16 @@ def _negated(lower: Estimate) -> Estimate:
         high=None,
         greeks=lower.greeks and {name: -value for name, value in lower.greeks.items()},
         convergence=tuple(attrs.evolve(row, price=-row.price) for row in lower.convergence),
+        cashflows=lower.cashflows
+        and tuple(
+            attrs.evolve(f, payment=0.0 - f.payment, present_value=0.0 - f.present_value) for f in lower.cashflows
+        ),
     )
 
 
 def _sampled(problem: Problem, request: Request, kind: Kind) -> Estimate:
     started = time.perf_counter()
+    spans = laid_out_spans(problem) if request.cashflows else []
     with runner_for(request.seed, request.jobs) as runner:
         simulation = Simulation(problem, request, runner)
         sample, bias, most_paths = _plan(simulation, request)
@@ -74,6 +91,8 @@ def _sampled(problem: Problem, request: Request, kind: Kind) -> Estimate:
                 break
             if paths >= most_paths and uncertainty <= _AIMED_ERROR * abs(result.price):
                 break
+        if spans:
+            result = _with_cash_flows(result, sample, bias, spans)
         if kind != "statistical":
             result = _with_dual_bounds(result, simulation, bias, request)
         if request.greeks:
@@ -134,6 +153,17 @@ def _read_out(sample: Sample, step_bias: StepBias | None, kind: Kind) -> tuple[E
         irreducible += ROUNDING * max(abs(today), simulation.payoff_size)
         return Estimate(kind, today, irreducible, details), mean.value + error - today
     return Estimate(kind, mean.value, error + irreducible, details), error + irreducible
+
+
+def _with_cash_flows(sampled: Estimate, sample: Sample, step_bias: StepBias | None, spans: list[Span]) -> Estimate:
+    priced = sample.estimators[0]
+    if sampled.price == priced.value_if_exercised_today:
+        return attrs.evolve(sampled, cashflows=(CashFlow.settled_today(sampled.price, sampled.error or 0.0),))
+    try:
+        flows = cash_flows_of(sample, step_bias, spans, _option_value_error(priced.simulation.problem))
+    except Declined as reason:  # The tallies lengthen the program, and the price stands without them.
+        return attrs.evolve(sampled, notes=(*sampled.notes, f"gives no cash flows, as {reason}"))
+    return attrs.evolve(sampled, cashflows=tuple(flows))
 
 
 def _with_dual_bounds(

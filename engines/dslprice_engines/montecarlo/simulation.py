@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -112,10 +113,10 @@ class Sample:
         self.work = sum(estimator.program.work for estimator in estimators)
         """For one path."""
         self._simulation = estimators[0].simulation
-        self._stream = stream
-        self._weights = np.array(weights)
-        shared = [name for name in estimators[0].outputs if all(name in each.outputs for each in estimators)]
-        self._rows = [[estimator.outputs.index(name) for name in shared] for estimator in estimators]
+        self.stream = stream
+        self.weights = np.array(weights)
+        self.outputs = [name for name in estimators[0].outputs if all(name in each.outputs for each in estimators)]
+        self._rows = [[estimator.outputs.index(name) for name in self.outputs] for estimator in estimators]
         self._paths_per_draw = 2 if self._simulation.antithetic else 1
         self._chunks = 0
         self._moments: list[Moments] = []
@@ -135,9 +136,15 @@ class Sample:
             return self._measure(block, min(block.chunks * draws_per_chunk, left))
 
         runner = self._simulation.runner
-        blocks = runner.blocks([each.program for each in self.estimators], self._stream, first, self._chunks)
+        blocks = runner.blocks([each.program for each in self.estimators], self.stream, first, self._chunks)
         for moments in runner.map(measure, blocks):
             self._moments = list(map(Moments.merged, self._moments, moments)) if self._moments else moments
+
+    def with_moments(self, moments: list[Moments]) -> Sample:
+        """The same paths, with these moments of some other figure in the place of the price's."""
+        other = copy.copy(self)
+        other._moments = moments
+        return other
 
     def mean(self, row: int = 0) -> Mean:
         """Of one sum, in money."""
@@ -162,6 +169,6 @@ class Sample:
 
     def _sums(self, results: list[Array]) -> Iterator[Array]:
         shared = [result[rows] for result, rows in zip(results, self._rows, strict=True)]
-        for weights in self._weights:
+        for weights in self.weights:
             terms = (weight * result for weight, result in zip(weights, shared, strict=True) if weight)
             yield sum(terms, np.zeros(shared[0].shape))

@@ -30,33 +30,34 @@ class StepBias:
         if self._is_refined:
             fine, requested = grid.refined(parts)
             estimators = [Estimator(simulation, each) for each in (fine, fine.coarsened(), requested)]
-            self._sample = Sample(Stream.STEP_BIAS, estimators, [[1, 0, 0], [1, -1, 0], [1, 0, -1]])
+            self.sample = Sample(Stream.STEP_BIAS, estimators, [[1, 0, 0], [1, -1, 0], [1, 0, -1]])
         else:
             coarse = priced.coarsened()
             if coarse.grid.exercise_dates != grid.exercise_dates:  # Fewer exercise dates are not a bias.
                 priced = Estimator(simulation, grid._replace(exercise_dates=coarse.grid.exercise_dates))
-            self._sample = Sample(Stream.STEP_BIAS, [priced, coarse], [[1, 0], [1, -1]])
+            self.sample = Sample(Stream.STEP_BIAS, [priced, coarse], [[1, 0], [1, -1]])
         self._share_of_paths = 1 / (4 * parts)
-        self.work = self._sample.work * self._share_of_paths
+        self.work = self.sample.work * self._share_of_paths
         """For each of the price's paths."""
 
     def keep_up_with(self, paths: int) -> None:
-        self._sample.extend_to(max(int(paths * self._share_of_paths), CHUNK))
+        self.sample.extend_to(max(int(paths * self._share_of_paths), CHUNK))
 
-    def allowance(self) -> Mean:
-        """The bias to allow for."""
-        change = self._sample.mean(_LESS_COARSE)
+    def allowance(self, sample: Sample | None = None) -> Mean:
+        """The bias to allow for: in the price, or in another figure that was sampled as the price is here."""
+        sample = sample or self.sample
+        change = sample.mean(_LESS_COARSE)
         if not self._is_refined:
             return Mean(self._safety * abs(change.value), change.standard_error)
-        gap = self._sample.mean(_LESS_REQUESTED)
-        bias = self._safety * abs(change.value) + abs(gap.value) + self._sample.floor(_LESS_REQUESTED)
+        gap = sample.mean(_LESS_REQUESTED)
+        bias = self._safety * abs(change.value) + abs(gap.value) + sample.floor(_LESS_REQUESTED)
         return Mean(bias, math.hypot(change.standard_error, gap.standard_error))
 
     def outweighs_noise(self, paths: int, tol: float) -> bool:
         """Whether a pilot shows, beyond two standard errors, more bias than so many paths would leave noise."""
         self.keep_up_with(min(paths // 4, _MOST_PILOT_PATHS))
-        share = self._sample.paths / paths
-        noise = STANDARD_ERRORS * self._sample.mean(_PRICE).standard_error * math.sqrt(share)
-        noise += self._sample.floor(_PRICE) * share
+        share = self.sample.paths / paths
+        noise = STANDARD_ERRORS * self.sample.mean(_PRICE).standard_error * math.sqrt(share)
+        noise += self.sample.floor(_PRICE) * share
         bias = self.allowance()
         return bias.value - 2 * self._safety * bias.standard_error > max(noise, 0.5 * tol)

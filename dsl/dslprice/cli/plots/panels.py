@@ -8,7 +8,7 @@ from itertools import chain, islice
 
 from dslprice.cli import terminal
 from dslprice.cli.invocation import MOST_PANELS, Pricer
-from dslprice.cli.plots import fits, models, profiles, refinement, regions, smiles, sweeps
+from dslprice.cli.plots import cashflows, fits, models, profiles, refinement, regions, smiles, sweeps
 from dslprice.cli.plots.canvas import Panel
 from dslprice.language.semantics.fits import Fit
 from dslprice.language.semantics.trade import Trade
@@ -24,10 +24,15 @@ MOST_CURVES = 10
 def panels_for(
     valuations: Sequence[Valuation], options: Options, registry: Registry, pricer: Pricer, fitted: Sequence[Fit] = ()
 ) -> list[Panel]:
-    """Boundaries and refinement if there are any; else fits and smiles; else prices, by sweep or by spot."""
+    """Boundaries, refinement and cash flows, if any; else fits and smiles; else prices, by sweep or by spot."""
     priced = [valuation for valuation in valuations if valuation.best is not None]
     panels = [*_boundaries([valuation for valuation in valuations if valuation.boundary])]
     panels += islice(_refinements(priced), MOST_PANELS + 1)
+    panels += [
+        Panel(naming.title(valuation.trade), partial(cashflows.through_time, valuation), tall=True)
+        for valuation in priced
+        if valuation.cashflows
+    ]
     panels = panels or list(islice(chain(map(fits.panel, fitted), smiles.panels(valuations)), MOST_PANELS + 1))
     panels = panels or list(islice(_prices(priced, options, registry, pricer), MOST_PANELS + 1))
     if not panels:

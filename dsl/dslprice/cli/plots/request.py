@@ -24,7 +24,7 @@ KINDS = ("png", "svg", "pdf")
 def for_plotting(options: Options, trades: Sequence[Trade]) -> Options:
     """The options with the engines' profiles asked for, if the picture will show them: a sweep's would only be slow."""
     shown = len(trades) <= MOST_PANELS and not any(trade.sweep for trade in trades)
-    return attrs.evolve(options, profiles=shown and not options.boundary and not options.convergence)
+    return attrs.evolve(options, profiles=shown and not (options.boundary or options.convergence or options.cashflows))
 
 
 def check_plot(path: str) -> str:

@@ -114,7 +114,10 @@ def _settings(session: Session) -> dict[str, str]:
         "engines": ", ".join(map(str, options.engines)) or "auto",
         "tol": f"{options.tol:g}" if options.tol else "auto",
         "seed": str(options.seed),
-        **{name: "on" if getattr(options, name) else "off" for name in ("greeks", "boundary", "convergence")},
+        **{
+            name: "on" if getattr(options, name) else "off"
+            for name in ("greeks", "boundary", "convergence", "cashflows")
+        },
         "format": session.form,
     }
 
@@ -150,7 +153,7 @@ def _seed(session: Session, text: str) -> None:
 
 
 def _extra(name: str, session: Session, text: str) -> None:
-    """`:greeks`, `:boundary` and `:convergence`: switch the option, or use it for one trade."""
+    """`:greeks` and the other extras: switch the option, or use it for one trade."""
     on: dict[str, Any] = {name: True}
     if text.lower() not in ("", "on", "off"):
         if len(text.split()) == 1:
@@ -240,6 +243,7 @@ COMMANDS = {
     "greeks": Command("[on|off|TRADE]", "switch Greeks, or show one trade's", partial(_extra, "greeks")),
     "boundary": Command("[on|off|TRADE]", "the same for the stopping boundary", partial(_extra, "boundary")),
     "convergence": Command("[on|off|TRADE]", "the same for each engine's refinement", partial(_extra, "convergence")),
+    "cashflows": Command("[on|off|TRADE]", "the same for expected cash flows", partial(_extra, "cashflows")),
     "format": Command("|".join(FORMATS), "how results are written", _format),
     "again": Command("", "price the last trades with these names and settings", _again),
     "explain": Command("[TRADE]", "the clauses, and each engine's yes or reason", _explain),

@@ -33,7 +33,7 @@ _NAME = r"[^\W\d][\w-]*"
 _CLAUSES = ("pays", "costs", "may stop for", "ends with", "starts when")
 _IN_CLAUSES = ("at", "expiry", "anytime", "per year", "when", "dates", "if", "then", "else", "and", "or", "call", "put")
 _STATEMENTS = ("let", "today", "calendar", "contract")
-_TAKE_TRADES = ("greeks", "boundary", "convergence", "explain")
+_TAKE_TRADES = ("greeks", "boundary", "convergence", "cashflows", "explain")
 
 
 class LanguageCompleter(Completer):

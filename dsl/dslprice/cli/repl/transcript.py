@@ -25,7 +25,7 @@ def as_file(statements: Iterable[str], options: Options, today: datetime.date | 
     """The lines of a contract file. `today` is the day from which the session began to count dates, if it did."""
     flags = [f"--engines '{', '.join(map(str, options.engines))}'"] if options.engines else []
     flags += [f"--{name} {value}" for name in ("tol", "seed") if (value := getattr(options, name))]
-    flags += [f"--{name}" for name in ("greeks", "boundary", "convergence") if getattr(options, name)]
+    flags += [f"--{name}" for name in ("greeks", "boundary", "convergence", "cashflows") if getattr(options, name)]
     if flags:
         yield f"# The session ran with {' '.join(flags)}\n"
     if today is not None:

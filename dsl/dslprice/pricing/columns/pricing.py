@@ -93,7 +93,8 @@ def _layout(
     """The trades as engines take them in arrays; `None` if they, or what is asked of them, must go one by one."""
     forward_held = options.greeks and rho_moves_yield(builder.model)
     builder, market = under_gbm(builder, market, registry)
-    if options.boundary or options.convergence or options.profiles or not may_lay_out(builder, registry):
+    has_extras = options.boundary or options.convergence or options.profiles or options.cashflows
+    if has_extras or not may_lay_out(builder, registry):
         return None
     if (layout := layout_of(builder, own, market, side)) is None:
         return None

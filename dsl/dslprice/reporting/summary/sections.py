@@ -41,7 +41,7 @@ def _statement(trade: Trade) -> object:
 
 def _sections(valuations: Sequence[Valuation]) -> Iterator[Iterable[Block]]:
     """A section for each book, each sweep, each long run of trades and each other trade."""
-    if any(estimate.convergence for valuation in valuations for estimate in valuation.estimates.values()):
+    if any(e.convergence or e.cashflows for valuation in valuations for e in valuation.estimates.values()):
         yield from map(single, valuations)
         return
     for _, group in groupby(valuations, lambda valuation: valuation.trade.place and valuation.trade.place.file):

@@ -1,4 +1,4 @@
-"""One trade in full: every engine's price, and its Greeks, boundary and refinement where they were asked for."""
+"""One trade in full: every engine's price, and the Greeks and other extras that were asked for."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.estimate import GREEKS, ONE_SIDED, TWO_SIDED, Estimate
 from dslprice.reporting.convergence import Step, convergence_table
-from dslprice.reporting.summary import figures, stopping, verdicts
+from dslprice.reporting.summary import cashflows, figures, stopping, verdicts
 from dslprice.reporting.summary.layout import Block, Column, Line, Table
 from dslprice.reporting.summary.naming import GREEK_UNITS, title
 
@@ -44,6 +44,8 @@ def single(valuation: Valuation) -> Iterator[Block]:
     for case in stopping.cases(valuation):
         heading = Line(f"where {case.action(valuation.trade.contract)}", "title", 1)
         yield from (Line(), heading, stopping.through_time(valuation, case))
+    if valuation.cashflow_estimate:
+        yield from (Line(), *cashflows.by_date(valuation.cashflow_estimate))
     for estimate in estimates:
         if estimate.convergence:
             yield from (Line(), Line(f"convergence of {estimate.engine}", "title", 1), _convergence(estimate))
