@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from functools import cache, partial
 
-from dslprice.plugin import Rule
+from dslprice.plugin import Rule, applied
 from dslprice_engines.montecarlo.bridge import Barrier
 from dslprice_engines.montecarlo.cash_flows import CashFlows
 from dslprice_engines.montecarlo.control_variates import TradingGains, geometric_control
-from dslprice_engines.montecarlo.exercise.jumps import exercise_barrier
+from dslprice_engines.montecarlo.exercise.jumps import exercise_barrier, exercise_barriers
 from dslprice_engines.montecarlo.exercise.policy import Opportunity, Policy
 from dslprice_engines.montecarlo.induction.fitted_values import FittedValues
 from dslprice_engines.montecarlo.induction.greedy_policy import GreedyPolicy, is_exercised
@@ -31,6 +32,7 @@ class PathPricer(CashFlows):
         self._trading = TradingGains(problem, dynamic=len(grid.steps) > 1 and policy is None)
         self._geometric = geometric_control(problem, grid)
         self._exercise_barrier = exercise_barrier(problem) if isinstance(policy, Policy) else None
+        self._exercise_barriers = cache(partial(exercise_barriers, problem))
         self._fitted: dict[float, FittedValues] = {}
         self._hedged_value: Traced = 0.0
         self._delta: Traced = 0.0
@@ -42,7 +44,7 @@ class PathPricer(CashFlows):
         value = scenarios.present_value(right, offered)
         if isinstance(self._policy, GreedyPolicy):
             self.pay(offered, 0.0 * value)  # Nothing, unless it is not a number.
-            return 0.0 if scenarios.within else offered * self._is_exercised(self._policy, scenarios)
+            return offered * self._is_exercised(self._policy, right, scenarios)
         if self.date == 0 and scenarios.within is None:
             total = float(as_values(self.cash + value))
             self.value_if_exercised_today = total if math.isnan(total) else max(self.value_if_exercised_today, total)
@@ -61,10 +63,12 @@ class PathPricer(CashFlows):
             self._geometric.on_step(move)
         if isinstance(self._policy, GreedyPolicy):
             self._hedge_gain = self._hedge_gain + self._policy.hedge_gain(self.problem, self.date, move, self.shares)
+            for regime in list(self.shares):
+                self._offer_at_hits(move, regime, self._barriers_in_period(regime))
         elif self._policy:
             self._hedge(move, self._policy)
         if self._exercise_barrier and LIVE in self.shares:
-            self._offer_at_hit(move, self._exercise_barrier)
+            self._offer_at_hits(move, LIVE, [self._exercise_barrier])
 
     def controls(self) -> dict[str, Traced]:
         """The control variates by name. Each has mean 0."""
@@ -73,7 +77,14 @@ class PathPricer(CashFlows):
             controls |= self._geometric.controls(self.paths.weight)
         return {name: control for name, control in controls.items() if isinstance(control, Vector)}
 
-    def _is_exercised(self, policy: GreedyPolicy, scenarios: OnPaths) -> Traced:
+    def _is_exercised(self, policy: GreedyPolicy, right: Rule, scenarios: OnPaths) -> Traced:
+        if scenarios.within is not None:  # Only a right to stop is used within a step, by the fit at its start.
+            if right.target is not None or self.date not in policy.continuations:
+                return 0.0
+            values = FittedValues(
+                self.problem, scenarios.state, policy.continuations[self.date], policy.spot, floored=True
+            )
+            return is_exercised(values, self.to_come, scenarios.state.kept)
         if self.date not in self._fitted:
             continuations = policy.continuations[self.date]
             values = FittedValues(self.problem, self.paths.state, continuations, policy.spot, floored=True)
@@ -87,9 +98,17 @@ class PathPricer(CashFlows):
         gain = add_product(self._delta * move.spot_gain, self._hedged_value, move.weight_gain)
         self._hedge_gain = add_product(self._hedge_gain, self.shares.get(LIVE, 0.0), gain)
 
-    def _offer_at_hit(self, move: PathStep, barrier: Barrier) -> None:
-        hit = self.first_hit(barrier, move, move.bridge, Purpose.EXERCISE_LEVEL)
-        at_hit = self.within(move, self.paths.state_within(move, hit.rest))
-        offered = self.shares[LIVE] * hit.probability * hit.from_inside
-        (exercised,) = self.apply([(barrier.rule, at_hit)], {LIVE: offered})
-        self.shares[LIVE] = self.shares[LIVE] - exercised
+    def _barriers_in_period(self, regime: int) -> list[Barrier]:
+        """The `exercise_barriers` midway between the times at which an `anytime` rule changes abruptly."""
+        breaks = {0.0, *self.problem.schedule.breaks, self.problem.expiry}
+        start, end = max(t for t in breaks if t <= self.date), min(t for t in breaks if t > self.date)
+        return self._exercise_barriers(regime, 0.5 * (start + end))
+
+    def _offer_at_hits(self, move: PathStep, regime: int, barriers: list[Barrier]) -> None:
+        """Offer the regime's rights to stop where the spot diffuses to one of these levels within the step."""
+        share, rights = self.shares[regime], self.problem.timeline.regimes[regime].rights
+        for count, barrier in enumerate(barriers):
+            hit = self.first_hit(barrier, move, move.bridge, Purpose.EXERCISE_LEVEL, count)
+            at_hit = self.within(move, self.paths.state_within(move, hit.rest))
+            exercised = self.apply(applied(rights, at_hit), {regime: share * hit.probability * hit.from_inside})
+            self.shares[regime] = self.shares[regime] - sum(exercised)

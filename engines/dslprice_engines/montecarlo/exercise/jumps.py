@@ -10,14 +10,16 @@ import math
 from functools import partial
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
-from dslprice.plugin import Number, Rule, State, Trigger, evaluate
+from dslprice.plugin import If, Number, Rule, State, Trigger, evaluate
 from dslprice_engines.common.kinks import find_kinks
 from dslprice_engines.montecarlo.bridge import Barrier
 from dslprice_engines.montecarlo.problem import LIVE, Problem
 
 _JUST_PAST = 1e-9
+_NOT_OFFERED = -1e100
 _LEAST_BEND = 1e-4
 """A smaller fall in the slope, relative to the amount, is lost in rounding."""
 
@@ -41,10 +43,38 @@ def exercise_barrier(problem: Problem) -> Barrier | None:
     peaks = peaks_of(problem, right, 0.5 * problem.expiry)
     if not peaks:
         return None
-    peak = min(peaks, key=lambda peak: (not peak.jump_side, abs(math.log(peak.spot / model.S))))
+    peak = min(peaks, key=lambda peak: _preference(peak, model.S))
     log_level = math.log(peak.spot / model.S)
     side = peak.jump_side or (1 if log_level > 0 else -1)
     return Barrier(right, Trigger(side, Number(peak.spot)), peak.spot, log_level, log_level)
+
+
+def exercise_barriers(problem: Problem, place: int, time: float) -> list[Barrier]:
+    """The like for any rights to stop in a regime: either party's, and with a condition that makes a jump of its own.
+
+    A cap is met from above and from below. No path can start inside both, so their hits exclude each other.
+    """
+    model, regime = problem.model, problem.timeline.regimes[place]
+    if regime.barriers or regime.flow or problem.timeline.statistics or not problem.process.drivers:
+        return []
+    if any(problem.needs_common_time(expr) for right in regime.rights for expr in right.expressions):
+        return []
+    found = []
+    for right in (right for right in regime.rights if right.target is None):
+        gain = right.amount if right.chooser == "holder" else -right.amount
+        offered = gain if right.condition is None else If(right.condition, gain, _NOT_OFFERED)
+        found += [(peak, right) for peak in peaks_of(problem, attrs.evolve(right, amount=offered), time)]
+    if not found:
+        return []
+    peak, right = min(found, key=lambda each: _preference(each[0], model.S))
+    log_level = math.log(peak.spot / model.S)
+    sides = (peak.jump_side,) if peak.jump_side else (-1, 1)
+    return [Barrier(right, Trigger(side, Number(peak.spot)), peak.spot, log_level, log_level) for side in sides]
+
+
+def _preference(peak: Peak, spot: float) -> tuple[bool, float]:
+    """Jumps come before caps, and the nearer to today's spot first."""
+    return not peak.jump_side, abs(math.log(peak.spot / spot))
 
 
 def peaks_of(problem: Problem, right: Rule, time: float) -> list[Peak]:

@@ -57,6 +57,12 @@ def test_a_window_includes_its_last_moment_after_that_dates_payment():
     assert estimate.low <= 3 * math.exp(-0.05 * 0.25) <= estimate.high < estimate.low + 0.05
 
 
+def test_a_right_with_a_condition_on_the_spot_is_used_the_moment_that_it_holds():
+    truth = by("fd", own("ends with 10 when S >= 115 anytime")).price
+    estimate = mc(own("may stop for 10 when S >= 115 anytime"), "paths=40000, steps=12")
+    assert abs(estimate.price - truth) <= estimate.error < 0.01 * truth
+
+
 def test_the_issuers_right_is_minus_the_holders_with_its_greeks():
     truth = by("fd", f"american put K=100 on {GBM} T=1", greeks=True)
     estimate = mc(own("issuer may stop for min(S - 100, 0) anytime"), "paths=20000, steps=30", greeks=True)
