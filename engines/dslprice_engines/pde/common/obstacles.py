@@ -21,6 +21,7 @@ class Obstacles(NamedTuple):
     """One regime's obstacles. Each is a plain right to stop, whose amount is ±`NO_OBSTACLE` where none holds."""
 
     by_party: dict[Party, Rule]
+    """The party that is offered a right first stands first."""
     later_values: dict[Kept, Rule]
     """For each right after which the contract goes on, the name by which the amounts read its value then."""
 
@@ -28,12 +29,12 @@ class Obstacles(NamedTuple):
 def obstacles_of(rights: Sequence[Rule]) -> Obstacles:
     """The obstacles that these rights make, if they are offered in this order."""
     names = {right: Kept(f"value after right {k}", 0.0) for k, right in enumerate(rights) if right.target is not None}
-    by_party = {}
-    for party in SIGNS:
-        if own := [right for right in rights if right.chooser == party]:
-            first, amount = own[0], _obstacle(rights, party, names)
-            obstacle = Rule(first.regime, None, amount, chooser=party, clause=first.clause)
-            by_party[party] = first if amount is first.amount else obstacle
+    by_party: dict[Party, Rule] = {}
+    for right in rights:
+        if right.chooser and right.chooser not in by_party:
+            amount = _obstacle(rights, right.chooser, names)
+            obstacle = Rule(right.regime, None, amount, chooser=right.chooser, clause=right.clause)
+            by_party[right.chooser] = right if amount is right.amount else obstacle
     return Obstacles(by_party, {name: right for right, name in names.items()})
 
 

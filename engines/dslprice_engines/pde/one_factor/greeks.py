@@ -9,6 +9,8 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
+
 from dslprice.plugin import BadVolatility, Rule
 from dslprice_engines.common import bumps
 from dslprice_engines.numerics.refinement import Bounded, extrapolate
@@ -17,7 +19,7 @@ from dslprice_engines.pde.one_factor import error_budget
 from dslprice_engines.pde.one_factor.domain import Domain
 from dslprice_engines.pde.one_factor.hierarchy import Hierarchy
 from dslprice_engines.pde.one_factor.problem import Problem
-from dslprice_engines.pde.one_factor.readout import own_side, read_out
+from dslprice_engines.pde.one_factor.readout import exercised, own_side, read_out
 from dslprice_engines.pde.one_factor.solution import Solution
 
 _BUMP = 0.002
@@ -152,8 +154,9 @@ def _local_greeks(problem: Problem, solution: Solution, spot: float) -> dict[str
     error = diffusion * gamma.error + abs(drift) * spot * delta.error
     if obstacle := readout.exercised:
         if problem.reads_regimes(obstacle):
-            return found  # The equation does not hold, and the obstacle is known today only: leave theta to a bump.
-        theta = _obstacle_theta(problem, obstacle, spot)
+            theta = _theta_between_steps(problem, obstacle, solution, spot)
+        else:
+            theta = _obstacle_theta(problem, obstacle, spot)
         return found | {"theta": Bounded(theta.value, theta.error + (error if alignment else 0.0))}
     source = problem.source(regime, problem.schedule.just_after(0.0), spot)
     return found | {
@@ -173,6 +176,20 @@ def _obstacle_theta(problem: Problem, right: Rule, spot: float) -> Bounded:
     assert curvature_term is not None
     rounding = error_budget.OBSTACLE_ROUNDING * (abs(now[0]) + spot) / step
     return Bounded(slope, error_budget.OBSTACLE_CURVATURE * abs(curvature_term) + rounding)
+
+
+def _theta_between_steps(problem: Problem, obstacle: Rule, solution: Solution, spot: float) -> Bounded:
+    """The same for an obstacle that reads other regimes, which are known only on the grid's own steps."""
+    if not solution.next_steps:  # With no expiry and no dates, nothing changes.
+        return Bounded(0.0, 0.0)
+    rows = [solution.slices, *solution.next_steps]
+    times = [max(slices[obstacle.regime].time, problem.schedule.just_after(0.0)) for slices in rows]
+    readouts = [exercised(problem, obstacle, *row, np.array([spot])) for row in zip(rows, times, strict=True)]
+    slope = np.gradient([readout.price for readout in readouts], times, edge_order=2)[0]
+    noise = max(readout.alignment_error for readout in readouts) + error_budget.OBSTACLE_ROUNDING * (
+        abs(readouts[0].price) + spot
+    )
+    return Bounded(float(slope), 4 * noise / (times[1] - times[0]))  # The weights are about −3/2, 2 and −1/2.
 
 
 def _greatest_greeks(domain: Domain, spot: float, date: float) -> dict[str, float]:

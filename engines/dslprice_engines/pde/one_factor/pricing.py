@@ -123,7 +123,7 @@ class Pricer:
 
     def _advice(self, right: Rule) -> str:
         """The note for a right or an obstacle that is best exercised today."""
-        only_stops = right.target is None and not self._problem.reads_regimes(right)
+        only_stops = right.chooser == "issuer" or (right.target is None and not self._problem.reads_regimes(right))
         return f"the {right.chooser} does best to {'stop' if only_stops else 'exercise'} at once"
 
     def _refine(self, spot: float, tol: float) -> tuple[Refined, Readout]:

@@ -54,8 +54,8 @@ def read_out(problem: Problem, solution: Solution, *spots: float) -> Readout:
 
     values, choices = value_before(problem, 0.0, after, initial, np.array(spots))
     just_after = readouts[initial].exercised if initial in readouts and 0.0 not in problem.timeline.dated else None
-    exercised = next((choice.right for choice in reversed(choices) if choice.gain[0] > 0), just_after)
-    return Readout(values, exercised, max((readout.alignment_error for readout in readouts.values()), default=0.0))
+    right = next((choice.right for choice in reversed(choices) if choice.gain[0] > 0), just_after)
+    return Readout(values, right, max((readout.alignment_error for readout in readouts.values()), default=0.0))
 
 
 def own_side(problem: Problem, today: Slice, spot: float) -> Slice:
@@ -89,7 +89,7 @@ def _in_regime(problem: Problem, regime: int, slices: Mapping[int, Slice], spots
     error = 0.0
     for party, obstacle in problem.obstacles[regime].by_party.items():
         own = today.seen_by(party)
-        exercise = partial(_exercised, problem, obstacle, slices)
+        exercise = partial(exercised, problem, obstacle, slices, time)
         inherited = problem.inherited_kinks(obstacle, time, span)
         for kink in inherited:
             on_jump = kink.jump and abs(kink.spot / spot - 1) < SAME_SPOT
@@ -123,8 +123,8 @@ def _interpolated(nodes: Array, values: Array, spots: Array) -> Readout:
     return Readout(found, None, error_budget.WIDER_STENCIL * abs(float(found[0] - wider[0])))
 
 
-def _exercised(problem: Problem, obstacle: Rule, slices: Mapping[int, Slice], spots: Array) -> Readout:
-    """An obstacle just after today, with the error of reading any earlier regime's value in it."""
+def exercised(problem: Problem, obstacle: Rule, slices: Mapping[int, Slice], time: float, spots: Array) -> Readout:
+    """An obstacle at the time of these slices, with the error of reading any earlier regime's value in it."""
     errors = [0.0]
 
     def inside(regime: int, spots: Array) -> Array:
@@ -132,7 +132,7 @@ def _exercised(problem: Problem, obstacle: Rule, slices: Mapping[int, Slice], sp
         errors.append(readout.alignment_error)
         return readout.values
 
-    amounts = problem.amounts(obstacle, problem.schedule.just_after(0.0), spots, inside)
+    amounts = problem.amounts(obstacle, time, spots, inside)
     return Readout(amounts, obstacle, max(errors))
 
 

@@ -81,13 +81,15 @@ class Rollback:
         """Whether all regimes are rolled back as one. They then have the same mesh and the same equation."""
         self._solver = SolverReport()
         self._alignment_error = 0.0
+        self._next_steps: list[dict[int, Slice]] = []
 
     def run(self, beyond: dict[int, Slice] | None = None) -> Solution:
         """Solve. `beyond` is the solution after the last date of a perpetual contract."""
         slices = beyond or {}
         for period in reversed(self.mesher.periods):
             slices = self._through(period, slices)
-        return Solution(slices, self.mesher.cells * self.space_factor, self.steps, self._solver, self._alignment_error)
+        cells = self.mesher.cells * self.space_factor
+        return Solution(slices, cells, self.steps, self._solver, self._alignment_error, next_steps=self._next_steps)
 
     def _through(self, period: Period, after: dict[int, Slice]) -> dict[int, Slice]:
         """The solution at a period's start, from the one just after its end."""
@@ -108,6 +110,8 @@ class Rollback:
             if self.observer is not None:
                 for k, time in enumerate(times[rows][first:].tolist(), first):
                     self.observer.on_step(time, partial(_slices, regimes, k))
+        if period.start == 0 and times.size > 2 and any(map(self.problem.reads_regimes, self.problem.all_obstacles)):
+            self._next_steps = [_slices(regimes, -2), _slices(regimes, -3)]
         return _slices(regimes, -1)
 
     def _steps_per_block(self, nodes: int) -> int:

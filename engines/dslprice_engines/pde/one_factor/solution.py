@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 from dslprice.plugin import Array
@@ -65,6 +65,8 @@ class Solution(NamedTuple):
     """What is lost by stopping on a step and not between two."""
     truncation_error: float = 0.0
     """The measured effect of the ends of a perpetual contract's grid."""
+    next_steps: Sequence[dict[int, Slice]] = ()
+    """The slices one and two steps after today, if an obstacle reads other regimes."""
 
     def typical(self, regime: int) -> Slice:
         """A regime's slice, or another if today's rules always take the contract out of it."""
