@@ -179,7 +179,7 @@ class Mesher:
 
     def _periods(self, dates: list[float]) -> list[Period]:
         """The periods between dates that share their meshes."""
-        regimes_after = self.problem.timeline.regimes_after
+        regimes_after = self.problem.regimes_after
         shared: dict[Hashable, SpotMesh] = {}
         meshes = {}
         for regime in sorted({regime for start in dates[:-1] for regime in regimes_after(start)}):

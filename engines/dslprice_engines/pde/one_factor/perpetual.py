@@ -104,7 +104,7 @@ class Perpetual:
         spot = math.exp(self._centre)
         regimes = slices if problem.timeline.reachable else [problem.timeline.initial]
         pairs = [[interpolant(some)(regime, np.array([spot]))[0] for some in (exact, shorter)] for regime in regimes]
-        whole, cut = max(pairs, key=lambda pair: abs(pair[0] - pair[1]), default=(0.0, 0.0))
+        whole, cut = max(pairs, key=lambda pair: abs(pair[0] - pair[1]))
         if not abs(whole - cut) <= _DIVERGENT * min(spot + abs(whole), spot + abs(cut)):
             raise Declined("with no expiry the value depends on ever more distant spots, and may be infinite")
         has_interest = problem.coefficients(self._time).rate > _LEAST_RATE
@@ -144,7 +144,7 @@ class Perpetual:
         """Solve each regime's obstacle problem in turn, on these log spots."""
         slices: dict[int, Slice] = {}
         solver = SolverReport()
-        for regime in problem.timeline.regimes_after(self._time):
+        for regime in problem.regimes_after(self._time):
             rules, logs = problem.timeline.regimes[regime], nodes[regime]
             spots, n = np.exp(logs), logs.size
             if self._range.is_absorbed and logs[0] < self._centre - _NEXT_TO_NOTHING:

@@ -166,8 +166,9 @@ class Pricer:
         shares = ESCAPE_PROBABILITY + error_budget.ROUNDING * (solution.cells + solution.steps)
         shares += self._problem.options.error + (mesher.resolution_error if mesher else 0.0)
         if self._problem.volatility.formulas:
-            meshes = (today.spots for today in solution.slices.values())
-            narrowness = max((float((spots[1:] / np.diff(spots)).sum()) for spots in meshes), default=0.0)
+            narrowness = max(
+                float((today.spots[1:] / np.diff(today.spots)).sum()) for today in solution.slices.values()
+            )
             shares += (
                 error_budget.NARROW_CELL_ROUNDING * narrowness * min(self._domain.scale(self._problem.expiry), 1.0)
             )

@@ -109,6 +109,10 @@ class Problem(GridProblem[OneFactorModel]):
             self._coefficients[time] = Coefficients(float(rate), float(rate - dividend_yield), variance)
         return self._coefficients[time]
 
+    def regimes_after(self, time: float) -> Sequence[int]:
+        """The regimes to solve just after a time. If the contract must have ended, the first, which nothing reads."""
+        return self.timeline.regimes_after(time) or [0]
+
     def smooth_periods(self) -> list[tuple[float, float]]:
         """The periods within which no `anytime` rule changes abruptly."""
         return list(pairwise(sorted({0.0, *self.schedule.breaks, self.horizon})))

@@ -96,9 +96,9 @@ class Rollback:
         grading = 1 if self.method.scheme.is_conditionally_stable else 2
         times = graded_times(period.start, period.end, period.steps * self.time_factor, grading)
         rule_times = np.asarray(self.problem.schedule.within(times, period.start, period.end))
-        groups = [[*period.meshes]] if self._together and period.meshes else [[regime] for regime in period.meshes]
+        groups = [[*period.meshes]] if self._together else [[regime] for regime in period.meshes]
         regimes = {group[0]: _RegimeRollback(self, period, group, after, rule_times[:1]) for group in groups}
-        steps = self._steps_per_block(max((regime.block.values.size for regime in regimes.values()), default=1))
+        steps = self._steps_per_block(max(regime.block.values.size for regime in regimes.values()))
         for start in range(1, times.size, steps):
             first = min(start, 2)
             rows = slice(start - first, start + steps)

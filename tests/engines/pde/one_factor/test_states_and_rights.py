@@ -123,6 +123,13 @@ def test_an_amount_need_be_finite_only_in_the_states_and_at_the_spots_that_pay_i
     agree(trade(flagged), trade(clauses.format("S > 110 and n == 1")), other="fd")
 
 
+def test_a_contract_that_must_end_today_has_its_greeks(estimate):
+    found = estimate(
+        trade("keeps n = 0; sets n = n + 1 at [0, 6m]; ends with n * S when n > 0 at [0, 6m]"), greeks=True
+    )
+    assert (found.price, found.greeks["delta"]) == pytest.approx((100, 1))
+
+
 def test_a_condition_on_one_exact_spot_never_holds(agree):
     agree(trade("pays 100 when S == 100 at [6m, 1y]"), 0.0)
 
