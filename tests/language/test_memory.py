@@ -110,7 +110,7 @@ def test_explain_writes_a_contract_that_reads_back_the_same(clauses):
         ("keeps a = 0; sets a = 1 at expiry; pays 1 at [a]", "only a value that is known today", "a"),
         ("keeps n = 0; sets n = n + 1 when S <= 90 anytime", "cannot also read it", "n"),
         ("keeps n = 0; sets n = S anytime", "needs a trigger", "sets n = S anytime"),
-        ("ends with 0 when S * S >= 2 anytime", "a trigger reads", "S * S >= 2"),
+        ("ends with 0 when t >= 2 anytime", "a trigger reads", "t >= 2"),
         ("ends with 0 when S <= 90 and S >= 80 anytime", "not on the spot", "S"),
         ("pays S(1m, 2m) at expiry", "takes one time", "S(1m, 2m)"),
         ("keeps a = 1", "has no clause", "c"),

@@ -68,8 +68,8 @@ def _lookback(draft: Draft, values: Mapping[str, Any]) -> None:
 
 
 def _geometric(draft: Draft, values: Mapping[str, Any]) -> None:
-    if "asian" not in draft.words:
-        raise ParameterError("'geometric' goes with 'asian'", "geometric", "write geometric asian")
+    if "geometric" in draft.words and "asian" not in draft.words:
+        raise ParameterError("'geometric' goes with 'asian' or 'basket'", "geometric", "write geometric asian")
 
 
 def _floating(draft: Draft, values: Mapping[str, Any]) -> None:
@@ -87,7 +87,7 @@ WORDS = (
         ASIAN_PARAMETERS,
         group="path",
     ),
-    Word("geometric", "with asian: the average is geometric", Stage.UNDERLYING, _geometric),
+    Word("geometric", "with asian or basket: the mean is geometric", Stage.UNDERLYING, _geometric),
     Word(
         "lookback",
         "the maximum (call) or minimum (put) takes the spot's place",

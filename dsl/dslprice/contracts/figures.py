@@ -34,7 +34,7 @@ from dslprice.contracts.parameters import ParameterError
 
 def watching(figure: Expr, clause: Triggered, condition: Expr | None = None) -> Clause:
     """The clause with its trigger on the figure. A multiple of the one spot gives a plain trigger again."""
-    underlying, level = _unscaled(figure, clause.level)
+    underlying, level = unscaled(figure, clause.level)
     if underlying == S:
         return only_if(condition, attrs.evolve(clause, level=level))
     met = Binary(">=" if clause.direction > 0 else "<=", figure, clause.level)
@@ -43,7 +43,7 @@ def watching(figure: Expr, clause: Triggered, condition: Expr | None = None) -> 
 
 def statistic_of(figure: Expr, path: Path) -> Expr:
     """The same statistic of the figure's path. That of a multiple of the one spot is a multiple of the spot's."""
-    underlying, unit = _unscaled(figure, Number(1.0))
+    underlying, unit = unscaled(figure, Number(1.0))
     if underlying != S or type(unit) is not Number:
         return PathOf(**attrs.asdict(path, recurse=False), figure=figure)
     plain = attrs.evolve(path, so_far=path.so_far and path.so_far * unit.value)
@@ -66,7 +66,7 @@ def on_figure(figure: Expr, clause: Clause) -> Clause:
 
 def separate_levels(underlying: Expr, direction: int, level: Expr) -> Iterator[tuple[Expr, Expr]]:
     """A trigger as simpler ones, any of which meets it: the worst of several is below a level when one of them is."""
-    underlying, level = _unscaled(underlying, level)
+    underlying, level = unscaled(underlying, level)
     if type(underlying) is Function and underlying.name == ("max" if direction > 0 else "min"):
         for part in underlying.arguments:
             yield from separate_levels(part, direction, level)
@@ -74,11 +74,11 @@ def separate_levels(underlying: Expr, direction: int, level: Expr) -> Iterator[t
         yield underlying, level
 
 
-def _unscaled(figure: Expr, level: Expr) -> tuple[Expr, Expr]:
+def unscaled(figure: Expr, level: Expr) -> tuple[Expr, Expr]:
     """The figure without its constant factors above 0, and the level that then stands for this one."""
     match figure:
         case Binary("/", inner, Number(divisor)) if divisor > 0:
-            return _unscaled(inner, Number(level.value * divisor) if type(level) is Number else level * divisor)
+            return unscaled(inner, Number(level.value * divisor) if type(level) is Number else level * divisor)
         case Binary("*", inner, Number(factor)) | Binary("*", Number(factor), inner) if factor > 0:
-            return _unscaled(inner, Number(level.value / factor) if type(level) is Number else level / factor)
+            return unscaled(inner, Number(level.value / factor) if type(level) is Number else level / factor)
     return figure, level

@@ -90,6 +90,8 @@ class Parameter:
     positive: bool = False
     """Zero is refused as well as negative values."""
     choices: tuple[str, ...] = ()
+    per_asset: bool = False
+    """It may also hold a sequence with one value for each asset."""
 
     def check(self, value: float) -> None:
         """Raise `ParameterError` unless the number lies within the limits."""

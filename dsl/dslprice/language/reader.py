@@ -157,7 +157,8 @@ class _Reader:
         else:
             from dslprice.language.semantics.definition_checking import define
 
-            definition = define(node, text, self.source.place(node), scope, checker.registry.words)
+            words = [word for word in checker.registry.words if not checker.registry.word_gives_way(word)]
+            definition = define(node, text, self.source.place(node), scope, words)
             scope.definitions[definition.name.lower()] = definition
 
     def _include(self, node: IncludeNode) -> None:
@@ -241,9 +242,8 @@ def _let_value(name: str, node: Node, checker: Checker) -> Any:
 
 def _is_function(call: Call, scope: Scope) -> bool:
     """Whether a call is of a function, and not of a model: `n(sigma=30%)` changes a model that is named n."""
-    changes = isinstance(scope.names.get(call.name.text), NamedModel) and any(
-        type(i) is Argument for i in call.items or ()
-    )
+    may_be_model = isinstance(scope.names.get(call.name.text), NamedModel) or call.name.text.lower() in ("sum", "mean")
+    changes = may_be_model and any(type(item) is Argument for item in call.items or ())
     return call.name.text.lower() in FUNCTIONS and not changes and call.fitted_to is None
 
 

@@ -25,8 +25,8 @@ _ROUNDING = 1e-12
 """An eigenvalue no further below 0 than this, for each asset, is a 0 that was rounded."""
 
 
-def _as_standard(assets: Iterable[Model]) -> tuple[Model, ...]:
-    return tuple(map(standard_form, assets))
+def _as_models(assets: Iterable[Model]) -> tuple[Model, ...]:
+    return tuple(assets)
 
 
 @attrs.frozen
@@ -36,13 +36,17 @@ class Assets(Model):
     name = "Assets"
     parameters = (CORRELATION,)
 
-    assets: tuple[Model, ...] = attrs.field(converter=_as_standard)
+    assets: tuple[Model, ...] = attrs.field(converter=_as_models)
     rho: float | Matrix
     S: float = attrs.field(init=False, eq=False)
     r: curves.Quotes = attrs.field(init=False, eq=False)
     D: curves.Quotes = attrs.field(init=False, eq=False, default=0.0)
+    as_written: tuple[Model, ...] = attrs.field(init=False, eq=False, repr=False)
+    """The assets as they were given. In `assets`, a spelling of `GBM` has become `GBM`."""
 
     def __attrs_post_init__(self) -> None:
+        object.__setattr__(self, "as_written", self.assets)
+        object.__setattr__(self, "assets", tuple(map(standard_form, self.assets)))
         if not 1 <= len(self.assets) <= MOST_ASSETS:
             raise ParameterError(f"Assets joins from 1 to {MOST_ASSETS} models, not {len(self.assets)}")
         first = self.assets[0]

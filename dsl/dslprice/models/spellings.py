@@ -88,9 +88,9 @@ class GarmanKohlhagen(Spelling):
         return (*rate_notes(rd=self.r, rf=self.D), *self.volatility_notes())
 
 
-def gbm_names(model: type[Model]) -> Mapping[str, str] | None:
+def gbm_names(model: object) -> Mapping[str, str] | None:
     """The class's `stands_for`, if it is a spelling. A subclass may add dynamics, so it inherits none."""
-    return vars(model).get("stands_for")
+    return vars(model).get("stands_for") if isinstance(model, type) else None
 
 
 def standard_form(model: Model) -> Model:
@@ -99,7 +99,7 @@ def standard_form(model: Model) -> Model:
     return model if names is None else GBM(**{name: getattr(model, own) for name, own in names.items()})
 
 
-def rho_moves_yield(model: type[Model]) -> bool:
+def rho_moves_yield(model: object) -> bool:
     """Whether one parameter gives both r and D, so that rho moves the two together and the forward stays."""
     names = gbm_names(model)
     return names is not None and names["r"] == names["D"]

@@ -16,7 +16,7 @@ from dslprice.models.model import Model
 from dslprice.prose import named_error
 from dslprice.registry import hooks
 from dslprice.registry.engine import Engine
-from dslprice.registry.word import Word
+from dslprice.registry.word import Stage, Word
 from dslprice.version import __version__
 
 _NAME = re.compile(r"[A-Za-z_]\w*(-[A-Za-z_]\w*)*")
@@ -96,6 +96,11 @@ class Registry:
         """
         return model.lower() not in _FIRST_MODELS and self.packages.get(("model", model.lower())) == "dslprice"
 
+    def word_gives_way(self, word: str) -> bool:
+        """The same of a word. A user's contract, a plugin's word and a book's label keep its name."""
+        found = self.words.get(word.lower())
+        return found is not None and found.stage == Stage.FIGURE and self.packages["word", word.lower()] == "dslprice"
+
     def package_of(self, engine: Engine) -> str:
         return self.packages["engine", engine.name.lower()]
 
@@ -147,7 +152,8 @@ class Registry:
             if not _NAME.fullmatch(name) or name in _RESERVED:
                 self._report(package, f"is ignored for the {kind} '{name}': that cannot be a name")
                 return
-            if name in table and not (kind == "model" and self.gives_way(name)):
+            gives_way = (kind == "model" and self.gives_way(name)) or (kind == "word" and self.word_gives_way(name))
+            if name in table and not gives_way:
                 owner = self.packages[kind, name]
                 self._report(package, f"is ignored for the {kind} '{name}': {owner} has that name")
                 return

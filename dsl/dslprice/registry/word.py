@@ -5,20 +5,24 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from enum import IntEnum
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 from attrs import define, field, frozen
 
 from dslprice.contracts.clauses import Clause
-from dslprice.contracts.expressions import Expr, S
+from dslprice.contracts.expressions import AssetSpot, Expr, S
 from dslprice.contracts.notation import even_dates
 from dslprice.contracts.parameters import Parameter, ParameterError, time_resolution
+from dslprice.models.assets import assets_of
 from dslprice.models.model import Model
+from dslprice.timeline.evaluation import State, evaluate
 
 
 class Stage(IntEnum):
     """Words apply in this order, however they are written. So a date's clauses run barrier, right to stop, cost."""
 
+    FIGURE = 0
+    """Call `Draft.put_on`: best-of, basket."""
     UNDERLYING = 1
     """Replace `Draft.underlying`: asian, lookback."""
     STRIKE = 2
@@ -52,11 +56,30 @@ class Draft:
     """For what is worked out once, at issue. The clauses themselves must not depend on it."""
     kept: dict[str, float] = field(factory=dict)
     """The contract's kept values by name, those that never change among them."""
+    figure: Expr = S
+    """What takes the place of `S` in the clauses, once every word has had its turn."""
+    spots: tuple[float, ...] = ()
+    """Each asset's spot at issue. `spot` is the figure's value at these."""
+
+    @property
+    def asset_spots(self) -> tuple[Expr, ...]:
+        """The spot of each asset, as an expression."""
+        return tuple(map(AssetSpot, range(len(self.spots)))) if len(self.spots) > 1 else (S,)
+
+    def put_on(self, figure: Expr) -> None:
+        """Let a figure of the `asset_spots` stand for the spot. Later words go on writing `S`."""
+        self.figure = figure
+        self.spot = self._figure_at(self.spots)
+
+    def _figure_at(self, spots: tuple[float, ...]) -> float:
+        return float(evaluate(self.figure, State(cast(Model, self.model), self.expiry, spots[0], 0.0, spots=spots)))
 
     @property
     def spot_today(self) -> float:
         """Today's spot, for remarks. On a trade under way, `spot` is the one at issue."""
-        return self.spot if self.model is None else self.model.S
+        if self.model is None:
+            return self.spot
+        return self.model.S if self.figure is S else self._figure_at(tuple(asset.S for asset in assets_of(self.model)))
 
     def dates(self, schedule: int | tuple[float, ...], parameter: str, start: float = 0.0) -> tuple[float, ...]:
         """A schedule as times within the contract's life. A count gives the ends of equal steps from `start`."""

@@ -80,10 +80,11 @@ class Vocabulary:
         self._later = {name: model for name, model in registry.models.items() if registry.gives_way(name)}
         self._named = {name: value.model for name, value in scope.names.items() if isinstance(value, NamedModel)}
         models = {name: model for name, model in registry.models.items() if name not in self._later}
+        words = {name: word for name, word in registry.words.items() if not registry.word_gives_way(name)}
         users = [parameter for definition in definitions for parameter in definition.parameters]
         registered: list[Parameter] = []
         plugged: list[Parameter] = []
-        for kind, owners in (("word", registry.words), ("model", models)):
+        for kind, owners in (("word", words), ("model", models)):
             for name, owner in owners.items():
                 registered += owner.parameters
                 plugged += owner.parameters if registry.packages.get((kind, name), "dslprice") != "dslprice" else ()
@@ -98,8 +99,8 @@ class Vocabulary:
         """The parameters' headings that pass through where a row does not take them."""
         self.has_own_quantity = not {"quantity", "qty"} <= self.optional
         self.names = [*self._spellings, *FIELDS, "words", "style"]
-        self.words = {*registry.words, *scope.definitions, *from_library}
-        self._sides = self.words - {name for name, word in registry.words.items() if word.stage != Stage.SIDE}
+        self.words = {*words, *scope.definitions, *from_library}
+        self._sides = self.words - {name for name, word in words.items() if word.stage != Stage.SIDE}
 
     def with_library(self, texts: Iterable[str]) -> Vocabulary:
         """The vocabulary with the library's contracts that these texts name. No other book knows their parameters."""

@@ -12,11 +12,12 @@ from dslprice.inputs.books.cells import refuse_formula
 from dslprice.inputs.books.columns import Columns
 from dslprice.inputs.books.header import style_of
 from dslprice.inputs.books.table import Unreadable, is_blank, quoted, tidy
+from dslprice.language.semantics.joined import ModelKind
 from dslprice.language.semantics.lookup import PRICE, STRIKE_NAMES, find_model
 from dslprice.language.semantics.scope import Broken, NamedModel, Scope
 from dslprice.language.semantics.trade_builder import TradeBuilder
 from dslprice.language.semantics.words import find_word
-from dslprice.models.model import SPOT, Model
+from dslprice.models.model import SPOT
 from dslprice.prose import listed
 from dslprice.registry.loading import Registry
 
@@ -148,7 +149,7 @@ def _how_to_give(names: list[str]) -> str:
 
 def _model(
     cells: Sequence[Any], columns: Columns, registry: Registry, scope: Scope
-) -> tuple[type[Model], tuple[tuple[Parameter, Any], ...]]:
+) -> tuple[ModelKind, tuple[tuple[Parameter, Any], ...]]:
     """The row's model, and its values if `let` has named it."""
     index = columns.fields.get("model")
     name = "" if index is None else tidy(cells[index])
@@ -168,7 +169,7 @@ def _words_in(cell: Any, is_style: bool) -> str:
     return (is_style and style_of(cell)) or tidy(cell)
 
 
-def _builder(texts: Mapping[int, str], model: type[Model], registry: Registry, scope: Scope) -> TradeBuilder:
+def _builder(texts: Mapping[int, str], model: ModelKind, registry: Registry, scope: Scope) -> TradeBuilder:
     """The trade builder for the words in these columns."""
     first = next(iter(texts))
     words: list[Any] = []

@@ -18,17 +18,20 @@ from dslprice.language.semantics.conversion import convert, convert_known, is_sw
 from dslprice.language.semantics.fit_requests import FailedFit, fit_of
 from dslprice.language.semantics.fits import Fit
 from dslprice.language.semantics.formulas import formula_or_value
+from dslprice.language.semantics.joined import Joined, ModelKind, is_replaced, joined, one_rate, spellings_in
 from dslprice.language.semantics.lookup import by_spelling, find_model, unknown_parameter
 from dslprice.language.semantics.scope import Broken, NamedModel, Scope
 from dslprice.language.semantics.seasoning import HISTORY, ISSUED, issue_date, spots_of, with_file_read
 from dslprice.language.semantics.sweeps import MISTAKES_A_SWEEP, Given, ModelSweep, Sweep, distinct
 from dslprice.language.semantics.trade import MODEL, EngineChoice
 from dslprice.language.semantics.trade_builder import TradeBuilder
+from dslprice.language.semantics.values import PerAsset, stem_of
 from dslprice.language.semantics.words import find_word
 from dslprice.language.syntax.errors import decimal_comma
 from dslprice.language.syntax.source import Source
 from dslprice.language.syntax.tree import Argument, Atom, Call, Mistake, Mistakes, Node, Operation, TradeNode
-from dslprice.models.model import Model
+from dslprice.models.assets import CORRELATION, MOST_ASSETS, Assets
+from dslprice.models.model import RATE_CURVE, SPOT
 from dslprice.registry.loading import Registry
 
 
@@ -55,7 +58,7 @@ class Checker:
         """The trade's checked values, with none of its points built yet. `label` names a model that is swept."""
         dates_read = self.scope.dates_read
         engines = self.engines(node.engines)
-        builder, given, fit = self._given(node)
+        builder, given, fits = self._given(node)
         today = self.scope.today if self.scope.dates_read > dates_read else None
         fields = {
             "name": node.name,
@@ -63,7 +66,7 @@ class Checker:
             "place": place,
             "today": today,
             "calendar": self.scope.calendar,
-            "notes": (fit.caveat,) if fit else (),
+            "notes": tuple(dict.fromkeys(fit.caveat for fit in fits)),
         }
         sweep = Sweep(node, builder, given, fields, label)
         _check_points(node, sweep.points)
@@ -121,20 +124,75 @@ class Checker:
 
     def named_model(self, node: Call, name: str | None = None) -> NamedModel:
         """The model on the right of a `let`."""
-        if (model := self._model(node)) is None:
+        model, inherited, fits = self._base(node)
+        if model is None:
             raise Mistakes([])
-        arguments = self._arguments_of(node, model.parameters, model.name, also=(HISTORY,))
-        for entry in arguments if node.fitted_to is None else ():
-            self._converted(*entry, in_model=True)
-        written, fit = self._fitted(node, model, self._kept(node, arguments), name)
-        return NamedModel(model, tuple((parameter, value) for parameter, _, value in written), fit)
+        written, fits = self._changed(node, model, inherited, fits, name)
+        for entry in written if node.fitted_to is None else ():
+            if entry.node is not node:  # A named model's values have been checked.
+                self._converted(*entry, in_model=True)
+        return NamedModel(model, tuple((parameter, value) for parameter, _, value in written), fits)
+
+    def _base(self, node: Call) -> tuple[ModelKind | None, list[_Written], tuple[Fit, ...]]:
+        """The model before the `name=value` in its brackets: its kind, the values that it has, and their fits."""
+        model, named = self._model(node), self._named(node)
+        if isinstance(named, NamedModel):
+            return model, [_Written(parameter, node, value) for parameter, value in named.values], named.fits
+        return self._joined(node) if model is Assets else (model, [], ())
+
+    def _joined(self, node: Call) -> tuple[ModelKind | None, list[_Written], tuple[Fit, ...]]:
+        """The same for `Assets(…)`, from the models inside. One asset is that model itself."""
+        calls = [call for item in node.items or () if (call := _as_model(item))]
+        if not 1 <= len(calls) <= MOST_ASSETS:
+            hint = "write Assets(GBM(S=100, r=4%, sigma=20%), GBM(S=95, r=4%, sigma=30%), rho=.5)"
+            raise Mistake(node, f"Assets joins from 1 to {MOST_ASSETS} models, not {len(calls)}", hint)
+        kinds, written, fits = [], [], list[Fit]()
+        for index, call in enumerate(calls):
+            kind, inherited, earlier_fits = self._base(call)
+            if isinstance(kind, Joined):
+                raise Mistake(call, "Assets joins models of one asset each", "list all the assets in one Assets(…)")
+            if kind is not None:
+                own, own_fits = self._changed(call, kind, inherited, earlier_fits)
+                kinds.append(kind)
+                written += [(index, entry) for entry in own]
+                fits += own_fits
+        if len(kinds) < len(calls):
+            return None, [], ()
+        if len(kinds) == 1:
+            return kinds[0], [entry for _, entry in written], tuple(fits)
+        model = joined(tuple(kinds))
+        flat = [(index, entry._replace(parameter=model.flat(entry.parameter, index))) for index, entry in written]
+        rates = {index: entry.value for index, entry in flat if entry.parameter is RATE_CURVE}
+        keys = {item.key.text.lower() for item in node.items or () if isinstance(item, Argument)}
+        if rates and keys.isdisjoint(by_spelling([RATE_CURVE])):
+            self._attempt(node, one_rate, rates)
+        return model, list({entry.parameter.name: entry for _, entry in flat}.values()), tuple(fits)
+
+    def _changed(
+        self, node: Call, model: ModelKind, inherited: list[_Written], fits: tuple[Fit, ...], name: str | None = None
+    ) -> tuple[list[_Written], tuple[Fit, ...]]:
+        """The model's values after those in its brackets and any fit, outside a trade's own checks."""
+        table = spellings_in(model, with_history=True)
+        unknown = partial(unknown_parameter, owner=model.name, known=model.parameters)
+        changed = self._arguments(self._values_in(node, model), lambda key: table.get(key.lower()), unknown)
+        return self._fitted(node, model, self._kept(inherited, changed, model), fits, name)
+
+    def _values_in(self, node: Call, model: ModelKind) -> list[Node]:
+        """What stands in a model's brackets, without the models that it joins, or the `rho` of a single one."""
+        items = list(node.items or ())
+        if self._named(node) is not None or self.registry.models.get(node.name.text.lower()) is not Assets:
+            return items
+        idle = () if isinstance(model, Joined) else (CORRELATION.name,)
+        return [i for i in items if not (i.key.text.lower() in idle if isinstance(i, Argument) else _as_model(i))]
 
     def _fitted(
-        self, node: Call, model: type[Model], written: list[_Written], name: str | None = None
-    ) -> tuple[list[_Written], Fit | None]:
-        """The model's values after any fit that it asks for, and the fit that they come from. It may get a `name`."""
+        self, node: Call, model: ModelKind, written: list[_Written], fits: tuple[Fit, ...], name: str | None = None
+    ) -> tuple[list[_Written], tuple[Fit, ...]]:
+        """The model's values after any fit that it asks for, and the fits that they come from. It may get a `name`."""
         if node.fitted_to is None:
-            return written, named.fit if isinstance(named := self._named(node), NamedModel) else None
+            return written, fits
+        if isinstance(model, Joined):
+            raise Mistake(node, "several assets cannot be fitted to one file", "fit each model inside the brackets")
         given = [self._converted(*entry, in_model=True) for entry in written if entry.parameter is not HISTORY]
         if self.mistakes:
             raise Mistakes([])
@@ -142,7 +200,7 @@ class Checker:
         fit = attrs.evolve(fit, name=name or node.name.text)
         self.fits += [] if fit in self.fits else [fit]
         found = [_Written(p, node, fit.parameters[p.name]) for p in model.parameters if p.name in fit.parameters]
-        return [entry for entry in written if entry.parameter.name not in fit.parameters] + found, fit
+        return [entry for entry in written if entry.parameter.name not in fit.parameters] + found, (fit,)
 
     def _named(self, node: Call) -> NamedModel | Broken | None:
         """The `let` name that the node uses, alone or as `m(sigma=30%)`, if it does.
@@ -154,23 +212,29 @@ class Checker:
             return None
         if node.items is None or (model := self.registry.models.get(name.lower())) is None:
             return named
+        if model is Assets:
+            return None if any(map(_as_model, node.items)) else named
         if self.registry.gives_way(name) and name != model.name:
             return named
         table = by_spelling(model.parameters)
         given = [table.get(item.key.text.lower()) for item in node.items if isinstance(item, Argument)]
         return named if any(parameter.required and parameter not in given for parameter in model.parameters) else None
 
-    def _kept(self, node: Call, changed: list[_Written]) -> list[_Written]:
-        """The values in a model's brackets, after those of the named model that they leave unchanged."""
-        named = self._named(node)
+    def _kept(self, inherited: list[_Written], changed: list[_Written], model: ModelKind) -> list[_Written]:
+        """The values that change a model, after those that it had and they leave unchanged."""
+        if isinstance(model, Joined):  # One asset's own value wins over one for all.
+            flat = {
+                parameter.name: _Written(parameter, entry.node, value)
+                for entry in sorted(changed, key=lambda entry: entry.parameter.name != stem_of(entry.parameter.name))
+                for parameter, value in self._attempt(entry.node, model.flattened, entry.parameter, entry.value) or ()
+            }
+            changed = list(flat.values())
         names = {entry.parameter.name for entry in changed}
-        values = named.values if isinstance(named, NamedModel) else ()
-        kept = [_Written(parameter, node, value) for parameter, value in values if parameter.name not in names]
-        return kept + changed
+        return [entry for entry in inherited if not is_replaced(entry.parameter, names)] + changed
 
-    def _given(self, node: TradeNode) -> tuple[TradeBuilder, list[Given], Fit | None]:
+    def _given(self, node: TradeNode) -> tuple[TradeBuilder, list[Given], tuple[Fit, ...]]:
         """The builder, every value in the order written, and any fit. Raises if anything so far is wrong."""
-        model = self._model(node.model)
+        model, inherited, fits = self._base(node.model)
         issued = self._issued(node)
         with self.scope.counting_from(issued):
             builder = self._builder(node.words, model)
@@ -179,10 +243,14 @@ class Checker:
                 self.named_model(node.model)
             raise Mistakes([])
         misplaced = partial(builder.misplaced, inside_model=True)
-        written = self._kept(node.model, self._arguments(node.model.items or (), builder.in_model, misplaced))
+        changed = self._arguments(self._values_in(node.model, builder.model), builder.in_model, misplaced)
+        written = self._kept(inherited, changed, builder.model)
         with self.scope.counting_from(issued):
             own = self._arguments(node.arguments, builder.on_trade, partial(builder.misplaced, inside_model=False))
-        written, fit = self._fitted(node.model, builder.model, written)
+        written, fits = self._fitted(node.model, builder.model, written, fits)
+        if isinstance(builder.model, Joined):  # What the trade says of the assets wins, as one asset's spot does.
+            of_assets = [entry for entry in own if entry.parameter in (SPOT, HISTORY)]
+            written, own = self._kept(written, of_assets, builder.model), [e for e in own if e not in of_assets]
         if any(entry.parameter.name == "S" for entry in own):  # A spot on the trade overrides the model's.
             written = [entry for entry in written if entry.parameter.name != builder.model.spot_name]
         given = [self._converted(*entry, in_model=True) for entry in written]
@@ -190,7 +258,7 @@ class Checker:
             given += [self._converted(*entry, in_model=False) for entry in own]
         if not all(g.values for g in given) or any(type(mistake) is not _PointMistake for mistake in self.mistakes):
             raise Mistakes([])
-        return builder, sorted(given, key=lambda g: g.node.start), fit
+        return builder, sorted(given, key=lambda g: g.node.start), fits
 
     def _issued(self, node: TradeNode) -> datetime.date | None:
         """The day from which the trade's own dates count, unless `issued` is a word's parameter. Raises `Mistake`."""
@@ -207,7 +275,7 @@ class Checker:
         except ParameterError as error:
             raise Mistake(argument, error.message, error.hint) from None
 
-    def _model(self, node: Call) -> type[Model] | None:
+    def _model(self, node: Call) -> ModelKind | None:
         name, named = node.name, self._named(node)
         if isinstance(named, Broken):
             if named.failed_fit is not None:
@@ -224,7 +292,7 @@ class Checker:
             self.mistakes.append(Mistake(name, error.message, hint or error.hint))
             return None
 
-    def _builder(self, atoms: tuple[Atom, ...], model: type[Model] | None) -> TradeBuilder | None:
+    def _builder(self, atoms: tuple[Atom, ...], model: ModelKind | None) -> TradeBuilder | None:
         """The builder for these words and this model; `None` if either is wrong."""
         key = (model, *(atom.text for atom in atoms))
         if key in self._builders:
@@ -242,10 +310,8 @@ class Checker:
             self._builders[key] = builder
         return builder
 
-    def _arguments_of(
-        self, call: Call, known: tuple[Parameter, ...], owner: str, also: tuple[Parameter, ...] = ()
-    ) -> list[_Written]:
-        table = by_spelling(also) | by_spelling(known)
+    def _arguments_of(self, call: Call, known: tuple[Parameter, ...], owner: str) -> list[_Written]:
+        table = by_spelling(known)
         unknown = partial(unknown_parameter, owner=owner, known=known)
         return self._arguments(call.items or (), lambda key: table.get(key.lower()), unknown)
 
@@ -276,7 +342,9 @@ class Checker:
 
     def _value(self, node: Node, parameter: Parameter) -> Any:
         """An argument's value. Where text or a flag belongs, a bare name stands for itself."""
-        if parameter is HISTORY:
+        if isinstance(node, Operation) and node.operator == "each":
+            return PerAsset(self._value(part, parameter) for part in node.operands)
+        if parameter.type == "history":
             try:
                 return spots_of(with_file_read(value_of(node, self.scope), self.scope, self.file))
             except ParameterError as error:
@@ -321,6 +389,13 @@ class Checker:
 
 class _PointMistake(Mistake):
     """One value of a sweep is wrong, and the others can still be priced."""
+
+
+def _as_model(item: Node) -> Call | None:
+    """An item of `Assets(…)` as a model, if it is written as one."""
+    if isinstance(item, Atom) and item.kind == "name":
+        return Call(item.start, item.end, item, None, 1)
+    return item if isinstance(item, Call) else None
 
 
 def _check_points(node: TradeNode, points: int) -> None:

@@ -10,6 +10,8 @@ import attrs
 
 from dslprice.contracts.expressions import PathKind
 from dslprice.language import limits
+from dslprice.language.semantics.constants import ACROSS_ASSETS
+from dslprice.language.semantics.values import PerAsset
 from dslprice.language.syntax.source import too_deep
 from dslprice.language.syntax.tree import Anytime, Argument, Atom, Call, ClauseNode, Mistake, Node, Operation
 
@@ -29,27 +31,67 @@ def is_fixing(node: Node) -> bool:
     return isinstance(node, Call) and node.name.text == "S"
 
 
+def is_across_assets(node: Node) -> bool:
+    """Whether the node is `min`, `max`, `sum` or `mean` of one argument."""
+    return isinstance(node, Call) and node.name.text.lower() in ACROSS_ASSETS and len(node.items or ()) == 1
+
+
+def reads_spot(node: Node) -> bool:
+    """Whether the expression holds `S` itself, outside any fixing or path statistic."""
+    if isinstance(node, Atom):
+        return node.kind == "name" and node.text == "S"
+    return not is_path(node) and any(map(reads_spot, parts_of(node)))
+
+
+def figure_and_terms(path: Node) -> tuple[Node | None, tuple[Node, ...]]:
+    """What a path statistic observes, unless that is left to be the spot; and its other items."""
+    items = parts_of(path)
+    has_figure = bool(items) and not isinstance(items[0], Argument) and reads_spot(items[0])
+    return (items[0], items[1:]) if has_figure else (None, items)
+
+
 def fixing_time(fixing: Node) -> Node:
-    return _parts(fixing)[0]
+    return parts_of(fixing)[0]
 
 
 def atoms_in(node: Node) -> Iterator[Atom]:
     """Every leaf of an expression, and the names of its functions."""
     if isinstance(node, Atom | Call):
         yield node if isinstance(node, Atom) else node.name
-    for part in _parts(node):
+    for part in parts_of(node):
         yield from atoms_in(part)
 
 
-def _parts(node: Node) -> tuple[Node, ...]:
+def parts_of(node: Node) -> tuple[Node, ...]:
     if isinstance(node, Operation | Argument):
         return node.operands if isinstance(node, Operation) else (node.value,)
     return (node.items or ()) if isinstance(node, Call) else ()
 
 
-class Touch(NamedTuple):
-    """A continuous trigger: the spot at or past a level, while other conditions hold."""
+def names_by_asset(clauses: Sequence[ClauseNode], values: Mapping[str, Any]) -> set[str]:
+    """The names that are one value for each asset: `S`, those with such `values`, and what is kept of any of these."""
+    names = {"S", *(name for name, value in values.items() if isinstance(value, PerAsset))}
+    changes = [change for clause in clauses if clause.kind != "let" for change in clause.changes]
+    while more := {change.key.text for change in changes if _is_by_asset(change.value, names)} - names:
+        names |= more
+    return names
 
+
+def _is_by_asset(node: Node, names: set[str]) -> bool:
+    if is_path(node):
+        figure, _ = figure_and_terms(node)
+        return figure is None or _is_by_asset(figure, names)
+    if isinstance(node, Atom):
+        return node.kind == "name" and node.text in names
+    if isinstance(node, Operation) and node.operator in ("each", "index"):
+        return node.operator == "each"
+    return is_fixing(node) or (not is_across_assets(node) and any(_is_by_asset(part, names) for part in parts_of(node)))
+
+
+class Touch(NamedTuple):
+    """A continuous trigger: a figure at or past a level, while other conditions hold."""
+
+    figure: Node
     direction: int
     level: Node
     others: list[Node]
@@ -67,9 +109,9 @@ def _touch(condition: Node) -> Touch:
     parts = _joined(condition, "and")
     for part in parts:
         if isinstance(part, Operation) and part.operator in _DIRECTIONS:
-            for sign, (spot, level) in ((1, part.operands), (-1, part.operands[::-1])):
-                if isinstance(spot, Atom) and spot.text == "S":
-                    return Touch(sign * _DIRECTIONS[part.operator], level, [p for p in parts if p is not part])
+            for sign, (figure, level) in ((1, part.operands), (-1, part.operands[::-1])):
+                if reads_spot(figure):
+                    return Touch(figure, sign * _DIRECTIONS[part.operator], level, [p for p in parts if p is not part])
     raise Mistake(condition, "a trigger reads S <= LEVEL or S >= LEVEL", "any other condition needs dates")
 
 
@@ -108,7 +150,7 @@ def _written_out(node: Node | None, names: Mapping[str, Node]) -> Any:
 def _substituted(node: Node, names: Mapping[str, Node]) -> Node:
     if isinstance(node, Atom):
         return names.get(node.text, node) if node.kind == "name" else node
-    if not (parts := tuple(_substituted(part, names) for part in _parts(node))):
+    if not (parts := tuple(_substituted(part, names) for part in parts_of(node))):
         return node
     if isinstance(node, Argument):
         return attrs.evolve(node, value=parts[0])

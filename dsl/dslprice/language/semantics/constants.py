@@ -17,7 +17,7 @@ from dslprice.contracts.parameters import ParameterError, time_resolution
 from dslprice.language import limits
 from dslprice.language.diagnostics import suggestion
 from dslprice.language.semantics.scope import Broken, Scope
-from dslprice.language.semantics.values import TIME_UNITS, FromToday, Periodic, Years, described
+from dslprice.language.semantics.values import TIME_UNITS, FromToday, PerAsset, Periodic, Years, described
 from dslprice.language.syntax.tree import Atom, Call, Mistake, Node, Operation
 from dslprice.models.black import normal_cdf
 
@@ -29,7 +29,11 @@ FUNCTIONS: dict[str, Callable[..., float]] = {
     "log": math.log,
     "sqrt": math.sqrt,
     "n": normal_cdf,
+    "sum": lambda *numbers: math.fsum(numbers),
+    "mean": lambda *numbers: math.fsum(numbers) / len(numbers),
 }
+ACROSS_ASSETS = ("min", "max", "sum", "mean")
+"""Given one argument, these run across the assets."""
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -56,25 +60,48 @@ def value_of(node: Node, scope: Scope) -> Any:
     if type(node) is Call:
         name = node.name.text.lower()
         items = function_arguments(node)
-        return _calculate(node, name, FUNCTIONS[name], [scalar_of(item, scope) for item in items])
+        operands = [_operand(item, scope) for item in items]
+        if name in ACROSS_ASSETS and len(items) == 1:
+            if isinstance(operands[0], PerAsset):
+                operands = list(operands[0])
+            elif name in ("max", "min"):
+                raise Mistake(node, f"{node.name.text} takes two or more values, or one for each asset")
+        return _calculate(node, name, FUNCTIONS[name], operands)
     if type(node) is not Operation or node.operator in ("dates", "from", "pair"):
         raise Mistake(node, "a value is expected here")
     if node.operator == "list":
         return _list(node, scope)
+    if node.operator == "each":
+        return PerAsset(value_of(part, scope) for part in node.operands)
+    if node.operator == "index":
+        whole = value_of(node.operands[0], scope)
+        if not isinstance(whole, PerAsset | float):
+            raise Mistake(node, f"only one value for each asset has an index, not {described(whole)}")
+        values = whole if isinstance(whole, PerAsset) else [whole]
+        return values[asset_index(node.operands[1], len(values), scope)]
     if node.operator == "range":
         return _range(node, scope)
     if node.operator == "every":
         return _periodic(node, scope)
     if node.operator == "if":
-        return scalar_of(node.operands[1 if _truth(node.operands[0], scope) else 2], scope)
+        return _operand(node.operands[1 if _truth(node.operands[0], scope) else 2], scope)
     if node.operator in ("and", "or"):
         return (all if node.operator == "and" else any)(_truth(operand, scope) for operand in node.operands)
     if node.operator in ("*", "/") and any(type(part) is Atom and part.kind == "date" for part in node.operands):
         raise Mistake(node, f"'{node.operator}' cannot take a date", "a time can be added to a date: 2028-01-04 + 2d")
-    operands = [scalar_of(part, scope) for part in node.operands]
+    read = scalar_of if node.operator in COMPARISONS else _operand
+    operands = [read(part, scope) for part in node.operands]
     if node.operator in COMPARISONS and _are_one_time(node, *operands):
         operands[1] = operands[0]
     return _calculate(node, node.operator, _OPERATORS[node.operator], operands)
+
+
+def asset_index(number: Node, count: int, scope: Scope) -> int:
+    """The index, from 0, of the asset whose number stands in square brackets. Raises `Mistake`."""
+    if (value := scalar_of(number, scope)) not in range(1, count + 1):
+        known = "there is one asset" if count == 1 else f"they are numbered from 1 to {count}"
+        raise Mistake(number, f"there is no asset {value:.6g}: {known}")
+    return int(value) - 1
 
 
 def _are_one_time(comparison: Operation, left: float, right: float) -> bool:
@@ -92,7 +119,7 @@ def function_arguments(call: Call, others: tuple[str, ...] = ()) -> tuple[Node, 
         known = [*("N" if function == "n" else function for function in FUNCTIONS), *others]
         raise Mistake(call.name, f"unknown function '{call.name.text}'", suggestion(name, known, "functions"))
     if name in ("max", "min"):
-        if len(items) < 2:
+        if not items:
             raise Mistake(call, f"{call.name.text} takes two or more values")
     elif len(items) != 1:
         raise Mistake(call, f"{call.name.text} takes one value")
@@ -143,7 +170,17 @@ def _date(atom: Atom) -> datetime.date:
 
 def scalar_of(node: Node, scope: Scope) -> float:
     """The value of a constant that must be one number. A date gives the years to it. Raises `Mistake`."""
-    value = value_of(node, scope)
+    return _as_scalar(value_of(node, scope), node, scope)
+
+
+def _operand(node: Node, scope: Scope) -> Any:
+    """One number, or one for each asset."""
+    if isinstance(value := value_of(node, scope), PerAsset):
+        return PerAsset(_as_scalar(each, node, scope) for each in value)
+    return _as_scalar(value, node, scope)
+
+
+def _as_scalar(value: Any, node: Node, scope: Scope) -> float:
     try:
         if isinstance(value, datetime.date):
             return (Years if scope.issued else FromToday)(scope.years_to(value))
@@ -162,8 +199,13 @@ def _truth(node: Node, scope: Scope) -> bool:
     return value
 
 
-def _calculate(node: Node, name: str, function: Callable[..., Any], operands: list[float]) -> Any:
+def _calculate(node: Node, name: str, function: Callable[..., Any], operands: list[Any]) -> Any:
     """An operator or function applied to numbers. The result is a time if an operand is, where that has a meaning."""
+    if counts := sorted({len(operand) for operand in operands if isinstance(operand, PerAsset)}):
+        if len(counts) > 1:
+            raise Mistake(node, f"'{name}' goes asset by asset, but has {counts[0]} values beside {counts[1]}")
+        each = zip(*(x if isinstance(x, PerAsset) else [x] * counts[0] for x in operands), strict=True)
+        return PerAsset(_calculate(node, name, function, list(numbers)) for numbers in each)
     timed = [isinstance(operand, Years) for operand in operands]
     keeps_unit = name in ("+", "-", "neg", "max", "min", "abs") or name in COMPARISONS
     if any(timed) and not (keeps_unit or (name == "*" and not all(timed)) or (name == "/" and not timed[1])):

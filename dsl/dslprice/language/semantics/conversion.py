@@ -7,13 +7,25 @@ import math
 from itertools import chain, pairwise
 from typing import Any
 
+import attrs
+
 from dslprice.contracts.parameters import Parameter, ParameterError, time_resolution
 from dslprice.language import limits
 from dslprice.language.semantics.formulas import surface_of
 from dslprice.language.semantics.placeholders import holds_unknown
 from dslprice.language.semantics.scope import Scope
 from dslprice.language.semantics.seasoning import issue_date, spots_of
-from dslprice.language.semantics.values import DAYS_A_YEAR, Dated, Formula, Periodic, Years, described, is_table
+from dslprice.language.semantics.values import (
+    DAYS_A_YEAR,
+    Dated,
+    Formula,
+    PerAsset,
+    Periodic,
+    Years,
+    described,
+    is_table,
+    stem_of,
+)
 from dslprice.models.surface_table import Row, SurfaceTable
 from dslprice.models.surfaces import AnySurface
 
@@ -47,6 +59,11 @@ def convert(value: Any, parameter: Parameter, scope: Scope) -> Any:
     `TradeBuilder.trade` settles them.
     """
     kind, name = parameter.type, parameter.name
+    if isinstance(value, PerAsset) and parameter.per_asset:
+        if any(holds_unknown(each) or is_sweep(each, parameter) for each in value):
+            hint = "give the contract a parameter of its own for that asset"
+            raise ParameterError(f"one asset's value of {name} cannot be swept or solved for", name, hint)
+        return PerAsset(convert(each, attrs.evolve(parameter, per_asset=False), scope) for each in value)
     if kind == "number" or (kind == "curve" and type(value) is not tuple):
         return _number(value, parameter)
     if kind == "surface":
@@ -107,7 +124,11 @@ def times_of(items: tuple[Any, ...], name: str, scope: Scope) -> tuple[float, ..
 
 
 def _listed_time(item: Any, name: str, scope: Scope) -> Any:
-    if name == DIVIDENDS and isinstance(item, datetime.date) and (years := scope.signed_years_to(item, name)) < 0:
+    if (
+        stem_of(name) == DIVIDENDS
+        and isinstance(item, datetime.date)
+        and (years := scope.signed_years_to(item, name)) < 0
+    ):
         return years
     return item if item is ... else time_of(item, name, scope)
 

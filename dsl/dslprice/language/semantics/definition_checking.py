@@ -16,6 +16,7 @@ from dslprice.language.semantics.clause_syntax import (
     PATHS,
     atoms_in,
     expanded,
+    figure_and_terms,
     fixing_time,
     is_fixing,
     is_path,
@@ -25,7 +26,7 @@ from dslprice.language.semantics.constants import function_arguments, value_of
 from dslprice.language.semantics.conversion import convert_known
 from dslprice.language.semantics.lookup import STRIKE_NAMES
 from dslprice.language.semantics.scope import Definition, Scope
-from dslprice.language.semantics.values import Periodic, Years, described
+from dslprice.language.semantics.values import PerAsset, Periodic, Years, described
 from dslprice.language.syntax.tree import (
     Anytime,
     Argument,
@@ -39,9 +40,9 @@ from dslprice.language.syntax.tree import (
     Operation,
 )
 
-_Dependence = Literal["anything", "level", "issue", "constant"]
-"""What an expression may depend on: anything; all but the spot, as a barrier's level may; all that is known at issue,
-as the first value of a kept name may; or nothing."""
+_Dependence = Literal["anything", "figure", "level", "issue", "constant"]
+"""What an expression may depend on: anything; all but path statistics and options, as what is watched may; all but the
+spot, as a barrier's level may; all that is known at issue, as the first value of a kept name may; or nothing."""
 _RESERVED = {"s", "t", "expiry", "price", "forever", "true", "false", "if", "from", *PATHS}
 
 
@@ -66,7 +67,9 @@ def define(node: DefinitionNode, text: str, place: Place, scope: Scope, words: C
     if mistakes:
         raise Mistakes(mistakes)
     parameters = tuple(checker.parameter(parameter) for parameter in node.parameters)
-    parameters += tuple(Parameter(kept, "a kept value, as it stands before today's clauses") for kept in checker.kept)
+    parameters += tuple(
+        Parameter(kept, "a kept value, as it stands before today's clauses", per_asset=True) for kept in checker.kept
+    )
     canonical = re.sub(r"\{[ ;]*", "{ ", re.sub(r" ?;[ ;]*", "; ", " ".join(text.split())))
     canonical = re.sub(r"[ ;]*\}", " }", canonical)
     return Definition(canonical, tuple(checker.names.items()), name, parameters, clauses, place, checker.has_dates)
@@ -113,6 +116,7 @@ class _Checker:
         kind: ParameterType = next((kind for kind in order if kind in uses), "number")
         only_strike = [name for name in self.uses if name.lower() in map(str.lower, STRIKE_NAMES)] == [key.text]
         parameter = Parameter(key.text, type=kind, aliases=STRIKE_NAMES if only_strike else (), required=True)
+        parameter = attrs.evolve(parameter, per_asset=kind in ("number", "curve"))
         if not isinstance(node, Argument):
             return parameter
         default = value_of(node.value, self.scope)
@@ -160,7 +164,8 @@ class _Checker:
 
     def _touches(self, clause: ClauseNode) -> None:
         """Check a continuous trigger, and what it sets."""
-        for _, level, others in touches_in(clause):
+        for figure, _, level, others in touches_in(clause):
+            self.number(figure, allowed="figure")
             self.number(level, allowed="level")
             for other in others:
                 self._condition(other, "level")
@@ -210,6 +215,9 @@ class _Checker:
             raise Mistake(node, "a number is expected here")
         elif node.operator in COMPARISONS or node.operator in ("and", "or"):
             raise Mistake(node, "a comparison stands where a number belongs", "write: if … then 1 else 0")
+        elif node.operator == "index":
+            self.number(node.operands[0], kind, allowed)
+            self.number(node.operands[1], "number", "constant")
         elif node.operator == "if":
             self._condition(node.operands[0], allowed)
             self._operands(node.operands[1:], kind, allowed)
@@ -254,7 +262,8 @@ class _Checker:
             value = value_of(atom, self.scope)
             is_time = kind == "time" and isinstance(value, Years | datetime.date)
             is_by_time = allowed != "constant" and described(value) == "amounts by time"
-            if not (type(value) is float or is_time or is_by_time):
+            is_number = all(type(each) is float for each in (value if isinstance(value, PerAsset) else [value]))
+            if not (is_number or is_time or is_by_time):
                 raise Mistake(atom, f"a number is expected here, not {described(value)}")
             self._capture(atom)
 
@@ -275,7 +284,10 @@ class _Checker:
             return self.number(function_arguments(node, ("call", "put"))[0], allowed=allowed)
         is_average = "average" in node.name.text.lower()
         keys = ["so_far", "weight"] if is_average else ["so_far"]
-        for index, item in enumerate(node.items or ()):
+        figure, items = figure_and_terms(node)
+        if figure is not None:
+            self.number(figure, allowed="figure")
+        for index, item in enumerate(items):
             if isinstance(item, Argument) and item.key.text.lower() in keys:
                 keys.remove(item.key.text.lower())
                 self.number(item.value, "time" if item.key.text.lower() == "weight" else "number", "constant")
@@ -320,6 +332,8 @@ def _dates_in(value: Any) -> Iterator[datetime.date]:
 def _not_allowed(node: Node, allowed: _Dependence) -> Mistake:
     if allowed == "level":
         return Mistake(node, "a level may depend on time, but not on the spot or its path")
+    if allowed == "figure":
+        return Mistake(node, "a continuous trigger or a path statistic cannot watch a statistic or an option's value")
     if allowed == "issue":
         return Mistake(node, "a kept value is worked out at issue, when this is not yet known", "give it with 'sets'")
     return Mistake(node, "only a value that is known today can stand here")

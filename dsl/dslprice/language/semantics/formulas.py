@@ -10,7 +10,7 @@ from typing import Any
 from dslprice.contracts.expressions import COMPARISONS, ZERO, Binary, Expr, Function, If, Negate, Number, Variable
 from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.language import limits
-from dslprice.language.semantics.constants import function_arguments, scalar_of, value_of
+from dslprice.language.semantics.constants import ACROSS_ASSETS, function_arguments, scalar_of, value_of
 from dslprice.language.semantics.scope import Scope
 from dslprice.language.semantics.values import Formula, described
 from dslprice.language.syntax.parser import parse_value
@@ -74,7 +74,11 @@ class _FormulaReader:
             raise Mistake(node, error.message, error.hint) from None
         if isinstance(node, Call):
             name = node.name.text.lower()
+            if name in ACROSS_ASSETS and len(function_arguments(node)) == 1:
+                raise Mistake(node, f"{node.name.text} of one value runs across assets, and here S is one spot")
             return Function("N" if name == "n" else name, tuple(map(self.number, function_arguments(node))))
+        if isinstance(node, Operation) and node.operator in ("each", "index"):
+            raise Mistake(node, "here S is one spot", "give each asset its own expression, in its own model")
         if not isinstance(node, Operation) or node.operator in _LISTS:
             raise Mistake(node, "a list cannot depend on S or t", "to compare surfaces, sweep over models: on [a, b]")
         if node.operator in _CONDITIONS:

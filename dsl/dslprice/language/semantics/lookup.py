@@ -12,6 +12,7 @@ from dslprice.registry.loading import Registry
 
 EXPIRY = Parameter("T", "the expiry", "time", aliases=("expiry", "maturity"), required=True)
 PRICE = Parameter("price", "the price that '?' must give")
+HISTORY = Parameter("history", "the spots before today", "history")
 _MOST_HELD = 1e18
 QUANTITY = Parameter(
     "quantity", "the contracts held; negative when short", aliases=("qty",), minimum=-_MOST_HELD, maximum=_MOST_HELD

@@ -15,9 +15,9 @@ from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.language.diagnostics import Place
 from dslprice.language.semantics.calendars import WEEKENDS
 from dslprice.language.semantics.fits import Fit, FitRequest
+from dslprice.language.semantics.joined import ModelKind
 from dslprice.language.semantics.values import DAYS_A_YEAR, FromToday, Spots, write_value
 from dslprice.language.syntax.tree import ClauseNode
-from dslprice.models.model import Model
 
 Binding = tuple[str, str]
 """What a statement defines, as its keyword and any name: ("let", "x"), ("contract", "capped") or ("today", "")."""
@@ -72,10 +72,10 @@ class Calendar:
 class NamedModel:
     """What `let name = GBM(…)` holds: the model, and its values as written."""
 
-    model: type[Model]
+    model: ModelKind
     values: tuple[tuple[Parameter, Any], ...]
-    fit: Fit | None = None
-    """The fit that gave some of the values, if one did."""
+    fits: tuple[Fit, ...] = ()
+    """Those that gave some of the values."""
 
 
 @frozen

@@ -14,6 +14,7 @@ from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.language import limits
 from dslprice.language.files import beside
 from dslprice.language.semantics.calendars import is_business_day
+from dslprice.language.semantics.lookup import HISTORY as HISTORY
 from dslprice.language.semantics.schedules import DatedDraft
 from dslprice.language.semantics.scope import Calendar, Scope
 from dslprice.language.semantics.values import Spots, described
@@ -21,7 +22,6 @@ from dslprice.timeline.history import History
 from dslprice.timeline.replay import replayed
 
 ISSUED = Parameter("issued", "the day from which the trade's times count", "date")
-HISTORY = Parameter("history", "the spots before today", "history")
 SEASONING = (ISSUED, HISTORY)
 """Each yields to a contract's parameter of its name. `history` may stand in the model too."""
 _GIVE_SO_FAR = ("average", "extreme")

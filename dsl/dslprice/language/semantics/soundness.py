@@ -6,12 +6,13 @@ import math
 
 from dslprice.contracts.clauses import Conditional, level_of, nodes_of
 from dslprice.contracts.contract import Contract
-from dslprice.contracts.expressions import Fixing, Kept, OptionValue, Path, Variable
-from dslprice.contracts.notation import write_clause
+from dslprice.contracts.expressions import Expr, Fixing, Kept, OptionValue, Path, Variable
+from dslprice.contracts.notation import write_clause, write_expr
 from dslprice.contracts.parameters import NotFinite, ParameterError
 from dslprice.contracts.terms import Term
 from dslprice.language.semantics.memory_soundness import check_memory
 from dslprice.models.abilities import HasBlackVolatility, HasLocalVariance, has_ability
+from dslprice.models.assets import Assets
 from dslprice.models.local_variance import checked_local_variance
 from dslprice.models.model import Model
 from dslprice.timeline.evaluation import State, amount_of, evaluate
@@ -39,6 +40,8 @@ def check_contract(contract: Contract, model: Model, probe: bool) -> None:
         raise ParameterError("with no expiry this trade never pays", "T", "give a finite T, or add 'american'")
     for clause in contract.clauses:
         nodes = nodes_of(clause)
+        if type(model) is Assets and (own := next(filter(_is_of_one_asset, nodes), None)):
+            raise ParameterError(f"{write_expr(own)} has a meaning for one asset only, and this model has several")
         if Variable("sigma") in nodes and not has_ability(model, HasBlackVolatility):
             message = f"this contract uses sigma, the Black volatility, and {model.name} has none"
             raise ParameterError(message, None, "price it under GBM, or use call(K) and put(K) in a contract")
@@ -51,12 +54,16 @@ def check_contract(contract: Contract, model: Model, probe: bool) -> None:
         _probe(contract, model)
 
 
+def _is_of_one_asset(node: Expr) -> bool:
+    return type(node) is OptionValue or node in (Variable("D"), Variable("sigma"))
+
+
 def _probe(contract: Contract, model: Model) -> None:
     """Evaluate each clause at spots that it can meet. Engines check amounts too; this finds most faults sooner."""
     import numpy as np
 
     spots = model.S * np.append([1.0, 0.0], np.geomspace(0.05, 20, 120))[:, None]
-    if contract.terms & _HIDING_SPOTS:
+    if contract.terms & _HIDING_SPOTS or Term.FIGURE in contract.terms or type(model) is Assets:
         spots = spots[:0]  # Only the levels are tried.
     ruin = min((time for time, cash in model.cash_dividends() if cash), default=math.inf)  # The spot can then be 0.
     triggers = [rule.trigger for rule in timeline_of(contract).barriers if rule.trigger and not rule.changes]
@@ -73,7 +80,7 @@ def _probe(contract: Contract, model: Model) -> None:
         if (level := level_of(clause)) is not None:
             if not np.isfinite(evaluate(level, state)).all():
                 raise ParameterError(f"the level in '{write_clause(clause, contract.expiry)}' is not a finite number")
-        elif not any(isinstance(node, OptionValue | Path) for node in clause.amount.walk()):
+        elif spots.size and not any(isinstance(node, OptionValue | Path) for node in clause.amount.walk()):
             reachable = ((times > 0) | (spots == model.S)) & ((spots > 0) | (times >= ruin))
             for trigger in triggers:
                 reachable = reachable & (trigger.direction * (spots - evaluate(trigger.level, state)) < 0)

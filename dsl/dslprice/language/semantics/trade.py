@@ -12,6 +12,7 @@ from dslprice.contracts.contract import Contract
 from dslprice.contracts.notation import write_number
 from dslprice.contracts.parameters import DAYS_A_YEAR, Parameter
 from dslprice.language.diagnostics import Place
+from dslprice.language.semantics.joined import Joined, ModelKind, kind_of, values_of
 from dslprice.language.semantics.placeholders import AMOUNT, Position, item_at, replaced
 from dslprice.language.semantics.scope import Calendar, Definition
 from dslprice.language.semantics.values import write_value
@@ -82,7 +83,7 @@ class Unknown:
     def written_in(self, trade: Trade) -> Any:
         """The parameter's whole value in that trade."""
         name = self.parameter.name
-        return getattr(trade.model, name) if self.in_model else dict(trade.arguments)[name]
+        return (trade.market if self.in_model else dict(trade.arguments))[name]
 
     def guess_in(self, trade: Trade) -> float:
         return item_at(self.written_in(trade), self.position)
@@ -169,7 +170,7 @@ class Trade:
     @property
     def market(self) -> dict[str, Any]:
         """The model's parameters, by first name."""
-        return {parameter.name: getattr(self.model, parameter.name) for parameter in self.model.parameters}
+        return values_of(self.model)
 
     def describe(self, model: str | None = None) -> str:
         """The canonical form without the name, the definition and the engines. `model` replaces the model's text."""
@@ -183,7 +184,7 @@ class Trade:
 
     def describe_model(self) -> str:
         """The model's part of the canonical form."""
-        return write_model(type(self.model), self._with_unknown(self.market, in_model=True))
+        return write_model(kind_of(self.model), self._with_unknown(self.market, in_model=True))
 
     def _with_unknown(self, values: dict[str, Any], in_model: bool) -> dict[str, Any]:
         """The model's values or the contract's, with `?` back in its place if it stands among them."""
@@ -192,8 +193,11 @@ class Trade:
         return values | {unknown.parameter.name: replaced(unknown.written_in(self), unknown.position, ...)}
 
 
-def write_model(model: type[Model], values: Mapping[str, Any]) -> str:
+def write_model(model: ModelKind, values: Mapping[str, Any]) -> str:
     """A model with these values, by first name, as it follows `on`."""
+    if isinstance(model, Joined):
+        assets = ", ".join(write_model(*asset) for asset in model.by_asset(values))
+        return f"{model.name}({assets}, rho={write_value(model.correlation(values))})"
     return f"{model.name}({', '.join(_written(item for item in values.items() if item[1] != ()))})"
 
 

@@ -10,8 +10,11 @@ import attrs
 
 from dslprice.contracts.clauses import Pays
 from dslprice.contracts.contract import Contract
+from dslprice.contracts.expressions import AssetSpot, S
+from dslprice.contracts.figures import on_figure
 from dslprice.contracts.parameters import MalformedContract, Parameter, ParameterError
 from dslprice.language.semantics.conversion import DIVIDENDS
+from dslprice.language.semantics.joined import Joined, ModelKind, kind_of, spellings_in
 from dslprice.language.semantics.lookup import EXPIRY, POSITION, PRICE, STRIKE_NAMES, by_spelling, unknown_parameter
 from dslprice.language.semantics.placeholders import holds_unknown
 from dslprice.language.semantics.schedules import DatedDraft, date_of
@@ -21,13 +24,14 @@ from dslprice.language.semantics.soundness import check_contract, check_local_va
 from dslprice.language.semantics.trade import Trade
 from dslprice.language.semantics.translation import word_of
 from dslprice.language.semantics.unknowns import filled, find_unknown, first_guesses
-from dslprice.language.semantics.values import Dated, Periodic, Spots
+from dslprice.language.semantics.values import Dated, Periodic, Spots, check_count, indexed, stem_of
 from dslprice.models.abilities import HasLocalVariance, has_ability
+from dslprice.models.assets import Assets, assets_of
 from dslprice.models.model import SPOT, Model
 from dslprice.models.spellings import standard_form
 from dslprice.prose import listed, named_error
 from dslprice.registry.loading import Registry
-from dslprice.registry.word import Stage, Word
+from dslprice.registry.word import Draft, Stage, Word
 from dslprice.timeline.times import times_in
 
 
@@ -37,7 +41,7 @@ class TradeBuilder:
     Every failure is a `ParameterError` that names the word or the parameter at fault.
     """
 
-    def __init__(self, words: Sequence[Word | Definition], model: type[Model], registry: Registry) -> None:
+    def __init__(self, words: Sequence[Word | Definition], model: ModelKind, registry: Registry) -> None:
         self.definition = next((word for word in words if not isinstance(word, Word)), None)
         if self.definition and len(words) > 1:
             name = self.definition.name
@@ -54,7 +58,7 @@ class TradeBuilder:
         expiry = [EXPIRY] if all(word.takes_expiry for word in written) else []
         self.parameters = (*own.values(), *expiry)
         self._seasoning = [parameter for parameter in SEASONING if parameter.name not in by_spelling(own.values())]
-        self._in_model = by_spelling([HISTORY] if HISTORY in self._seasoning else []) | by_spelling(model.parameters)
+        self._in_model = spellings_in(model, with_history=HISTORY in self._seasoning)
         taken = by_spelling(self.parameters) | self._in_model
         self._position = [parameter for parameter in POSITION if parameter.name not in taken]
         position = {key: parameter for key, parameter in by_spelling(self._position).items() if key not in taken}
@@ -100,7 +104,7 @@ class TradeBuilder:
         notes = [*fields.pop("notes", ()), *drop_past_dividends(market)]
         unknown = find_unknown(own, market, self.parameters, self.model.parameters)
         strike = own.get(self._strike) if self._strike else None
-        if spot not in market:
+        if spot not in market and not isinstance(self.model, Joined):
             if strike is ...:
                 raise ParameterError("a strike cannot be solved for without a spot", self._strike, f"add {spot}=…")
             if strike is None or not strike > 0:
@@ -111,7 +115,7 @@ class TradeBuilder:
             return self._built(own, market, notes, fields)
         holder = market if unknown.in_model else own
         written = holder[unknown.parameter.name]
-        scale = next(x for x in (market[spot], strike, 1.0) if isinstance(x, float))
+        scale = next(x for x in (market.get(spot), strike, market.get(indexed(spot, 0)), 1.0) if isinstance(x, float))
         failures = []
         for guess in first_guesses(unknown, written, own.get("T", math.inf), scale):
             try:
@@ -126,14 +130,19 @@ class TradeBuilder:
         """The trade once every value is known: each word in turn shapes a draft, which becomes the contract."""
         try:
             model = self.model(**with_defaults(self.model.parameters, market, self.model.name))
-            if has_ability(model, HasLocalVariance):
-                check_local_variance(model)
+            for asset in assets_of(model):
+                if has_ability(asset, HasLocalVariance):
+                    check_local_variance(asset)
             values = with_defaults(self.parameters, own, "this trade")
+            for name, value in values.items():
+                check_count(value, len(assets_of(model)), name)
             draft = self._draft(values, model, own, fields.get("calendar") or Calendar())
             for word in self._words:
                 word.reduce(draft, values)
             if draft.payoff is not None and draft.expiry < math.inf:
                 draft.clauses.append(Pays(draft.payoff))
+            if self.definition is None:
+                _put_on_figure(draft)
             contract = as_it_stands(Contract(draft.expiry, tuple(draft.clauses)), draft, own, self.definition is None)
             if contract.shape is None:
                 check_contract(contract, standard_form(model), probe=self.definition is not None)
@@ -161,6 +170,7 @@ class TradeBuilder:
         history = history_of(given.get(ISSUED), given.get(HISTORY, Spots()), calendar) if given else None
         spot = history.spots.get(history.issued, math.nan) if history else model.S
         draft = DatedDraft(self._name_set, float(expiry), spot, calendar=calendar, history=history)
+        draft.spots = model.spots if type(model) is Assets else (spot,)
         draft.model, draft.expiry_date = standard_form(model), date_of(expiry)
         for name, value in values.items():
             if type(value) is Periodic:
@@ -177,7 +187,7 @@ class TradeBuilder:
 def builder_of(trade: Trade, registry: Registry) -> TradeBuilder:
     """The builder of trades with this one's words and model."""
     words = [trade.definition] if trade.definition else [registry.words[name.lower()] for name in trade.words]
-    return TradeBuilder(words, type(trade.model), registry)
+    return TradeBuilder(words, kind_of(trade.model), registry)
 
 
 def with_value(trade: Trade, value: float, registry: Registry) -> Trade:
@@ -194,6 +204,15 @@ def with_value(trade: Trade, value: float, registry: Registry) -> Trade:
     )
 
 
+def _put_on_figure(draft: Draft) -> None:
+    """Put the figure in the spot's place in what the words have written. Raises `ParameterError` if they name none."""
+    if draft.figure is not S:
+        draft.clauses = [on_figure(draft.figure, clause) for clause in draft.clauses]
+    elif len(draft.spots) > 1 and any(on_figure(AssetSpot(0), clause) != clause for clause in draft.clauses):
+        message = f"the trade does not say which figure of the {len(draft.spots)} assets it is on"
+        raise ParameterError(message, None, "add best-of, worst-of, basket or spread")
+
+
 def _market_values(market: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of a model's values, with plain times. Raises `ParameterError` for a periodic schedule."""
     for name, value in market.items():
@@ -208,16 +227,21 @@ def _undated(values: Mapping[str, Any]) -> dict[str, Any]:
 
 def drop_past_dividends(market: dict[str, Any]) -> list[str]:
     """Leaves out the dividends before today, which the spot already reflects, and returns the note that says so."""
-    if type(dividends := market.get(DIVIDENDS)) is not tuple:
+    names = [name for name, value in market.items() if type(value) is tuple and stem_of(name) == DIVIDENDS]
+    count = sum(_drop_past(market, name) for name in names)
+    if not count:
         return []
-    past = [number for number, time in enumerate(times_in(dividends), 1) if time is not ... and time < 0]
-    if not past:
-        return []
-    count = past[-1]
-    if holds_unknown(dividends[:count]):
-        raise ParameterError("a dividend before today cannot be solved for, as it changes no price", DIVIDENDS)
-    market[DIVIDENDS] = dividends[count:]
     return ["1 dividend before today is left out" if count == 1 else f"{count} dividends before today are left out"]
+
+
+def _drop_past(market: dict[str, Any], name: str) -> int:
+    dividends = market[name]
+    past = [number for number, time in enumerate(times_in(dividends), 1) if time is not ... and time < 0]
+    count = max(past, default=0)
+    if holds_unknown(dividends[:count]):
+        raise ParameterError("a dividend before today cannot be solved for, as it changes no price", name)
+    market[name] = dividends[count:]
+    return count
 
 
 def with_defaults(parameters: Sequence[Parameter], given: Mapping[str, Any], owner: str) -> dict[str, Any]:

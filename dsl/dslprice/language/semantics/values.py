@@ -1,14 +1,14 @@
 """The values of the language, and how they are written.
 
-A value is a float, `Years`, a date, a bool, a str, a `Formula`, a `Periodic`, `...` for the unknown, or a tuple of
-scalars or pairs.
+A value is a float, `Years`, a date, a bool, a str, a `Formula`, a `Periodic`, `...` for the unknown, a tuple of
+scalars or pairs, or a `PerAsset` of any of these.
 """
 
 from __future__ import annotations
 
 import datetime
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from numbers import Real
 from typing import Any
 
@@ -16,9 +16,11 @@ from attrs import field, frozen
 
 from dslprice.contracts.notation import write_number
 from dslprice.contracts.parameters import DAYS_A_YEAR as DAYS_A_YEAR
+from dslprice.contracts.parameters import ParameterError
 from dslprice.language.syntax.tree import Node
 from dslprice.models.surface_table import SurfaceTable
 from dslprice.models.surfaces import AnySurface, Surface
+from dslprice.prose import counted
 
 TIME_UNITS = {"y": (1, 1), "m": (1, 12), "w": (7, DAYS_A_YEAR), "d": (1, DAYS_A_YEAR)}
 """Each unit in years, as a numerator and a denominator."""
@@ -46,6 +48,43 @@ class Dated(float):
         time = cls(years)
         time.date = date
         return time
+
+
+def _as_values(values: Iterable[Any]) -> tuple[Any, ...]:
+    return tuple(values)
+
+
+@frozen
+class PerAsset:
+    """One value for each asset, as round brackets hold them. It is no tuple, which is a sweep or a schedule."""
+
+    values: tuple[Any, ...] = field(converter=_as_values)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.values)
+
+    def __getitem__(self, index: int) -> Any:
+        return self.values[index]
+
+
+def check_count(value: Any, count: int, name: str) -> None:
+    """Raise `ParameterError` if the value is one for each of another number of assets."""
+    if isinstance(value, PerAsset) and len(value) != count:
+        message = f"{name} has {len(value)} values, and the model has {counted(count, 'asset')}"
+        raise ParameterError(message, name, "round brackets hold one value for each asset of Assets(…)")
+
+
+def indexed(name: str, index: int) -> str:
+    """The name of one asset's value, such as `sigma[2]` for the index 1."""
+    return f"{name}[{index + 1}]"
+
+
+def stem_of(name: str) -> str:
+    """A name without its index."""
+    return name.partition("[")[0]
 
 
 @frozen
@@ -83,7 +122,7 @@ def from_python(value: Any) -> Any:
         return value.date() if isinstance(value, datetime.datetime) else value
     if isinstance(value, datetime.timedelta):
         return Years(value / datetime.timedelta(days=DAYS_A_YEAR))
-    if isinstance(value, bool | str | AnySurface):
+    if isinstance(value, bool | str | AnySurface | PerAsset):
         return value
     if isinstance(value, Real):
         if not math.isfinite(value):
@@ -98,6 +137,8 @@ def from_python(value: Any) -> Any:
 
 def write_value(value: Any) -> str:
     """A value as text that reads back to it."""
+    if isinstance(value, PerAsset):
+        return f"({', '.join(map(write_value, value))})"
     if isinstance(value, tuple):
         parts = (": ".join(map(write_value, item)) if isinstance(item, tuple) else write_value(item) for item in value)
         return f"[{', '.join(parts)}]"
@@ -126,6 +167,8 @@ def described(value: Any) -> str:
         return "a table by time and spot"
     if isinstance(value, tuple):
         return "amounts by time" if value and isinstance(value[0], tuple) else "a list"
+    if isinstance(value, PerAsset):
+        return "one value for each asset"
     if isinstance(value, FromToday):
         return "a time"
     if isinstance(value, Periodic):

@@ -22,11 +22,11 @@ SYNONYMS = {"binary": "digital"}
 def find_word(name: str, registry: Registry, scope: Scope) -> Word | Definition:
     """A registered word, or a contract as of the scope's today. Raises `ParameterError`."""
     key = name.lower()
-    word = registry.words.get(key) or scope.definitions.get(key)
-    if word is None and (key in library.entries() or key in SYNONYMS):
+    word = scope.definitions.get(key) or (None if registry.word_gives_way(key) else registry.words.get(key))
+    if word is None and (key in library.entries() or key in SYNONYMS or key in registry.words):
         if scope.failed_include is not None:
             raise ParameterError(f"{name} cannot be used: {scope.failed_include} may define it, and was not read", name)
-        word = registry.words.get(SYNONYMS[key]) if key in SYNONYMS else library_contract(key)
+        word = registry.words.get(SYNONYMS.get(key, key)) or library_contract(key)
     if word is None:
         known = [word.name for word in registry.words.values()]
         known += [*scope.candidates(scope.definitions), *library.entries()]

@@ -82,7 +82,7 @@ def _key(token: Token) -> Atom:
     """The name in `name =`."""
     start = _offset.get() + (token.start_pos or 0)
     name = token.value[:-1].rstrip()
-    return Atom(start, start + len(name), "name", name)
+    return Atom(start, start + len(name), "name", "".join(name.split()))
 
 
 def _node(part: Node | Token) -> Node:
@@ -268,6 +268,12 @@ class _Builder(Transformer[Token, Any]):
 
     def group(self, inner: Node, _close: Token) -> Node:
         return inner
+
+    def per_asset(self, *parts: Any) -> Operation:
+        return _operation("each", parts[0], parts[-1], *parts[:-1])
+
+    def index(self, whole: Node, _opening: Token, number: Node, close: Token) -> Operation:
+        return _operation("index", whole, close, whole, number)
 
     def number(self, token: Token) -> Atom:
         return _atom(token, "number")

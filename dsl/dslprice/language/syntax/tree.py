@@ -26,7 +26,8 @@ class Operation(Node):
     """An operator and its operands, in the order written.
 
     Besides the operators of expressions there are "neg", "if", "range" (first, last, step), "list", "pair"
-    (time, amount), "dates" (a count), "from" and "to" (a time), and "every" (a period, and any "from" and "to").
+    (time, amount), "dates" (a count), "from" and "to" (a time), "every" (a period, and any "from" and "to"), "each"
+    (a value for each asset), and "index" (a value, and an asset's number).
     """
 
     operator: str

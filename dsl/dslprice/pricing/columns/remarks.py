@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dslprice.language.semantics.joined import ModelKind
 from dslprice.models.heston import Heston
-from dslprice.models.model import ODD_RATE, ODD_VOLATILITY, Model
+from dslprice.models.model import ODD_RATE, ODD_VOLATILITY
 
 _RATES = ("r", "D", "rd", "rf")
 _LARGEST_SHARE = 2.0
@@ -18,7 +19,7 @@ _SPOTS_IN_A_SHARE = 20
 
 
 def draws_own_note(
-    model: type[Model], own: Mapping[str, Any], market: Mapping[str, Any], count: int
+    model: ModelKind, own: Mapping[str, Any], market: Mapping[str, Any], count: int
 ) -> NDArray[np.bool_]:
     """The rows that may get a note with their own numbers in it, or that have no strike, time or volatility."""
     odd = np.zeros(count, bool)
@@ -32,7 +33,7 @@ def draws_own_note(
     return odd | (own.get("T", 1.0) == 0)
 
 
-def shared_note(model: type[Model], own: Mapping[str, Any], market: Mapping[str, Any], count: int) -> NDArray[np.bool_]:
+def shared_note(model: ModelKind, own: Mapping[str, Any], market: Mapping[str, Any], count: int) -> NDArray[np.bool_]:
     """The rows that get the one note that is the same for all: that Heston's Feller condition fails."""
     fails = np.zeros(count, bool)
     if model is Heston and market.keys() >= {"kappa", "theta", "xi"}:
