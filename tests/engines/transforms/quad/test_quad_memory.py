@@ -12,6 +12,10 @@ GBM = "on GBM(S=100, r=4.9%, D=2.2%, sigma=19%) T=1"
 INDEX = "on GBM(S=4200, r=2.8%, D=3.3%, sigma=18%) T=2"
 MERTON = "on Merton(S=100, r=5%, sigma=15%, intensity=.5, jump_mean=-.1, jump_vol=.2)"
 CALL = "pays max(S - 100, 0) at expiry"
+PARISIAN = (
+    "keeps below = 0; sets below = if S < 91 then below + 1 else 0 at 52 dates; "
+    "ends with 0 when below >= 4 at 52 dates; pays max(S - 104, 0) at expiry"
+)
 NOTE = (
     "keeps hit = 0; sets hit = 1 when S <= 0.56 * 4368 anytime; pays 2.2 at 8 dates; "
     "ends with 100 when S >= 4368 at 8 dates; pays if hit == 1 then 100 * min(S / 4368, 1) else 100 at expiry"
@@ -21,9 +25,9 @@ NOTE = (
 @pytest.mark.parametrize(
     ("text", "true", "uncertainty"),
     [  # By a backward quadrature written apart from this project's engines.
-        (f"parisian K=104 B=91 run=4 obs=52 {GBM}", 6.50536713286, 6.5e-9),
+        (own(PARISIAN, GBM), 6.50536713286, 6.5e-9),
         (f"fader K=104 low=91 high=120 {GBM}", 4.25595861388, 4.3e-9),
-        (f"swing K=104 rights=5 obs=12 {GBM}", 30.1436955268, 3e-8),
+        (f"swing K=104 rights=5 {GBM}", 30.1436955268, 3e-8),
         (
             own("ends with 0 when S <= 91 anytime from 3m to 9m; pays max(S - 104, 0) at expiry", GBM),
             6.07649864342,
