@@ -11,6 +11,7 @@ from dslprice.contracts.contract import Contract
 from dslprice.contracts.expressions import ZERO
 from dslprice.contracts.notation import write_clause, write_expr
 from dslprice.language.semantics.trade import Trade
+from dslprice.models.assets import assets_of
 from dslprice.models.model import Model
 from dslprice.timeline.enumeration import TooManyRegimes, enumerated_timeline
 from dslprice.timeline.kept_values import discrete_values, values_that_matter
@@ -72,7 +73,7 @@ def _rules_by_date(contract: Contract, model: Model) -> dict[float, list[str]]:
     """All that happens on each date, in the order that `Contract` lays down."""
     expiry = contract.expiry
     rules: dict[float, list[str]] = defaultdict(list)
-    for time in {time for time, _ in model.cash_dividends() if time <= expiry}:
+    for time in {time for asset in assets_of(model) for time, _ in asset.cash_dividends() if time <= expiry}:
         rules[time].append("a dividend falls")
     observed = (time for path in contract.paths for time in path.times or ())
     for time in {*observed, *(fixing.time for fixing in contract.fixings)}:
