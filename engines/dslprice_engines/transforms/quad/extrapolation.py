@@ -44,10 +44,6 @@ def orders_of(problem: Problem) -> Orders:
         return TRAPEZOIDAL
     if len({right.chooser for right in problem.timeline.rights}) > 1:
         return ROUGH_RIGHT  # One party's amount caps the other's.
-    if any(
-        rule.target is not None and problem.timeline.regimes[rule.regime].rights for rule in problem.timeline.barriers
-    ):
-        return ROUGH_RIGHT  # A right may be used just before a touch takes it away.
     distance = 1e-4 * problem.life.deviation
     is_rough = peak_height(problem, distance, narrow_only=False) > _LEAST_PEAK * problem.size
     return ROUGH_RIGHT if is_rough else SMOOTH_RIGHT

@@ -119,7 +119,9 @@ class Continuation:
         self.pieces: Pieces = sample(lambda x: self._at_end(end, x), edges, problem.size, tolerance)
         deviations = resolution.deviations + max(problem.extra_down, problem.extra_up)
         self.expected = problem.law.expectation(step, self.lattice, self.lattice.project(self.pieces), deviations)
-        self.touches = {regime: list(map(self._touch, barriers)) for regime, barriers in self.barriers_in.items()}
+        self.touches = {
+            regime: [self._touch(barrier, end) for barrier in own] for regime, own in self.barriers_in.items()
+        }
 
     def __call__(self, x: Array, regimes: Sequence[int] | None = None) -> Array:
         """The values in these regimes, or in all."""
@@ -164,7 +166,7 @@ class Continuation:
         """Of the values in all regimes, those of a path that has touched the barrier."""
         return 0.0 if barrier.rule.target is None else values[self.rows[barrier.rule.target]]
 
-    def _touch(self, barrier: Barrier) -> Touch:
+    def _touch(self, barrier: Barrier, end: Date) -> Touch:
         """A touch pays its amount, and that of a barrier which its target is already past. Rights come just before."""
         problem, step, rule = self.problem, self.step, barrier.rule
         times = problem.schedule.within(step.start + (step.end - step.start) * TOUCH_TIMES, step.start, step.end)
@@ -172,9 +174,12 @@ class Continuation:
         amounts = AtState(on_level).amount(rule)
         if rule.target is not None and self.barriers_in[rule.target]:
             amounts += roll_back(applied(problem.timeline.barriers, AtState(on_level)), rule.target, lambda _: 0.0)
-        if rule.target is None and (rights := problem.timeline.regimes[rule.regime].rights):
+        if rights := problem.timeline.regimes[rule.regime].rights:
+            later: Values = 0.0
+            if rule.target is not None:  # Its value at the step's end stands for that at the touch: an error of 1/n.
+                later = self._touched(barrier, self._at_end(end, np.full((1, 1), barrier.at_end))[0][:, 0, 0])
             short = problem.options.state(on_level.spot * (1 - barrier.direction * _JUST_SHORT), times)
-            amounts = roll_back(applied(rights, AtState(short)), rule.regime, lambda _: amounts)
+            amounts = roll_back(applied(rights, AtState(short)), rule.regime, lambda _: amounts + later) - later
         changes = self._touched(barrier, self.pieces.values) - self.pieces.values[self.rows[rule.regime]]
         return Touch(barrier, step, self.pieces, changes, amounts * self.discount ** (TOUCH_TIMES - 1))
 

@@ -76,6 +76,14 @@ def test_a_knock_in_past_a_knock_out_pays_the_knock_out_s_amount():
     assert abs(found.price - true.price) <= found.error <= 1e-6
 
 
+def test_a_right_can_be_used_just_before_a_touch_takes_it_away():
+    market = "on GBM(S=94, r=9.4%, D=2.1%, sigma=20%) T=2"
+    clauses = "keeps hit = 0; sets hit = 1 when S >= 127 anytime; may stop for S - 100 when hit == 0 anytime"
+    found = estimate(own(clauses, market), tol=0.01)
+    true = estimate(f"up-and-out call K=100 B=127 rebate=27 {market}", "closed-form")
+    assert abs(found.price - true.price) <= found.error <= 0.01
+
+
 def test_a_touch_that_is_remembered_has_the_greeks_of_a_knock_in():
     touch = own("keeps hit = 0; sets hit = 1 when S <= 92 anytime; pays hit * max(S - 100, 0) at expiry", GBM)
     found, true = (
