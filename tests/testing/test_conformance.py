@@ -123,6 +123,7 @@ LIARS = {
         variant(price=capped_short, kind="lower-bound"),
         "outside its upper bound",
     ),
+    "an upper bound below the price": (variant(moved(-0.01, kind="upper-bound"), kind="upper-bound"), "outside its"),
     "a lower bound of no use": (variant(moved(-5, kind="lower-bound"), kind="lower-bound"), "too far even for"),
     "a wild approximation": (variant(moved(5, kind="approximation"), kind="approximation"), "too far even for"),
     "a bound promised but not given": (variant(moved(0, kind="approximation")), "where it promised exact"),
