@@ -7,12 +7,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
 from dslprice_engines.common.bumps import BumpedGreek, bumped
-from dslprice_engines.numerics.refinement import Bounded, Refined, extrapolate
+from dslprice_engines.numerics.refinement import Bounded, Refined
 from dslprice_engines.numerics.stencils import derivative, neighbours
 from dslprice_engines.pde.common import greeks as on_grids
 from dslprice_engines.pde.path_dependent import error_budget
@@ -27,8 +26,9 @@ def greeks(hierarchy: Hierarchy, solutions: Sequence[Solution], refined: Refined
     """The Greeks that the grids give, from the `solutions` by level."""
     problem = hierarchy.problem
     levels = range(len(solutions))[-LEAST_LEVELS:]
-    extrapolation = partial(extrapolate, order=hierarchy.order)
-    limit = on_grids.GreekExtrapolation(extrapolation, [2**level for level in levels], error_budget.GREEK_SAFETY).limit
+    limit = on_grids.GreekExtrapolation(
+        hierarchy.limit, [2**level for level in levels], error_budget.GREEK_SAFETY
+    ).limit
     expiry = problem.timeline.expiry
     unseen = refined.levels[-1].irreducible_error + refined.levels[-1].alignment_error
     found = {}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import count, takewhile
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dslprice.plugin import Array, Binary, Declined, Function, Rule, variables
-from dslprice_engines.numerics.refinement import Order
+from dslprice_engines.numerics.refinement import Bounded, Order, extrapolate
 from dslprice_engines.pde.path_dependent import error_budget
 from dslprice_engines.pde.path_dependent.domain import Range
 from dslprice_engines.pde.path_dependent.mesher import periods_of
@@ -31,7 +32,8 @@ class _Work(NamedTuple):
     per_call: float
 
 
-_DATE, _STEP, _AVERAGING, _STATE_BY_STATE = _Work(100, 1e6), _Work(3, 3e4), _Work(35, 5e4), _Work(15, 1e5)
+_DATE, _STEP, _AVERAGING, _STATE_BY_STATE = _Work(100, 1e6), _Work(3, 3e4), _Work(25, 5e4), _Work(15, 1e5)
+_PER_BREAK = 10
 
 
 class Hierarchy:
@@ -67,17 +69,28 @@ class Hierarchy:
     def price(self, solution: Solution, problem: Problem | None = None) -> float:
         return float(self.values_today(solution, np.array([self.problem.model.S]), problem)[0])
 
+    def limit(self, values: Sequence[float], fineness: Sequence[float]) -> Bounded:
+        """The limit of values by level. With many dates the coarsest grid can be far off, and then says nothing."""
+        first, second, last = np.diff(values[-LEAST_LEVELS:])
+        is_second_order = abs(second - 4 * last) < error_budget.CLEAR_SECOND_ORDER * abs(last)
+        is_far_off = is_second_order and abs(first) > error_budget.FAR_OFF * abs(second)
+        return extrapolate(
+            values[-3:] if is_far_off else values, fineness[-3:] if is_far_off else fineness, self._order
+        )
+
     @cached_property
-    def order(self) -> Order:
+    def _order(self) -> Order:
         """How regularly this trade's error falls."""
         timeline = self.problem.timeline
         if any(map(_is_rough, (*timeline.rights, *timeline.flows))):
             return error_budget.FIRST_ORDER
         if timeline.rights and any(path.is_average and path.times is None for path in timeline.statistics):
             return error_budget.BOUNDARY_IN_AVERAGE
+        if timeline.rights:
+            return error_budget.FREE_BOUNDARY
         levels = (rule.trigger.level for rule in timeline.barriers if rule.trigger)
         if any(rule.is_right for rule in timeline.rules()) or any(variables(level) - {"T"} for level in levels):
-            return error_budget.FREE_BOUNDARY
+            return error_budget.BETWEEN_NODES
         return error_budget.SMOOTH
 
     def _work(self, level: int) -> float:
@@ -90,7 +103,8 @@ class Hierarchy:
                 if running:
                     parts.append(_STATE_BY_STATE if running.direction else _AVERAGING)
                 step = math.fsum(part.per_node * nodes + part.per_call for part in parts)
-                work += _DATE.per_node * nodes + _DATE.per_call + period.steps * 2**level * step
+                date = (_DATE.per_node + _PER_BREAK * len(period.breaks)) * nodes + _DATE.per_call
+                work += date + period.steps * 2**level * step
         return work
 
     @cached_property

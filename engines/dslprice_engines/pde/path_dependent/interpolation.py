@@ -24,15 +24,15 @@ class Axis(NamedTuple):
     """By cell, one over the denominator of each Lagrange polynomial."""
 
     @classmethod
-    def of(cls, pieces: Sequence[Array]) -> Axis:
+    def of(cls, pieces: Sequence[Array], points: int = POINTS) -> Axis:
         """The axis made of these runs of nodes, on each of which the value is smooth."""
         nodes = np.concatenate(pieces)
         lengths = np.array([piece.size for piece in pieces])
         ends = np.repeat(lengths.cumsum(), lengths)
         starts = ends - np.repeat(lengths, lengths)
         cells = np.arange(nodes.size)
-        count = np.where(cells + 1 < ends, np.minimum(ends - starts, POINTS), 0)
-        first = np.clip(cells + 1 - POINTS // 2, starts, ends - count)
+        count = np.where(cells + 1 < ends, np.minimum(ends - starts, points), 0)
+        first = np.clip(cells + 1 - points // 2, starts, ends - count)
         factors = np.ones((nodes.size, POINTS))
         _fill_factors(nodes, first, count, factors)
         return cls(nodes, first, count, factors)
@@ -109,11 +109,12 @@ def _stencil(axis: Axis, cell: int, point: float, weights: Array) -> tuple[int, 
 def _interpolate(grid: Grid, values: Array, spots: Array, states: Array) -> None:
     """Replace each row of `states` by the values there, at that row's spot."""
     spot_weights, weights, at_spot = np.empty(POINTS), np.empty(POINTS), np.empty(values.shape[1])
+    nodes, firsts, sizes, factors = grid.states
     spot_cell = first_cell = 0
     for row in range(spots.size):
         spot_cell = _cell_of(grid.spots.nodes, spots[row], spot_cell)
         first_spot, spot_count = _stencil(grid.spots, spot_cell, spots[row], spot_weights)
-        cell = first_cell = _cell_of(grid.states.nodes, states[row, 0], first_cell)
+        cell = first_cell = _cell_of(nodes, states[row, 0], first_cell)
         low, high = 0, at_spot.size
         if states.shape[1] == 1:
             low, high = max(cell - POINTS, 0), min(cell + POINTS, high)
@@ -123,9 +124,17 @@ def _interpolate(grid: Grid, values: Array, spots: Array, states: Array) -> None
             for j in range(target.size):
                 target[j] += weight * source[j]
         for column in range(states.shape[1]):
-            cell = _cell_of(grid.states.nodes, states[row, column], cell)
-            first, count = _stencil(grid.states, cell, states[row, column], weights)
-            total = 0.0
-            for k in range(count):
-                total += weights[k] * at_spot[first + k]
+            state = states[row, column]
+            cell = _cell_of(nodes, state, cell)
+            if sizes[cell] == POINTS and nodes[cell] <= state <= nodes[cell + 1]:  # Most are, and this loop unrolls.
+                total, product = 0.0, 1.0
+                for k in range(POINTS):
+                    node = np.uint64(firsts[cell] + k)  # An unsigned index spares numba's test for a negative one.
+                    total = total * (state - nodes[node]) + product * factors[cell, k] * at_spot[node]
+                    product *= state - nodes[node]
+            else:
+                first, count = _stencil(grid.states, cell, state, weights)
+                total = 0.0
+                for k in range(count):
+                    total += weights[k] * at_spot[first + k]
             states[row, column] = total

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Array, Declined, Path, Values
+from dslprice.plugin import Array, Declined, Path, State, Values
+from dslprice_engines.common.intervals import arguments_of, steep_cells
 from dslprice_engines.numerics.mesh import Concentration, Mesh, density_integral, share_steps
 from dslprice_engines.pde.path_dependent.domain import Extent, Range, extents, probes
 from dslprice_engines.pde.path_dependent.error_budget import BESIDE_BREAK
 from dslprice_engines.pde.path_dependent.features import Switches, slanting_line, straight_lines
-from dslprice_engines.pde.path_dependent.interpolation import Axis, Grid
+from dslprice_engines.pde.path_dependent.interpolation import POINTS, Axis, Grid
 from dslprice_engines.pde.path_dependent.problem import Point, Problem, Reader
 from dslprice_engines.pde.path_dependent.switches import Recording
 
@@ -26,13 +27,17 @@ _WIDEST_CELL = 0.6
 _STEPS, _LEAST_STEPS = 8, 2
 _STEPS_WITH_MOVING_BOUNDARY = 6
 """So many times more steps where an average carries the contract across an exercise boundary: their error dominates."""
+_COARSEST_POINTS = 4
+"""Neighbouring cells of the coarsest grid differ so much that wider stencils amplify errors from date to date."""
+_BULK, _NARROW = 5.0, 0.05
+"""In deviations: how far out a smooth feature matters, and the least width that it may have."""
 _PROBES = 97
 _FEATURE_WEIGHT = 0.5
 _MOST_FEATURES = 3
 _STEEP = 0.6
 _SHARPEST = 0.05
 """A line gets a concentration if it runs over less than `_STEEP` of the state's spread; none is narrower than this."""
-_MOST_BREAKS = 150
+_MOST_BREAKS, _MOST_CORNERS = 150, 8
 
 _SAME = 1e-7
 _SHIFT = 0.05
@@ -101,10 +106,12 @@ class Period(NamedTuple):
         if self.states is not None:
             states = self.states.nodes(factor)
         elif _is_point(self.extent.states):
-            return Grid(Axis.of([spots]), Axis.of([np.array([low])]))
+            states = np.array([low])
         else:
             states = spots[_nearest(spots, low) : _nearest(spots, high) + 1]
-        return Grid(Axis.of([spots]), Axis.of([states] if self.is_averaging else self._pieces(states)))
+        pieces = [states] if self.is_averaging or states.size == 1 else self._pieces(states)
+        points = POINTS if factor > 1 else _COARSEST_POINTS
+        return Grid(Axis.of([spots], points), Axis.of(pieces, points))
 
     def beside(self, states: Values) -> Values:
         """The distance from a break to the nodes on its two sides."""
@@ -157,6 +164,7 @@ class _Layout:
             first, last = (math.asinh((end - self._state) / self._spread) for end in extent.states)
             distances = self._spread * np.sinh(np.linspace(first, last, _PROBES))
             self._states = np.clip(self._state + distances, low, high)
+        self._date_levels = self._levels(self._date_switches)
 
     def period(self, steps: int, holds_today: bool) -> Period:
         problem, extent = self._problem, self._extent
@@ -165,6 +173,7 @@ class _Layout:
         is_extreme = is_running and running is not None and running.direction != 0
         is_averaging = is_running and not is_extreme
         today = self._todays_point()
+        self._check_smooth_features()
         if running and not running.direction and problem.timeline.rights:
             steps *= _STEPS_WITH_MOVING_BOUNDARY
         if self._states.size == 1:
@@ -183,6 +192,29 @@ class _Layout:
         breaks = [] if is_averaging else breaks
         return Period(extent, steps, self._spot_line([]), states, breaks, steep, self._spread, is_averaging)
 
+    def _check_smooth_features(self) -> None:
+        """Decline a smooth step or peak that is so narrow that all grids could miss it."""
+        problem, extent = self._problem, self._extent
+        timeline = problem.timeline
+        rules = [*timeline.dated.get(extent.end, ()), *(r for k in self._regimes for r in timeline.regimes[k].rules)]
+        arguments = list({found for rule in rules for expr in rule.expressions for found in arguments_of(expr)})
+
+        def by_spot(spots: Array) -> State:
+            return problem.state(extent.end, *problem.fixed(extent.end, spots, problem.memory(self._state)))
+
+        def by_state(states: Array) -> State:
+            return problem.state(extent.end, *problem.fixed(extent.end, self._spot, problem.memory(states)))
+
+        bulk = np.array([-_BULK, _BULK])
+        for state_at, ends, spread in (
+            (by_spot, self._spot * np.exp(bulk * self._spot_spread), self._spot * self._spot_spread),
+            (by_state, np.clip(self._state + bulk * self._spread, *extent.states), self._spread),
+        ):
+            lows, highs = steep_cells(arguments, state_at, ends)
+            is_clear_of_zero = np.abs(lows) > 2 * (highs - lows)  # Any root or logarithm is steep there.
+            if (is_clear_of_zero & (highs - lows < _NARROW * spread)).any():
+                raise Declined("with continuous state, cannot resolve so narrow a smooth step or peak; use mc")
+
     def _todays_point(self) -> Point | None:
         """In the first period, where today's fixings leave the contract."""
         problem = self._problem
@@ -200,7 +232,7 @@ class _Layout:
                 for time in (schedule.just_after(extent.start), schedule.just_before(extent.end))
             )
             levels = sorted(set(early) & set(late))
-        sharp = sorted({*levels, *self._levels(self._date_switches)}, key=lambda level: abs(level - self._spot))
+        sharp = sorted({*levels, *self._date_levels}, key=lambda level: abs(level - self._spot))
         concentrations = [Concentration(self._spot, self._spot * self._spot_spread)]
         concentrations += [
             Concentration(level, level * self._deviation, _FEATURE_WEIGHT) for level in sharp[:_MOST_FEATURES] if level
@@ -216,12 +248,20 @@ class _Layout:
         return straight_lines(lambda states, spots: switches_at(spots, states), self._states[::8], across, self._spot)
 
     def _breaks(self) -> list[float]:
+        inherited = self._following.breaks if self._following else []
+
         def switches_at(spots: Array, states: Array) -> list[Values]:
             end = self._problem.schedule.just_before(self._extent.end)
-            return self._date_switches(spots, states) + self._anytime_switches(end, spots, states)
+            reached: list[Values] = []
+            own = self._date_switches(spots, states, reached) + self._anytime_switches(end, spots, states)
+            return own + [state - each for state in reached for each in inherited]
 
-        low, high = self._extent.states
-        breaks = [x for x in straight_lines(switches_at, self._spots, self._states, self._spread) if low < x < high]
+        found = set(straight_lines(switches_at, self._spots, self._states, self._spread))
+        if found:  # A narrow spike has an inner kink at its tip.
+            found.update(straight_lines(switches_at, self._spots, np.union1d(self._states, list(found)), self._spread))
+        for level in self._date_levels[:_MOST_CORNERS]:  # Where two jumps meet, a kink in the state is left.
+            found.update(straight_lines(self._date_switches, np.array([level]), self._states, self._spread))
+        breaks = sorted(state for state in found if self._extent.states.low < state < self._extent.states.high)
         if len(breaks) > _MOST_BREAKS:
             raise Declined(f"the value has over {_MOST_BREAKS} kinks along its continuous state; use mc")
         return breaks
@@ -242,18 +282,17 @@ class _Layout:
         return steep[:_MOST_FEATURES]
 
     def _date_switches(self, spots: Array, states: Array, reached: list[Values] | None = None) -> list[Values]:
-        """Those of the period's last date, and of the next period's breaks. `reached` gains the states led to."""
-        reader, reached = Reader.recording(), [] if reached is None else reached
-        assert reader.switches is not None
+        """Those of the period's last date. `reached` gains the states led to."""
+        switches: list[Values] = []
+        reached = [] if reached is None else reached
 
         def later(_: int, point: Point) -> float:
             reached.append(point.state)
             return 0.0
 
         for regime in self._regimes:
-            self._problem.before_date(self._extent.end, regime, Point(spots, states), later, reader)
-        breaks = self._following.breaks if self._following else []
-        return reader.switches + [state - each for state in reached for each in breaks]
+            self._problem.before_date(self._extent.end, regime, Point(spots, states), later, Reader.recording(switches))
+        return switches
 
     def _anytime_switches(self, time: float, spots: Array, states: Array) -> list[Values]:
         problem = self._problem

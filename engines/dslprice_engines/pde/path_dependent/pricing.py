@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 
 import attrs
 import numpy as np
@@ -12,7 +11,7 @@ from dslprice.plugin import Array, BadVolatility, Contract, Declined, Estimate, 
 from dslprice_engines.common.local_volatility import LocalVolatility
 from dslprice_engines.common.missed_variance import PeriodProbes
 from dslprice_engines.numerics.mesh import graded_times
-from dslprice_engines.numerics.refinement import Level, extrapolate, refine
+from dslprice_engines.numerics.refinement import Level, refine
 from dslprice_engines.pde.common.greeks import with_greeks
 from dslprice_engines.pde.common.pinned import without_overshoot
 from dslprice_engines.pde.one_factor.volatility import OneFactorModel
@@ -24,7 +23,9 @@ from dslprice_engines.pde.path_dependent.problem import Problem
 from dslprice_engines.pde.path_dependent.rollback import Solution, excesses_today
 
 _BULK = np.linspace(-2.0, 2.0, 9)
-"""The spots over which the size and the spread of the values are taken, in deviations from today's."""
+"""The spots over which the size of the values is taken, in deviations from today's."""
+_UNSETTLED = 0.01
+"""With a bound above this share of the price and the spot, the trade is better left to another engine."""
 _MOST_PERIODS = 12
 """Of more periods than this, an even sample is probed for missed variance."""
 
@@ -46,11 +47,10 @@ def _estimate(hierarchy: Hierarchy, contract: Contract, request: Request) -> Est
         solutions.append(hierarchy.solve(level))
         return _level(hierarchy, level, solutions[-1])
 
-    extrapolation = partial(extrapolate, order=hierarchy.order)
-    refined = refine(solve, hierarchy.levels(), request.tol, extrapolation, hierarchy.least_levels)
+    refined = refine(solve, hierarchy.levels(), request.tol, hierarchy.limit, hierarchy.least_levels)
     value, error = without_overshoot(refined, False, request.tol)
-    if not math.isfinite(value + error):
-        raise Declined("the solution overflowed: the amounts grow too fast with the spot")
+    if not error <= max(request.tol, _UNSETTLED * (abs(value) + hierarchy.problem.model.S)) < math.inf:
+        raise Declined("its grids with continuous state do not converge on this contract; use mc")
     details = _sizes(hierarchy, len(solutions) - 1)
     estimate = Estimate("numerical", value, error, details, convergence=refined.rows if request.convergence else ())
     if request.greeks:
@@ -73,14 +73,15 @@ def _level(hierarchy: Hierarchy, level: int, solution: Solution) -> Level:
     value = hierarchy.price(solution)
     deviation = math.sqrt(problem.volatility.total_variance(0.0, periods[0].extent.end))
     bulk = hierarchy.values_today(solution, problem.model.S * np.exp(deviation * _BULK))
-    size = max(float(np.abs(bulk).max()), abs(value))
-    shares = error_budget.ESCAPE_PROBABILITY + error_budget.BESIDE_BREAK * len(periods)
+    size = float(np.abs(bulk).max())
+    truncation_error = error_budget.ESCAPE_PROBABILITY * (size + problem.model.S)
+    rounding_error = error_budget.BESIDE_BREAK * len(periods) * size
     missed = error_budget.MISSED_VARIANCE * size * _missed_variance(hierarchy, level)
     return Level(
         value,
         2**level,
         "×".join(map(str, _sizes(hierarchy, level).values())),
-        irreducible_error=shares * size + problem.options.error * problem.model.S,
+        irreducible_error=truncation_error + rounding_error + problem.options.error * problem.model.S,
         alignment_error=_free_boundary_error(problem, solution) + missed,
     )
 

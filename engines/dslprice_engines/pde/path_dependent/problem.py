@@ -61,9 +61,8 @@ class Reader(NamedTuple):
     switches: list[Values] | None = None
 
     @classmethod
-    def recording(cls) -> Reader:
-        """One that collects the switches."""
-        switches: list[Values] = []
+    def recording(cls, switches: list[Values]) -> Reader:
+        """One that adds to `switches` those that it meets."""
 
         def choose(_: Rule, exercise: Values, continuation: Values) -> Values:
             switches.append(exercise - continuation)
@@ -147,10 +146,10 @@ class Problem:
             nearest = np.minimum(nearest, direction * level)
         return direction * nearest
 
-    def flow(self, regime: int, time: float, at: Point) -> Values:
+    def flow(self, regime: int, time: float, at: Point, reader: Reader = PLAIN) -> Values:
         """What the holder receives per year."""
         rule = self.timeline.regimes[regime].flow
-        return AtState(self.state(time, at.spot, self.memory(at.state))).amount(rule) if rule else 0.0
+        return reader.scenarios(self.state(time, at.spot, self.memory(at.state))).amount(rule) if rule else 0.0
 
     def before_rules(
         self, rules: Sequence[Rule], regime: int, time: float, at: Point, later: Later, reader: Reader = PLAIN

@@ -154,15 +154,18 @@ class _Rollback:
         return 0.5 * (below + above)
 
     def _before_date(self, regime: int, later: Solution, spots: Array, states: Array) -> tuple[Values, list[Values]]:
-        reader = Reader.recording()
-        switches = reader.switches
-        assert switches is not None
+        switches: list[Values] = []
 
         def value(target: int, point: Point) -> Values:
             switches.extend(point.state - each for each in later.breaks)
             return later.value(target, point)
 
+        reader = Reader.recording(switches)
         return self._problem.before_date(self._end, regime, Point(spots, states), value, reader), switches
+
+    def _flow(self, regime: int, time: float, spots: Array, states: Array) -> tuple[Values, list[Values]]:
+        switches: list[Values] = []
+        return self._problem.flow(regime, time, Point(spots, states), Reader.recording(switches)), switches
 
     def _carried(self, values: Array, time: float, later_time: float) -> Array:
         """The values at a later time, at the states to which a running average moves the nodes by then."""
@@ -179,7 +182,7 @@ class _Rollback:
         time = float(problem.schedule.within(time, *period))
         length = step.implicit * step.length
         if rules.flow:
-            values += length * problem.flow(regime, time, self._nodes)
+            values += length * smoothed(partial(self._flow, regime, time), self._spots, self._states)
         diffusions = np.zeros(self._spots.size)
         is_positive = self._spots > 0
         diffusions[is_positive] = length * problem.volatility.variances(self._spots[is_positive], time, period)

@@ -12,13 +12,18 @@ from typing import TypeAlias
 import numpy as np
 
 from dslprice.plugin import Array, Values
+from dslprice_engines.numerics.stencils import Indices
 from dslprice_engines.pde.path_dependent.switches import crossings, root_shares
 
 Function: TypeAlias = Callable[[Array, Array], tuple[Values, Sequence[Values]]]
 """(spots, states) → the values, and the switches."""
 
 _CUTS = (6, 12)
-"""A broken cell is cut into so many parts, and its broken parts again."""
+"""A broken cell is cut into so many parts, and its broken parts again: and further while a spike may hide in one."""
+_MOST_DEPTH = 7
+_SAME_ROOT = 0.01
+_DIP = 1.001
+"""A V-shaped switch with its tip in a part has ends that add up to no more than its rise across another."""
 
 
 def smoothed(function: Function, spots: Array, states: Array) -> Array:
@@ -30,31 +35,47 @@ def smoothed(function: Function, spots: Array, states: Array) -> Array:
     if cells.size:
         widths = np.diff(spots)
         masses = 0.5 * (np.append(widths, 0.0) + np.append(0.0, widths))
-        mean, moment = _integrals(function, spots[cells], widths[cells], states[columns], _CUTS)
+        mean, moment = _integrals(function, spots[cells], widths[cells], states[columns])
         left, right = values[cells, columns], values[cells + 1, columns]
         values[cells, columns] += (mean - moment - left / 3 - right / 6) * widths[cells] / masses[cells]
         values[cells + 1, columns] += (moment - left / 6 - right / 3) * widths[cells] / masses[cells + 1]
     return values
 
 
-def _integrals(function: Function, starts: Array, widths: Array, states: Array, cuts: Sequence[int]) -> Array:
+def _integrals(function: Function, starts: Array, widths: Array, states: Array, depth: int = 0) -> Array:
     """The integrals of f and of θ·f over each cell, with θ running from 0 to 1 across it."""
-    parts = cuts[0]
+    parts = _CUTS[depth > 0]
     shares = np.linspace(0.0, 1.0, parts + 1)
     spots = starts[:, None] + widths[:, None] * shares
     found, switches = function(spots, states[:, None])
     values = np.broadcast_to(found, spots.shape)
     left, right = values[:, :-1], values[:, 1:]
     means, moments = (left + right) / 2, left / 6 + right / 3
-    cells, places = broken = np.nonzero(crossings(switches, spots.shape, axis=1))
-    if cells.size and cuts[1:]:
-        inner = _integrals(function, spots[broken], widths[cells] / parts, states[cells], cuts[1:])
-        means[broken], moments[broken] = inner
-    elif cells.size:  # So narrow a part is taken for a step at the switch's root.
-        root = np.full(cells.size, np.nan)
-        for switch in map(np.asarray, switches):
-            if switch.shape == spots.shape:
-                root = np.where(np.isnan(root), root_shares(switch[broken], switch[cells, places + 1]), root)
-        root = np.nan_to_num(root, nan=0.5)
-        means[broken] = root * left[broken] + (1 - root) * right[broken]
+    cells, places = np.nonzero(crossings(switches, spots.shape, axis=1))
+    roots = np.full(cells.size, np.nan)
+    if depth and cells.size:
+        tables = np.array([switch for switch in switches if np.shape(switch) == spots.shape])
+        roots = _only_root(tables[:, cells], places)
+        roots = roots if depth < _MOST_DEPTH else np.nan_to_num(roots, nan=0.5)
+    is_step = np.isfinite(roots)  # So narrow a part is taken for a step at its root.
+    steps, roots = (cells[is_step], places[is_step]), roots[is_step]
+    means[steps] = roots * left[steps] + (1 - roots) * right[steps]
+    cells, _ = cut = cells[~is_step], places[~is_step]
+    if cells.size:
+        means[cut], moments[cut] = _integrals(function, spots[cut], widths[cells] / parts, states[cells], depth + 1)
     return np.array([means.sum(axis=1), (means * shares[:-1] + moments / parts).sum(axis=1)]) / parts
+
+
+def _only_root(switches: Array, places: Indices) -> Array:
+    """Where the switches are 0 in one part of each row, as a share of it; NaN if it may hold a spike.
+
+    It may if their roots differ, or if one falls toward 0 so fast that it could cross and come back.
+    """
+    rows = np.arange(places.size)
+    left, right = switches[:, rows, places], switches[:, rows, places + 1]
+    roots = np.where(left * right < 0, root_shares(left, right), np.nan)
+    first, last = np.fmin.reduce(roots), np.fmax.reduce(roots)
+    rises = np.abs(np.diff(switches, axis=2)).max(axis=2)
+    dips = (left * right > 0) & (left != right) & (np.abs(left + right) < _DIP * rises)
+    roots = np.where(np.isnan(first), np.fmin.reduce(root_shares(left, right)), first)
+    return np.where((last - first > _SAME_ROOT) | dips.any(axis=0), np.nan, np.nan_to_num(roots, nan=0.5))

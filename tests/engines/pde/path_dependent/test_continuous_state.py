@@ -89,6 +89,14 @@ def test_it_agrees_with_the_engines_that_auto_prefers(text, other):
             own("may stop for 104 - S anytime; pays 0 * S(6m) at expiry", DIVIDEND),
             own("may stop for 104 - S anytime", DIVIDEND),
         ),
+        (  # Spikes far narrower than a cell, in the spot and in the state.
+            own("pays 1e4 when abs(average([6m]) - 103) < 0.001 at 6m"),
+            own("pays 1e4 when abs(S - 103) < 0.001 at 6m"),
+        ),
+        (
+            own("pays 1e4 when abs(average([6m]) - 103) < 0.001 at expiry", "on GBM(S=100, r=0, sigma=20%)"),
+            own("pays 1e4 when abs(S - 103) < 0.001 at 6m", "on GBM(S=100, r=0, sigma=20%)"),
+        ),
         (  # A local volatility, under which no fixing divides out.
             own("pays S - S(6m) + max(S(6m) - 99, 0) at 6m", "on CEV(S=100, r=3%, sigma=2.5, beta=0.5)"),
             own("pays max(S - 99, 0) at 6m", "on CEV(S=100, r=3%, sigma=2.5, beta=0.5)"),
@@ -182,6 +190,7 @@ def test_a_bermudan_asian_stops_on_its_last_early_date_where_a_vanilla_is_worth_
         (own("pays maximum() - average() - 5 at expiry"), "this has 2 (average, maximum); use mc"),
         (f"{RATCHET} low=0 high=0.07 floor=0 n=3 {DIVIDEND} T=1", "none divides out with cash dividends"),
         ("asian call K=100 on GBM(S=100, r=5%, sigma=0.1%) T=1", "not small beside the drift"),
+        (own("pays exp(-((S(6m) - 103) / 0.05)^2) + 0 * (S - 3) at expiry"), "narrow a smooth step or peak"),
         (f"asian call K=100 {GBM} T=1 using fd(n=100)", "takes no settings"),
     ],
 )
