@@ -1,4 +1,5 @@
 import sys
+from functools import partial
 from xml.etree import ElementTree
 
 import numpy as np
@@ -7,9 +8,10 @@ import pytest
 import dslprice
 from dslprice.analytics.valuing import value_trades
 from dslprice.cli.plots.canvas import draw
-from dslprice.cli.plots.panels import panels_for
+from dslprice.cli.plots.panels import chosen_panels, panels_for
 from dslprice.cli.plots.request import for_plotting
 from dslprice.language.reader import engine_choices
+from dslprice.plugin import Estimate, Refinement
 from dslprice.pricing.options import Options
 from dslprice.registry.loading import default_registry
 
@@ -18,14 +20,15 @@ CALL = f"call E=100 {ON} T=1"
 SHOUT = "shout call E=10 on GBM(r=.15,D=.09,sigma=.2) T=1"
 
 
-def axes_of(text, engines=None, **extras):
+def axes_of(text, engines=None, picture=None, **extras):
     registry, trades = default_registry(), dslprice.parse(text)
     options = for_plotting(Options(engine_choices(engines, registry), **extras), trades)
 
     def pricer(trades, options):
         return value_trades(trades, options, registry)
 
-    return draw(panels_for(pricer(trades, options), options, registry, pricer)).get_axes()
+    choose = partial(chosen_panels, picture) if picture else panels_for
+    return draw(choose(pricer(trades, options), options, registry, pricer)).get_axes()
 
 
 def line(axes, label):
@@ -93,7 +96,7 @@ def test_the_instant_before_a_dividend_is_a_line_and_not_a_band():
 def test_several_boundaries_share_one_picture_against_the_time_left():
     (axes,) = axes_of(f"american put E=100 {ON} T=5; perpetual put E=100 {ON}", boundary=True)
     assert axes.get_xlim() == (0, 5)
-    assert list(axes.lines[-1].get_ydata()) == pytest.approx([100 * 2.5 / 3.5] * 2)  # E·γ/(1 + γ), with γ = 2r/σ².
+    assert list(axes.lines[-2].get_ydata()) == pytest.approx([100 * 2.5 / 3.5] * 2)  # E·γ/(1 + γ), with γ = 2r/σ².
 
 
 def test_a_sweep_shows_the_price_with_the_gaps_below():
@@ -162,3 +165,70 @@ def test_implied_volatilities_are_drawn_as_smiles_by_expiry():
     assert len(together.lines) == 2 and [axes.get_title() for axes in by_expiry] == ["T=1", "T=2"]
     for side in ("call", "put"):
         assert dict(zip(*line(by_expiry[1], side), strict=True)) == pytest.approx(volatilities)
+
+
+def legend_of(axes):
+    return [text.get_text().lstrip("\N{ZERO WIDTH SPACE}") for text in axes.get_legend().get_texts()]
+
+
+def test_a_legend_says_what_differs_and_keeps_a_name_that_begins_with_an_underscore():
+    sweep = "call E=[90, 100] on GBM(S=100, r=5%, sigma={}) T=1"
+    (axes,) = axes_of(f"{sweep.format(0.2)}; {sweep.format(0.3)}; _mine: {sweep.format(0.4)}")
+    assert legend_of(axes) == ["call sigma=0.2", "call sigma=0.3", "_mine"]
+
+
+def test_many_lines_keep_their_legend_and_no_two_look_alike():
+    (axes,) = axes_of(f"call E=80..120 step 5 {ON} T=[1, 2, 3, 4, 5] S=[99, 100, 101]")
+    looks = {(tuple(each.get_color()), each.get_linestyle()) for each in axes.lines}
+    assert len(looks) == len(set(legend_of(axes))) == 15
+
+
+def test_a_boundary_shows_the_strike_and_the_dates_of_dividends():
+    market = "GBM(S=100, r=5%, sigma=20%, dividends=[2027-10-01: 2])"
+    (axes,) = axes_of(f"today 2027-01-04; american call E=95 on {market} T=1", boundary=True)
+    assert axes.get_ylim()[0] < line(axes, "strike")[1][0] == 95
+    assert [label.get_text() for label in axes.child_axes[0].get_xticklabels()] == ["2027-10-01"]
+
+
+def test_convergence_is_drawn_from_a_run_that_loads_nothing(run, monkeypatch):
+    drawn, seconds = [], iter([30.0, 0.001])
+
+    def lazy():
+        return Estimate("numerical", 10.0, 0.1, convergence=(Refinement("1", 10.0, next(seconds), 1),))
+
+    monkeypatch.setattr("dslprice.cli.plots.canvas.write", lambda figure, *_: drawn.append(figure))
+    run("-e", CALL, "--engines", "lazy", "--convergence", "--plot", "a.svg", fakes=[lazy])
+    assert list(line(drawn[0].get_axes()[0], "lazy")[0]) == [0.001]
+
+
+def test_two_sweeps_map_each_engines_gap_from_the_best():
+    text = f"asian call E=[90, 100] {ON} T=[1, 2, 3]"
+    _, gaps, _ = axes_of(text, "vecer, levy")
+    expected = [v.estimates["levy"].price - v.price for v in dslprice.price(text, "vecer, levy")]
+    assert list(gaps.collections[0].get_array().T.ravel()) == expected
+
+
+def test_the_boundary_lies_on_the_surface_at_the_height_of_the_payoff():
+    (axes,) = axes_of(f"american put E=100 {ON} T=1", picture="surface")
+    spots, times, values = max((each.get_data_3d() for each in axes.lines), key=lambda data: len(data[0]))
+    assert (spots[0], times[0]) == pytest.approx((80.87, 0), abs=0.15)
+    assert values == pytest.approx(100 - np.array(spots), abs=0.5)
+
+
+def test_a_path_ends_on_the_first_date_on_which_it_is_past_the_barrier():
+    (axes,) = axes_of(f"down-and-out call E=100 B=95 monitoring=4 {ON} T=1", picture="paths")
+    dates = [0.25, 0.5, 0.75, 1.0]
+    alive = [each.get_data() for each in axes.lines if each.get_color() == "C0" and len(each.get_xdata())]
+    ended = [(times[-1], spots[-1]) for times, spots in alive if spots[-1] <= 95]
+    marks = [tuple(xy) for each in axes.lines if each.get_color() == "C3" for xy in each.get_xydata()]
+    assert marks == ended != [] and {time for time, _ in marks} <= set(dates)
+    assert all((spots[:-1][np.isin(times[:-1], dates)] > 95).all() for times, spots in alive)
+
+
+@pytest.mark.parametrize(
+    ("text", "picture", "said"),
+    [(f"perpetual put E=100 {ON}", "surface", "no engine gives"), (f"call E=100 {ON} T=0", "paths", "has no paths")],
+)
+def test_a_picture_that_cannot_be_drawn_says_why_and_leaves_the_price(run, text, picture, said):
+    done = run("-e", text, "--picture", picture, "--plot", "a.png")
+    assert done.exit_code == 1 and said in done.stderr and "closed-form" in done.stdout

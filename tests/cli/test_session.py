@@ -244,3 +244,8 @@ def test_a_command_without_its_colon_is_given_back_with_it(enter):
 def test_greeks_show_their_units(enter):
     assert re.search(r"vega +37\.524\d+ +\S+ +per 1\.00 of volatility", enter(f":greeks {CALL}"))
     assert "theta per year" in enter(":greeks call E=[90, 100] on m T=1")
+
+
+def test_plot_takes_the_name_of_a_picture(enter, tmp_path):
+    enter("down-and-in put E=100 B=level on m T=1", ":plot paths a.svg")
+    assert "the contract starts" in (tmp_path / "a.svg").read_text()

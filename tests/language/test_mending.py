@@ -72,3 +72,5 @@ def test_binary_is_digital_unless_it_is_the_users_own_contract_or_a_label(tmp_pa
     book = tmp_path / "book.csv"
     book.write_text("product,words,S,K,T,r,sigma\nbinary,call,100,100,1,5%,20%\n,binary call,100,100,1,5%,20%\n")
     assert [each.price for each in dslprice.price(book)] == pytest.approx([10.45058357, 0.5323248155])
+    book.write_text("words,style,S,K,T,r,sigma\ncall,binary,100,100,1,5%,20%\ncall,european,100,100,1,5%,20%\n")
+    assert dslprice.price(book)[0].price == pytest.approx(10.45058357)

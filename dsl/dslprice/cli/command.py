@@ -14,7 +14,7 @@ import click
 
 from dslprice.cli import terminal
 from dslprice.cli.exit_codes import BAD_INPUT, INTERRUPTED
-from dslprice.cli.invocation import FORMATS, Invocation
+from dslprice.cli.invocation import FORMATS, PICTURES, Invocation
 from dslprice.cli.run import execute
 from dslprice.language.diagnostics import InputError, printable
 from dslprice.language.reader import engine_choices
@@ -66,6 +66,7 @@ def _values(context: click.Context, parameter: click.Parameter, settings: tuple[
 @click.option("--cashflows", is_flag=True, help="Show expected payments and endings by date.")
 @click.option("--by", multiple=True, metavar="COLUMN", help="Give subtotals by this column. May be repeated.")
 @click.option("--plot", metavar="FILE", help="Draw the result to a .png, .svg or .pdf.")
+@click.option("--picture", type=click.Choice(PICTURES, False), help="Plot simulated paths, or value by spot and time.")
 @click.option(
     "--format", "form", type=click.Choice(FORMATS, False), help="Table, unless --output ends in .json, .csv or .xlsx."
 )
@@ -120,6 +121,8 @@ def _checked(flags: dict[str, Any], registry: Registry) -> Invocation:
         flags["files"] = ("-",)
     if flags["output"] == "-":
         flags["output"] = None
+    if flags["picture"] and flags["plot"] is None:
+        raise click.UsageError("--picture needs --plot FILE")
     _check_targets(flags)
     try:
         engines = engine_choices(flags["engines"], registry, "--engines")
@@ -134,6 +137,7 @@ def _checked(flags: dict[str, Any], registry: Registry) -> Invocation:
         options=Options(engines, flags["tol"], flags["seed"], *extras, cashflows=flags["cashflows"]),
         form=flags["form"] or _SUFFIXES.get(_suffix(flags["output"] or ""), "table"),
         values=flags["values"],
+        picture=flags["picture"],
         save_models=flags["save_models"],
         today=flags["today"].date() if flags["today"] else datetime.date.today(),
         **{key: flags[key] for key in ("files", "texts", "output", "plot", "decimal", "dates", "jobs", "scheduler")},

@@ -13,6 +13,8 @@ from dslprice.pricing.valuation import Valuation
 from dslprice.registry.loading import Registry
 
 FORMATS = ("table", "json", "csv")
+PICTURES = ("paths", "surface")
+"""Those that are drawn only when they are named."""
 MOST_PANELS = 6
 """The pictures in one plot."""
 
@@ -32,6 +34,7 @@ class Invocation(NamedTuple):
     texts: tuple[str, ...] = ()
     output: str | None = None
     plot: str | None = None
+    picture: str | None = None
     save_models: str | None = None
     decimal: str | None = None
     dates: str | None = None

@@ -127,7 +127,7 @@ def _price(run: Invocation, parsed: ParsedInput) -> int:
     options = run.options
     if run.by:
         _check_grouping(run, parsed.trades)
-    if run.plot is not None:
+    if run.plot is not None and run.picture is None:
         from dslprice.cli.plots.request import for_plotting
 
         options = for_plotting(options, parsed.trades)
@@ -152,7 +152,7 @@ def _price(run: Invocation, parsed: ParsedInput) -> int:
     if run.plot is not None:
         from dslprice.cli.plots.request import save_plot
 
-        save_plot(run.plot, report.valuations, run.options, run.registry, pricer, report.fits)
+        save_plot(run.plot, report.valuations, run.options, run.registry, pricer, report.fits, run.picture)
     return results.exit_code(report)
 
 

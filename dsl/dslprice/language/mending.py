@@ -33,7 +33,7 @@ _KEY = re.compile(r"([^\W\d]\w*)\s*=")
 _ON = re.compile(r"\son\s+", re.IGNORECASE)
 _USING = re.compile(r"\s+using\s.*|$", re.IGNORECASE | re.DOTALL)
 _CALL = re.compile(r"([^\W\d][\w-]*)\s*\(")
-_EXTRAS = "greeks|boundary|convergence|explain"
+_EXTRAS = "greeks|boundary|convergence|cashflows|explain"
 _FLAG = re.compile(rf"^(?:--)?({_EXTRAS})(?=$|\s+[^\W\d])|\s--({_EXTRAS}|engines|tol|seed|plot|format)\b", re.I)
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*"

@@ -99,6 +99,10 @@ class Engine:
         """Price accepted trades together, where that is faster. Each one left as `None` goes to `price`."""
         return [None] * len(tasks)
 
+    def sample_paths(self, model: Any, times: Sequence[float], count: int, seed: int) -> Array | None:
+        """For plots: the spot, with a column for each path and a row for each time, from 0 and with any dividend's."""
+        return None
+
     def price_arrays(self, task: ArrayTask) -> ArrayEstimate | None:
         """Price every row at once, or with `None` leave them all to `price`. Threads may call this side by side."""
         return None

@@ -8,9 +8,12 @@ and an upper bound for the issuer's.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from dslprice.plugin import (
     HOLDER_RIGHTS,
     ISSUER_RIGHTS,
+    Array,
     CashFlow,
     Contract,
     Engine,
@@ -82,6 +85,11 @@ class MonteCarlo(Engine):
         from dslprice_engines.montecarlo.pricing import estimate
 
         return estimate(contract, model, request, self.kind_for(contract, model))
+
+    def sample_paths(self, model: Model, times: Sequence[float], count: int, seed: int) -> Array:
+        from dslprice_engines.montecarlo.sample_paths import sample_paths
+
+        return sample_paths(model, times, count, seed)
 
 
 def _beyond_model(contract: Contract, model: Model) -> str | None:

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.figure import SubFigure
 
 from dslprice.cli.invocation import Pricer
-from dslprice.cli.plots.canvas import legend
+from dslprice.cli.plots.canvas import legend, strike_of
 from dslprice.language.semantics.trade import EngineChoice, Trade
 from dslprice.models.spellings import standard_form
 from dslprice.pricing.options import Options
@@ -21,35 +21,50 @@ from dslprice.registry.estimate import Profile
 from dslprice.registry.loading import Registry
 
 _SPOTS = 25
+_TIMES = 5
 _VISIBLE = 1e-3
 """As a share of the spot, an error that no picture shows."""
 
 
 def profiles_of(valuation: Valuation, options: Options, registry: Registry, pricer: Pricer) -> tuple[Profile, ...]:
     """The value against the spot: from the engines that priced; else from a grid; else by pricing at other spots."""
-    having = [estimate for estimate in valuation.estimates.values() if estimate.profiles]
-    if having:
-        return min(having, key=lambda e: (e.error is None, len(e.profiles) < 2, e.error or 0.0)).profiles
-    trade = attrs.evolve(valuation.trade, engines=())
-    for label, refusal in answers(trade, Options(), registry):
-        engine = registry.engines[label.lower()]
-        if refusal is None and engine.shapes is None and engine.kind == "numerical":
-            wishes = Options((EngineChoice(label),), options.tol, options.seed, profiles=True)
-            if (best := pricer([trade], wishes)[0].best) is not None and best.profiles:
-                return best.profiles
-    spots = np.linspace(*_window(trade), _SPOTS).tolist()
+    trade = valuation.trade
+    if having := [estimate for estimate in valuation.estimates.values() if estimate.profiles]:
+        return _few(min(having, key=lambda e: (e.error is None, len(e.profiles) < 2, e.error or 0.0)).profiles)
+    if (solved := on_a_grid(trade, options, registry, pricer)) and solved.best:
+        return _few(solved.best.profiles)
+    spots = np.linspace(*window(trade), _SPOTS).tolist()
     model = standard_form(trade.model)
     moved = [attrs.evolve(valuation.trade, model=attrs.evolve(model, S=spot)) for spot in spots]
     prices = [v.price for v in pricer(moved, Options(options.engines, _VISIBLE * trade.model.S, options.seed))]
     return (Profile(0.0, tuple(spots), tuple(math.nan if price is None else price for price in prices)),)
 
 
-def _window(trade: Trade) -> tuple[float, float]:
+def on_a_grid(
+    trade: Trade, options: Options, registry: Registry, pricer: Pricer, boundary: bool = False
+) -> Valuation | None:
+    """The trade as valued by the first general numerical engine that gives profiles."""
+    trade = attrs.evolve(trade, engines=())
+    for label, refusal in answers(trade, Options(), registry):
+        engine = registry.engines[label.lower()]
+        if refusal is None and engine.shapes is None and engine.kind == "numerical":
+            wishes = Options((EngineChoice(label),), options.tol, options.seed, boundary=boundary, profiles=True)
+            if (valuation := pricer([trade], wishes)[0]).best is not None and valuation.best.profiles:
+                return valuation
+    return None
+
+
+def _few(profiles: tuple[Profile, ...]) -> tuple[Profile, ...]:
+    """At most `_TIMES` of them, evenly spread, with the first and the last."""
+    places = np.linspace(0, len(profiles) - 1, min(len(profiles), _TIMES))
+    return tuple(profiles[round(place)] for place in places)
+
+
+def window(trade: Trade) -> tuple[float, float]:
     """The spots that are likely by expiry, and the strike."""
     spread = (trade.model.volatility_level() or 0.2) * math.sqrt(min(trade.contract.expiry, 10.0))
     factor = math.exp(2.5 * min(max(spread, 0.02), 0.35))
-    strike = dict(trade.arguments).get("E")
-    marks = [trade.model.S, *([strike] if isinstance(strike, float) and strike > 0 else [])]
+    marks = [trade.model.S, strike_of(trade) or trade.model.S]
     return min(marks) / factor, max(marks) * factor
 
 
@@ -58,7 +73,7 @@ def against_spot(valuation: Valuation, profiles: Sequence[Profile], place: SubFi
     stops = any(profile.stop for profile in profiles)
     heights = [2, 1] if stops else [2]
     above, *below = place.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights).flat
-    low, high = _window(valuation.trade)
+    low, high = window(valuation.trade)
     colours = matplotlib.colormaps["viridis"](np.linspace(0.05, 0.8, len(profiles)))
     for profile, colour in zip(profiles, colours, strict=True):
         spots, values = np.array(profile.spots), np.array(profile.values)

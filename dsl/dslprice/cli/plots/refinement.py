@@ -6,8 +6,21 @@ from itertools import accumulate
 
 from matplotlib.figure import SubFigure
 
+from dslprice.cli.invocation import Pricer
 from dslprice.cli.plots.canvas import legend, literal
+from dslprice.pricing.options import Options
 from dslprice.pricing.valuation import Valuation
+
+
+def retimed(valuation: Valuation, options: Options, pricer: Pricer, is_alone: bool) -> Valuation:
+    """The trade priced again, so that no step's time holds the loading of kernels.
+
+    One of several may have been priced in another process, so it takes two more runs.
+    """
+    plain = Options(options.engines, options.tol, options.seed, convergence=True)
+    for _ in range(1 if is_alone else 2):
+        again = pricer([valuation.trade], plain)[0]
+    return again if again.best is not None else valuation
 
 
 def error_against_time(valuation: Valuation, place: SubFigure) -> None:

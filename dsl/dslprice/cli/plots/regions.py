@@ -10,7 +10,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
-from dslprice.cli.plots.canvas import legend, literal
+from dslprice.cli.plots.canvas import legend, legend_below, literal, mark_strike, mark_terms, strike_of
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.estimate import BoundaryPoint
 from dslprice.reporting.summary import naming, stopping
@@ -29,7 +29,8 @@ def shaded(valuation: Valuation, case: stopping.Case, place: SubFigure) -> None:
     perpetual = trade.contract.expiry == math.inf
     tracks = {label: _in_time(b, perpetual) for label, b in stopping.boundaries(valuation, case).items()}
     continuous = case.is_continuous(trade.contract)
-    low, high = _limits(list(tracks.values()), trade.model.S)
+    low, high = _limits(list(tracks.values()), trade.model.S, strike_of(trade))
+    mark_terms(axes, trade)
     for index, (label, track) in enumerate(tracks.items()):
         style = {"linestyle": "--" if index else "-"} if continuous else {"linestyle": "", "marker": "_"}
         _edges(axes, track, literal(label) if len(tracks) > 1 else None, color=f"C{index}", **style)
@@ -40,7 +41,7 @@ def shaded(valuation: Valuation, case: stopping.Case, place: SubFigure) -> None:
         axes.set(xlim=(0, 1), xticks=[])
     elif trade.contract.expiry > 0:
         axes.set_xlim(0, trade.contract.expiry * (1 if continuous else 1.02))
-    legend(axes)
+    legend_below(axes)
 
 
 def overlaid(valuations: Sequence[Valuation], one_sweep: bool, place: SubFigure) -> None:
@@ -48,6 +49,8 @@ def overlaid(valuations: Sequence[Valuation], one_sweep: bool, place: SubFigure)
     axes = place.subplots()
     longest = max((v.trade.contract.expiry for v in valuations if v.trade.contract.expiry < math.inf), default=1.0)
     tracks = []
+    trades = [valuation.trade for valuation in valuations]
+    labels = list(map(naming.point, trades)) if one_sweep else naming.told_apart([[trade] for trade in trades])
     for index, valuation in enumerate(valuations):
         trade = valuation.trade
         case = stopping.cases(valuation)[0]
@@ -56,14 +59,17 @@ def overlaid(valuations: Sequence[Valuation], one_sweep: bool, place: SubFigure)
         continuous = case.is_continuous(trade.contract)
         left = [(trade.contract.expiry - point.t, point.stop) for point in boundary]
         tracks.append([(0.0, boundary[0].stop), (longest, boundary[0].stop)] if perpetual else left)
-        label = literal(naming.point(trade) if one_sweep else trade.name or naming.brief(trade))
+        label = literal(labels[index])
         label += "" if boundary[0].is_plain else literal(f": {case.action(trade.contract)}")
+        label += "" if any(point.stop for point in boundary) else ": never"
         style = ":" if perpetual else "-" if continuous else ""
         _edges(axes, tracks[-1], label, color=f"C{index}", linestyle=style, marker="" if continuous else "o")
         if continuous and not perpetual and len(valuations) <= 4:
             _, top = _limits(tracks[-1:], trade.model.S)
             _shade(axes, tracks[-1], 1e3 * top, continuous, colour=f"C{index}", alpha=0.08)
-    axes.set(ylim=_limits(tracks, valuations[0].trade.model.S), xlabel="time left, in years", ylabel="spot")
+    strike = strike_of(trades[0]) if len(set(map(strike_of, trades))) == 1 else None
+    mark_strike(axes, strike)
+    axes.set(ylim=_limits(tracks, trades[0].model.S, strike), xlabel="time left, in years", ylabel="spot")
     axes.set_xlim(0, longest or None)
     legend(axes)
 
@@ -90,11 +96,12 @@ def _in_time(boundary: Sequence[BoundaryPoint], perpetual: bool) -> Track:
     return [(0.0, boundary[0].stop), (1.0, boundary[0].stop)] if perpetual else [(p.t, p.stop) for p in boundary]
 
 
-def _limits(tracks: Sequence[Track], spot: float) -> tuple[float, float]:
+def _limits(tracks: Sequence[Track], spot: float, strike: float | None = None) -> tuple[float, float]:
     """The range of spots to show."""
     levels = sorted(edge for track in tracks for _, regions in track for edge in stopping.edges(regions)) or [spot]
     usual = max(levels[len(levels) // 2], spot)
     low, high = min(levels[0], spot), max(min(levels[-1], _FAR * usual), spot)
+    low, high = min(low, strike or low), max(high, strike or high)
     margin = 0.25 * (high - low) or 0.25 * spot
     return max(low - margin, 0.0), high + margin
 
@@ -105,7 +112,7 @@ def _edges(axes: Axes, track: Track, label: str | None, **style: Any) -> None:
     for _, group in groupby(track, lambda point: stopping.pattern(point[1])):
         run = list(group)
         for line in zip(*(stopping.edges(regions) for _, regions in run), strict=True):
-            axes.plot([x for x, _ in run], line, **style)
+            axes.plot([x for x, _ in run], line, **(style | {"marker": "o"} if len(run) == 1 else style))
 
 
 def _shade(

@@ -56,12 +56,16 @@ def save_plot(
     registry: Registry,
     pricer: Pricer,
     fits: Sequence[Fit],
+    picture: str | None = None,
 ) -> None:
     """Draw the fits and the valuations to a file. `pricer` values any further trades needed. Raises `Failure`."""
     kind = check_plot(path)
     from dslprice.cli.plots.canvas import draw, write
-    from dslprice.cli.plots.panels import panels_for
+    from dslprice.cli.plots.panels import chosen_panels, panels_for
 
-    figure = draw(panels_for(valuations, options, registry, pricer, fits))
+    if picture is None:
+        figure = draw(panels_for(valuations, options, registry, pricer, fits))
+    else:
+        figure = draw(chosen_panels(picture, valuations, options, registry, pricer))
     with replacing(path) as file:
         write(figure, file, kind)

@@ -6,11 +6,13 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
-from dslprice.cli.plots.canvas import legend, literal
+from dslprice.cli.plots.canvas import legend, line_style, literal, surface_axes
+from dslprice.contracts.arrays import Array
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.estimate import GREEKS, TWO_SIDED
 from dslprice.reporting.summary import naming
@@ -39,7 +41,8 @@ def _height_name(point: Valuation) -> str:
 
 def _curve(axes: Axes, points: Sequence[Valuation], name: str, **style: Any) -> None:
     points = sorted(points, key=lambda point: _at(point, name))
-    marker = "o" if len(points) <= _MOST_MARKED else ""
+    marker = style.pop("marker", "o")
+    marker = marker if len(points) <= _MOST_MARKED else ""
     axes.plot([_at(point, name) for point in points], [_height(point) for point in points], marker=marker, **style)
     axes.set_ylabel(_height_name(points[0]))
 
@@ -83,44 +86,70 @@ def greeks_along(points: Sequence[Valuation], name: str, place: SubFigure) -> No
     spare.set_axis_off()
     for greek, axes in zip(GREEKS, used, strict=True):
         axes.plot(xs, [(point.greeks or {}).get(greek, math.nan) for point in points])
-        axes.set_title(greek, fontsize=10)
+        axes.set_title(f"{greek}\n{naming.GREEK_UNITS[greek]}", fontsize=9)
         axes.set_xlabel(literal(name))
 
 
 def overlaid(groups: Sequence[Sequence[Valuation]], name: str, place: SubFigure) -> None:
     """Several trades along the same sweep."""
     axes = place.subplots()
-    for points in groups:
-        trades = [point.trade for point in points]
-        _curve(axes, points, name, label=literal(trades[0].name or naming.sweep_title(trades)))
+    labels = naming.told_apart([[point.trade for point in points] for points in groups])
+    for points, label in zip(groups, labels, strict=True):
+        _curve(axes, points, name, label=literal(label))
     axes.set_xlabel(literal(name))
     legend(axes, fontsize=8)
 
 
 def families(points: Sequence[Valuation], names: list[str], place: SubFigure) -> None:
-    """Past two sweeps: along the longest, a line for each combination of the others."""
+    """Past two sweeps: a line along the longest for each combination of the others, coloured by the next longest."""
     axes = place.subplots()
-    name = max(names, key=lambda name: len({_at(point, name) for point in points}))
+    values = {name: sorted({_at(point, name) for point in points}) for name in names}
+    name, coloured, *others = sorted(names, key=lambda name: -len(values[name]))
+    colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(values[coloured])))
+    rests = list(dict.fromkeys(tuple(_at(point, other) for other in others) for point in points))
     lines: dict[str, list[Valuation]] = {}
     for point in points:
         lines.setdefault(", ".join(f"{n}={_at(point, n):.6g}" for n in names if n != name), []).append(point)
     for label, line in lines.items():
-        _curve(axes, line, name, label=literal(label))
+        rest = rests.index(tuple(_at(line[0], other) for other in others))
+        colour = colours[values[coloured].index(_at(line[0], coloured))]
+        _curve(axes, line, name, label=literal(label), color=colour, **line_style(rest))
     axes.set_xlabel(literal(name))
     legend(axes)
 
 
+def _on_grid(
+    points: Sequence[Valuation], names: list[str], heights: Sequence[float]
+) -> tuple[list[float], list[float], Array]:
+    """The rising values of two sweeps, and the points' heights with a row for each value of the second."""
+    at = {tuple(_at(point, name) for name in names): height for point, height in zip(points, heights, strict=True)}
+    xs, ys = (sorted({key[axis] for key in at}) for axis in (0, 1))
+    return xs, ys, np.array([[at.get((x, y), math.nan) for x in xs] for y in ys])
+
+
 def surface(points: Sequence[Valuation], names: list[str], place: SubFigure) -> None:
     """The price over two sweeps."""
-    first, second = names
-    heights = {(_at(point, first), _at(point, second)): _height(point) for point in points}
-    xs, ys = (sorted({key[axis] for key in heights}) for axis in (0, 1))
-    grid = np.array([[heights.get((x, y), math.nan) for x in xs] for y in ys])
-    axes: Any = place.add_subplot(projection="3d")
-    axes.plot_surface(*np.meshgrid(xs, ys), grid, cmap="viridis", edgecolor="white", linewidth=0.2)
-    axes.set(xlabel=literal(first), ylabel=literal(second), zlabel=_height_name(points[0]))
-    # Seen from its lowest corner, a surface hides none of itself.
-    corners = {-135: grid[0, 0], -45: grid[0, -1], 135: grid[-1, 0], 45: grid[-1, -1]}
-    axes.view_init(25, min(corners, key=lambda azimuth: np.nan_to_num(corners[azimuth], nan=math.inf)) + 10)
-    axes.locator_params(nbins=5)
-    axes.set_box_aspect(None, zoom=0.92)
+    axes = surface_axes(place, *_on_grid(points, names, list(map(_height, points))))
+    axes.set(xlabel=literal(names[0]), ylabel=literal(names[1]), zlabel=_height_name(points[0]))
+
+
+def gaps_by_engine(points: Sequence[Valuation]) -> dict[str, list[float]]:
+    """Each engine's price less the best, at every point. An engine that is always the best is left out."""
+    gaps: dict[str, list[float]] = {}
+    for place, point in enumerate(points):
+        for label, estimate in point.estimates.items():
+            if estimate.price is not None and point.price is not None:
+                gaps.setdefault(label, [math.nan] * len(points))[place] = estimate.price - point.price
+    return {label: gap for label, gap in gaps.items() if np.nan_to_num(gap).any()}
+
+
+def gap_map(points: Sequence[Valuation], names: list[str], gaps: Sequence[float], said: str, place: SubFigure) -> None:
+    """A difference over two sweeps: red above 0 and blue below, so that both its sign and its size show."""
+    axes = place.subplots()
+    xs, ys, grid = _on_grid(points, names, gaps)
+    largest = float(np.abs(np.nan_to_num(grid)).max()) or 1.0
+    axes.grid(False)
+    axes.set_facecolor("lightgrey")  # Where there is no price.
+    cells = axes.pcolormesh(xs, ys, grid, shading="nearest", cmap="RdBu_r", vmin=-largest, vmax=largest)
+    place.colorbar(cells, ax=axes, label=literal(said))
+    axes.set(xlabel=literal(names[0]), ylabel=literal(names[1]))

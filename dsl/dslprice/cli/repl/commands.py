@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import attrs
 
 from dslprice.cli import terminal
-from dslprice.cli.invocation import FORMATS
+from dslprice.cli.invocation import FORMATS, PICTURES
 from dslprice.cli.repl import manual
 from dslprice.cli.repl.session import Session, written
 from dslprice.cli.repl.transcript import as_file
@@ -189,10 +189,13 @@ def _plot(session: Session, text: str) -> None:
     from dslprice.cli.plots.request import check_plot, for_plotting, save_plot
 
     trades = [] if session.last_fits and not session.last else session.trades_in("")
-    path = _path(text, ":plot needs a file, as in :plot value.png")
+    first, _, rest = text.partition(" ")
+    picture = first.lower() if first.lower() in PICTURES else None
+    path = _path(rest.strip() if picture else text, ":plot needs a file, as in :plot value.png")
     check_plot(path)
-    options = for_plotting(session.options, trades)
-    save_plot(path, session.pricer(trades, options), options, session.registry, session.pricer, session.last_fits)
+    options = session.options if picture else for_plotting(session.options, trades)
+    valuations = session.pricer(trades, options)
+    save_plot(path, valuations, options, session.registry, session.pricer, session.last_fits, picture)
     session.show([Line(f"wrote {path}")])
 
 
@@ -247,7 +250,7 @@ COMMANDS = {
     "format": Command("|".join(FORMATS), "how results are written", _format),
     "again": Command("", "price the last trades with these names and settings", _again),
     "explain": Command("[TRADE]", "the clauses, and each engine's yes or reason", _explain),
-    "plot": Command("FILE", "draw the last fits or trades to .png, .svg or .pdf", _plot),
+    "plot": Command("[PICTURE] FILE", "draw the last fits or trades; or paths, or surface", _plot),
     "load": Command("FILE", "read a contract file or a book", _load),
     "save": Command("FILE", "write what worked, as a file that runs", _save),
     "names": Command("", "show today, the names and the contracts", _names),

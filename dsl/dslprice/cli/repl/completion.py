@@ -44,7 +44,7 @@ class LanguageCompleter(Completer):
 
     def get_completions(self, document: Document, complete_event: CompleteEvent) -> Iterator[Completion]:
         text = document.text_before_cursor
-        if path := re.fullmatch(r"\s*:(?:load|save!?|plot)\s+(.*)", text, re.IGNORECASE):
+        if path := re.fullmatch(r"\s*:(?:load|save!?|plot(?:\s+paths|\s+surface)?)\s+(.*)", text, re.IGNORECASE):
             yield from PathCompleter(expanduser=True).get_completions(Document(path[1]), complete_event)
             return
         if Source(text + "x", "").plain.endswith(" "):  # In a comment.

@@ -16,7 +16,7 @@ from dslprice.language.semantics.joined import ModelKind
 from dslprice.language.semantics.lookup import PRICE, STRIKE_NAMES, find_model
 from dslprice.language.semantics.scope import Broken, NamedModel, Scope
 from dslprice.language.semantics.trade_builder import TradeBuilder
-from dslprice.language.semantics.words import find_word
+from dslprice.language.semantics.words import SYNONYMS, find_word
 from dslprice.models.model import SPOT
 from dslprice.prose import listed
 from dslprice.registry.loading import Registry
@@ -92,6 +92,8 @@ def make_plan(cells: Sequence[Any], columns: Columns, registry: Registry, scope:
         if index not in texts and not is_blank(cells[index]):
             styled = {index: _words_in(cells[index], is_style=True)} | texts
             try:
+                if styled[index].lower() in SYNONYMS.keys() - registry.words.keys():
+                    raise BadCell(index, "as a style, this is a label")
                 builder, texts = _builder(styled, model, registry, scope), styled
             except BadCell:
                 unused.append(

@@ -17,6 +17,7 @@ GREEK_UNITS = {
 }
 GREEK_LEGEND = "delta and gamma per 1 of spot, vega and rho per 1.00 (not 1%), theta per year"
 
+_TERM = re.compile(r"(?:\[[^][]*\]|[^\s,()])+")
 _LONG_NUMBER = re.compile(r"(?<![\w.])\d+\.\d{11,}")
 _LONG_LIST = re.compile(r"\[((?:[^],]+, ){3})(?:[^],]+, ){5,}([^],]+)\]")
 _LONG_TABLE = re.compile(r"(\[[^][]+\[[^][]+\], )(?:[^][]+\[[^][]+\], ){2,}([^][]+)\[[^][]+\]\]")
@@ -43,6 +44,35 @@ def sweep_title(trades: Sequence[Trade]) -> str:
     labels = dict.fromkeys(str(trade.swept_model) for trade in trades)
     varying = _varying(trades) & dict(trades[0].arguments).keys()
     return title(trades[0], varying, f"[{', '.join(labels)}]")
+
+
+def told_apart(sweeps: Sequence[Sequence[Trade]]) -> list[str]:
+    """Short labels that differ, for a legend: a name of its own, or else the words and whatever the others lack."""
+    terms, shared = list(map(_terms, sweeps)), _shared_terms(sweeps)
+    names = [trades[0].name for trades in sweeps]
+    labels = []
+    for name, (trade, *_), own in zip(names, sweeps, terms, strict=True):
+        differing = " ".join(term for term in own if term not in shared or term in trade.words)
+        labels.append(name if name and names.count(name) == 1 else differing)
+    return [label if labels.count(label) == 1 else f"{label} ({place})" for place, label in enumerate(labels, 1)]
+
+
+def shared_title(sweeps: Sequence[Sequence[Trade]]) -> str:
+    """The title over the labels of `told_apart`: what all have, with a gap for the rest."""
+    shared = _shared_terms(sweeps)
+
+    def shown(term: re.Match[str]) -> str:
+        return term[0] if term[0] in shared else re.sub(r"[^=]+$", "…", term[0])
+
+    return _TERM.sub(shown, sweep_title(sweeps[0]))
+
+
+def _shared_terms(sweeps: Sequence[Sequence[Trade]]) -> set[str]:
+    return set.intersection(*(set(_terms(trades)) for trades in sweeps))
+
+
+def _terms(trades: Sequence[Trade]) -> list[str]:
+    return [*_TERM.findall(sweep_title(trades)), *(f"using {engine}" for engine in trades[0].engines)]
 
 
 def model_title(trades: Sequence[Trade]) -> str:

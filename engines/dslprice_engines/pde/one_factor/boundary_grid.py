@@ -71,7 +71,7 @@ class BoundaryGrid:
         self.records = {track: self._record(track, noise) for track in tracks_of(problem.timeline)[:MOST_TRACKS]}
         self.snapshots: list[dict[int, Slice]] = []
         """The solution at the profiles' times before expiry, ending with today's."""
-        self._profile_times = ProfileTimes(problem.horizon)
+        self._profile_times = ProfileTimes(problem.horizon, len(problem.timeline.regimes))
         self._profile_times.take(problem.horizon)
         coarsest_steps = (hierarchy.mesher.steps if hierarchy.mesher else 1) * hierarchy.time_factor(0)
         self._stride = max(round(coarsest_steps / times), 1) * 2**level  # So that all levels record the same times.
