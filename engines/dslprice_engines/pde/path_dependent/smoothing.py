@@ -60,7 +60,8 @@ def _integrals(function: Function, starts: Array, widths: Array, states: Array, 
     is_step = np.isfinite(roots)  # So narrow a part is taken for a step at its root.
     steps, roots = (cells[is_step], places[is_step]), roots[is_step]
     means[steps] = roots * left[steps] + (1 - roots) * right[steps]
-    cells, _ = cut = cells[~is_step], places[~is_step]
+    cells, places = cells[~is_step], places[~is_step]
+    cut = cells, places
     if cells.size:
         means[cut], moments[cut] = _integrals(function, spots[cut], widths[cells] / parts, states[cells], depth + 1)
     return np.array([means.sum(axis=1), (means * shares[:-1] + moments / parts).sum(axis=1)]) / parts
