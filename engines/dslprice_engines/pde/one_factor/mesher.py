@@ -255,7 +255,10 @@ class Mesher:
     def _steps(self, start: float, end: float, first_date: float, follows_forward: bool) -> int:
         """A period's steps. A date's kink is seen through the variance accrued by then, so later periods need fewer."""
         problem, length = self.problem, end - start
-        steps = _STEPS * math.sqrt(length / (end - first_date)) if problem.numeraire is None else _STEPS
+        steps = _STEPS * math.sqrt(length / (end - first_date))
+        if problem.numeraire:  # A reset forgets that variance, and each that can be made at any time adds its error.
+            resets = sum(1 for right in problem.timeline.rights if right.changes)
+            steps = _STEPS * min(max(resets / 3, 1.0) ** 0.2, 2.0)
         if not follows_forward:  # The drift carries fronts across the nodes.
             steps *= 1 + 0.25 * min(self.domain.travel([start, end]), 2 * DEVIATIONS)
         elif problem.timeline.rights:  # Paths stop at nearly the same time, which the steps must find.

@@ -103,6 +103,10 @@ class Pricer:
             is_exact = readout.exercised is not None and self._problem.contract.terms.isdisjoint(_OTHER_CHOICES)
             price, error = without_overshoot(refined, is_exact, request.tol)
             rows = refined.rows
+            if self._may_oscillate():
+                contract, model = self._problem.contract, self._problem.model
+                damped, _ = Pricer(contract, model, Request(request.tol), uses_sor=False)._refine(spot, request.tol)
+                error = max(error, abs(price - damped.price) + damped.error)
         else:
             truth = Bounded(refined.price, refined.error)
             price, error, _, rows = on_pinned_grid(partial(self._pinned_level, spot), truth)
@@ -120,6 +124,12 @@ class Pricer:
             unseen = refined.levels[-1].irreducible_error + self._sampling_error(len(refined.levels) - 1)
             estimate = with_greeks(estimate, greeks.all(unseen))
         return self._with_boundary_and_profiles(estimate, spot, request)
+
+    def _may_oscillate(self) -> bool:
+        """Whether a scheme that does not damp meets an obstacle's kink, which turns its ripples into a lasting bias."""
+        periods = self._hierarchy.mesher.periods if self._hierarchy.mesher else []
+        has_kinks = any(mesh.motion.kinks for period in periods for mesh in period.meshes.values())
+        return self._method.scheme.theta < 1 and bool(self._problem.all_obstacles) and has_kinks
 
     def _advice(self, right: Rule) -> str:
         """The note for a right or an obstacle that is best exercised today."""

@@ -223,7 +223,11 @@ class _RegimeRollback:
         if not (self._obstacles and is_fine and (follows_forward or rollback.problem.time_dependent)):
             return 0.0
         domain, start = rollback.mesher.domain, self._period.start
-        return sum(stopping_time_error(self.block, SIGNS[p], domain, start, follows_forward) for p in self._obstacles)
+        before = self._equation.obstacle_before
+        signs = (SIGNS[party] for party in self._obstacles)
+        return sum(
+            stopping_time_error(self.block, s, domain, start, follows_forward, obstacle_before=before) for s in signs
+        )
 
     def slices(self, k: int) -> dict[int, Slice]:
         """The solution in a row of the block, by regime."""

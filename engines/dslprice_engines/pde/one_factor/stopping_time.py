@@ -16,7 +16,9 @@ from dslprice_engines.pde.one_factor.domain import Domain
 from dslprice_engines.pde.one_factor.stepping import Block
 
 
-def stopping_time_error(block: Block, sign: float, domain: Domain, start: float, follows_forward: bool) -> float:
+def stopping_time_error(
+    block: Block, sign: float, domain: Domain, start: float, follows_forward: bool, *, obstacle_before: float
+) -> float:
     """A bound on that loss, to the holder (+1) or the issuer (−1), within a solved block of the period from `start`."""
     times, nodes = block.times, block.spots[-1]
     multiplier = block.multiplier if sign > 0 else -block.multiplier
@@ -34,5 +36,6 @@ def stopping_time_error(block: Block, sign: float, domain: Domain, start: float,
 
     rows = np.arange(2, times.size - 1)
     passes = (multiplier[rows, forward_nodes[rows]] > 0) & (multiplier[rows + 1, forward_nodes[rows]] <= 0)
+    passes &= times[rows - 1] < obstacle_before  # An obstacle that was delayed lifts the value, and BDF2 overshoots.
     losses = [multiplier[k - 1 : k + 3, forward_nodes[k]].max() for k in rows[passes].tolist() if is_sudden(k)]
     return error_budget.STOPPING_BETWEEN_STEPS * float(max(losses, default=0.0))

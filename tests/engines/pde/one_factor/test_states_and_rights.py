@@ -130,6 +130,13 @@ def test_a_contract_that_must_end_today_has_its_greeks(estimate):
     assert (found.price, found.greeks["delta"]) == pytest.approx((100, 1))
 
 
+def test_crank_nicolson_allows_for_the_bias_of_its_ripples_at_a_jump_of_an_obstacle(estimate):
+    clauses = "issuer may stop for 4 when S > 93 anytime; may stop for S - 94 when S < 118 at 6m"
+    text = trade(f"{clauses}; pays max(108 - S, 0) at expiry", "GBM(S=85, r=5%, sigma=60%)")
+    found, damped = estimate(text, 'fd(scheme="crank-nicolson")', tol=0.1), estimate(text)
+    assert abs(found.price - damped.price) <= found.error + damped.error
+
+
 def test_a_condition_on_one_exact_spot_never_holds(agree):
     agree(trade("pays 100 when S == 100 at [6m, 1y]"), 0.0)
 
