@@ -8,10 +8,11 @@ and is filled in if refining shrinks that excess as it would an error. A time th
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from dslprice.plugin import Array, BoundaryPoint, Party, Timeline
@@ -20,11 +21,14 @@ from dslprice_engines.numerics.refinement import Bounded, richardson
 from dslprice_engines.pde.common import error_budget
 from dslprice_engines.pde.common.boundary_record import BoundaryRecord, Regions
 from dslprice_engines.pde.common.obstacles import NO_OBSTACLE, SIGNS
+from dslprice_engines.pde.common.problem import GridProblem
 from dslprice_engines.pde.common.routes import Routes
 from dslprice_engines.pde.common.stopping_regions import Flags, Interval, runs, stopped_nodes
 
 MOST_EDGES = 4
 """A boundary's own grid is concentrated at no more of today's edges than this."""
+MOST_TRACKS = 12
+"""No more boundaries than this are found, for different states and choosers."""
 EDGE_WIDTH = 0.3
 """The width of such a concentration, in standard deviations of the log return."""
 
@@ -71,8 +75,23 @@ def tracks_of(timeline: Timeline) -> list[Track]:
     return list(dict.fromkeys(found))
 
 
+def labelled_points(problem: GridProblem[Any], boundaries: Mapping[Track, Boundary]) -> tuple[BoundaryPoint, ...]:
+    """All the boundaries, track after track, each with its chooser and state."""
+    timeline, numeraire = problem.timeline, problem.numeraire
+    today = {*timeline.regimes_after(-math.inf), *timeline.regimes_after(0.0)}
+    fixing = [f"{numeraire.kept.name}={numeraire.today:.6g}"] if numeraire else []
+    found: list[BoundaryPoint] = []
+    for (regime, chooser), boundary in boundaries.items():
+        state = ", ".join([timeline.regimes[regime].name, *fixing] if timeline.reachable else fixing) or None
+        points = boundary.points if regime in today or not found else boundary.points[1:]
+        found += [attrs.evolve(point, chooser=chooser, state=state) for point in points]
+    return tuple(found) or (BoundaryPoint(0.0, ()),)
+
+
 def regime_notes(timeline: Timeline) -> list[str]:
-    """What the user must know if the boundary is not that of today's regime."""
+    """What the user must know if the boundary is not that of today's regime, or if some are left out."""
+    if (count := len(tracks_of(timeline))) > MOST_TRACKS:
+        return [f"of {count:,} boundaries, those of the {MOST_TRACKS} states reached soonest are given"]
     if timeline.reachable or regime_of_boundary(timeline) == timeline.initial:
         return []
     return ["the stopping boundary is the one that holds once the contract has started"]

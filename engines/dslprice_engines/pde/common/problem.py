@@ -28,7 +28,8 @@ from dslprice.plugin import (
 from dslprice_engines.common.numeraire import numeraire_of
 from dslprice_engines.common.option_values import OptionValues
 from dslprice_engines.common.schedule import Schedule
-from dslprice_engines.pde.common.routes import Routes
+from dslprice_engines.pde.common.obstacles import obstacles_of
+from dslprice_engines.pde.common.routes import Routes, targets
 
 M = TypeVar("M", bound=Model)
 
@@ -58,6 +59,13 @@ class GridProblem(Generic[M]):
         """The rules whose amounts change with time."""
         self.barriers = [{d: regime.barriers_toward(d) for d in DIRECTIONS} for regime in timeline.regimes]
         """The continuously watched rules, by regime and then by direction."""
+        self.obstacles = [obstacles_of(regime.rights) for regime in timeline.regimes]
+        """By regime."""
+        self.all_obstacles = [rule for some in reversed(self.obstacles) for rule in some.by_party.values()]
+        self.time_dependent |= {
+            rule for rule in self.all_obstacles if changes_with_time(rule.amount) or self.reads_regimes(rule)
+        }
+        self.has_windows = Term.CONDITION in contract.terms
 
     def under(self, model: M) -> Self:
         """The same rules and dates under a bumped model, with a fresh tally of its options' errors."""
@@ -65,6 +73,23 @@ class GridProblem(Generic[M]):
         other.model = model
         other.options = OptionValues(model, self.expiry)
         return other
+
+    def reads_regimes(self, rule: Rule) -> bool:
+        """Whether a rule is an obstacle that may read the values of earlier regimes."""
+        return rule.is_right and bool(self.obstacles[rule.regime].later_values)
+
+    def rules_across(self, date: float, regime: int) -> tuple[list[Rule], list[Rule]]:
+        """The rules that can be met from a regime: just before a date and its dividend, and then on that date."""
+        schedule, routes = self.schedule, self.routes
+        rights = self.timeline.regimes[regime].rights
+        earlier = [*rights, *routes.at_any_time(targets(rights), with_rights=True)]
+        on_date = routes.on_date(date, {regime, *targets(earlier)})
+        if date in schedule.breaks and self.has_windows and date < self.expiry:  # A window includes its ends.
+            on_date += routes.at_any_time({regime, *targets(earlier + on_date)}, with_rights=True)
+        if date in schedule.breaks and not schedule.dividends.get(date):
+            # An obstacle may jump in time, and be at its best on the date itself.
+            on_date = [rule for rule in earlier if rule.condition is None] + on_date
+        return earlier, on_date
 
     def state(
         self, time: Values, spots: Values, variances: Values | None = None, *, before_dividend: bool = False

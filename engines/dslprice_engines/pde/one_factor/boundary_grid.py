@@ -11,18 +11,18 @@ from collections.abc import Callable
 from itertools import count
 from typing import NamedTuple
 
-import attrs
-
 from dslprice.plugin import Array, BoundaryPoint, variables
 from dslprice_engines.numerics.mesh import Concentration
 from dslprice_engines.pde.common.boundary_record import BOUNDARY_TIMES, BoundaryRecord
 from dslprice_engines.pde.common.exercise_boundary import (
     EDGE_WIDTH,
     MOST_EDGES,
+    MOST_TRACKS,
     Boundary,
     Track,
     concentrations_at,
     exercise_boundary,
+    labelled_points,
     tracks_of,
 )
 from dslprice_engines.pde.common.problem import DIRECTIONS
@@ -42,8 +42,6 @@ LONGEST_LIFE = 1e3
 """In years: it stands for no expiry where a deviation is needed."""
 ACCEPTABLE = 2e-3
 """A larger relative error of today's edges gets a note."""
-MOST_TRACKS = 12
-"""No more boundaries than this are found, for different states and choosers."""
 _TOLERANCE = 1.5e-3
 """Refining goes on until today's errors are below this share of their edges."""
 _LATER_TOLERANCE = 5e-3
@@ -164,16 +162,7 @@ class RefinedBoundary(NamedTuple):
     @property
     def points(self) -> tuple[BoundaryPoint, ...]:
         """All the boundaries, track after track, each with its chooser and state."""
-        problem = self.grid.domain.problem
-        timeline, numeraire = problem.timeline, problem.numeraire
-        today = {*timeline.regimes_after(-math.inf), *timeline.regimes_after(0.0)}
-        fixing = [f"{numeraire.kept.name}={numeraire.today:.6g}"] if numeraire else []
-        found: list[BoundaryPoint] = []
-        for (regime, chooser), boundary in self.boundaries.items():
-            state = ", ".join([timeline.regimes[regime].name, *fixing] if timeline.reachable else fixing) or None
-            points = boundary.points if regime in today or not found else boundary.points[1:]
-            found += [attrs.evolve(point, chooser=chooser, state=state) for point in points]
-        return tuple(found) or (BoundaryPoint(0.0, ()),)
+        return labelled_points(self.grid.domain.problem, self.boundaries)
 
 
 def refined_boundary(problem: Problem, spot: float, sor: SorSettings | None, least_level: int) -> RefinedBoundary:

@@ -25,11 +25,11 @@ from dslprice.plugin import (
     known_value,
 )
 from dslprice_engines.numerics.refinement import Bounded, Level, Order, Refined, extrapolate, refine
-from dslprice_engines.pde.common.exercise_boundary import regime_notes, tracks_of
+from dslprice_engines.pde.common.exercise_boundary import regime_notes
 from dslprice_engines.pde.common.greeks import with_greeks
 from dslprice_engines.pde.common.pinned import on_pinned_grid, without_overshoot
 from dslprice_engines.pde.one_factor import error_budget
-from dslprice_engines.pde.one_factor.boundary_grid import ACCEPTABLE, MOST_TRACKS, refined_boundary
+from dslprice_engines.pde.one_factor.boundary_grid import ACCEPTABLE, refined_boundary
 from dslprice_engines.pde.one_factor.domain import ESCAPE_PROBABILITY, band_of
 from dslprice_engines.pde.one_factor.greeks import Greeks
 from dslprice_engines.pde.one_factor.hierarchy import WORK_LIMIT, Hierarchy
@@ -255,8 +255,6 @@ class Pricer:
                 size = f"{found.error_today:.1%}" if found.error_today < 1 else "a wide margin"
                 notes.append(f"the stopping boundary had not settled at the work limit: it may be off by {size}")
             notes += regime_notes(self._problem.timeline)
-            if (count := len(tracks_of(self._problem.timeline))) > MOST_TRACKS:
-                notes.append(f"of {count:,} boundaries, those of the {MOST_TRACKS} states reached soonest are given")
             if numeraire := self._problem.numeraire:
                 notes.append(f"the boundary moves in proportion to {numeraire.kept.name}")
             estimate = attrs.evolve(estimate, boundary=found.points, notes=tuple(notes))

@@ -19,7 +19,6 @@ from dslprice.plugin import (
     Number,
     Party,
     Rule,
-    Term,
     Trigger,
     Values,
     as_number,
@@ -69,20 +68,13 @@ class Problem(GridProblem[OneFactorModel]):
             if 0 < date < self.horizon:
                 self.schedule.add_date(date)
         self.regimes = range(len(timeline.regimes))
-        self.obstacles = [obstacles_of(regime.rights) for regime in timeline.regimes]
-        """By regime."""
-        self.all_obstacles = [rule for some in reversed(self.obstacles) for rule in some.by_party.values()]
         self.obstacles_and_flows = (*self.all_obstacles, *timeline.flows)
         """The rules whose amounts are read at every node and step."""
-        self.time_dependent |= {
-            rule for rule in self.all_obstacles if changes_with_time(rule.amount) or self.reads_regimes(rule)
-        }
         has_resets = any(right.changes for right in timeline.rights)
         self.obstacle_is_option = bool(timeline.rights) and (self.reads_options or has_resets)
         """An option at the money that is received on exercising grows like √τ."""
         self.is_dated = not (timeline.kept or timeline.barriers or self.obstacles_and_flows)
         """Whether all rules are dated and all state is in the regimes, which then obey one linear equation."""
-        self.has_windows = Term.CONDITION in contract.terms
         self.entries: dict[int, tuple[Trigger, ...]] = {}
         """By regime, the barriers at which the contract moves into it."""
         for rule in timeline.barriers:
@@ -123,10 +115,6 @@ class Problem(GridProblem[OneFactorModel]):
         return (
             date in self.timeline.dated or date in schedule.dividends or date in schedule.breaks or date == self.expiry
         )
-
-    def reads_regimes(self, rule: Rule) -> bool:
-        """Whether a rule is an obstacle that may read the values of earlier regimes."""
-        return rule.is_right and bool(self.obstacles[rule.regime].later_values)
 
     def amount(self, rule: Rule, time: Values, spots: Values, inside: ValuesIn | None = None) -> Values:
         """A rule's amount, which must be finite, with only the dimensions on which it depends.

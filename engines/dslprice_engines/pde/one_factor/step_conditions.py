@@ -10,7 +10,6 @@ import numpy as np
 
 from dslprice.plugin import Array, AtState, NotFinite, Rule, Values, applied, roll_back, roll_back_together
 from dslprice_engines.pde.common.barriers import ValuesIn, rescaled, with_barriers
-from dslprice_engines.pde.common.routes import targets
 from dslprice_engines.pde.common.stopping_regions import Choice, Slice
 from dslprice_engines.pde.one_factor.interpolation import interpolate
 from dslprice_engines.pde.one_factor.problem import Problem
@@ -36,7 +35,7 @@ def value_before(
     problem: Problem, date: float, after: ValuesIn | None, regime: int, spots: Array
 ) -> tuple[Array, list[Choice]]:
     """A regime's value just before a date, and the choices on it. At expiry nothing comes `after`."""
-    schedule, routes = problem.schedule, problem.routes
+    schedule = problem.schedule
     cash = schedule.dividends.get(date)
     ex_dividend = np.maximum(spots - cash, 0.0) if cash else spots
     zero = np.zeros(spots.size)
@@ -47,13 +46,7 @@ def value_before(
 
     if not problem.has_step_condition(date):
         return values_after(regime, spots), []
-    rights = problem.timeline.regimes[regime].rights
-    earlier = [*rights, *routes.at_any_time(targets(rights), with_rights=True)]
-    on_date = routes.on_date(date, {regime, *targets(earlier)})
-    if date in schedule.breaks and problem.has_windows and date < problem.expiry:  # A window includes its ends.
-        on_date += routes.at_any_time({regime, *targets(earlier + on_date)}, with_rights=True)
-    if date in schedule.breaks and not cash:  # An obstacle may jump in time, and be at its best on the date itself.
-        on_date = [rule for rule in earlier if rule.condition is None] + on_date
+    earlier, on_date = problem.rules_across(date, regime)
     rules = applied(on_date, AtState(problem.state(date, ex_dividend)))
     if earlier:
         just_before = AtState(problem.state(max(schedule.just_before(date), 0.0), spots, before_dividend=True))

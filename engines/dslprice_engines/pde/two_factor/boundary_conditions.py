@@ -11,6 +11,7 @@ from dslprice.plugin import Array, Values
 from dslprice_engines.pde.common.barriers import ON_BARRIER, ValuesIn, value_on_barrier
 from dslprice_engines.pde.two_factor.grid import MovingMesh
 from dslprice_engines.pde.two_factor.kernels import SpotTerms
+from dslprice_engines.pde.two_factor.scheme import Edge
 
 _ROW = {-1: 0, 1: -1}
 """The outermost row in each direction."""
@@ -26,20 +27,18 @@ class BoundaryConditions:
         self._values_in = values_in
         rules = [rule for side in self._barriers.values() for rule in side]
         self._vary = any(rule.target is not None or nodes.sees_change_in(rule) for rule in rules)
-        self._on_barriers: dict[int, Values] = {}
+        self._on_barriers: dict[Edge, Values] = {}
 
     def impose_on(self, terms: SpotTerms) -> None:
         """Take the equation out of the rows whose values are given."""
         for direction in self._barriers:
             terms.drift[:, _ROW[direction]] = terms.rate[_ROW[direction]] = 0.0
 
-    def given(self, spots: Array, time: float, obstacle: Array | None) -> dict[int, Values]:
-        """The values on the barriers, by row. A holder who may stop does so just before one, if that pays more."""
+    def given(self, spots: Array, time: float) -> dict[Edge, Values]:
+        """The values on the barriers, by row."""
         if self._vary or not self._on_barriers:
             self._on_barriers = {_ROW[d]: self._on_hit(d, spots[[_ROW[d]]], time) for d in self._barriers}
-        if obstacle is None:
-            return self._on_barriers
-        return {row: np.maximum(value, obstacle[row]) for row, value in self._on_barriers.items()}
+        return self._on_barriers
 
     def extend(self, nodes: Array, values: Array, time: float, spots: Array, out: Array) -> None:
         """Fill in `out` at those of `spots` that are on or past an end. Past a barrier there is no time to stop."""

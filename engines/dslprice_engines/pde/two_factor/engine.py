@@ -14,17 +14,22 @@ from dslprice.plugin import (
     HasBlackVolatility,
     HasSquareRootVariance,
     Model,
+    OptionValue,
     Parameter,
     Request,
     Term,
+    Timeline,
+    TooManyRegimes,
+    enumerated_timeline,
     has_ability,
     known_value,
-    timeline_of,
 )
-from dslprice_engines.pde.common.terms import GRID_TERMS
+from dslprice_engines.pde.common.terms import GRID_TERMS, MEMORY_TERMS
 from dslprice_engines.pde.two_factor.size import Size
 
 _MOST_DATES = 1500
+_MOST_SOLVES = 5000
+"""The most states × dates."""
 _MOST_UPDATES = 500_000_000
 _MOST_NODES = 1_000_000
 _ROUNDING = 1e-15
@@ -34,7 +39,7 @@ class ADI(Engine):
     name = "adi"
     method = "two-factor finite differences, by alternating directions"
     models = (HasSquareRootVariance,)
-    terms = GRID_TERMS | {Term.CURVES, Term.DIVIDENDS}
+    terms = GRID_TERMS | MEMORY_TERMS | {Term.CURVES, Term.DIVIDENDS}
     settings = (
         Parameter("n", "cells in the spot; pins the grid", "count", minimum=8, maximum=10_000),
         Parameter("nv", "cells in the variance; pins the grid", "count", minimum=6, maximum=1000),
@@ -44,7 +49,13 @@ class ADI(Engine):
     tolerance = 2e-5
 
     def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
-        dates = len({*timeline_of(contract).dated, *(time for time, _ in model.cash_dividends())})
+        try:
+            timeline = enumerated_timeline(contract)
+        except TooManyRegimes as error:
+            return str(error)
+        if reason := _why_not_few_states(timeline):
+            return reason
+        dates = len({*timeline.dated, *(time for time, _ in model.cash_dividends())})
         if dates > _MOST_DATES:
             return f"the contract has {dates:,} dates, and a two-factor grid takes at most {_MOST_DATES:,}; use mc"
         if request.settings:
@@ -67,3 +78,22 @@ class ADI(Engine):
 
         pinned = Size(**request.settings) if request.settings else None
         return estimate(contract, model, request, pinned, self.tolerance * model.S)
+
+
+def _why_not_few_states(timeline: Timeline) -> str | None:
+    """Why a contract's memory does not come down to a few grids, on each of which the kinks are known beforehand."""
+    if timeline.kept:
+        return f"has no axis for kept values that follow the spot ({', '.join(k.name for k in timeline.kept)}); use mc"
+    if sum(len(timeline.regimes_after(date)) for date in timeline.dated) > _MOST_SOLVES:
+        return f"takes at most {_MOST_SOLVES:,} states × dates; use mc"
+    if any(type(node) is OptionValue for rule in timeline.rules() if rule.condition for node in rule.condition.walk()):
+        return "a condition on call(K) or put(K) is a jump that runs across the variance; use mc"
+    for right in timeline.rights:
+        if right.target is None:
+            continue
+        own, after = timeline.regimes[right.regime], timeline.regimes[right.target]
+        if any(other.chooser == "issuer" for other in own.rights):
+            return "cannot find beforehand where `may set … anytime` meets the issuer's right; use mc"
+        if not {rule.trigger for rule in after.barriers} <= {rule.trigger for rule in own.barriers}:
+            return "cannot follow a barrier that `may set … anytime` brings in or moves; use mc"
+    return None

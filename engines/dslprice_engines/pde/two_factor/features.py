@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from dslprice.plugin import Regime, Rule
+from dslprice.plugin import Rule, as_number
 from dslprice_engines.common.kinks import Kink, find_kinks
 from dslprice_engines.numerics.mesh import Concentration
 from dslprice_engines.pde.common.features import FeatureSearch, distinct_features, narrow_width
@@ -33,7 +33,7 @@ class Features:
         self._span = (spot * math.exp(fall - domain.down), spot * math.exp(domain.up + self._drift))
         self._search = FeatureSearch(self._span, narrow_width(problem.deviation))
         today = problem.schedule.just_after(0.0)
-        self.obstacle_jumps = [kink.spot for kink in self.of_anytime(problem.timeline.rights, today) if kink.jump]
+        self.obstacle_jumps = [kink.spot for kink in self.of_anytime(problem.all_obstacles, today) if kink.jump]
         """The spots at which the amount of an `anytime` right jumps today."""
         self.at_expiry = self.on_date(problem.expiry)
         self.narrow = self._narrow_by_date()
@@ -52,32 +52,36 @@ class Features:
         problem = self.problem
         after = problem.schedule.just_after(date)
         dated = [(rule, date) for rule in problem.timeline.dated.get(date, ())]
+        rules = dated + [(rule, after) for rule in self._overshot_barriers(date)]
+        if problem.has_windows and date in problem.schedule.breaks and date < problem.expiry:
+            rules += [(rule, date) for rule in problem.timeline.barriers]  # A window includes its ends.
         kinks = []
-        for rule, time in dated + [(rule, after) for rule in self._overshot_barriers(date)]:
-            kinks += find_kinks(rule.amount, partial(problem.state, time), *self._span)
-            if rule.trigger and 0 < (level := float(problem.level(rule.trigger, time))) < math.inf:
+        for amount, condition, trigger, time in dict.fromkeys((r.amount, r.condition, r.trigger, t) for r, t in rules):
+            for expr in (amount, as_number(condition)) if condition else (amount,):
+                kinks += find_kinks(expr, partial(problem.state, time), *self._span)
+            if trigger and 0 < (level := float(problem.level(trigger, time))) < math.inf:
                 kinks.append(Kink(level, jump=True))
         if date in problem.schedule.breaks:  # A jump of an obstacle leaves a kink where it stood.
             times = dict.fromkeys((date, min(after, problem.expiry)))
-            kinks += [kink for time in times for kink in self.of_anytime(problem.timeline.rights, time) if kink.jump]
+            kinks += [kink for time in times for kink in self.of_anytime(problem.all_obstacles, time) if kink.jump]
         if cash := problem.schedule.dividends.get(date):  # All of that is after the drop, which stops at 0.
             if date < problem.expiry:
-                kinks += self.of_anytime(problem.timeline.rights, after)
+                kinks += self.of_anytime(problem.all_obstacles, after)
             kinks = [Kink(cash, jump=False), *(kink._replace(spot=kink.spot + cash) for kink in kinks)]
         return self.logs(kinks)
 
-    def inherited(self, regime: Regime, time: float, low: float, high: float) -> list[float]:
+    def inherited(self, regime: int, time: float, low: float, high: float) -> list[float]:
         """The rising x between two ends that a node must stay on: a flow's jumps, and an obstacle's inherited kinks."""
         kinks = []
-        for rule in filter(None, (regime.right, regime.flow)):
+        for rule in self.problem.anytime_amounts(regime):
             found = inherited_kinks(rule, self.of_anytime([rule], time), partial(self.problem.state, time))
             kinks += [kink for kink in found if rule.is_right or kink.jump]
         return distinct_inside(self.logs(kinks), low, high)
 
-    def narrow_throughout(self, regime: Regime, start: float, end: float) -> list[Concentration]:
+    def narrow_throughout(self, regime: int, start: float, end: float) -> list[Concentration]:
         """The narrow features of a regime's obstacle and flow in a period. A strong drift makes wider ones brief."""
         search = self._search._replace(widest=max(self._search.widest, narrow_width(self._drift)))
-        rules = filter(None, (regime.right, regime.flow))
+        rules = self.problem.anytime_amounts(regime)
         return self._in_x(found for rule in rules for found in search.throughout(rule, self.problem.state, start, end))
 
     def _overshot_barriers(self, date: float) -> list[Rule]:
@@ -106,7 +110,8 @@ class Features:
         for start, end in reversed(list(pairwise(problem.schedule.dates))):
             state_at = partial(problem.state, end)
             left = peak_width(problem.process, end, problem.expiry) if end < problem.expiry else 0.0
-            for rule in (*problem.timeline.dated.get(end, ()), *self._overshot_barriers(end)):
+            rules = (*problem.timeline.dated.get(end, ()), *self._overshot_barriers(end))
+            for rule in {rule.amount: rule for rule in rules}.values():
                 features += self._in_x(search.smooth(rule, state_at) + search.rounded_strikes(rule, state_at, left))
             if end in problem.schedule.dividends:
                 features = [self._before_dividend(feature, end) for feature in features]

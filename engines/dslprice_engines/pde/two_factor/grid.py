@@ -99,8 +99,7 @@ class MovingMesh:
         mesher, layout, times = self.grid.mesher, self.layout, self.rule_times
         paths = [mesher.problem.barrier_path(side, times, mesher.domain) for side in layout.barriers.values()]
         if layout.follows_kinks:
-            regime = mesher.problem.timeline.regimes[self.regime]
-            kinks = mesher.in_spot.kink_paths(regime, layout.mesh, layout.barriers, times)
+            kinks = mesher.in_spot.kink_paths(self.regime, layout.mesh, layout.barriers, times)
             for step in range(1, len(kinks)):
                 if len(kinks[step]) != len(kinks[0]):  # One has come or gone between the mesher's samples.
                     kinks[step] = kinks[step - 1]

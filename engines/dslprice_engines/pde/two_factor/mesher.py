@@ -29,12 +29,12 @@ _EXERCISE_WORK = 1.5
 
 
 class Period(NamedTuple):
-    """The time between two dates, with its steps on the coarsest grid and a mesh for each regime."""
+    """The time between two dates, with its steps on the coarsest grid and a mesh for each reachable regime."""
 
     start: float
     end: float
     steps: int
-    meshes: tuple[SpotMesh, ...]
+    meshes: dict[int, SpotMesh]
 
 
 class Mesher:
@@ -50,7 +50,7 @@ class Mesher:
         self.in_variance = VarianceMesher(problem, domain, pinned.nv if pinned else None)
         dates = problem.schedule.dates
         meshes = [self.in_spot.meshes(start, end) for start, end in pairwise(dates)]
-        self.meshes = [mesh for by_regime in meshes for mesh in by_regime]
+        self.meshes = [mesh for by_regime in meshes for mesh in by_regime.values()]
         """Those in the spot, of all periods and regimes."""
         shares = sum(math.sqrt((end - start) / problem.expiry) for start, end in pairwise(dates))
         steps = share_steps(dates, pinned.m / shares if pinned else self._steps(), least=2)
@@ -72,7 +72,9 @@ class Mesher:
         """The cost of one solution, in updates of a node."""
         timeline = self.problem.timeline
         n, nv, m = self.size(factor)
-        work = m * (len(timeline.regimes) + _EXERCISE_WORK * len(timeline.rights)) * (n * nv + _WORK_PER_STEP)
+        costs = [1 + _EXERCISE_WORK * len(obstacles.by_party) for obstacles in self.problem.obstacles]
+        steps = factor * sum(period.steps * costs[regime] for period in self.periods for regime in period.meshes)
+        work = steps * (n * nv + _WORK_PER_STEP)
         if self.problem.reads_options:
             valuations = m if any(regime.rules for regime in timeline.regimes) else len(self.periods)
             work += valuations * _WORK_PER_VALUATION

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cache, reduce
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from dslprice.plugin import Array, AtState, Declined, Expr, Mask, Rule, Trigger, Values, across_date, roll_back
+from dslprice.plugin import Array, AtState, Declined, Expr, Mask, Party, Rule, Trigger, Values, across_date, roll_back
 from dslprice_engines.numerics.stencils import derivative, neighbours
+from dslprice_engines.pde.common.obstacles import NO_OBSTACLE, SIGNS
 from dslprice_engines.pde.two_factor import error_budget
 from dslprice_engines.pde.two_factor.operator import operator_today
 from dslprice_engines.pde.two_factor.problem import BESIDE_JUMP, ROUNDING_IN_SPOT
-from dslprice_engines.pde.two_factor.rollback import ValueFunction
+from dslprice_engines.pde.two_factor.rollback import Solution, ValueFunction
 
 _POINTS = 6
 """The nodes, in each direction, of the polynomial that is read."""
@@ -46,15 +47,15 @@ class Readout(NamedTuple):
         return self.values["price"]
 
 
-def read(solution: Sequence[ValueFunction], greeks: bool) -> Readout:
+def read(solution: Solution, greeks: bool) -> Readout:
     """Today's values, with their distance from a cruder reading's as the interpolation error."""
     best, crude = _Today(solution, is_crude=False), _Today(solution, is_crude=True)
     values, others = best.values(greeks), crude.values(greeks)
     errors = {name: error_budget.INTERPOLATION_SAFETY * abs(values[name] - others[name]) for name in values}
-    edges = [edge for function in solution for edge in _edges(function)]
+    edges = [edge for function in solution.values() for edge in _edges(function)]
     errors["price"] += error_budget.OPTION_VALUE_SAFETY * best.problem.options.error * best.problem.model.S
     errors["price"] += max((edge.alignment_error for edge in edges), default=0.0)
-    return Readout(values, errors, best.taylor[-1].stopped and not best.has_rules, edges)
+    return Readout(values, errors, best.is_exercise_value, edges)
 
 
 class _Taylor(NamedTuple):
@@ -65,7 +66,8 @@ class _Taylor(NamedTuple):
     by_spot_twice: float
     by_variance: float
     by_time: float
-    stopped: bool
+    stopper: Party | None
+    """Who does best to use a right at once."""
 
     def at(self, ds: float, dv: float, dt: float) -> float:
         along_spot = ds * (self.by_spot + 0.5 * ds * self.by_spot_twice)
@@ -91,36 +93,44 @@ class _Nearby(NamedTuple):
 class _Today:
     """The solution around today's point, with the rules that apply today."""
 
-    def __init__(self, solution: Sequence[ValueFunction], is_crude: bool) -> None:
-        grid = solution[0].grid
+    def __init__(self, solution: Solution, is_crude: bool) -> None:
+        grid = next(iter(solution.values())).grid
         self.problem = problem = grid.problem
-        self.taylor = [_taylor(function, is_crude) for function in solution]
+        self.taylor = {regime: _taylor(function, is_crude) for regime, function in solution.items()}
         self.has_rules = 0.0 in problem.timeline.dated or 0.0 in problem.schedule.breaks
         self._after = problem.schedule.just_after(0.0)
         on_jump = _is_on(problem.model.S, grid.mesher.features.obstacle_jumps, 0.5 * ROUNDING_IN_SPOT)
         self._side = self._better_side() if on_jump else 0
-        """+1 or −1 if the obstacle jumps right at the spot, toward its greater side."""
+        """+1 or −1 if the obstacle jumps right at the spot, toward the side that its chooser prefers."""
+
+    @property
+    def is_exercise_value(self) -> bool:
+        """Whether the price is simply what the holder gets by stopping."""
+        initial = self.problem.timeline.initial
+        is_plain = not (self.has_rules or self.problem.obstacles[initial].later_values)
+        return is_plain and self.taylor[initial].stopper == "holder"
 
     def values(self, greeks: bool) -> dict[str, float]:
         price = self._value()
         return {"price": price, **(self._greeks(price) if greeks else {})}
 
     def _better_side(self) -> int:
-        """The spot crosses a jump at once, so the holder can have either side of it."""
+        """The spot crosses a jump at once, so the chooser can have either side of it."""
         problem = self.problem
         if problem.process.total_variance(problem.process.v0, problem.expiry) <= 0:
             raise Declined("with no volatility and the spot right on a jump, rounding decides the price")
 
-        def exercise_value(side: int) -> float:
-            beside = self._offset(side * ROUNDING_IN_SPOT * problem.model.S, 0.0, self._after)
-            return max(float(beside.amount(right)) for right in problem.timeline.rights)
-
-        return 1 if exercise_value(1) > exercise_value(-1) else -1
+        below, above = (self._offset(side * ROUNDING_IN_SPOT * problem.model.S, 0.0, self._after) for side in (-1, 1))
+        gains = (
+            SIGNS[party] * float(above.amount(rule) - below.amount(rule))
+            for regime in self.taylor
+            for party, rule in problem.obstacles[regime].by_party.items()
+        )
+        return 1 if max(gains, key=abs, default=0.0) > 0 else -1
 
     def _greeks(self, price: float) -> dict[str, float]:
-        taylor = self.taylor[-1]
         volatility = math.sqrt(self.problem.process.v0)
-        if not (self.has_rules or taylor.stopped):
+        if not (self.has_rules or (taylor := self.taylor[self.problem.timeline.initial]).stopper):
             vega = 2 * volatility * taylor.by_variance
             return {"delta": taylor.by_spot, "gamma": taylor.by_spot_twice, "vega": vega, "theta": taylor.by_time}
         # Today's rules are formulas and the rest is polynomials, so small differences are accurate.
@@ -140,12 +150,16 @@ class _Today:
         """The contract's value at small offsets from today's spot, variance and time."""
         timeline = self.problem.timeline
 
+        @cache
         def value_after(regime: int) -> Values:
-            right = timeline.regimes[regime].right
-            if not (right and self.taylor[regime].stopped):
+            if regime not in self.taylor:  # The contract cannot get there.
+                return 0.0
+            if (stopper := self.taylor[regime].stopper) is None:
                 return self.taylor[regime].at(ds, dv, dt)
-            beside = self._side * ROUNDING_IN_SPOT * self.problem.model.S
-            return self._offset(beside + ds, dv, self._after + dt).amount(right)
+            obstacles = self.problem.obstacles[regime]
+            later = {name: value_after(cast(int, right.target)) for name, right in obstacles.later_values.items()}
+            beside = self._offset(self._side * ROUNDING_IN_SPOT * self.problem.model.S + ds, dv, self._after + dt)
+            return beside.keeping(later).amount(obstacles.by_party[stopper])
 
         now = self._offset(ds, dv, dt)
         after = _Nearby(self._offset(0.0, 0.0, self._after), self._offset(ds, dv, self._after + dt))
@@ -159,7 +173,7 @@ class _Today:
 def _taylor(function: ValueFunction, is_crude: bool) -> _Taylor:
     """From the polynomial through the nodes around today's point. The rate of change in time follows from the PDE."""
     problem = function.grid.problem
-    rows, stopped = _smooth_rows(function, is_crude)
+    rows, stopper = _smooth_rows(function, is_crude)
     points = _POINTS - 1 if is_crude else _POINTS
     near_spot, by_spot = _weights(function.spots[rows], problem.model.S, points)
     near_variance, by_variance = _weights(function.grid.variances, problem.process.v0, points)
@@ -168,7 +182,7 @@ def _taylor(function: ValueFunction, is_crude: bool) -> _Taylor:
     if flow := function.regime.flow:
         by_time -= float(AtState(problem.state(function.time, problem.model.S)).amount(flow))
     value, delta, gamma = derivatives[:, 0].tolist()
-    return _Taylor(value, delta, gamma, float(derivatives[0, 1]), by_time, stopped)
+    return _Taylor(value, delta, gamma, float(derivatives[0, 1]), by_time, stopper)
 
 
 def _weights(nodes: Array, point: float, count: int) -> tuple[slice, Array]:
@@ -179,17 +193,17 @@ def _weights(nodes: Array, point: float, count: int) -> tuple[slice, Array]:
     return slice(near[0, 0], near[0, -1] + 1), weights
 
 
-def _smooth_rows(function: ValueFunction, is_crude: bool) -> tuple[slice, bool]:
-    """The rows around today's spot across which the value is smooth, and whether the holder stops there.
+def _smooth_rows(function: ValueFunction, is_crude: bool) -> tuple[slice, Party | None]:
+    """The rows around today's spot across which the value is smooth, and who stops there, if anyone.
 
     Its slope jumps where the holder stops on a kink of the obstacle. Only its curvature does at a free boundary,
     which the crude reading ignores.
     """
     if (excess := _excess(function)) is None:
-        return slice(None), False
+        return slice(None), None
     spots, on_kink = function.spots, function.nodes.on_kink
     spot = np.array([function.grid.problem.model.S])
-    stops = excess <= function.tie
+    stops = excess <= function.exercise.tie
     near = neighbours(spots, spot, 2)[0]
     distances = np.abs(spots[near] / spot - 1)
     is_on_node = on_kink[near].any() and distances.min() < 0.5 * ROUNDING_IN_SPOT
@@ -202,7 +216,8 @@ def _smooth_rows(function: ValueFunction, is_crude: bool) -> tuple[slice, bool]:
     rows = slice(first, last + 1) if last - first > 1 else slice(None)
     if is_crude and not (stopped and is_on_node):
         stopped = bool(stops[rows][neighbours(spots[rows], spot, 4)].all())
-    return rows, stopped
+    losses = function.exercise.excesses(function.values)
+    return rows, min(losses, key=lambda party: losses[party][near, function.grid.column].max()) if stopped else None
 
 
 def _edges(function: ValueFunction) -> list[Edge]:
@@ -211,7 +226,7 @@ def _edges(function: ValueFunction) -> list[Edge]:
         return []
     problem, jumps = function.grid.problem, function.grid.mesher.features.obstacle_jumps
     logs = np.log(function.spots / problem.model.S)
-    stops = excess <= function.tie
+    stops = excess <= function.exercise.tie
     edges = []
     for i in np.flatnonzero(stops[:-1] != stops[1:]).tolist():
         node, outward = (i, 1) if stops[i] else (i + 1, -1)
@@ -219,15 +234,17 @@ def _edges(function: ValueFunction) -> list[Edge]:
         if is_inside and not _is_on(function.spots[node], jumps, BESIDE_JUMP):
             x = float(logs[node])
             cell = abs(float(logs[node + outward]) - x)
-            bend = abs(float(excess[node + 2 * outward] - 2 * excess[node + outward] + excess[node]))
+            beside = node + outward * np.arange(3)
+            is_offered = excess[beside].max() < -NO_OBSTACLE
+            bend = abs(np.diff(excess[beside] if is_offered else function.values[beside, function.grid.column], 2)[0])
             edges.append(Edge(x, cell, error_budget.alignment_error(bend, cell, -outward * x, problem)))
     return edges
 
 
 def _excess(function: ValueFunction) -> Array | None:
-    """The value less the obstacle, if there is one, at today's variance."""
-    column = function.grid.column
-    return None if function.obstacle is None else function.values[:, column] - function.obstacle[:, column]
+    """The value's distance from the nearer obstacle, if there is one, at today's variance."""
+    excesses = [excess[:, function.grid.column] for excess in function.exercise.excesses(function.values).values()]
+    return reduce(np.minimum, excesses) if excesses else None
 
 
 def _is_on(spot: float, jumps: list[float], share: float) -> bool:

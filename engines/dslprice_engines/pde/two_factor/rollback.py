@@ -1,30 +1,31 @@
 """Roll a contract's values back from expiry on one grid: a value function for each regime, period by period.
 
-A barrier may lead to an earlier regime, whose values are then its boundary condition. So each step takes the regimes
-in order.
+A barrier or a right may lead to an earlier regime, whose values are then its boundary condition or in its obstacle. So
+each step takes the regimes in order.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from functools import partial, reduce
+from typing import cast
 
 import numpy as np
 
 from dslprice.plugin import Array, AtState, Rule, Values
 from dslprice_engines.numerics.stencils import interpolation
+from dslprice_engines.pde.common.stopping_regions import Choice
 from dslprice_engines.pde.two_factor.boundary_conditions import BoundaryConditions
+from dslprice_engines.pde.two_factor.early_exercise import BETTER, TIE, EarlyExercise
 from dslprice_engines.pde.two_factor.grid import Grid, MovingMesh
 from dslprice_engines.pde.two_factor.kernels import SpotTerms
 from dslprice_engines.pde.two_factor.operator import spot_terms, variance_terms
 from dslprice_engines.pde.two_factor.problem import BESIDE_JUMP
 from dslprice_engines.pde.two_factor.scheme import CraigSneyd
-from dslprice_engines.pde.two_factor.step_conditions import EarlyExercise, values_before_date
+from dslprice_engines.pde.two_factor.step_conditions import values_before_date
 
 _DAMPED_FROM = 8
 """Periods of fewer steps are not damped: a first-order step at each of many dates costs more than it saves."""
-_TIE = 1e-13
-"""A gain from stopping below this share of the spot is rounding."""
 
 
 class ValueFunction:
@@ -34,28 +35,23 @@ class ValueFunction:
     before it.
     """
 
-    def __init__(self, nodes: MovingMesh, values: Array, scheme: CraigSneyd, earlier: Sequence[ValueFunction]) -> None:
+    def __init__(self, nodes: MovingMesh, values: Array, scheme: CraigSneyd, earlier: Solution) -> None:
         problem = nodes.grid.problem
         self.nodes = nodes
         self.grid = nodes.grid
         self.regime = problem.timeline.regimes[nodes.regime]
-        self.scheme = scheme
         self.boundary = BoundaryConditions(nodes, lambda regime, spots: earlier[regime].at(spots.ravel()))
-        self.tie = _TIE * problem.model.S
+        self._earlier = earlier
+        self._obstacles = problem.obstacles[nodes.regime]
         share = 1.0 if nodes.layout.inherits_kinks else 1 - problem.degeneracy
-        self.exercise = EarlyExercise(scheme, self.tie, share) if self.regime.right else None
+        self.exercise = EarlyExercise(scheme, self._obstacles.by_party, TIE * problem.model.S, share)
         self.steps_taken = 0
         self.spots = nodes.spots_at(0)
-        self.values = np.ascontiguousarray(values)
-        self.obstacle: Array | None = None
-        if right := self.regime.right:
-            self.obstacle = self._obstacle(right, self.time)
-            np.maximum(self.values, self.obstacle, out=self.values)
-            # On a break the right may be worth more than it is just before, unless a dividend comes between.
-            if self.time != nodes.period.end and nodes.period.end not in problem.schedule.dividends:
-                np.maximum(self.values, self._obstacle(right, nodes.period.end), out=self.values)
-        for row, given in self.boundary.given(self.spots, self.time, self.obstacle).items():
-            self.values[row] = given
+        for party, rule in self._obstacles.by_party.items():
+            self.exercise.set_obstacle(party, self._obstacle(rule))
+        for row, given in self.boundary.given(self.spots, self.time).items():
+            values[row] = given
+        self.values = np.ascontiguousarray(self.exercise.clipped(values))
         self._terms: SpotTerms | None = None
         self._flow: Values | None = None
 
@@ -66,7 +62,7 @@ class ValueFunction:
 
     def step(self, damped: bool) -> None:
         """Take one step back in time. The operator and the flow are those at its middle."""
-        nodes, right, flow = self.nodes, self.regime.right, self.regime.flow
+        nodes, flow = self.nodes, self.regime.flow
         span = float(nodes.times[self.steps_taken] - nodes.times[self.steps_taken + 1])
         self.steps_taken += 1
         later = middle = self.spots
@@ -81,64 +77,70 @@ class ValueFunction:
         if flow and (self._flow is None or nodes.sees_change_in(flow)):
             sides = self._sides(flow, middle, self.time + 0.5 * span)
             self._flow = sum(sides) / len(sides)
-        if right and nodes.sees_change_in(right):
-            self.obstacle = self._obstacle(right, self.time)
-
-        source = self.exercise.multiplier if self.exercise else self.scheme.work.zeros
-        if self._flow is not None:
-            source = source + self._flow
-        given = self.boundary.given(self.spots, self.time, self.obstacle)
-        self.scheme.step(self.values, self._terms, span, source, given, damped)
-        if self.exercise and self.obstacle is not None:
-            self.exercise.apply(self.values, self.obstacle, self._terms, span, damped)
-            for row in given:
-                self.exercise.multiplier[row] = 0.0
+        for party, rule in self._obstacles.by_party.items():
+            if nodes.sees_change_in(rule):
+                self.exercise.set_obstacle(party, self._obstacle(rule))
+        given = self.boundary.given(self.spots, self.time)
+        self.exercise.step(self.values, self._terms, span, self._flow, given, damped)
 
     def at(self, spots: Array, points: int = 4) -> Array:
         """The values now at any spots, interpolated through so many nodes."""
+        if np.array_equal(spots, self.spots):
+            return self.values
         inside = np.minimum(np.maximum(spots, self.spots[0]), self.spots[-1])
         values = interpolation(self.spots, inside, points).of(self.values)
         self.boundary.extend(self.spots, self.values, self.time, spots, values)
         return values
 
-    def _obstacle(self, right: Rule, time: float) -> Array:
-        """The exercise value on the nodes. On a jump the holder can get the greater side."""
-        return self.grid.zeros(self.spots) + reduce(np.maximum, self._sides(right, self.spots, time))
+    def amount(self, rule: Rule, spots: Array, time: float) -> Values:
+        """An obstacle or the flow at some spots."""
+        nodes = AtState(self.grid.state(spots, time, before_dividend=time == self.nodes.period.end))
+        if self.grid.problem.reads_regimes(rule):
+            names = self._obstacles.later_values.items()
+            nodes = nodes.keeping({name: self._earlier[cast(int, right.target)].at(spots) for name, right in names})
+        return nodes.amount(rule)
+
+    def _obstacle(self, rule: Rule) -> Array:
+        """The exercise value on the nodes. On a jump the chooser can get the side that they prefer."""
+        return self.grid.zeros(self.spots) + reduce(BETTER[rule.chooser], self._sides(rule, self.spots, self.time))
 
     def _sides(self, rule: Rule, spots: Array, time: float) -> list[Values]:
         """An amount at the spots; if it may jump on some, just below and just above them."""
         shares = (1 - BESIDE_JUMP, 1 + BESIDE_JUMP) if self.nodes.layout.has_jumps else (1.0,)
-        before_dividend = time == self.nodes.period.end
-        return [AtState(self.grid.state(spots * share, time, before_dividend)).amount(rule) for share in shares]
+        return [self.amount(rule, spots * share, time) for share in shares]
+
+
+Solution = Mapping[int, ValueFunction]
+"""A value function for each regime that can be reached."""
 
 
 class StepObserver:
     """Is shown the solution as it is rolled back. This one ignores it."""
 
-    def on_step(self, solution: Sequence[ValueFunction]) -> None:
+    def on_step(self, solution: Solution) -> None:
         """Called at the closing date of every period, and after every step."""
 
-    def on_choice(self, nodes: MovingMesh, date: float, spots: Array, exercise: Array, continuation: Array) -> None:
+    def on_choice(self, nodes: MovingMesh, date: float, spots: Array, choice: Choice) -> None:
         """Called for each right on a date, with its exercise and continuation values at the spots."""
 
 
-def solve(grid: Grid, observer: StepObserver | None = None, damp_all: bool = False) -> list[ValueFunction]:
+def solve(grid: Grid, observer: StepObserver | None = None, damp_all: bool = False) -> Solution:
     """Each regime's value function today, short of today's dated rules. `damp_all` trades accuracy for no ripples."""
     observer = observer or StepObserver()
     factor_terms = variance_terms(grid.problem.process, grid.variances)
-    later: list[ValueFunction] = []
+    later: Solution = {}
     for period in reversed(grid.mesher.periods):
-        solution: list[ValueFunction] = []
-        for regime in range(len(period.meshes)):
+        solution: dict[int, ValueFunction] = {}
+        for regime in period.meshes:
             nodes = MovingMesh(grid, period, regime)
             values = values_before_date(nodes, later, partial(observer.on_choice, nodes, period.end))
-            fits = later and later[regime].values.shape == values.shape
-            scheme = later[regime].scheme if fits else CraigSneyd(len(values), factor_terms)
-            solution.append(ValueFunction(nodes, values, scheme, tuple(solution)))
+            fits = regime in later and later[regime].values.shape == values.shape
+            scheme = later[regime].exercise.scheme if fits else CraigSneyd(len(values), factor_terms)
+            solution[regime] = ValueFunction(nodes, values, scheme, solution)
         observer.on_step(solution)
         steps = period.steps * grid.step_parts
         for step in range(steps * grid.factor):
-            for function in solution:
+            for function in solution.values():
                 function.step(damped=damp_all or (step == 0 and steps >= _DAMPED_FROM))
             observer.on_step(solution)
         later = solution

@@ -14,6 +14,7 @@ the spot's variance is 0, and no diffusion in the spot damps them.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from types import EllipsisType
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,12 @@ from dslprice_engines.pde.two_factor.kernels import (
 _THETA = 1 / 3
 """The least weight at which the scheme is stable for every correlation, and the one that damps stiff modes best."""
 
+Edge = int | tuple[EllipsisType, int]
+"""An index of the nodes on one side of the grid: 0 or −1 for a row, and `..., 0` or `..., -1` for a column."""
+EDGES: dict[tuple[int, int], Edge] = {(0, -1): 0, (0, 1): -1, (1, -1): (..., 0), (1, 1): (..., -1)}
+"""By axis and direction."""
+Given = Mapping[Edge, Values]
+
 
 class _Work(NamedTuple):
     """A step's arrays. Between steps the first three are free for a step condition to use."""
@@ -41,8 +48,9 @@ class _Work(NamedTuple):
     change: Array
     spot_lu: Array
     zeros: Array
-    ends: Array
-    """The new values of the first and the last row, where they are given."""
+    end_rows: Array
+    end_columns: Array
+    """The new values of the first and the last row, and column, where they are given."""
 
 
 class CraigSneyd:
@@ -52,20 +60,21 @@ class CraigSneyd:
         columns = len(factor.variances)
         right_side, change, zeros = np.zeros((3, rows, columns))
         self.factor = factor
-        self.work = _Work(right_side, change, np.zeros((rows, 3, columns)), zeros, np.zeros((2, columns)))
+        end_rows, end_columns = np.zeros((2, columns)), np.zeros((2, rows))
+        self.work = _Work(right_side, change, np.zeros((rows, 3, columns)), zeros, end_rows, end_columns)
+        self._ends = dict(zip(EDGES.values(), (*end_rows, *end_columns), strict=True))
 
-    def step(
-        self, values: Array, spot: SpotTerms, span: float, source: Array, given: Mapping[int, Values], damped: bool
-    ) -> None:
+    def step(self, values: Array, spot: SpotTerms, span: float, source: Values, given: Given, damped: bool) -> None:
         """Move `values` back in time by `span`, in place.
 
-        `source` is per year, at the middle of the step. `given` holds the new values of those of rows 0 and −1 that
-        have a Dirichlet condition; there the `spot` terms must be 0.
+        `source` is per year, at the middle of the step. `given` holds the new values on the edges that have a
+        Dirichlet condition. On such a row the `spot` terms must be 0, and on such a column the factor's bands.
         """
-        for row, new in given.items():
-            self.work.ends[row] = new
+        for edge, new in given.items():
+            self._ends[edge][:] = new
         np.multiply(source, span, out=self.work.right_side)
-        _solve_stages(spot, self.factor, values, span, damped, (0 in given, -1 in given), self.work)
+        is_given = tuple(edge in given for edge in self._ends)
+        _solve_stages(spot, self.factor, values, span, damped, is_given, self.work)
         values += self.work.change
 
 
@@ -76,11 +85,11 @@ def _solve_stages(
     values: Array,
     span: float,
     damped: bool,
-    given: tuple[bool, bool],
+    given: tuple[bool, ...],
     work: _Work,
 ) -> None:
-    """Find the step's change, given Δt·s as the right side."""
-    right_side, change, spot_lu, zeros, ends = work
+    """Find the step's change, given Δt·s as the right side. `given` is in the order of `EDGES`."""
+    right_side, change, spot_lu, zeros, end_rows, end_columns = work
     rows, columns = values.shape
     implicit = span if damped else _THETA * span
     bands_lu = np.zeros((5, columns))
@@ -95,8 +104,11 @@ def _solve_stages(
             target[k] = source[k]
         for end, row in enumerate((0, rows - 1)):
             if given[end]:
-                _intermediate_boundary(factor.bands, implicit, ends[end], values[row], change[row])
+                _intermediate_boundary(factor.bands, implicit, end_rows[end], values[row], change[row])
         solve_spot(spot_lu, change)
+        for end, column in enumerate((0, columns - 1)):
+            for i in range(rows if given[2 + end] else 0):
+                change[i, column] = end_columns[end, i] - values[i, column]
         solve_bands(bands_lu, change)
 
 

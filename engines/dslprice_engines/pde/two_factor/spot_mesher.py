@@ -78,15 +78,16 @@ class SpotMesher:
         self._cells = cells
         self._meshes: dict[tuple[object, ...], Mesh] = {}
 
-    def meshes(self, start: float, end: float) -> tuple[SpotMesh, ...]:
-        """A period's mesh for each regime. All have nodes on the same kinks, since regimes read each other."""
+    def meshes(self, start: float, end: float) -> dict[int, SpotMesh]:
+        """A period's mesh for each regime that can be reached. All have the same kinks, since they read each other."""
         problem, features, timeline = self._problem, self._features, self._problem.timeline
         times = np.asarray(problem.schedule.within(np.linspace(start, end, _SAMPLES), start, end))
-        lasting = [features.of_anytime(filter(None, (r.right, r.flow)), times[-1]) for r in timeline.regimes]
+        regimes = timeline.regimes_after(start)
+        lasting = {regime: features.of_anytime(problem.anytime_amounts(regime), times[-1]) for regime in regimes}
         kinks = features.at_expiry if end == problem.expiry else features.on_date(end)
-        kinks = kinks + [x for some in lasting for x in features.logs(some)]
-        meshes = []
-        for place, regime in enumerate(timeline.regimes):
+        kinks = kinks + [x for some in lasting.values() for x in features.logs(some)]
+        meshes = {}
+        for regime in regimes:
             standing = features.narrow_throughout(regime, start, end)
             narrow = features.narrow[end] + standing
             frame = self._frame(
@@ -95,7 +96,7 @@ class SpotMesher:
             anchors = distinct_inside(kinks, frame.low, frame.high)
             concentrations = self._along_forward(frame)
             concentrations += self._at_kinks(
-                frame, anchors, features.logs(lasting[place]), self._hints(frame, end, place, kinks)
+                frame, anchors, features.logs(lasting[regime]), self._hints(frame, end, regime, kinks)
             )
             mesh = self._mesh(frame, concentrations, anchors, narrow)
 
@@ -108,11 +109,11 @@ class SpotMesher:
             if standing and (moves or follows):
                 raise Declined("an `anytime` amount has a narrow step or peak that nodes on a moving level would miss")
             travel = float(np.ptp(np.clip(frame.forward, frame.low, frame.high))) / problem.deviation
-            has_jumps = any(kink.jump for kink in lasting[place])
-            meshes.append(SpotMesh(mesh, frame.barriers, frame.speed, travel, has_jumps, any(paths), follows, loses))
-        return tuple(meshes)
+            has_jumps = any(kink.jump for kink in lasting[regime])
+            meshes[regime] = SpotMesh(mesh, frame.barriers, frame.speed, travel, has_jumps, any(paths), follows, loses)
+        return meshes
 
-    def kink_paths(self, regime: Regime, mesh: Mesh, barriers: Barriers, times: Array) -> list[list[float]]:
+    def kink_paths(self, regime: int, mesh: Mesh, barriers: Barriers, times: Array) -> list[list[float]]:
         """By time, the rising x of the inherited kinks between a mesh's ends."""
         lows, highs = (
             self._path(barriers[direction], times) if direction in barriers else np.full(times.shape, far)
@@ -123,7 +124,7 @@ class SpotMesher:
     def _path(self, barriers: Sequence[Rule], times: Array) -> Array:
         return self._problem.barrier_path(barriers, times, self._features.domain)
 
-    def _frame(self, regime: Regime, start: float, times: Array, kinks: list[float]) -> _Frame:
+    def _frame(self, regime: int, start: float, times: Array, kinks: list[float]) -> _Frame:
         problem, domain = self._problem, self._features.domain
         # Far enough past every kink the value is linear, and the domain need go no further.
         beyond = domain.martingale_bound + problem.fastest_carry * problem.expiry
@@ -132,14 +133,14 @@ class SpotMesher:
         forward = problem.forward(times, paid_by=start)
         barriers: Barriers = {}
         for direction, extent in ((-1, down), (1, up)):
-            rules = regime.barriers_toward(direction)
+            rules = problem.barriers[regime][direction]
             if rules and (direction * (self._path(rules, times) - forward) < extent).any():
                 barriers[direction] = rules
         paths = {direction: self._path(side, times) for direction, side in barriers.items()}
         if len(paths) == 2 and (paths[1] <= paths[-1]).any():
             raise Declined("the barriers meet before expiry, which leaves no room for a grid between them")
 
-        is_held = paths or self._stands_still(regime, times[0], times[-1])
+        is_held = paths or self._stands_still(problem.timeline.regimes[regime], times[0], times[-1])
         speed = 0.0 if is_held else problem.carry(start) + problem.ridge_drift
         shifts = np.mean([path - path[-1] for path in paths.values()], axis=0) if paths else speed * (times - times[-1])
         # Nodes that stand still cover the forward's whole path, and so serve every period.
@@ -155,7 +156,7 @@ class SpotMesher:
     def _stands_still(self, regime: Regime, start: float, end: float) -> bool:
         """Whether the nodes should not move with the forward."""
         problem = self._problem
-        if self._focus or regime.right or (regime.flow and "S" in variables(regime.flow.amount)):
+        if self._focus or regime.rights or (regime.flow and "S" in variables(regime.flow.amount)):
             return True
         # Between close dates the drift is too small to be worth an interpolation onto new nodes each time.
         drift = abs(problem.carry(start)) * (end - start)
