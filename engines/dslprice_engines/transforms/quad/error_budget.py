@@ -33,6 +33,9 @@ LATE_LAW = 0.12
 pattern is the same for all puts tried and all step sizes, and peaks at 0.06."""
 LATE_LAW_DECAY = 1.5
 """In deviations of a step: that error falls by a factor e over less than this distance from the boundary."""
+ROUGH_LAW = 0.5
+"""Under the 1/√n law, the share of extrapolation's whole correction that is added. Its terms can cancel in the changes:
+beside a peak, or where each party loses by waiting. Without it errors reached 2.8 times the bound."""
 EDGE_RESOLUTION = 1e-4
 """In deviations of a step: a root that is nearer a panel's end than about this is taken to lie on it."""
 

@@ -21,7 +21,7 @@ from dslprice.plugin import (
 )
 from dslprice_engines.transforms.quad import error_budget as budget
 from dslprice_engines.transforms.quad.error_budget import Resolution
-from dslprice_engines.transforms.quad.extrapolation import Orders, limit, peak_height
+from dslprice_engines.transforms.quad.extrapolation import ROUGH_RIGHT, Orders, limit, peak_height
 from dslprice_engines.transforms.quad.induction import Continuation, Date
 from dslprice_engines.transforms.quad.panels import ORDER, TO_COEFFICIENTS, nodes_of
 
@@ -58,6 +58,8 @@ class Readout:
         self.by_run = [run.today(self.points[:, None])[:, :, 0] for run in runs]
         """Each run's values, by regime and point."""
         self.values, changes = limit(self.by_run, orders)
+        if orders == ROUGH_RIGHT:
+            changes += budget.ROUGH_LAW * np.abs(self.values - self.by_run[-1])
         self.floor = self._floor()
         """The part of the error that comparing runs may not show."""
         peak = peak_height(self._problem, self._today.step.deviation, narrow_only=True)

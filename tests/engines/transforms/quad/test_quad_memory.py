@@ -53,7 +53,7 @@ def test_two_shouts_meet_a_fine_grid():
         "keeps n = 0; sets n = n + 1 when S > 103 at [0, 6m, 1]; "
         "issuer may stop for 5 when n < 2 at 4 dates; pays 4 * n at expiry",
         "keeps held = 0; may set held = 1 for -3 when held == 0 anytime to 6m; pays held * max(S - 100, 0) at expiry",
-        "may stop for 100 - S anytime; issuer may stop for max(100 - S, 0) + 3 anytime",
+        "may stop for 0.9 * S anytime; issuer may stop for 104 anytime; pays 2 at 4 dates; pays 100 at expiry",
         f"issuer may stop for 9 when S >= 108 anytime from 3m; {CALL}",
         "keeps hit = 0; sets hit = 1 when S >= 110 anytime; sets hit = 0 at [6m]; costs 5 when hit == 1 per year",
         "keeps top = 95; sets top = max(top, S) at [0, 6m]; pays max(top - S, 0) at expiry",
@@ -63,6 +63,13 @@ def test_clauses_are_read_as_the_naive_pricer_does(clauses):
     found, (trade,) = estimate(own(clauses, GBM), tol=0.1), dslprice.parse(own(clauses, GBM))
     assert found.error <= 0.1
     assert abs(found.price - naive_memory_price(trade)) <= found.error + 0.05
+
+
+def test_the_bound_holds_where_the_two_parties_errors_cancel():
+    clauses = "may stop for 100 - S anytime; issuer may stop for max(100 - S, 0) + 2 anytime"
+    text = own(clauses, "on GBM(S=74.2, r=7.2%, D=0.9%, sigma=35%) T=2")
+    found, true = estimate(text, tol=1), estimate(text, "fd")
+    assert abs(found.price - true.price) <= found.error <= 1
 
 
 def test_a_window_s_last_moment_comes_after_that_date_s_clauses():
