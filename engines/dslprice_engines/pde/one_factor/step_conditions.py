@@ -10,6 +10,7 @@ import numpy as np
 
 from dslprice.plugin import Array, AtState, NotFinite, Rule, Values, applied, roll_back, roll_back_together
 from dslprice_engines.pde.common.barriers import ValuesIn, rescaled, with_barriers
+from dslprice_engines.pde.common.routes import targets
 from dslprice_engines.pde.common.stopping_regions import Choice, Slice
 from dslprice_engines.pde.one_factor.interpolation import interpolate
 from dslprice_engines.pde.one_factor.problem import Problem
