@@ -7,7 +7,7 @@ probability lies: it places nodes, and enters no price.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from attrs import frozen
 from dslprice.plugin import Array, AtState, Declined, Expr, Rule, Values, evaluate
 from dslprice_engines.common.local_volatility import UNREACHED, LocalVolatility
 from dslprice_engines.pde.path_dependent import error_budget
+from dslprice_engines.pde.path_dependent.features import straight_lines
 from dslprice_engines.pde.path_dependent.problem import Later, Point, Problem, Reader
 
 _PATHS = 256
@@ -139,10 +140,31 @@ def probes(spots: Range, count: int) -> Array:
     return np.append(spots.low, np.geomspace(spots.low or 1e-3 * spots.high, spots.high, count)[1:])
 
 
-def _image(rules: _Rules, regimes: Iterable[int], spots: Range, states: Range) -> tuple[Range, Range]:
+def _probe_table(rules: _Rules, regimes: Sequence[int], spots: Range, states: Range) -> Point:
+    """Points across the ranges, and on both sides of each level at which the rules change branch."""
+
+    def switches_at(spot: Array, state: Array) -> list[Values]:
+        switches: list[Values] = []
+        for regime in regimes:
+            rules(regime, Point(spot, state), lambda _, __: 0.0, Reader.recording(switches))
+        return switches
+
+    def beside(nodes: Array, levels: list[float]) -> Array:
+        gaps = error_budget.BESIDE_BREAK * (np.abs(levels) + np.diff(nodes).min(initial=np.ptp(nodes)))
+        return np.union1d(nodes, np.clip(np.add(levels, [-gaps, gaps]), nodes[0], nodes[-1]))
+
+    by_spot, by_state = np.unique(probes(spots, _SPOT_PROBES)), np.unique(np.linspace(*states, _STATE_PROBES))
+    by_spot = beside(
+        by_spot, straight_lines(lambda state, spot: switches_at(spot, state), by_state, by_spot, spots.high)
+    )
+    by_state = beside(by_state, straight_lines(switches_at, by_spot, by_state, states.high - states.low))
+    return Point(by_spot[:, None], by_state[None, :])
+
+
+def _image(rules: _Rules, regimes: Sequence[int], spots: Range, states: Range) -> tuple[Range, Range]:
     """The ranges in which some rules can leave a contract that goes on."""
-    at = Point(probes(spots, _SPOT_PROBES)[:, None], np.linspace(*states, _STATE_PROBES)[None, :])
-    shape = (_SPOT_PROBES, _STATE_PROBES)
+    at = _probe_table(rules, regimes, spots, states)
+    shape = np.broadcast(at.spot, at.state).shape
     anywhere = np.full(4, -np.inf)
 
     def ends(_: int, point: Point) -> Array:
@@ -151,16 +173,18 @@ def _image(rules: _Rules, regimes: Iterable[int], spots: Range, states: Range) -
         np.maximum(anywhere, outward.max(axis=(1, 2)), out=anywhere)
         return outward
 
-    alive = np.full(4, -np.inf)
+    outcomes = np.full((4, *shape), -np.inf)
     for regime in regimes:
-        alive = np.maximum(alive, np.broadcast_to(rules(regime, at, ends, _SURVIVING), (4, *shape)).max(axis=(1, 2)))
-    if alive[0] == -np.inf:
+        outcomes = np.maximum(outcomes, rules(regime, at, ends, _SURVIVING))
+    if anywhere[0] == -np.inf:
         return spots, states
-    below, above = np.minimum(anywhere[2:], alive[2:] + _MARGIN * (alive[2] + alive[3])).tolist()
+    alive = outcomes[2:].max(axis=(1, 2))
+    is_cut_short = np.isinf(outcomes).any() and alive.sum() > 0
+    below, above = (np.minimum(anywhere[2:], alive + _MARGIN * alive.sum()) if is_cut_short else anywhere[2:]).tolist()
     return Range(float(-anywhere[0]), float(anywhere[1])), Range(0.0 - below, above)
 
 
-def _moved_sample(rules: _Rules, regimes: Iterable[int], sample: Point, random: np.random.Generator) -> Point:
+def _moved_sample(rules: _Rules, regimes: Sequence[int], sample: Point, random: np.random.Generator) -> Point:
     """The sample after some rules, with each path sent to one of their outcomes at random."""
     outcomes: list[Array] = []
 

@@ -10,6 +10,7 @@ from tests.naive_memory_pricer import naive_memory_price
 GBM = "on GBM(S=100, r=0.049, D=0.022, sigma=0.19)"
 CURVES = "on GBM(S=100, r=[6m: 3%, 1: 5%], D=1%, sigma=[4m: 30%, 1: 24%])"
 DIVIDEND = "on GBM(S=100, r=4%, sigma=25%, dividends=[6m: 3])"
+NO_RATE = "on GBM(S=100, r=0, sigma=20%)"
 RATCHET = """contract ratchet(low, high, floor, n) {
   keeps last = S; keeps total = 0
   sets total = total + max(low, min(high, S / last - 1)), last = S at n dates
@@ -94,8 +95,12 @@ def test_it_agrees_with_the_engines_that_auto_prefers(text, other):
             own("pays 1e4 when abs(S - 103) < 0.001 at 6m"),
         ),
         (
-            own("pays 1e4 when abs(average([6m]) - 103) < 0.001 at expiry", "on GBM(S=100, r=0, sigma=20%)"),
-            own("pays 1e4 when abs(S - 103) < 0.001 at 6m", "on GBM(S=100, r=0, sigma=20%)"),
+            own("pays 1e4 when abs(average([6m]) - 103) < 0.001 at expiry", NO_RATE),
+            own("pays 1e4 when abs(S - 103) < 0.001 at 6m", NO_RATE),
+        ),
+        (  # A value that is set only in a narrow range of spots.
+            own("keeps x = 0; sets x = if S > 101 and S < 101.1 then S else 0 at 6m; pays x^2 at expiry", NO_RATE),
+            own("pays S^2 when S > 101 and S < 101.1 at 6m", NO_RATE),
         ),
         (  # A local volatility, under which no fixing divides out.
             own("pays S - S(6m) + max(S(6m) - 99, 0) at 6m", "on CEV(S=100, r=3%, sigma=2.5, beta=0.5)"),
