@@ -13,7 +13,7 @@ _ENDS = r"(?![\w-]|\s*=(?!=))"
 _CLAUSE_KEYWORDS = (
     "keeps|let|sets?|issuer|pays|costs|per|year|may|stop|for|ends|with|starts|when|anytime|from|to|at|expiry|dates?"
 )
-_BUILT_IN = "max|min|abs|exp|log|sqrt|N|call|put"
+_BUILT_IN = "max|min|sum|mean|abs|exp|log|sqrt|N|call|put"
 _PATHS = "average|geometric_average|maximum|minimum"
 
 
@@ -53,7 +53,13 @@ class ContractLexer(RegexLexer):
         "models": [(r"\]", Punctuation, "#pop"), (_WORD, Name.Class), include("nested")],
         "engines": [(r"(?=[;\n])", Text, "#pop"), (_WORD, Name.Class), include("value")],
         "clauses": [(r"\}", Punctuation, "#pop"), (rf"(?:{_CLAUSE_KEYWORDS}){_ENDS}", Keyword), include("nested")],
-        "brackets": [(r"[)\]]", Punctuation, "#pop"), (rf"(?:dates?|from){_ENDS}", Keyword), include("nested")],
+        "brackets": [
+            (r"[)\]]", Punctuation, "#pop"),
+            (rf"(?:dates?|from){_ENDS}", Keyword),
+            (rf"{_NAME}\[[\d, ]+\](?=\s*=(?!=))", Name.Attribute),
+            (rf"(?!(?:{_BUILT_IN}|{_PATHS})\(){_NAME}(?=\(\s*{_NAME}\s*=(?!=))", Name.Class),
+            include("nested"),
+        ],
         "nested": [(r"\n", Whitespace), (r";", Punctuation), (rf"(?:{_PATHS}){_ENDS}", Name.Builtin), include("value")],
         "value": [
             (r"[^\S\n]+", Whitespace),

@@ -204,6 +204,7 @@ TRUTHS = {
     "strangle low=90 high=110": lambda: (black_scholes(-1, 90) + black_scholes(1, 110), 1e-12),
     "vertical-spread bought=95 sold=110": lambda: calls((95, 1), (110, -1)),
     "butterfly K=100 width=10": lambda: calls((90, 1), (100, -2), (110, 1)),
+    "himalaya obs=every 3m": lambda: (math.exp(-0.75 * R) * black_scholes(1, 100, left=0.25), 0.0),  # Of one asset.
 }
 
 

@@ -110,4 +110,4 @@ def test_those_cases_cover_every_built_in_word():
     registry = default_registry()
     built_in = {word.name for word in registry.words.values() if registry.packages["word", word.name] == "dslprice"}
     used = {registry.words[name].name for case in EVERY_WORD for name in case.split() if name in registry.words}
-    assert used == built_in
+    assert used == built_in - {"best-of", "worst-of", "basket", "spread"}  # test_assets.py has those.

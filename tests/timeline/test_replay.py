@@ -10,11 +10,7 @@ import pytest
 
 import dslprice
 from dslprice import InputError
-from dslprice.contracts.expressions import AssetSpot
 from dslprice.language.explanation import as_contract
-from dslprice.plugin import Contract, ParameterError, Pays
-from dslprice.timeline.history import History
-from dslprice.timeline.replay import replayed
 
 TODAY = datetime.date(2027, 1, 4)
 MARKET = "on GBM(S=100, r=5%, sigma=20%)"
@@ -241,12 +237,6 @@ def test_a_history_on_the_trade_wins_over_the_models():
 def test_a_contracts_own_parameters_keep_these_names():
     trade = one(f"contract c(issued, history) {{ pays issued + history at expiry }}; c issued=1 history=2 {MARKET} T=1")
     assert trade.contract == own("pays 3 at expiry", f"{MARKET} T=1").contract
-
-
-def test_several_assets_are_not_replayed_on_one_spot():
-    history = History(datetime.date(2026, 1, 2), TODAY, {}, lambda _: True)
-    with pytest.raises(ParameterError, match="cannot replay several assets"):
-        replayed(Contract(2.0, [Pays(AssetSpot(1))]), history, {}, {}, has_so_far=False)
 
 
 def test_arrays_count_from_issue_too():

@@ -10,6 +10,7 @@ from typing import Any
 from dslprice.language.blocks import BlockRow
 from dslprice.language.diagnostics import suggestion
 from dslprice.language.parsed import BadRow, passed
+from dslprice.language.semantics.joined import kind_of
 from dslprice.language.semantics.lookup import EXPIRY, STRIKE_NAMES, by_spelling
 from dslprice.language.semantics.trade import Trade
 from dslprice.language.semantics.values import write_value
@@ -96,12 +97,14 @@ def _attributes(row: Trade | BadRow) -> dict[str, Any]:
         return known
     known |= {"words": " ".join(row.words), "model": row.model.name}
     known |= {"quantity": row.quantity, "multiplier": row.multiplier}
-    return known | {name.lower(): value for name, value in (*row.market.items(), *row.arguments)}
+    return known | {
+        _key(name) if "[" in name else name.lower(): value for name, value in (*row.market.items(), *row.arguments)
+    }
 
 
 def _synonyms(row: Row, key: str) -> tuple[str, ...]:
     """The parameters' first names for which this may be an alias."""
-    parameter = by_spelling(row.model.parameters).get(key) if isinstance(row, Trade) else None
+    parameter = by_spelling(kind_of(row.model).parameters).get(key) if isinstance(row, Trade) else None
     return (parameter.name,) if parameter else _SYNONYMS.get(key, ())
 
 

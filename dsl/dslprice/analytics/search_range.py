@@ -9,8 +9,12 @@ from itertools import pairwise
 from attrs import frozen
 
 from dslprice.language import limits
+from dslprice.language.semantics.joined import owner_of
 from dslprice.language.semantics.trade import Trade, Unknown
+from dslprice.language.semantics.values import PerAsset
 from dslprice.models.abilities import HasLocalVariance, has_ability
+from dslprice.models.assets import Assets
+from dslprice.models.model import Model
 from dslprice.timeline.times import times_in, times_of_trade
 
 Filler = Callable[[float], Trade | None]
@@ -50,7 +54,8 @@ def search_range(trade: Trade, unknown: Unknown) -> SearchRange:
     """The values to try: dense where the answer is likely, and wide enough to show what prices can be reached."""
     parameter, expiry = unknown.parameter, trade.contract.expiry
     life = expiry if 0 < expiry < math.inf else 1.0
-    if unknown.in_model and (plausible := trade.model.plausible_values(parameter.name)):
+    model, name = owner_of(trade.model, parameter.name)
+    if unknown.in_model and (plausible := model.plausible_values(name)):
         return SearchRange(plausible)
     if unknown.is_time:
         age = 0.0 if unknown.in_model else trade.age
@@ -60,29 +65,37 @@ def search_range(trade: Trade, unknown: Unknown) -> SearchRange:
         return SearchRange(tuple(parameter.minimum + span * k / 10 for k in range(11)))
     if unknown.position:  # A quote acts for no longer than its maturity.
         life = min(life, times_in(unknown.written_in(trade))[unknown.position[0]] or life)
-    if unknown.in_model and parameter.name == trade.model.volatility:
+    if unknown.in_model and name == model.volatility:
         far = _doublings(_VOLATILITIES[-1], _LARGEST_EXPONENT / math.sqrt(life))
-        unit = _volatility_unit(trade, unknown)
+        unit = _volatility_unit(model, unknown.guess_in(trade))
         return SearchRange(tuple(unit * value for value in _VOLATILITIES), tuple(unit * value for value in far))
-    is_cash = parameter.type == "amounts"
+    is_cash = parameter.type == "amounts" or (name == "E" and not unknown.in_model)
     signed = parameter.minimum < 0 and not parameter.positive
     if signed and not is_cash and (unknown.in_model or trade.definition is None):
         farthest = _LARGEST_EXPONENT / life
         return SearchRange(_RATES, _doublings(_RATES[-1], farthest), _doublings(_RATES[0], -farthest))
-    if unknown.in_model and parameter.name == trade.model.spot_name:
-        amounts = [value for name, value in trade.arguments if type(value) is float and value > 0 and name != "T"]
-        scales = {*amounts[:2]} or {trade.model.S}
+    if unknown.in_model and name == model.spot_name:
+        amounts = [value for key, value in trade.arguments if type(value) is float and value > 0 and key != "T"]
+        scales = {*amounts[:2], *_levels_beside(trade, model)} or {trade.model.S}
     elif parameter.type == "weights" or (unknown.in_model and not is_cash):
         scales = {1.0}
     else:
-        scales = {trade.model.S, 1.0} if trade.definition else {trade.model.S}
+        scales = {trade.model.S, 1.0} if trade.definition or "initial" in dict(trade.arguments) else {trade.model.S}
     usual = _rising(*(scale * share for scale in scales for share in _SHARES))
     return SearchRange(usual, tuple(usual[-1] * multiple for multiple in _FAR_AMOUNTS))
 
 
-def _volatility_unit(trade: Trade, unknown: Unknown) -> float:
+def _levels_beside(trade: Trade, asset: Model) -> list[float]:
+    """Where one of several spots may lie: at its own levels in the contract, or at the highest other spot."""
+    if type(trade.model) is not Assets:
+        return []
+    index = [each is asset for each in trade.model.as_written].index(True)
+    own = (value[index] for _, value in trade.arguments if isinstance(value, PerAsset))
+    return [trade.model.S, *(level for level in own if type(level) is float and level > 0)]
+
+
+def _volatility_unit(model: Model, guess: float) -> float:
     """The unknown's value for each 1.00 of volatility at today's spot: S^(1 − beta) for CEV's sigma, and mostly 1."""
-    model, guess = trade.model, unknown.guess_in(trade)
     variance = float(model.local_variance(model.S, 0.0)) if has_ability(model, HasLocalVariance) else 0.0
     return guess / math.sqrt(variance) if guess > 0 and variance > 0 else 1.0
 

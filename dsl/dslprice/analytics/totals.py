@@ -16,16 +16,17 @@ from dslprice.analytics.grouping import Label, Row, cell_of, label_of, underlyin
 from dslprice.language.blocks import BlockRow, Interleaved, blocks_of, singles_of
 from dslprice.language.parsed import BadRow
 from dslprice.language.semantics.trade import Trade
+from dslprice.models.assets import Assets
 from dslprice.pricing.valuation import Valuation
 from dslprice.prose import counted, listed
-from dslprice.registry.estimate import GREEKS
+from dslprice.registry.estimate import GREEKS, PER_ASSET, greeks_among, greeks_of, kind_of_greek
 
 if TYPE_CHECKING:
     from dslprice.analytics.blocks import ValuationBlock
 
 TotalKind = Literal["bounded", "lower-bound", "upper-bound", "approximation", "incomplete"]
 
-PER_UNDERLYING = ("delta", "gamma", "vega")
+PER_UNDERLYING = (*PER_ASSET, "correlation")
 """The Greeks that mean nothing when added across underlyings."""
 UNNAMED = "(unnamed)"
 _ROUNDING = 2 * sys.float_info.epsilon
@@ -55,7 +56,7 @@ def position_of(result: Valuation | BadRow) -> Position:
     if units is None or best is None or result.value is None:
         return Position(result.trade)
     if units == 0:
-        nothing = dict.fromkeys(GREEKS if best.greeks else (), 0.0)
+        nothing = dict.fromkeys(greeks_of(result.trade.model) if best.greeks else (), 0.0)
         return Position(result.trade, 0.0, 0.0, 0.0, 0.0, nothing, nothing)
     low, high = (_times(units, bound) for bound in result.interval)
     # The errors of a lower bound's Greeks are sampling noise, and bound nothing.
@@ -141,8 +142,7 @@ def total_of(positions: Sequence[Position]) -> Total:
         lows, highs = [position.low for position in valued], [position.high for position in valued]
         low, high = _sum([*lows, -_rounding(lows)]), _sum([*highs, _rounding(highs)])
     by_underlying = _by_underlying(positions) if any(position.greeks for position in valued) else {}
-    names = [name for name in GREEKS if len(by_underlying) < 2 or name not in PER_UNDERLYING]
-    net = _net(positions, names)
+    net = _net(positions, is_mixed=len(by_underlying) > 1)
     return Total(
         value=value,
         error=error,
@@ -153,7 +153,7 @@ def total_of(positions: Sequence[Position]) -> Total:
         left_out=len(positions) - len(valued),
         greeks=net.greeks,
         greek_errors=net.greek_errors,
-        underlyings={name: _net(group, GREEKS) for name, group in by_underlying.items()},
+        underlyings={name: _net(group, is_mixed=False) for name, group in by_underlying.items()},
         notes=(*_doubts(positions), *_mixtures(valued, is_named=bool(by_underlying))),
     )
 
@@ -207,10 +207,20 @@ def _by_underlying(positions: Sequence[Position]) -> dict[str, list[Position]]:
     return {} if list(groups) == [UNNAMED] else {name: group + unplaced for name, group in groups.items()}
 
 
-def _net(positions: Sequence[Position], names: Iterable[str]) -> NetGreeks:
+def _assets_of(position: Position) -> tuple[float, ...]:
+    """The spots of a position on several assets, by which those on the same ones are known. On one, nothing."""
+    row = position.row
+    return row.model.spots if isinstance(row, Trade) and type(row.model) is Assets else ()
+
+
+def _net(positions: Sequence[Position], is_mixed: bool) -> NetGreeks:
+    """If it `is_mixed`, or the positions are on different sets of assets, only theta and rho add up."""
     valued = [position for position in positions if position.value is not None]
+    names = greeks_among(position.greeks for position in valued[:1])
+    if is_mixed or len(set(map(_assets_of, valued))) > 1:
+        names = [name for name in names if kind_of_greek(name) not in PER_UNDERLYING]
     net = NetGreeks({}, {})
-    for name in names if valued else ():
+    for name in names:
         amounts = [position.greeks.get(name) for position in valued]
         if (greek := _sum(amounts)) is not None:
             net.greeks[name] = greek
@@ -254,7 +264,8 @@ def _doubts_on(position: Position, has_greeks: bool, has_quantities: bool) -> It
         yield "the engines disagree on {}, so low and high span them all"
     if has_quantities and not _has_quantity(position):
         yield "a quantity of 1 is assumed for {}"
-    if has_greeks and (lacking := [name for name in GREEKS if name not in position.greeks]):
+    names = greeks_of(position.row.model) if isinstance(position.row, Trade) else GREEKS
+    if has_greeks and (lacking := [name for name in names if name not in position.greeks]):
         yield f"there is no net {listed(lacking, 'or')}, for want of that of {{}}"
 
 
@@ -270,5 +281,7 @@ def _mixtures(valued: Sequence[Position], is_named: bool) -> Iterable[str]:
         yield f"amounts in {listed(sorted(currencies))} are added unconverted; group them by currency"
     rows = (position.row for position in valued if position.greeks)
     spots = {row.spot if isinstance(row, BlockRow) else row.model.S for row in rows if not isinstance(row, BadRow)}
-    if len(spots) > 1 and not is_named:
+    if spots and len(set(map(_assets_of, valued))) > 1:
+        yield "delta, gamma, vega and correlation are not netted across different sets of assets"
+    elif len(spots) > 1 and not is_named:
         yield f"delta, gamma and vega are netted across {len(spots):,} spots; a column 'underlying' keeps them apart"

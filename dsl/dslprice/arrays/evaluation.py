@@ -22,6 +22,7 @@ from dslprice.language.reader import read
 from dslprice.language.semantics.checking import Checker
 from dslprice.language.semantics.constants import scalar_of
 from dslprice.language.semantics.conversion import NUMBER_TYPES
+from dslprice.language.semantics.joined import Joined
 from dslprice.language.semantics.lookup import by_spelling
 from dslprice.language.semantics.scope import NamedModel, Scope
 from dslprice.language.semantics.sweeps import Sweep
@@ -46,7 +47,7 @@ class TradeColumns:
 
 
 class _RowByRow(Exception):
-    """A column stands where only a single trade can read it: in a list, a condition, a contract or `today`."""
+    """A column stands where only one trade can read it: in a list, a condition, a contract, `Assets` or `today`."""
 
 
 def trade_columns(template: Template, bindings: Bindings, example: dict[str, Any]) -> TradeColumns | None:
@@ -87,6 +88,8 @@ class _Evaluator:
         self._refuse_fit_by_row(value)
         items = (value.items or ()) if isinstance(value, Call) else ()
         arguments = {item.key.text.lower(): item.value for item in items if isinstance(item, Argument)}
+        if arguments and any(self._varies(item) for item in items if not isinstance(item, Argument)):
+            raise _RowByRow  # A model inside `Assets(…)`.
         by_key = {key: self._column(part) for key, part in arguments.items() if self._varies(part)}
         column = self._column(value) if self._varies(value) and not arguments else None
         if isinstance(value, Call) and self.models.get(value.name.text):
@@ -107,6 +110,8 @@ class _Evaluator:
         own: dict[str, Any] = {}
         market: dict[str, Any] = {}
         node = sweep.node
+        if isinstance(sweep.builder.model, Joined):
+            raise _RowByRow
         self._refuse_fit_by_row(node.model)
         named = self.models.get(node.model.name.text, {})
         written = {given.node for given in sweep.given}

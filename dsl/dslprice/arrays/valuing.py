@@ -19,7 +19,7 @@ from dslprice.pricing.columns.pricing import price_columns
 from dslprice.pricing.columns.results import Columns
 from dslprice.pricing.options import Options
 from dslprice.pricing.valuation import Valuation
-from dslprice.registry.estimate import GREEKS
+from dslprice.registry.estimate import GREEKS, greeks_of
 from dslprice.registry.loading import Registry
 
 _TRADES_AT_ONCE = 20_000
@@ -53,7 +53,8 @@ def value_arrays(text: str, columns: Any, options: Options, registry: Registry, 
 
     unknown = None if example is None else example.trade.unknown
     solved = (unknown.parameter.name,) if unknown else ()
-    return _report(out, bindings.shape, GREEKS if options.greeks else (), solved, notes)
+    greeks = GREEKS if example is None else greeks_of(example.trade.model)
+    return _report(out, bindings.shape, greeks if options.greeks else (), solved, notes)
 
 
 def _in_columns(template: Template, bindings: Bindings, example: Example | None, options: Options) -> Columns:

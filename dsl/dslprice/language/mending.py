@@ -18,6 +18,7 @@ from dslprice.language.semantics.scope import NamedModel, Scope
 from dslprice.language.semantics.words import SYNONYMS
 from dslprice.language.syntax.parser import parse_statement
 from dslprice.language.syntax.tree import Mistake, Node
+from dslprice.models.assets import Assets
 from dslprice.models.model import Model
 from dslprice.prose import listed
 from dslprice.registry.loading import Registry
@@ -219,7 +220,7 @@ class _Mender:
         """`GBM(rd=5%, rf=3%, …)`, with another model's parameters."""
         for call in _CALL.finditer(text):
             model = self._registry.models.get(call[1].lower())
-            if model is None or call[1] in self._scope.names:
+            if model is None or model is Assets or call[1] in self._scope.names:
                 continue
             keys = _KEY.findall(text[call.end() :].partition(")")[0])
             foreign = [key for key in keys if key.lower() not in by_spelling(model.parameters)]

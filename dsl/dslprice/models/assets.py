@@ -74,6 +74,13 @@ class Assets(Model):
             return np.array(self.rho, dtype=float)
         return np.where(np.eye(len(self.assets)), 1.0, self.rho)
 
+    def with_correlation_shift(self, amount: float) -> Assets:
+        """This model with the correlation of every pair moved alike. Raises `ParameterError` if it is then none."""
+        if not isinstance(self.rho, tuple):
+            return Assets(self.assets, self.rho + amount)
+        rows = ((x if i == j else x + amount for j, x in enumerate(row)) for i, row in enumerate(self.rho))
+        return Assets(self.assets, tuple(map(tuple, rows)))
+
     def terms(self) -> frozenset[Term]:
         return frozenset({Term.ASSETS}).union(*(asset.terms() for asset in self.assets))
 
@@ -104,6 +111,13 @@ class Assets(Model):
 def assets_of(model: Model) -> tuple[Model, ...]:
     """The model of each asset: of one, the model itself."""
     return model.assets if type(model) is Assets else (model,)
+
+
+def with_asset(model: Model, index: int, asset: Model) -> Model:
+    """The model with that of one asset replaced."""
+    if type(model) is not Assets:
+        return asset
+    return Assets((*model.assets[:index], asset, *model.assets[index + 1 :]), model.rho)
 
 
 def for_each_asset(model: Model, change: Callable[[Model], Model]) -> Model:

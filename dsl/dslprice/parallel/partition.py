@@ -9,6 +9,7 @@ from typing import Any
 from attrs import frozen
 
 from dslprice.language.semantics.trade import AUTO, Trade
+from dslprice.models.assets import Assets
 from dslprice.pricing.options import Options
 from dslprice.pricing.running import refusal_of
 from dslprice.pricing.selection import candidates
@@ -94,6 +95,8 @@ def _nominal_cost(trade: Trade, options: Options, registry: Registry) -> tuple[f
 def _differ_in_spot(one: Trade, other: Trade) -> bool:
     """Whether two trades differ in the spot, and in nothing else."""
     if one.arguments != other.arguments or one.words != other.words or type(one.model) is not type(other.model):
+        return False
+    if type(one.model) is Assets:
         return False
     names = (parameter.name for parameter in one.model.parameters if parameter.name != one.model.spot_name)
     return one.model.S != other.model.S and all(getattr(one.model, n) == getattr(other.model, n) for n in names)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 from dslprice.pricing.valuation import Verdict
-from dslprice.registry.estimate import GREEKS, TWO_SIDED, Estimate
+from dslprice.registry.estimate import TWO_SIDED, Estimate, greeks_among
 
 MARGIN = 2
 """Two estimates disagree when their gap is more than this many times the sum of their errors."""
@@ -60,6 +60,6 @@ def _greek_gaps(first: Estimate, second: Estimate) -> Iterator[tuple[str, float,
     """Each Greek that both bound, with their gap and the sum of their errors. Those of a one-sided bound do not."""
     if {first.kind, second.kind} <= TWO_SIDED and first.greeks and second.greeks:
         errors, others = first.greek_errors or {}, second.greek_errors or {}
-        for name in GREEKS:
+        for name in greeks_among([errors]):
             if name in errors and name in others:
                 yield name, abs(second.greeks[name] - first.greeks[name]), errors[name] + others[name]

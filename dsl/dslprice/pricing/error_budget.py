@@ -34,3 +34,5 @@ STEPS_TO_FIRST_DATE = 5
 """Theta's stencil goes four steps forward, and must stop short of the first date."""
 EXACT_KINK_STEP = 1e-4
 """Exact prices show a kink over this share of the usual step, so their Greeks stand until that close to it."""
+LEAST_EIGENVALUE = 1e-6
+"""Below this a correlation matrix counts as singular, where the price may have no finite slope in the correlation."""

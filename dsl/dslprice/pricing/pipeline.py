@@ -8,6 +8,7 @@ from itertools import takewhile
 import attrs
 
 from dslprice.language.semantics.trade import ALL, AUTO, EngineChoice, Trade
+from dslprice.models.assets import Assets
 from dslprice.models.spellings import rho_moves_yield
 from dslprice.pricing.comparison import best_of, compare
 from dslprice.pricing.options import Options
@@ -124,8 +125,10 @@ def _with_greeks(estimate: Estimate, candidate: Candidate, task: Task, trade: Tr
     from dslprice.pricing.greeks import with_greeks
 
     _, model, _ = task
+    written = trade.model.as_written if type(trade.model) is Assets else (trade.model,)
+    held = [index for index, asset in enumerate(written) if rho_moves_yield(type(asset))]
     try:
-        return with_greeks(estimate, candidate.engine, task, forward_held=rho_moves_yield(type(trade.model)))
+        return with_greeks(estimate, candidate.engine, task, forwards_held=held)
     except Exception as error:
         note = f"gives no Greeks, as moving the model {model.name} failed: {named_error(error)}"
         return attrs.evolve(estimate, notes=(*estimate.notes, note))

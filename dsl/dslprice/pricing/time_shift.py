@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import attrs
@@ -14,11 +15,13 @@ from dslprice.contracts.expressions import Expr, Number, Path, Variable
 from dslprice.contracts.terms import Term
 from dslprice.models import curves
 from dslprice.models.abilities import HasBlackVolatility, HasLocalVariance, has_ability
+from dslprice.models.assets import for_each_asset
 from dslprice.models.dividends import DIVIDENDS, WithDividends
 from dslprice.models.local_variance import checked_local_variance
 from dslprice.models.local_vol import LocalVol
 from dslprice.models.model import RATE_CURVE, SPOT, YIELD_CURVE, Model
 from dslprice.models.surfaces import AnySurface
+from dslprice.timeline.evaluation import State, evaluate
 from dslprice.timeline.times import moved_contract, moved_value, timed_parameters, with_settled_times
 from dslprice.timeline.today import average_with
 
@@ -32,11 +35,19 @@ def shifted_in_time(contract: Contract, model: Model, years: float) -> tuple[Con
     def seen_later(node: Expr) -> Expr:
         if type(node) is Variable:  # `t` and `T` keep their meaning in the calendar.
             return {"t": node + years, "T": Number(contract.expiry)}.get(node.name, node)
-        if type(node) is Path and node.is_average and node.times is None and not node.start:
-            return attrs.evolve(node, so_far=average_with(node, model.S, years), weight=node.weight + years)
+        if isinstance(node, Path) and node.is_average and node.times is None and not node.start:
+            # The figure is that of the later trade already, whose time 0 ends the span that is averaged.
+            today = float(evaluate(node.underlying, State(model, contract.expiry, model.S, -years / 2)))
+            return attrs.evolve(node, so_far=average_with(node, today, years), weight=node.weight + years)
         return node
 
     rewritten = Contract(contract.expiry, [rewritten_clause(clause, seen_later) for clause in contract.clauses])
+    later = for_each_asset(model, partial(_later_model, years=years))
+    return with_settled_times(moved_contract(rewritten, earlier), later)
+
+
+def _later_model(model: Model, years: float) -> Model:
+    """One asset's model after so many years."""
     timed = timed_parameters(model)
     changes: dict[str, Any] = {}
     for parameter in model.parameters:
@@ -48,11 +59,11 @@ def shifted_in_time(contract: Contract, model: Model, years: float) -> tuple[Con
         elif parameter.type == "curve":
             changes[parameter.name] = _forward_quotes(value, years, 2 if parameter.name == model.volatility else 1)
         else:
-            changes[parameter.name] = moved_value(value, earlier)
+            changes[parameter.name] = moved_value(value, lambda time: max(time - years, 0.0))
     later = attrs.evolve(model, **changes)
     if has_ability(model, HasLocalVariance) and _has_own_clock(model):
         later = _LaterDiffusion(later.S, later.r, later.D, model, years, dividends=later.cash_dividends())
-    return with_settled_times(moved_contract(rewritten, earlier), later)
+    return later
 
 
 def _has_own_clock(model: HasLocalVariance) -> bool:

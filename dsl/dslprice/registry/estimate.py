@@ -3,15 +3,40 @@
 from __future__ import annotations
 
 import datetime
+from collections.abc import Iterable
 from typing import Any, Literal
 
 from attrs import field, frozen
+
+from dslprice.models.assets import assets_of
+from dslprice.models.model import Model
 
 Kind = Literal["exact", "numerical", "statistical", "lower-bound", "upper-bound", "approximation"]
 TWO_SIDED: frozenset[Kind] = frozenset({"exact", "numerical", "statistical"})
 ONE_SIDED: frozenset[Kind] = frozenset({"lower-bound", "upper-bound"})
 SAMPLED: frozenset[Kind] = ONE_SIDED | {"statistical"}
 GREEKS = ("delta", "gamma", "vega", "theta", "rho")
+PER_ASSET = GREEKS[:3]
+"""On several assets these come for each, as `delta[1]`."""
+GREEK_KINDS = (*GREEKS, "correlation")
+
+
+def greeks_of(model: Model) -> tuple[str, ...]:
+    """The names of a trade's Greeks under this model."""
+    if (count := len(assets_of(model))) == 1:
+        return GREEKS
+    return (*(f"{name}[{number}]" for name in PER_ASSET for number in range(1, count + 1)), *GREEK_KINDS[3:])
+
+
+def kind_of_greek(name: str) -> str:
+    """A Greek's name without its asset's number."""
+    return name.partition("[")[0]
+
+
+def greeks_among(tables: Iterable[Iterable[str] | None]) -> list[str]:
+    """The Greeks that any of these name, in the order in which they are reported."""
+    names = {name for table in tables for name in table or () if kind_of_greek(name) in GREEK_KINDS}
+    return sorted(names, key=lambda name: (GREEK_KINDS.index(kind_of_greek(name)), len(name), name))
 
 
 @frozen

@@ -13,7 +13,7 @@ from dslprice.language.blocks import Interleaved, examples_of
 from dslprice.language.parsed import BadRow, passed
 from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.valuation import Valuation
-from dslprice.registry.estimate import GREEKS, CashFlow
+from dslprice.registry.estimate import GREEKS, CashFlow, greeks_among
 from dslprice.reporting.convergence import Step, convergence_table
 from dslprice.reporting.json_output import POSITION_FIELDS, plain, position_fields
 
@@ -152,6 +152,8 @@ def _result_fields(valuations: Sequence[Valuation], through_time: bool) -> tuple
         later += ["solved_bid_error", "solved_ask_error"]
     if through_time and any(estimate.cashflows for estimate in estimates):
         later += _CASHFLOWS
+    of_assets = [name for name in greeks_among(estimate.greeks for estimate in estimates) if name not in GREEKS]
+    later += [*of_assets, *(f"{name}_error" for name in of_assets)]
     return released, later
 
 
@@ -178,7 +180,7 @@ def _record(result: Valuation | BadRow, with_position: bool) -> Record:
         record |= {f"{label}_{field}": getattr(estimate, field) for field in ("price", "error", "kind")}
     if best := result.best:
         record |= {"price": best.price, "error": result.error, "engine": best.engine, "kind": best.kind}
-        for name in GREEKS if best.greeks else ():
+        for name in best.greeks or ():
             record |= {name: (best.greeks or {}).get(name), f"{name}_error": (best.greek_errors or {}).get(name)}
     record |= {"verdict": result.verdict, "today": trade.today and trade.today.isoformat(), "contract": str(trade)}
     record |= {"notes": "; ".join(result.notes), "problem": result.problem}

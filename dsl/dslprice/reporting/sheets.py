@@ -10,7 +10,9 @@ from dslprice.language.blocks import examples_of
 from dslprice.language.semantics.calendars import WEEKENDS
 from dslprice.language.semantics.trade import Trade
 from dslprice.language.semantics.values import write_value
-from dslprice.registry.estimate import GREEKS
+from dslprice.models.assets import Assets
+from dslprice.models.gbm import GBM
+from dslprice.registry.estimate import GREEK_KINDS, GREEKS, greeks_among, kind_of_greek
 from dslprice.reporting.records import Records
 from dslprice.reporting.report import Report
 from dslprice.reporting.xlsx_output import Figure, Sheet, as_figures
@@ -19,7 +21,7 @@ _PRICE = "#,##0.000000"
 _MONEY = "#,##0.00;[Red]-#,##0.00"
 _ERROR = "0.0E+00"
 _FORMATS = {
-    **dict.fromkeys(("price", "low", "high", "from", "to", "t", *GREEKS), _PRICE),
+    **dict.fromkeys(("price", "low", "high", "from", "to", "t", *GREEK_KINDS), _PRICE),
     **dict.fromkeys(("cashflow_start", "cashflow_payment", "cashflow_present_value", "cashflow_ends"), _PRICE),
     **dict.fromkeys(("error", "change"), _ERROR),
     **dict.fromkeys(("value", "value_low", "value_high"), _MONEY),
@@ -76,6 +78,8 @@ def _terms(trade: Trade) -> dict[str, Any]:
     """A trade from a text as the cells of a book, so that its row can be read again. None can hold `?` or holidays."""
     if trade.unknown is not None or (trade.calendar and trade.calendar.market != WEEKENDS):
         return {}
+    if type(trade.model) is Assets and any(type(asset) is not GBM for asset in trade.model.as_written):
+        return {}  # In a book, a bare `Assets` joins GBMs.
     values = {name: value for name, value in (*trade.arguments, *trade.market.items()) if value not in ((), None)}
     cells = {name: value if type(value) in (float, int, str) else write_value(value) for name, value in values.items()}
     return {"words": " ".join(trade.words), "model": trade.model.name, **cells}
@@ -84,7 +88,7 @@ def _terms(trade: Trade) -> dict[str, Any]:
 def _format(field: str) -> str | None:
     if field.startswith("solved_") and field != "solved_error":
         return _PRICE
-    return _FORMATS.get(field) or _FORMATS.get(field.rpartition("_")[2])
+    return _FORMATS.get(field) or _FORMATS.get(kind_of_greek(field.rpartition("_")[2]))
 
 
 def _totals(headers: list[str], sums: Sequence[tuple[Sequence[Any], Total]], has_total: bool) -> Sheet:
@@ -107,7 +111,7 @@ def _underlyings(headers: list[str], sums: Sequence[tuple[Sequence[Any], Total]]
 
 
 def _greek_fields(nets: Sequence[Total | NetGreeks]) -> list[str]:
-    names = [name for name in GREEKS if any(name in net.greeks for net in nets)]
+    names = greeks_among(net.greeks for net in nets)
     return [*names, *(f"{name}_error" for name in names)]
 
 

@@ -12,6 +12,7 @@ import attrs
 from dslprice.api import parse
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.terms import Term
+from dslprice.models.assets import Assets
 from dslprice.models.cev import CEV
 from dslprice.models.gbm import GBM
 from dslprice.models.local_vol import LocalVol
@@ -98,10 +99,12 @@ class _Case:
 def _cases(known: Iterable[KnownPrice], registry: Registry) -> Iterator[_Case]:
     """Each known price, and then in disguise if its clauses do not read the model's own parameters."""
     disguises = 0
-    replaced = [model.name for model in (CEV, LocalVol) if registry.models.get(model.name.lower()) is not model]
+    replaced = [model.name for model in (CEV, LocalVol, Assets) if registry.models.get(model.name.lower()) is not model]
+    if not all(map(registry.word_gives_way, ("best-of", "worst-of", "basket", "spread"))):
+        replaced.append(Assets.name)
     for row in known:
         if row in KNOWN_PRICES and any(f" on {name}(" in row.contract for name in replaced):
-            continue  # A plugin's own model has that name.
+            continue  # A plugin's own model or word has that name.
         trades = parse(row.contract, registry=registry)
         if len(trades) != 1 or trades[0].unknown is not None:
             raise ValueError(f"a known price must be one trade, with no sweep and no '?': {row.contract}")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import attrs
 from attrs import field, frozen
@@ -94,6 +94,8 @@ class _Shift:
     def _retimed(self, node: Expr) -> Expr | None:
         """A time that is compared with `t` or `tau` moves as the dates do, so the two stay equal."""
         from_today = self.history.from_today
+        if isinstance(node, Path):  # Its figure moves with the rest of it, in `_path`.
+            return node
         if type(node) is Binary and node.is_comparison:
             for order in (1, -1):
                 variable, bound = node.children[::order]
@@ -110,14 +112,14 @@ class _Shift:
             case Kept():
                 kept = self._kept(node)
                 return kept if node in self.changing else Number(kept.value or 0.0)
-            case Fixing(time) if self.history.is_past(time):
-                return Number(self.history.spot_at(time))
-            case Fixing(time):
-                return Fixing(self.history.from_today(time))
+            case Fixing(time, asset) if self.history.is_past(time):
+                return Number(self.history.spot_at(time, asset or 0))
+            case Fixing(time, asset):
+                return Fixing(self.history.from_today(time), asset)
             case Path():
                 return self._path(node)
             case Number(value) if math.isnan(value):  # A word has read the spot at issue, which is absent.
-                return Number(self.history.spot_at(0.0) * value)
+                return Number(value * sum(self.history.spot_at(0.0, a) for a in range(len(self.history.by_asset))))
         return None
 
     def _kept(self, kept: Kept) -> Kept:
@@ -127,6 +129,7 @@ class _Shift:
 
     def _path(self, path: Path) -> Expr:
         seen = self.state.statistics_read[path] = self.state.statistics[path].until(math.inf)
+        seen = cast(Path, with_children(seen, map(self.expr, seen.children)))
         if path.times is None:
             return attrs.evolve(seen, start=max(self.history.from_today(path.start), 0.0))
         if not (times := self._times(path.times)) and seen.so_far is not None:

@@ -8,10 +8,9 @@ from typing import NamedTuple, cast
 
 from dslprice.contracts.clauses import Pays, changes_of
 from dslprice.contracts.contract import Contract
-from dslprice.contracts.expressions import Expr, Kept, OptionValue, Path, S, Variable
+from dslprice.contracts.expressions import Expr, Kept, OptionValue, Path, Variable
 from dslprice.contracts.notation import write_clause, write_expr
 from dslprice.contracts.parameters import ParameterError
-from dslprice.contracts.terms import Term
 from dslprice.models.model import Model
 from dslprice.prose import counted
 from dslprice.timeline.evaluation import State, evaluate
@@ -57,10 +56,6 @@ def replayed(
     """
     if history.is_past(contract.expiry):
         return Seasoned(ENDED, {}, [], [f"the contract expired on {history.date_of(contract.expiry)}, and is worth 0"])
-    for term in (Term.ASSETS, Term.FIGURE):
-        if term in contract.terms:
-            hint = "leave out issued, and give the kept values and the dates from today on"
-            raise ParameterError(f"a history of one spot cannot replay {term.value}", "issued", hint)
     contract = with_touch_flags(contract)
     # Lowering drops a kept value that no payment reads, so each is paid at expiry, which the replay never reaches.
     timeline = timeline_of(Contract(contract.expiry, [*contract.clauses, *map(Pays, contract.kept)]))
@@ -79,7 +74,7 @@ def replayed(
     if (left := remaining_contract(contract, history, state)) is None:
         return Seasoned(ENDED, {}, [], [*notes, "no clause of the contract is left, so it is worth 0"])
     known = {name: value for name, value in values.items() if not isinstance(value, NotKnown)}
-    return Seasoned(left, known, [path for path in state.statistics_read.values() if path.so_far], notes)
+    return Seasoned(left, known, [path for path in state.statistics_read.values() if path.so_far is not None], notes)
 
 
 def value_at_issue(expr: Expr, history: History, expiry: float) -> float:
@@ -90,9 +85,10 @@ def value_at_issue(expr: Expr, history: History, expiry: float) -> float:
 def _moments(timeline: Timeline, history: History) -> Iterator[tuple[float, tuple[Rule, ...]]]:
     """Each past time with the rules that may change the state then. Barriers see a day's spot before and after."""
     dated = {time: rules for time, rules in timeline.dated.items() if history.is_past(time)}
-    entries = {history.time_of(date) for date in history.spots} if timeline.barriers else set()
+    seen = [set(history.days_of(rule.trigger.underlying)) for rule in timeline.barriers if rule.trigger]
+    entries = {history.time_of(date) for days in seen for date in days}
     for time in sorted(entries | dated.keys()):
-        barriers = timeline.barriers if history.date_of(time) in history.spots else ()
+        barriers = [rule for rule, days in zip(timeline.barriers, seen, strict=True) if history.date_of(time) in days]
         rules = [rule for rule in dated.get(time, ()) if rule.changes or rule.target != rule.regime]
         yield time, (*barriers, *(rule for rule in rules if not rule.is_right), *barriers)
 
@@ -104,9 +100,11 @@ def _notes(timeline: Timeline, history: History, has_so_far: bool) -> Iterator[s
         yield "rights before today count as unused"
     paths = [path for path in timeline.statistics if path.times is None and history.is_past(path.start)]
     watched = ["barriers"] if timeline.barriers else []
-    watched += [f"the {path.kind}" for path in paths if not (has_so_far and (path.is_average or not history.spots))]
-    if watched and history.spots:
-        entries = f"{counted(len(history.spots), 'spot')} from {min(history.spots)} to {max(history.spots)}"
+    has_spots = any(history.by_asset)
+    watched += [f"the {path.kind}" for path in paths if not (has_so_far and (path.is_average or not has_spots))]
+    if watched and has_spots:
+        spans = [f"{counted(len(s), 'spot')} from {min(s)} to {max(s)}" if s else "no spot" for s in history.by_asset]
+        entries = spans[0] if len(set(spans)) == 1 else ", ".join(f"{s} of asset {n}" for n, s in enumerate(spans, 1))
         yield f"before today, {' and '.join(dict.fromkeys(watched))} saw only the history: {entries}"
     elif timeline.barriers:
         yield "there is no history since issue, so no continuous barrier counts as reached before today"
@@ -148,7 +146,7 @@ class _Past:
         return True
 
     def is_met(self, trigger: Trigger) -> bool:
-        return trigger.direction * (self._history.spot_at(self._time) - self.holds(trigger.level)) >= 0
+        return trigger.direction * (self._value(trigger.underlying) - self.holds(trigger.level)) >= 0
 
     def amount(self, rule: Rule, share: object) -> float:
         return self.holds(rule.amount)
@@ -174,22 +172,23 @@ class _Past:
 
     def _value(self, expr: Expr) -> float:
         history, time = self._history, self._time
-        spot = math.nan
+        spots = history.spots_in(expr, time)
         kept: dict[Kept, float] = {}
         paths: dict[Path, float] = {}
         for node in expr.walk():
-            if node == S:
-                spot = history.spot_at(time)
-            elif type(node) is Kept:
+            if type(node) is Kept:
                 if isinstance(value := self.kept[node.name], NotKnown):
                     raise value.with_traceback(None)
                 kept[node] = value
-            elif type(node) is Path:
-                paths[node] = self.statistics[node].until(time).so_far or history.spot_at(time)
+            elif isinstance(node, Path):
+                so_far = self.statistics[node].until(time).so_far
+                paths[node] = history.figure_at(node.underlying, time) if so_far is None else so_far
             elif type(node) is OptionValue or (type(node) is Variable and node.name in ("r", "D", "sigma")):
                 message = f"{write_expr(node)} on {history.date_of(time)} is needed, and a history holds only spots"
                 raise NotKnown(message, "issued", "give the kept value that depends on it on the trade")
-        return float(evaluate(expr, State(cast(Model, None), self._expiry, spot, time, paths, kept=kept)))
+        return float(
+            evaluate(expr, State(cast(Model, None), self._expiry, spots[0], time, paths, kept=kept, spots=spots))
+        )
 
 
 def _first_value(kept: Kept) -> float | NotKnown:

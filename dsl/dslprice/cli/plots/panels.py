@@ -24,6 +24,7 @@ from dslprice.cli.plots import (
 from dslprice.cli.plots.canvas import Panel
 from dslprice.language.semantics.fits import Fit
 from dslprice.language.semantics.trade import Trade
+from dslprice.models.assets import Assets
 from dslprice.pricing.options import Options
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.loading import Registry
@@ -97,6 +98,8 @@ def _prices(valuations: list[Valuation], options: Options, registry: Registry, p
         if len({valuation.trade.swept_model for valuation in points}) > 1:
             yield Panel(title, partial(models.compared, points), tall=True)
             yield from _model_gaps(points, names)
+        elif not names and type(points[0].trade.model) is Assets:
+            yield Panel(title, partial(profiles.against_all_spots, points[0], options, pricer))
         elif not names:
             found = profiles.profiles_of(points[0], options, registry, pricer)
             tall = any(profile.stop for profile in found)

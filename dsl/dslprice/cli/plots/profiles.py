@@ -13,8 +13,10 @@ from matplotlib.figure import SubFigure
 from dslprice.cli.invocation import Pricer
 from dslprice.cli.plots.canvas import legend, strike_of
 from dslprice.language.semantics.trade import EngineChoice, Trade
+from dslprice.models.assets import for_each_asset
 from dslprice.models.spellings import standard_form
 from dslprice.pricing.options import Options
+from dslprice.pricing.scale import scale_of
 from dslprice.pricing.selection import answers
 from dslprice.pricing.valuation import Valuation
 from dslprice.registry.estimate import Profile
@@ -22,6 +24,7 @@ from dslprice.registry.loading import Registry
 
 _SPOTS = 25
 _TIMES = 5
+_SHARES = tuple(percent / 100 for percent in range(50, 141, 5))
 _VISIBLE = 1e-3
 """As a share of the spot, an error that no picture shows."""
 
@@ -58,6 +61,22 @@ def _few(profiles: tuple[Profile, ...]) -> tuple[Profile, ...]:
     """At most `_TIMES` of them, evenly spread, with the first and the last."""
     places = np.linspace(0, len(profiles) - 1, min(len(profiles), _TIMES))
     return tuple(profiles[round(place)] for place in places)
+
+
+def against_all_spots(valuation: Valuation, options: Options, pricer: Pricer, place: SubFigure) -> None:
+    """Draw the value of a trade on several assets as all their spots move in proportion."""
+    trade = valuation.trade
+
+    def moved(share: float) -> Trade:
+        return attrs.evolve(trade, model=for_each_asset(trade.model, lambda a: attrs.evolve(a, S=share * a.S)))
+
+    wishes = Options(options.engines, _VISIBLE * scale_of(trade.contract, trade.model), options.seed)
+    prices = [math.nan if v.price is None else v.price for v in pricer(list(map(moved, _SHARES)), wishes)]
+    axes = place.subplots()
+    axes.plot(_SHARES, prices, label="value")
+    axes.plot([1.0], [valuation.price or 0.0], "o", color="crimson", markersize=5, label="today's price")
+    axes.set(xlabel="every spot, as a share of today's", ylabel="value")
+    legend(axes)
 
 
 def window(trade: Trade) -> tuple[float, float]:

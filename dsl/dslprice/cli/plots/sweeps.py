@@ -14,10 +14,11 @@ from matplotlib.figure import SubFigure
 from dslprice.cli.plots.canvas import legend, line_style, literal, surface_axes
 from dslprice.contracts.arrays import Array
 from dslprice.pricing.valuation import Valuation
-from dslprice.registry.estimate import GREEKS, TWO_SIDED
+from dslprice.registry.estimate import GREEK_KINDS, TWO_SIDED, greeks_of, kind_of_greek
 from dslprice.reporting.summary import naming
 
 _MOST_MARKED = 40
+_MOST_NAMED = 6
 
 
 def varying(points: Sequence[Valuation]) -> list[str]:
@@ -82,11 +83,16 @@ def _gaps(axes: Axes, points: Sequence[Valuation], name: str) -> None:
 def greeks_along(points: Sequence[Valuation], name: str, place: SubFigure) -> None:
     points = sorted(points, key=lambda point: _at(point, name))
     xs = [_at(point, name) for point in points]
-    *used, spare = place.subplots(2, 3).flat
-    spare.set_axis_off()
-    for greek, axes in zip(GREEKS, used, strict=True):
-        axes.plot(xs, [(point.greeks or {}).get(greek, math.nan) for point in points])
-        axes.set_title(f"{greek}\n{naming.GREEK_UNITS[greek]}", fontsize=9)
+    names = greeks_of(points[0].trade.model)
+    for kind, axes in zip(GREEK_KINDS, place.subplots(2, 3).flat, strict=True):
+        if not (greeks := [greek for greek in names if kind_of_greek(greek) == kind]):
+            axes.set_axis_off()
+            continue
+        for greek in greeks:
+            axes.plot(xs, [(point.greeks or {}).get(greek, math.nan) for point in points], label=greek)
+        if 1 < len(greeks) <= _MOST_NAMED:
+            legend(axes, fontsize=7)
+        axes.set_title(f"{kind}\n{naming.GREEK_UNITS[kind]}", fontsize=9)
         axes.set_xlabel(literal(name))
 
 

@@ -19,11 +19,13 @@ from dslprice.language.diagnostics import printable
 from dslprice.language.semantics.calendars import markets
 from dslprice.language.semantics.clause_syntax import PATHS
 from dslprice.language.semantics.constants import FUNCTIONS
+from dslprice.language.semantics.joined import Joined
 from dslprice.language.semantics.lookup import EXPIRY, POSITION, PRICE
 from dslprice.language.semantics.scope import NamedModel
 from dslprice.language.semantics.seasoning import HISTORY, SEASONING
 from dslprice.language.semantics.words import library_contract, library_names
 from dslprice.language.syntax.source import Source
+from dslprice.models.assets import Assets
 from dslprice.models.model import SPOT
 
 Offer = tuple[str, str]
@@ -88,6 +90,13 @@ class LanguageCompleter(Completer):
         if (owner := _open_call(text)) is not None:
             named = self.session.scope.names.get(owner[0])
             model = named.model if isinstance(named, NamedModel) else self.session.registry.models.get(owner[0].lower())
+            if model is Assets:
+                return [
+                    *(offer for offer in self._models() if offer[0] != Assets.name),
+                    *_parameters(model.parameters, owner[1]),
+                ]
+            if isinstance(model, Joined):
+                return _parameters([*model.for_all, *model.parameters, *model.histories], owner[1])
             return _parameters([*model.parameters, HISTORY], owner[1]) if model else self._values()
         if re.fullmatch(r"(?i)\s*calendar\s+", text) and "calendar" not in self.session.scope.definitions:
             return _bare(markets())
@@ -182,6 +191,6 @@ def _open_call(text: str) -> tuple[str, str] | None:
 
 
 def _parameters(parameters: Iterable[Parameter], text: str) -> list[Offer]:
-    given = {key.lower() for key in re.findall(r"(\w+)\s*=", text)}
+    given = {key.lower() for key in re.findall(r"(\w+(?:\[[0-9,]+\])?)\s*=", text)}
     unused = [p for p in parameters if not given & {name.lower() for name in (p.name, *p.aliases)}]
     return [(f"{parameter.name}=", parameter.doc) for parameter in unused]

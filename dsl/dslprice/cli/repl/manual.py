@@ -60,7 +60,8 @@ KEYWORDS = {
         "starts when S >= LEVEL anytime | … at WHEN [else X]",
         "'when CONDITION' may stand before any 'at' or 'anytime', and 'from A to B' after 'anytime'.",
         "WHEN is expiry, a time, a list of times, or a count such as 4 dates. X may use S, S(3m), t, tau, T, r, D,"
-        " sigma, call(K), put(K), average, geometric_average, maximum, minimum, max, min, abs, exp, log, sqrt, N,"
+        " sigma, call(K), put(K), average, geometric_average, maximum, minimum,"
+        " max, min, sum, mean, abs, exp, log, sqrt, N,"
         " and if … then … else. :explain writes any trade out in clauses.",
     ),
 }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
@@ -23,6 +24,7 @@ from dslprice.language.semantics.values import from_python
 from dslprice.language.syntax.tree import Mistake
 
 NO_VALUE = {"-", "--", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "<na>"}
+PER_ASSET = re.compile(r"\(.*[,;].*\)")
 _FLAGS = {"yes": True, "no": False}
 
 
@@ -57,6 +59,13 @@ class Cells:
     def value_for(self, cell: Any, parameter: Parameter) -> Any:
         """The cell as its parameter holds it: `None` if empty, and a list for a sweep. Raises `ParameterError`."""
         return self.fitted(self._value(cell, parameter.type), parameter)
+
+    def on_assets(self, cell: Any, parameter: Parameter) -> Any:
+        """A cell of a row on several assets, unconverted. Its round brackets hold a list, and are no minus sign."""
+        if not (isinstance(cell, str) and PER_ASSET.fullmatch(text := tidy(cell))):
+            return self._value(cell, parameter.type)
+        numbers = self._plain_numbers if isinstance(cell, Setting) else self._numbers
+        return self._constant(text, parameter.type, self._scope, numbers)
 
     def fitted(self, value: Any, parameter: Parameter) -> Any:
         """A value in its parameter's type, or a list of them for a sweep. Raises `ParameterError`."""
@@ -109,6 +118,9 @@ class Cells:
             raise ParameterError(
                 f"{quoted(text)} is not a value", None, "for an absent parameter, leave the cell empty"
             )
+        return self._constant(text, kind, scope, numbers)
+
+    def _constant(self, text: str, kind: ParameterType, scope: Scope, numbers: Numbers) -> Any:
         try:
             return read_value(numbers.respell(self._dates.respell(text)), scope, kind)
         except Mistake as mistake:

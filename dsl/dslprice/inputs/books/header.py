@@ -13,9 +13,12 @@ from dslprice.inputs.books.table import Row, tidy
 from dslprice.language import limits
 from dslprice.language.diagnostics import InputError, nearest
 from dslprice.language.files import refused
+from dslprice.language.semantics.joined import Joined, ModelKind, joined, spellings_in
 from dslprice.language.semantics.lookup import EXPIRY, POSITION, PRICE, by_spelling
 from dslprice.language.semantics.scope import Broken, NamedModel, Scope
 from dslprice.language.semantics.words import library_contract, library_names
+from dslprice.models.assets import MOST_ASSETS, Assets
+from dslprice.models.gbm import GBM
 from dslprice.models.model import SPOT
 from dslprice.registry.loading import Registry
 from dslprice.registry.word import Stage
@@ -72,7 +75,9 @@ def style_of(cell: Any) -> str | None:
 class Vocabulary:
     """Every parameter and word that some row could use."""
 
-    def __init__(self, registry: Registry, scope: Scope, from_library: Collection[str] = ()) -> None:
+    def __init__(
+        self, registry: Registry, scope: Scope, from_library: Collection[str] = (), has_assets: bool = False
+    ) -> None:
         self._registry, self._scope = registry, scope
         definitions = [found for found in scope.definitions.values() if not isinstance(found, Broken)]
         definitions += map(library_contract, from_library)
@@ -80,7 +85,11 @@ class Vocabulary:
         self._later = {name: model for name, model in registry.models.items() if registry.gives_way(name)}
         self._named = {name: value.model for name, value in scope.names.items() if isinstance(value, NamedModel)}
         models = {name: model for name, model in registry.models.items() if name not in self._later}
-        words = {name: word for name, word in registry.words.items() if not registry.word_gives_way(name)}
+        self._figures = {name: word for name, word in registry.words.items() if registry.word_gives_way(name)}
+        self.figure_parameters = by_spelling(
+            p for word in self._figures.values() for p in word.parameters if p.per_asset
+        )
+        words = {name: word for name, word in registry.words.items() if name not in self._figures}
         users = [parameter for definition in definitions for parameter in definition.parameters]
         registered: list[Parameter] = []
         plugged: list[Parameter] = []
@@ -101,16 +110,25 @@ class Vocabulary:
         self.names = [*self._spellings, *FIELDS, "words", "style"]
         self.words = {*words, *scope.definitions, *from_library}
         self._sides = self.words - {name for name, word in words.items() if word.stage != Stage.SIDE}
+        self.words |= self._figures.keys() if has_assets else set()  # In other books, `spread` is a label.
 
-    def with_library(self, texts: Iterable[str]) -> Vocabulary:
+    def with_library(self, texts: Iterable[str], models: Iterable[str] = ()) -> Vocabulary:
         """The vocabulary with the library's contracts that these texts name. No other book knows their parameters."""
         named = sorted(set(texts).intersection(library_names(self._registry, self._scope)))
-        return Vocabulary(self._registry, self._scope, named) if named else self
+        has_assets = any(isinstance(model, Joined) for model in self._kinds(models))
+        return Vocabulary(self._registry, self._scope, named, has_assets) if named or has_assets else self
 
-    def brought_by(self, models: Iterable[str]) -> dict[str, Parameter]:
-        """The further parameters of the models that a book names, such as CEV's beta. No other book knows them."""
+    def _kinds(self, models: Iterable[str]) -> list[ModelKind]:
+        """The named and the later models among these. A bare `Assets` has as many assets as any row may give it."""
         found = (self._named.get(name) or self._later.get(name.lower()) for name in models)
-        parameters = by_spelling(parameter for model in found if model for parameter in model.parameters)
+        return [joined((GBM,) * MOST_ASSETS) if model is Assets else model for model in found if model]
+
+    def brought_by(self, models: Iterable[str], texts: Iterable[str]) -> dict[str, Parameter]:
+        """The further parameters of the models and words that a book names, as CEV's beta. No other book knows them."""
+        figures = self._figures.keys() & {word for text in texts for word in text.split()}
+        parameters = by_spelling(parameter for word in figures for parameter in self._figures[word].parameters)
+        for model in self._kinds(models):
+            parameters |= spellings_in(model, with_history=False)
         return {key: parameter for key, parameter in parameters.items() if key not in self.parameters}
 
     def first_name(self, key: str) -> str:

@@ -13,6 +13,7 @@ from statistics import median
 from typing import Any
 
 from dslprice.contracts.parameters import Parameter
+from dslprice.inputs.books.cells import PER_ASSET
 from dslprice.inputs.books.chains import unfold_chain
 from dslprice.inputs.books.columns import Columns
 from dslprice.inputs.books.header import DESK_KEYS, FIELDS, Vocabulary
@@ -57,7 +58,6 @@ def normalise(table: Table, vocabulary: Vocabulary, values: Mapping[str, Any], o
     A table `of_quotes` needs no words, and its prices are read though it has no `?`.
     """
     unfold_chain(table)
-    vocabulary = vocabulary.with_library(possible_words(table, vocabulary, values))
     return _Normaliser(table, vocabulary, of_quotes).run(values)
 
 
@@ -79,7 +79,9 @@ class _Normaliser:
             if heading or not all(map(is_blank, table.column(index))):
                 heading = heading or f"column {index + 1}"
                 columns.inputs[f"{heading} (column {index + 1})" if heading in columns.inputs else heading] = index
-        self.brought = self.vocabulary.brought_by(self._models(values))
+        models = self._models(values)
+        self.vocabulary = self.vocabulary.with_library(possible_words(table, self.vocabulary, values), models)
+        self.brought = self.vocabulary.brought_by(models, self._texts_of_words(values))
         set_words = self._read_values(values)
         rest = self._read_own_names()
         named = {key_of(columns.headings[index]): index for index in rest}
@@ -110,6 +112,14 @@ class _Normaliser:
         for heading, index in self.columns.inputs.items():
             cells = cells or (self.table.distinct(index) if key_of(heading) == "model" else [])
         return {tidy(text) for text in {cell for cell in cells if isinstance(cell, str)}}
+
+    def _texts_of_words(self, values: Mapping[str, Any]) -> list[str]:
+        """All that may hold the rows' words, if some column is named like a parameter of `basket` and its kin."""
+        names = {key_of(name) for name in (*values, *self.columns.inputs)}
+        if names.isdisjoint(self.vocabulary.figure_parameters):
+            return []
+        texts = [key_of(value) for name, value in values.items() if takes_words(name)]
+        return texts + [text for index in self.columns.inputs.values() for text in self.table.texts(index)]
 
     def _is_ours(self, key: str) -> bool:
         return key in FIELDS or key in self.vocabulary.parameters or key in self.brought
@@ -273,5 +283,7 @@ def _holds_unknown(cells: Sequence[Any]) -> bool:
 def _is_unknown(cell: Any) -> bool:
     """Whether a cell is `?`, or a list that holds one."""
     if isinstance(cell, str):
-        return "?" in cell and (cell.strip() == "?" or cell.lstrip().startswith("["))
+        return "?" in cell and (
+            cell.strip() == "?" or cell.lstrip().startswith("[") or bool(PER_ASSET.fullmatch(cell.strip()))
+        )
     return cell is ...

@@ -12,11 +12,14 @@ from dslprice.inputs.books.cells import refuse_formula
 from dslprice.inputs.books.columns import Columns
 from dslprice.inputs.books.header import style_of
 from dslprice.inputs.books.table import Unreadable, is_blank, quoted, tidy
-from dslprice.language.semantics.joined import ModelKind
+from dslprice.language.semantics.joined import ModelKind, is_replaced, joined
 from dslprice.language.semantics.lookup import PRICE, STRIKE_NAMES, find_model
 from dslprice.language.semantics.scope import Broken, NamedModel, Scope
 from dslprice.language.semantics.trade_builder import TradeBuilder
+from dslprice.language.semantics.values import stem_of
 from dslprice.language.semantics.words import SYNONYMS, find_word
+from dslprice.models.assets import MOST_ASSETS, Assets
+from dslprice.models.gbm import GBM
 from dslprice.models.model import SPOT
 from dslprice.prose import listed
 from dslprice.registry.loading import Registry
@@ -54,7 +57,7 @@ class Plan:
 
     def column_of(self, name: str | None, cells: Sequence[Any]) -> int | None:
         """The column of a parameter, if the book has one: the filled one, of several."""
-        at = [index for index, parameter, _ in self.slots if parameter.name == name]
+        at = [index for index, parameter, _ in self.slots if name and is_replaced(Parameter(name), [parameter.name])]
         return next((index for index in at if not is_blank(cells[index])), at[0] if at else None)
 
     def blame(self, error: ParameterError, cells: Sequence[Any], given: Mapping[str, Any]) -> BadCell:
@@ -75,8 +78,8 @@ class Plan:
         return PRICE.name if given[name] is ... and PRICE.name not in given else None
 
 
-def make_plan(cells: Sequence[Any], columns: Columns, registry: Registry, scope: Scope) -> Plan:
-    """The plan for rows with this row's words and model. Raises `BadCell`."""
+def make_plan(cells: Sequence[Any], columns: Columns, registry: Registry, scope: Scope, spots: int) -> Plan:
+    """The plan for rows with this row's words and model, and so many spots. Raises `BadCell`."""
     for index in (*columns.words, *columns.styles, *columns.present("model")):
         if isinstance(cells[index], Unreadable):
             raise BadCell(index, cells[index].message, cells[index].hint)
@@ -85,6 +88,11 @@ def make_plan(cells: Sequence[Any], columns: Columns, registry: Registry, scope:
         except ParameterError as error:
             raise BadCell(index, error.message, error.hint) from None
     model, preset = _model(cells, columns, registry, scope)
+    if model is Assets:
+        if not 2 <= spots <= MOST_ASSETS:
+            message = f"a row under Assets needs from 2 to {MOST_ASSETS} spots, and this one has {spots}"
+            raise BadCell(columns.fields["model"], message, "write them in the column S, as (100, 95)")
+        model = joined((GBM,) * spots)
     texts = {index: _words_in(cells[index], index in columns.styles) for index in columns.words}
     builder = _builder(texts, model, registry, scope)
     unused = []
@@ -107,7 +115,7 @@ def make_plan(cells: Sequence[Any], columns: Columns, registry: Registry, scope:
         own, market = builder.on_trade(heading), builder.in_model(heading)
         is_optional = index in columns.optional
         is_desks = is_optional and columns.headings[index].lower() != heading.lower()
-        if is_desks and any(parameter is market for parameter, _ in preset):
+        if is_desks and market and any(stem_of(parameter.name) == market.name for parameter, _ in preset):
             unused.append(
                 (index, f"priced with the named model's own value, not with {quoted(columns.headings[index])}")
             )
@@ -131,7 +139,9 @@ def make_plan(cells: Sequence[Any], columns: Columns, registry: Registry, scope:
 
 def _lacking(builder: TradeBuilder, given: set[str], columns: Columns) -> BadCell | None:
     """The mistake that names all that has no column. A spot alone may be absent, unless the book is market data."""
-    wanted = [p for p in (*builder.parameters, *builder.model.parameters) if p.required and p.name not in given]
+    required = (p for p in (*builder.parameters, *builder.model.parameters) if p.required)
+    wanted = [p for p in required if not is_replaced(p, given)]
+    given = set(map(stem_of, given))
     spot = builder.in_model(builder.model.spot_name) or SPOT
     missing = [p for p in wanted if p is not spot]
     if (columns.needs_spot or missing) and columns.unread_spot is None and given.isdisjoint((SPOT.name, spot.name)):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from dslprice.contracts.parameters import ParameterError
+from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.inputs.books.cautions import WATCHED, caution_on
 from dslprice.inputs.books.cells import Cells, Spelling
 from dslprice.inputs.books.clock import Clock, RowScope
@@ -22,12 +22,15 @@ from dslprice.inputs.books.under_way import UnderWay
 from dslprice.language import limits
 from dslprice.language.diagnostics import InputError
 from dslprice.language.reader import read_engines
-from dslprice.language.semantics.lookup import EXPIRY, POSITION
+from dslprice.language.semantics.joined import Joined, is_replaced
+from dslprice.language.semantics.lookup import EXPIRY, POSITION, by_spelling
 from dslprice.language.semantics.placeholders import holds_unknown
 from dslprice.language.semantics.scope import Scope
 from dslprice.language.semantics.seasoning import ISSUED
 from dslprice.language.semantics.trade import EngineChoice, Trade
 from dslprice.language.semantics.trade_builder import TradeBuilder
+from dslprice.language.semantics.values import PerAsset, stem_of
+from dslprice.models.assets import Assets
 from dslprice.models.model import SPOT
 from dslprice.registry.loading import Registry
 from dslprice.timeline.times import count_dates
@@ -103,7 +106,8 @@ class RowReader:
             if self.columns.quote and "price" not in values.own and values.has_unknown:
                 fields["quote"] = read_quote(cells, self.columns.quote, self.cells)
                 values.own["price"] = fields["quote"].middle
-            found.lacks_spot = SPOT.name not in values.own and plan.builder.model.spot_name not in values.market
+            has_spot = SPOT.name in values.own or plan.builder.model.spot_name in values.market
+            found.lacks_spot = not (has_spot or isinstance(plan.builder.model, Joined))
             if found.lacks_spot:
                 self._refuse_lost_spot(plan, cells)
             if scope.dates_read > dates_read or (plan.builder.definition and plan.builder.definition.today):
@@ -143,17 +147,42 @@ class RowReader:
         """The plan for the row's kind, made once. The clock is set for the row. Raises `BadCell`."""
         self.clock.set_for(cells)
         issued = self.under_way.issued(cells)
-        key = (self.scope.today, self.scope.term, issued, *[str(cells[index]) for index in self.kind_columns])
+        spots = self._count_spots(cells)
+        key = (self.scope.today, self.scope.term, issued, spots, *[str(cells[index]) for index in self.kind_columns])
         if (plan := self._plans.get(key)) is None:
             try:
                 with self.scope.counting_from(issued):
-                    plan = make_plan(cells, self.columns, self.registry, self.scope)
+                    plan = make_plan(cells, self.columns, self.registry, self.scope, spots)
             except BadCell as bad:
                 plan = bad
             self._plans[key] = plan
         if isinstance(plan, BadCell):
             raise BadCell(*plan.args)
         return plan
+
+    def _count_spots(self, cells: Sequence[Any]) -> int:
+        """How many spots a row under a bare `Assets` has, in one cell or in columns like `S[1]`. Raises `BadCell`."""
+        model = self.columns.fields.get("model")
+        if model is None or str(cells[model]).strip().lower() != Assets.name.lower():
+            return 0
+        counts = [0]
+        for index, key in self.columns.parameters.items():
+            if stem_of(key).lower() in by_spelling([SPOT]) and not is_blank(cells[index]):
+                try:
+                    value = self.cells.on_assets(cells[index], SPOT)
+                except ParameterError as error:
+                    raise BadCell(index, error.message, error.hint) from None
+                counts.append(len(value) if isinstance(value, PerAsset) else int(key[len(stem_of(key)) + 1 : -1] or 1))
+        return max(counts)
+
+    def _cell_values(self, plan: Plan, cell: Any, parameter: Parameter, in_model: bool) -> list[tuple[Parameter, Any]]:
+        """What a cell gives: one value, or one for each of several assets. Raises `ParameterError`."""
+        if not isinstance(model := plan.builder.model, Joined):
+            return [] if (value := self.cells.value_for(cell, parameter)) is None else [(parameter, value)]
+        if (value := self.cells.on_assets(cell, parameter)) is None:
+            return []
+        flat = model.flattened(parameter, value) if in_model else [(parameter, value)]
+        return [(each, self.cells.fitted(part, each)) for each, part in flat]
 
     def _read_values(self, plan: Plan, cells: Sequence[Any], found: ReadRow) -> None:
         """Add the row's values to `found`, with a mistake for each wrong cell and a caution for each odd one."""
@@ -163,30 +192,33 @@ class RowReader:
                 mistakes.append(mistake)
         values.own.update(self.under_way.values(cells, cautions))
         issued = values.own.get(ISSUED.name)
-        for index, parameter, in_model in plan.slots:
+        for index, column, in_model in plan.slots:
             try:
                 if issued and not in_model:
                     with self.scope.counting_from(issued):
-                        value = self.cells.value_for(cells[index], parameter)
+                        given = self._cell_values(plan, cells[index], column, in_model)
                 else:
-                    value = self.cells.value_for(cells[index], parameter)
+                    given = self._cell_values(plan, cells[index], column, in_model)
             except ParameterError as error:
                 mistakes.append(BadCell(index, error.message, error.hint))
                 continue
-            if value is ... and parameter in POSITION:
-                mistakes.append(BadCell(index, "'?' is not a number"))
-            elif value is not None:
+            for parameter, value in given:
+                if value is ... and parameter in POSITION:
+                    mistakes.append(BadCell(index, "'?' is not a number"))
+                    continue
                 holder = values.market if in_model else values.own
                 if parameter.name in holder:
-                    first = next(i for i, p, _ in plan.slots if p is parameter and not is_blank(cells[i]))
+                    filled = ((i, p) for i, p, _ in plan.slots if not is_blank(cells[i]))
+                    first = next((i for i, p in filled if is_replaced(parameter, [p.name])), index)
                     message = f"{parameter.name} is repeated: the column {self.columns.headings[first]} means the same"
                     mistakes.append(BadCell(index, message, "fill in only one of them"))
                 holder[parameter.name] = value
                 is_watched = parameter.name in WATCHED and (in_model or parameter is EXPIRY)
                 if is_watched and (caution := caution_on(parameter, cells[index], value)):
                     cautions[index] = caution
+        in_cells = set(values.market) if plan.preset else ()
         for parameter, value in plan.preset:
-            if parameter.name not in values.market:  # A filled cell wins over the named model.
+            if not is_replaced(parameter, in_cells):  # A filled cell wins over the named model.
                 values.market[parameter.name] = self.cells.fitted(value, parameter)
 
     def _using(self, text: str, index: int) -> tuple[EngineChoice, ...]:

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import datetime
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dslprice.contracts.parameters import ParameterError
-from dslprice.inputs.books.cells import Cells
+from dslprice.inputs.books.cells import PER_ASSET, Cells
 from dslprice.inputs.books.columns import Columns
 from dslprice.inputs.books.plans import BadCell
 from dslprice.inputs.books.table import Setting, is_blank, tidy
 from dslprice.language.semantics.scope import NamedModel, Scope
 from dslprice.language.semantics.seasoning import HISTORY, ISSUED, issue_date, with_file_read
-from dslprice.language.semantics.values import Spots
+from dslprice.language.semantics.values import PerAsset, Spots
 
 _FILES = (".csv", ".tsv", ".tab", ".txt", ".xlsx")
 
@@ -63,7 +64,9 @@ class UnderWay:
 
     def _has_history(self, row: Sequence[Any]) -> bool:
         named = None if self._model is None else self._scope.names.get(tidy(row[self._model]))
-        in_model = isinstance(named, NamedModel) and any(parameter is HISTORY for parameter, _ in named.values)
+        in_model = isinstance(named, NamedModel) and any(
+            parameter.type == HISTORY.type for parameter, _ in named.values
+        )
         return in_model or (self._history is not None and self._is_history(row[self._history]))
 
     def _is_history(self, cell: Any) -> bool:
@@ -71,14 +74,19 @@ class UnderWay:
         if not isinstance(cell, str):
             return isinstance(cell, Mapping | list | tuple)
         text = tidy(cell).strip('"')
-        return text.startswith("[") or text.lower().endswith(_FILES) or text in self._scope.names
+        names = _names_in(text)
+        return text.startswith(("[", "([")) or all(n.lower().endswith(_FILES) or n in self._scope.names for n in names)
 
-    def _spots(self, cell: Any) -> Spots:
+    def _spots(self, cell: Any) -> Spots | PerAsset:
         """A file is found from the book, unless its name was set for every row."""
-        if isinstance(cell, str) and not tidy(cell).startswith("["):
-            name = cell.strip().strip('"')
-            value = with_file_read(
-                self._scope.names.get(name, name), self._scope, "" if type(cell) is Setting else self._file
-            )
-            return self._cells.fitted(value, HISTORY)
-        return self._cells.value_for(cell, HISTORY)
+        if not isinstance(cell, str) or tidy(cell).startswith(("[", "([")):
+            return self._cells.fitted(self._cells.on_assets(cell, HISTORY), HISTORY)
+        named = PerAsset(self._scope.names.get(name, name) for name in _names_in(cell.strip()))
+        origin = "" if type(cell) is Setting else self._file
+        return self._cells.fitted(with_file_read(named if len(named) > 1 else named[0], self._scope, origin), HISTORY)
+
+
+def _names_in(text: str) -> list[str]:
+    """The one name in a cell, or one for each asset: `(a.csv, b.csv)`."""
+    names = re.split("[,;]", text[1:-1]) if PER_ASSET.fullmatch(text) else [text]
+    return [name.strip().strip('"') for name in names]

@@ -21,7 +21,7 @@ from dslprice.language.semantics.formulas import formula_or_value
 from dslprice.language.semantics.joined import Joined, ModelKind, is_replaced, joined, one_rate, spellings_in
 from dslprice.language.semantics.lookup import by_spelling, find_model, unknown_parameter
 from dslprice.language.semantics.scope import Broken, NamedModel, Scope
-from dslprice.language.semantics.seasoning import HISTORY, ISSUED, issue_date, spots_of, with_file_read
+from dslprice.language.semantics.seasoning import HISTORY, ISSUED, histories_of, issue_date, with_file_read
 from dslprice.language.semantics.sweeps import MISTAKES_A_SWEEP, Given, ModelSweep, Sweep, distinct
 from dslprice.language.semantics.trade import MODEL, EngineChoice
 from dslprice.language.semantics.trade_builder import TradeBuilder
@@ -346,7 +346,7 @@ class Checker:
             return PerAsset(self._value(part, parameter) for part in node.operands)
         if parameter.type == "history":
             try:
-                return spots_of(with_file_read(value_of(node, self.scope), self.scope, self.file))
+                return histories_of(with_file_read(value_of(node, self.scope), self.scope, self.file))
             except ParameterError as error:
                 raise Mistake(node, error.message, error.hint) from None
         if parameter.type == "surface":

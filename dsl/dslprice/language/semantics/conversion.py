@@ -14,7 +14,7 @@ from dslprice.language import limits
 from dslprice.language.semantics.formulas import surface_of
 from dslprice.language.semantics.placeholders import holds_unknown
 from dslprice.language.semantics.scope import Scope
-from dslprice.language.semantics.seasoning import issue_date, spots_of
+from dslprice.language.semantics.seasoning import histories_of, issue_date
 from dslprice.language.semantics.values import (
     DAYS_A_YEAR,
     Dated,
@@ -76,7 +76,7 @@ def convert(value: Any, parameter: Parameter, scope: Scope) -> Any:
     if kind == "date":
         return issue_date(value, scope)
     if kind == "history":
-        return spots_of(value)
+        return histories_of(value)
     if kind == "count":
         return _count(value, parameter)
     if kind == "flag":

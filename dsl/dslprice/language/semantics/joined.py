@@ -62,7 +62,7 @@ class Joined:
             return [(parameter, one_rate(dict(enumerate(value))))]
         if name in (CORRELATION.name, RATE_CURVE.name) or name != stem_of(name):
             return [(parameter, value)]
-        if not isinstance(value, PerAsset) and (value is ... or parameter is HISTORY):
+        if not isinstance(value, PerAsset) and (value is ... or (parameter is HISTORY and value)):
             raise ParameterError(f"{name} is one for each asset", name, f"say whose is meant, as in {name}[1]=…")
         check_count(value, count, name)
         values = []
@@ -152,6 +152,14 @@ def values_of(model: Model) -> dict[str, Any]:
     return {parameter.name: getattr(model, parameter.name) for parameter in model.parameters}
 
 
+def owner_of(model: Model, name: str) -> tuple[Model, str]:
+    """The model of the asset to which a flat parameter belongs, and its name there; else the model and the name."""
+    for index, asset in enumerate(model.as_written if type(model) is Assets else ()):
+        if name == indexed(stem_of(name), index):
+            return asset, stem_of(name)
+    return model, name
+
+
 def spellings_in(kind: ModelKind, with_history: bool) -> dict[str, Parameter]:
     """All that may stand in a model's brackets, by spelling."""
     history = [HISTORY, *(kind.histories if isinstance(kind, Joined) else ())] if with_history else []
@@ -164,7 +172,9 @@ def spellings_in(kind: ModelKind, with_history: bool) -> dict[str, Parameter]:
 
 def is_replaced(parameter: Parameter, names: Container[str]) -> bool:
     """Whether a named model's value gives way to those of these names. `rho` replaces a whole matrix."""
-    return parameter.name in names or stem_of(parameter.name) in names
+    stem = stem_of(parameter.name)
+    is_assets_own = stem == CORRELATION.name and "," not in parameter.name
+    return parameter.name in names or (stem in names and not is_assets_own)
 
 
 def one_rate(rates: Mapping[int, Any]) -> Any:

@@ -10,6 +10,8 @@ from itertools import pairwise
 from typing import Any
 
 from dslprice.contracts.contract import Contract
+from dslprice.contracts.expressions import Expr, S
+from dslprice.contracts.notation import write_expr
 from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.language import limits
 from dslprice.language.files import beside
@@ -17,7 +19,7 @@ from dslprice.language.semantics.calendars import is_business_day
 from dslprice.language.semantics.lookup import HISTORY as HISTORY
 from dslprice.language.semantics.schedules import DatedDraft
 from dslprice.language.semantics.scope import Calendar, Scope
-from dslprice.language.semantics.values import Spots, described
+from dslprice.language.semantics.values import PerAsset, Spots, check_count, described, stem_of
 from dslprice.timeline.history import History
 from dslprice.timeline.replay import replayed
 
@@ -57,8 +59,15 @@ def spots_of(value: Any) -> Spots:
     return spots
 
 
+def histories_of(value: Any) -> Spots | PerAsset:
+    """The same, or one for each asset."""
+    return PerAsset(map(spots_of, value)) if isinstance(value, PerAsset) else spots_of(value)
+
+
 def with_file_read(value: Any, scope: Scope, file: str) -> Any:
     """The value of `history`; for a file's name, the spots in that file, found from `file`. Raises `ParameterError`."""
+    if isinstance(value, PerAsset):
+        return PerAsset(with_file_read(each, scope, file) for each in value)
     if not isinstance(value, str):
         return value
     if scope.read_history is None:
@@ -66,34 +75,47 @@ def with_file_read(value: Any, scope: Scope, file: str) -> Any:
     return scope.read_history(beside(file, value))
 
 
-def history_of(issued: datetime.date | None, spots: Spots, calendar: Calendar) -> History | None:
-    """The past of a trade with these values; `None` if it is issued today. Raises `ParameterError`."""
+def history_of(issued: datetime.date | None, spots: Spots | PerAsset, count: int, calendar: Calendar) -> History | None:
+    """The past of a trade on so many assets; `None` if it is issued today. Raises `ParameterError`."""
+    check_count(spots, count, HISTORY.name)
+    if isinstance(spots, Spots) and spots and count > 1:
+        raise ParameterError("history is one for each asset", HISTORY.name, 'write history=("a.csv", "b.csv")')
     if issued is None or issued == calendar.today:
         return None
     today, market = calendar.checked()
+    by_asset = spots if isinstance(spots, PerAsset) else [spots] * count
+    lives = tuple(_between(each, issued, today) for each in by_asset)
+    return History(issued, today, lives, partial(is_business_day, market=market))
+
+
+def _between(spots: Spots, issued: datetime.date, today: datetime.date) -> dict[datetime.date, float]:
     first, end = (bisect_left(spots, (date,)) for date in (issued, today))
     if end - first > limits.SCHEDULE_DATES:
         raise ParameterError(
             f"history has more spots since issue than the limit of {limits.SCHEDULE_DATES:,}", "history"
         )
-    return History(issued, today, dict(spots[first:end]), partial(is_business_day, market=market))
+    return dict(spots[first:end])
 
 
 def as_it_stands(contract: Contract, draft: DatedDraft, own: Mapping[str, Any], is_built_in: bool) -> Contract:
     """The contract today, if the draft has a history. The draft gets today's kept values, and the notes."""
     if draft.history is None:
-        if isinstance(own.get(HISTORY.name), Spots) and ISSUED.name not in own and contract.terms:
+        if isinstance(own.get(HISTORY.name), Spots | PerAsset) and ISSUED.name not in own and contract.terms:
             draft.notes.append("the history is not read: with no issued=DATE, the trade counts as issued today")
         return contract
-    given = {name: own[name] for name in draft.kept if name in own}
+    given = {name: value for name, value in draft.kept.items() if stem_of(name) in own}
     has_so_far = is_built_in and any(name in own for name in _GIVE_SO_FAR)
     seasoned = replayed(contract, draft.history, draft.at_issue, given, has_so_far)
     constants = {name: value for name, value in draft.kept.items() if name not in draft.at_issue}
     today = {} if seasoned.has_ended else constants | seasoned.kept
     draft.kept = {name: today[name] for name in draft.kept if name in today}
-    so_far = [(f"{path.kind} so far", path.so_far) for path in seasoned.statistics]
+    so_far = [(f"{path.kind}{_of(path.underlying)} so far", path.so_far) for path in seasoned.statistics]
     draft.notes += [*seasoned.notes, *_echo([*draft.kept.items(), *so_far])]
     return seasoned.contract
+
+
+def _of(figure: Expr) -> str:
+    return "" if figure == S else f" of {write_expr(figure)}"
 
 
 def _echo(values: Iterable[tuple[str, float | None]]) -> list[str]:

@@ -13,7 +13,7 @@ from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.language.semantics.conversion import NUMBER_TYPES
 from dslprice.language.semantics.trade import MODEL, Trade
 from dslprice.language.semantics.trade_builder import TradeBuilder
-from dslprice.language.semantics.values import Spots
+from dslprice.language.semantics.values import PerAsset, Spots
 from dslprice.language.syntax.tree import Mistake, Node, TradeNode
 from dslprice.timeline.times import count_dates
 
@@ -62,7 +62,8 @@ class Sweep:
         """How many dates the clauses and path statistics of one point hold."""
         if self.builder.definition is None and all(given.parameter.type in NUMBER_TYPES for given in self.given):
             return 0  # No schedule was given. This spares most trades a walk through their clauses.
-        return count_dates(trade.contract) + sum(len(value) for _, value in trade.arguments if type(value) is Spots)
+        values = (each for _, value in trade.arguments for each in (value if type(value) is PerAsset else [value]))
+        return count_dates(trade.contract) + sum(len(value) for value in values if type(value) is Spots)
 
     def trades(self, mistakes: list[Mistake]) -> Iterator[Trade]:
         """The trade at each point. One that fails goes to `mistakes`, and leaves the others standing."""

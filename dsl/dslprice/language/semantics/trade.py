@@ -15,7 +15,7 @@ from dslprice.language.diagnostics import Place
 from dslprice.language.semantics.joined import Joined, ModelKind, kind_of, values_of
 from dslprice.language.semantics.placeholders import AMOUNT, Position, item_at, replaced
 from dslprice.language.semantics.scope import Calendar, Definition
-from dslprice.language.semantics.values import write_value
+from dslprice.language.semantics.values import PerAsset, write_value
 from dslprice.models.model import Model
 
 Arguments = tuple[tuple[str, Any], ...]
@@ -182,9 +182,9 @@ class Trade:
         held = _written((name, value) for name, value in position.items() if value is not None)
         return " ".join([*self.words, *_written(own.items()), "on", model or self.describe_model(), *expiry, *held])
 
-    def describe_model(self) -> str:
-        """The model's part of the canonical form."""
-        return write_model(kind_of(self.model), self._with_unknown(self.market, in_model=True))
+    def describe_model(self, replacing: Mapping[str, Any] = {}) -> str:
+        """The model's part of the canonical form, with some values replaced."""
+        return write_model(kind_of(self.model), self._with_unknown({**self.market, **replacing}, in_model=True))
 
     def _with_unknown(self, values: dict[str, Any], in_model: bool) -> dict[str, Any]:
         """The model's values or the contract's, with `?` back in its place if it stands among them."""
@@ -197,7 +197,7 @@ def write_model(model: ModelKind, values: Mapping[str, Any]) -> str:
     """A model with these values, by first name, as it follows `on`."""
     if isinstance(model, Joined):
         assets = ", ".join(write_model(*asset) for asset in model.by_asset(values))
-        return f"{model.name}({assets}, rho={write_value(model.correlation(values))})"
+        return f"{model.name}({assets}, rho={_value(model.correlation(values))})"
     return f"{model.name}({', '.join(_written(item for item in values.items() if item[1] != ()))})"
 
 
@@ -211,6 +211,8 @@ def _written(arguments: Iterable[tuple[str, Any]]) -> list[str]:
 
 
 def _value(value: Any) -> str:
+    if isinstance(value, PerAsset):
+        return f"({', '.join(map(_value, value))})"
     return _quoted(value) if isinstance(value, str) else write_value(value)
 
 

@@ -24,9 +24,9 @@ from dslprice.language.semantics.soundness import check_contract, check_local_va
 from dslprice.language.semantics.trade import Trade
 from dslprice.language.semantics.translation import word_of
 from dslprice.language.semantics.unknowns import filled, find_unknown, first_guesses
-from dslprice.language.semantics.values import Dated, Periodic, Spots, check_count, indexed, stem_of
+from dslprice.language.semantics.values import Dated, PerAsset, Periodic, Spots, check_count, indexed, stem_of
 from dslprice.models.abilities import HasLocalVariance, has_ability
-from dslprice.models.assets import Assets, assets_of
+from dslprice.models.assets import assets_of
 from dslprice.models.model import SPOT, Model
 from dslprice.models.spellings import standard_form
 from dslprice.prose import listed, named_error
@@ -97,6 +97,10 @@ class TradeBuilder:
             market[spot] = own.pop("S")
         if isinstance(market.get(HISTORY.name), Spots) and HISTORY in self._seasoning:
             own.setdefault(HISTORY.name, market.pop(HISTORY.name))  # One on the trade wins, as a spot does.
+        if isinstance(self.model, Joined) and HISTORY in self._seasoning:
+            histories = PerAsset(market.pop(parameter.name, Spots()) for parameter in self.model.histories)
+            if any(histories):
+                own.setdefault(HISTORY.name, histories)
         for parameter in self._position:
             if (held := own.pop(parameter.name, None)) is ...:
                 raise ParameterError(f"{parameter.name} cannot be solved for: a price is for one unit", parameter.name)
@@ -107,7 +111,7 @@ class TradeBuilder:
         if spot not in market and not isinstance(self.model, Joined):
             if strike is ...:
                 raise ParameterError("a strike cannot be solved for without a spot", self._strike, f"add {spot}=…")
-            if strike is None or not strike > 0:
+            if not isinstance(strike, float | int) or not strike > 0:
                 raise ParameterError("the trade has no spot, and no strike to take it from", None, f"add {spot}=…")
             market[spot] = strike
             notes.append("no spot given: priced at the money")
@@ -159,7 +163,8 @@ class TradeBuilder:
             own, fields["calendar"] = _undated(own), None
         arguments = tuple([(p.name, own[p.name]) for p in self.parameters if p.name in own])
         if history := draft.history:  # Only the spots that fall in the trade's life belong to it.
-            spots = [(HISTORY.name, Spots(history.spots.items()))] if HISTORY in self._seasoning else []
+            lives = PerAsset(Spots(each.items()) for each in history.by_asset)
+            spots = [(HISTORY.name, lives if len(lives) > 1 else lives[0])] if HISTORY in self._seasoning else []
             arguments = (*arguments[:-1], (ISSUED.name, history.issued), *spots, *arguments[-1:])
         return Trade(self.names, arguments, model, contract, notes=tuple(notes), **fields)
 
@@ -167,10 +172,11 @@ class TradeBuilder:
         """The draft before any word. The periodic schedules among the values become times, as words expect."""
         expiry = values.get("T", math.inf)
         given = {parameter: own[parameter.name] for parameter in self._seasoning if parameter.name in own}
-        history = history_of(given.get(ISSUED), given.get(HISTORY, Spots()), calendar) if given else None
-        spot = history.spots.get(history.issued, math.nan) if history else model.S
-        draft = DatedDraft(self._name_set, float(expiry), spot, calendar=calendar, history=history)
-        draft.spots = model.spots if type(model) is Assets else (spot,)
+        spots = tuple([asset.S for asset in assets_of(model)])
+        history = history_of(given.get(ISSUED), given.get(HISTORY, Spots()), len(spots), calendar) if given else None
+        if history:
+            spots = tuple(each.get(history.issued, math.nan) for each in history.by_asset)
+        draft = DatedDraft(self._name_set, float(expiry), spots[0], spots=spots, calendar=calendar, history=history)
         draft.model, draft.expiry_date = standard_form(model), date_of(expiry)
         for name, value in values.items():
             if type(value) is Periodic:

@@ -341,8 +341,8 @@ class _Translator(NamedTuple):
         operation = cast(Operation, node)
         part = self._condition if operation.operator in ("and", "or") else self.expr
         left, right = map(part, operation.operands)
-        if is_across_assets(operation.operands[0]) and (plain := unscaled(left, right))[0] == S:
-            left, right = plain  # On one asset, `min(S / initial) >= 1` is `S >= initial`.
+        if is_across_assets(operation.operands[0]):
+            left, right = _on_spot(left, right)
         return Binary(operation.operator, left, right)
 
     def _when(self, node: Node) -> When:
@@ -369,7 +369,7 @@ class _Translator(NamedTuple):
         """A statistic of the path, with its fixings, its start and its value so far."""
         name = node.name if isinstance(node, Call) else cast(Atom, node)
         observed, items = figure_and_terms(node)
-        figure = self._spot(node) if observed is None else self.expr(observed)
+        figure = self._spot(node) if observed is None else folded(self.expr(observed), {}, self.draft.expiry)
         if "kept" in variables(figure):
             hint = "keep the statistic yourself, with 'sets' on its dates"
             raise Mistake(node, f"the {name.text} cannot observe a fixing, or a kept value that changes", hint)
@@ -417,6 +417,16 @@ class _Translator(NamedTuple):
         if isinstance(node, Call):
             return node.name.text.lower() not in ("call", "put") and all(map(self._is_constant, node.items or ()))
         return isinstance(node, Atom) or (isinstance(node, Operation) and all(map(self._is_constant, node.operands)))
+
+
+def _on_spot(figure: Expr, level: Expr) -> tuple[Expr, Expr]:
+    """A comparison's sides. On one asset, `min(S / initial) >= 1` and `min(S - initial) >= 0` are `S >= initial`."""
+    match figure:
+        case Binary("/", spot, Number()) if spot == S:
+            return unscaled(figure, level)
+        case Binary("-", spot, other) if spot == S and level == ZERO:
+            return spot, other
+    return figure, level
 
 
 def _by_time(amounts: Sequence[tuple[float, float]]) -> Expr:

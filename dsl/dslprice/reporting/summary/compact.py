@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dslprice.language.semantics.trade import Trade
 from dslprice.pricing.valuation import Valuation
 from dslprice.prose import counted
-from dslprice.registry.estimate import GREEKS, Estimate
+from dslprice.registry.estimate import Estimate, greeks_among
 from dslprice.reporting.summary import figures, models, naming, stopping, verdicts
 from dslprice.reporting.summary.layout import Block, Column, Line, Table
 from dslprice.reporting.summary.single import declines, error_cell, gap_cell
@@ -178,7 +178,8 @@ def _gaps(valuations: Sequence[Valuation], engines: list[str]) -> list[Column]:
 def _greeks(valuations: Sequence[Valuation]) -> list[Column]:
     if not any(valuation.greeks for valuation in valuations):
         return []
-    columns = [Column(name, [_greek_cell(v.best, name) for v in valuations], "point") for name in GREEKS]
+    names = greeks_among(valuation.greeks for valuation in valuations)
+    columns = [Column(name, [_greek_cell(v.best, name) for v in valuations], "point") for name in names]
     return [column for column in columns if any(column.cells)]
 
 

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from dslprice.language.semantics.trade import Trade
+from dslprice.language.semantics.values import stem_of
 
 GREEK_UNITS = {
     "delta": "per 1 of spot",
@@ -14,6 +15,7 @@ GREEK_UNITS = {
     "vega": "per 1.00 of volatility",
     "theta": "per year",
     "rho": "per 1.00 of rate",
+    "correlation": "per 1.00 of every pair's",
 }
 GREEK_LEGEND = "delta and gamma per 1 of spot, vega and rho per 1.00 (not 1%), theta per year"
 
@@ -23,10 +25,16 @@ _LONG_LIST = re.compile(r"\[((?:[^],]+, ){3})(?:[^],]+, ){5,}([^],]+)\]")
 _LONG_TABLE = re.compile(r"(\[[^][]+\[[^][]+\], )(?:[^][]+\[[^][]+\], ){2,}([^][]+)\[[^][]+\]\]")
 
 
-def title(trade: Trade, varying: Iterable[str] = (), model: str | None = None) -> str:
+def title(trade: Trade, varying: Collection[str] = (), model: str | None = None) -> str:
     """The canonical form, with long lists and fractions cut short, and no value for the `varying` parameters."""
-    text = _shortened(trade.describe(model), varying)
+    text = _shortened(trade.describe(model or _model_without(trade, varying)), varying)
     return text if trade.name is None else f"{trade.name}: {text}"
+
+
+def _model_without(trade: Trade, varying: Collection[str]) -> str:
+    """The model's text, with no value for those of the `varying` parameters that belong to one asset or pair."""
+    hidden = {name: "…" for name in varying if name != stem_of(name)}
+    return trade.describe_model(hidden).replace('"…"', "…")
 
 
 def _shortened(text: str, varying: Iterable[str]) -> str:
@@ -77,7 +85,7 @@ def _terms(trades: Sequence[Trade]) -> list[str]:
 
 def model_title(trades: Sequence[Trade]) -> str:
     """The model of these points of a sweep."""
-    return _shortened(trades[0].describe_model(), _varying(trades))
+    return _shortened(_model_without(trades[0], _varying(trades)), _varying(trades))
 
 
 def _varying(trades: Sequence[Trade]) -> set[str]:

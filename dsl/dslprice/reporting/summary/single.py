@@ -5,7 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from dslprice.pricing.valuation import Valuation
-from dslprice.registry.estimate import GREEKS, ONE_SIDED, TWO_SIDED, Estimate
+from dslprice.registry.estimate import (
+    ONE_SIDED,
+    TWO_SIDED,
+    Estimate,
+    greeks_among,
+    kind_of_greek,
+)
 from dslprice.reporting.convergence import Step, convergence_table
 from dslprice.reporting.summary import cashflows, figures, stopping, verdicts
 from dslprice.reporting.summary.layout import Block, Column, Line, Table
@@ -114,7 +120,7 @@ def _value(valuation: Valuation) -> Line:
 def _greeks(estimates: list[Estimate], best: Estimate | None) -> Table:
     """The table of Greeks, each set against that of the engine with the best price, which is the one a report gives."""
     rows = []
-    for name in GREEKS:
+    for name in greeks_among(estimate.greeks for estimate in estimates):
         having = [(e, e.greeks[name]) for e in estimates if e.greeks and name in e.greeks]
         reference = next((value for e, value in having if e is best), None)
         for index, (estimate, value) in enumerate(having):
@@ -126,7 +132,7 @@ def _greeks(estimates: list[Estimate], best: Estimate | None) -> Table:
             rows.append(("" if index else name, estimate.engine, figures.supported(value, error), said, versus))
     names, engines, values, errors, gaps = zip(*rows, strict=True)
     columns = [Column("value", values, "point"), Column("error", errors)]
-    units = Column("unit", [GREEK_UNITS.get(name, "") for name in names])
+    units = Column("unit", [GREEK_UNITS.get(kind_of_greek(name), "") for name in names])
     if len(set(engines)) == 1:
         return Table([Column("greek", names)], [[*columns, units]])
     keys = [Column("greek", names), Column("engine", engines, shrinks=True)]

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from dslprice.analytics.grouping import Label
 from dslprice.analytics.totals import NetGreeks, Position, Total
-from dslprice.registry.estimate import GREEKS
+from dslprice.registry.estimate import greeks_among
 from dslprice.reporting.summary import figures
 from dslprice.reporting.summary.layout import Block, Column, Line, Table
 
@@ -77,5 +77,6 @@ def _greeks(nets: Sequence[Total | NetGreeks]) -> list[Column]:
             figures.supported(net.greeks[name], net.greek_errors.get(name), _GREEK_DIGITS) if name in net.greeks else ""
         )
 
-    columns = [Column(name, [cell(net, name) for net in nets], "point") for name in GREEKS]
+    names = greeks_among(net.greeks for net in nets)
+    columns = [Column(name, [cell(net, name) for net in nets], "point") for name in names]
     return [column for column in columns if any(column.cells)]
