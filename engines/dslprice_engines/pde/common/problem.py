@@ -23,6 +23,7 @@ from dslprice.plugin import (
     Values,
     enumerated_timeline,
     level_at,
+    timeline_of,
     variables,
 )
 from dslprice_engines.common.numeraire import numeraire_of
@@ -49,7 +50,8 @@ class GridProblem(Generic[M]):
         self.contract = contract
         self.model = model
         self.expiry = contract.expiry
-        self.timeline = timeline = enumerated_timeline(contract)
+        has_memory = Term.KEPT_VALUES in contract.terms
+        self.timeline = timeline = enumerated_timeline(contract) if has_memory else timeline_of(contract)
         self.routes = Routes(timeline)
         self.numeraire = numeraire_of(timeline, model)
         self.schedule = Schedule(timeline, model)

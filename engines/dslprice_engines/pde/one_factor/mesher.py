@@ -183,7 +183,7 @@ class Mesher:
         shared: dict[Hashable, SpotMesh] = {}
         meshes = {}
         for regime in sorted({regime for start in dates[:-1] for regime in regimes_after(start)}):
-            if (kind := self._kind_of(regime)) not in shared:
+            if (kind := self._kind_of(regime) if self.problem.timeline.reachable else regime) not in shared:
                 shared[kind] = self._mesh(regime, dates)
             meshes[regime] = shared[kind]
         follows_forward = all(mesh.motion.follows_forward for mesh in shared.values())

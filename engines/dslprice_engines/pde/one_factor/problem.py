@@ -186,14 +186,21 @@ class Problem(GridProblem[OneFactorModel]):
         return [level for level in dict.fromkeys(levels) if 0 < level < math.inf]
 
     def kinks(self, rule: Rule, time: float, span: Span, before_dividend: bool = False) -> list[Kink]:
-        """The kinks and jumps of an obstacle or a source within a span.
+        """The kinks and jumps of an obstacle or a source within a span."""
+        moment = (time, before_dividend) if rule in self.time_dependent else None
+        if (key := (rule, span, moment)) not in self._kinks:
+            if self.reads_regimes(rule):
+                self._kinks[key] = self._kinks_across_regimes(rule.regime, time, span, before_dividend)
+            else:
+                self._kinks[key] = anytime_kinks(rule, partial(self.state, time, before_dividend=before_dividend), span)
+        return self._kinks[key]
 
-        An obstacle that reads earlier regimes cannot be examined beforehand. It is taken to jump wherever one of its
-        rights, or of those regimes' rights and barriers, gives the value a kink.
+    def _kinks_across_regimes(self, regime: int, time: float, span: Span, before_dividend: bool) -> list[Kink]:
+        """Those of an obstacle that reads earlier regimes, and so cannot be examined beforehand.
+
+        It is taken to jump wherever its rights, or those regimes' rights and barriers, give the value a kink.
         """
-        if not self.reads_regimes(rule):
-            return self._kinks_of(rule.amount, time, span, before_dividend, rule)
-        rights = self.timeline.regimes[rule.regime].rights
+        rights = self.timeline.regimes[regime].rights
         keep_spot = [right for right in rights if not any(is_reset(value) for _, value in right.changes)]
         rules = [*rights, *self.routes.at_any_time(targets(keep_spot), with_rights=True)]
         kinks: list[Kink] = []
@@ -247,7 +254,7 @@ class Problem(GridProblem[OneFactorModel]):
             return []
         rules, schedule = self.rules_read_on(date), self.schedule
         found: list[Kink] = []
-        for expr in dict.fromkeys(expr for rule in rules for expr in (rule.amount, *dict(rule.changes).values())):
+        for expr in (expr for rule in rules for expr in (rule.amount, *dict(rule.changes).values())):
             found += self._kinks_of(expr, date, span)
         for condition in dict.fromkeys(rule.condition for rule in rules if rule.condition):
             found += [Kink(kink.spot, jump=True) for kink in self._kinks_of(as_number(condition), date, span)]

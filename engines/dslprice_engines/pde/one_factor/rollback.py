@@ -180,7 +180,10 @@ class _RegimeRollback:
         The earlier `regimes` must have solved theirs.
         """
         spots = self._mesh.spots(self._rollback.space_factor, self._period.start, rule_times)
-        values, multiplier = np.empty((times.size, self.nodes * len(self._group))), np.zeros((times.size, self.nodes))
+        if len(self._group) == 1:
+            values, multiplier = np.empty((2, times.size, self.nodes))
+        else:
+            values, multiplier = np.empty((times.size, self.block.values.shape[1])), np.zeros((times.size, self.nodes))
         values[:first] = self.block.values[-first:]
         multiplier[:first] = self.block.multiplier[-first:]
         table = partial(self._table, rule_times=rule_times, spots=spots, regimes=regimes)

@@ -100,7 +100,7 @@ def test_a_digital_struck_on_a_jump_of_the_volatility_converges_at_second_order(
         return np.where((spots > low) & (spots < high), 0.15, 0.23)
 
     model = f"LocalVol(S=100, r=4%, sigma=if S > {low!r} and S < {high!r} then .15 else .23)"
-    found = estimate(f"contract c() {{ pays if S > {low!r} then 10 else 0 at expiry }}\nc on {model} T=.1")
+    found = estimate(f"contract c() {{ pays if S > {low!r} then 10 else 0 at expiry }}\nc on {model} T=.1", tol=1e-4)
     assert holds(found, *by_resolvent(Homogeneous(sigma, 0.04, 0.0, 0.1, lambda s: 10.0 * (s > low), -1, 1)))
     assert found.details["n"] < 4000
 
