@@ -64,9 +64,8 @@ class GridProblem(Generic[M]):
         self.obstacles = [obstacles_of(regime.rights) for regime in timeline.regimes]
         """By regime."""
         self.all_obstacles = [rule for some in reversed(self.obstacles) for rule in some.by_party.values()]
-        self.time_dependent |= {
-            rule for rule in self.all_obstacles if changes_with_time(rule.amount) or self.reads_regimes(rule)
-        }
+        combined = {*self.all_obstacles} - {*timeline.rights}
+        self.time_dependent |= {rule for rule in combined if self.reads_regimes(rule) or changes_with_time(rule.amount)}
         self.has_windows = Term.CONDITION in contract.terms
 
     def under(self, model: M) -> Self:

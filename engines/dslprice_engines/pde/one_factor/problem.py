@@ -250,8 +250,11 @@ class Problem(GridProblem[OneFactorModel]):
 
     def date_kinks(self, date: float, span: Span) -> list[Kink]:
         """The kinks that a date's rules and dividend are known to leave in the value just before it."""
-        if not self.has_step_condition(date):
-            return []
+        if (date, span) not in self._kinks:
+            self._kinks[date, span] = self._find_date_kinks(date, span) if self.has_step_condition(date) else []
+        return self._kinks[date, span]
+
+    def _find_date_kinks(self, date: float, span: Span) -> list[Kink]:
         rules, schedule = self.rules_read_on(date), self.schedule
         found: list[Kink] = []
         for expr in (expr for rule in rules for expr in (rule.amount, *dict(rule.changes).values())):
