@@ -7,12 +7,14 @@ from dslprice_engines.numerics.refinement import Order
 
 # The Richardson error: how regularly the error falls.
 SMOOTH = Order(2.0, 2.5, 0.1)
-BETWEEN_NODES = Order(2.0, 2.0, 0.2)
-"""For a right on dates, or a barrier that no node follows: the place in its cell changes from grid to grid."""
+RIGHT_ON_DATES = Order(2.0, 2.0, 0.2)
 FREE_BOUNDARY = Order(2.0, 2.0, 0.5)
 """One that nearly stands still, as a Russian option's does, keeps its place in the cell and so its error."""
 BOUNDARY_IN_AVERAGE = Order(2.0, 1.5, 0.7)
 """Where a running average crosses an exercise boundary, the order rises to 2 only slowly."""
+BETWEEN_NODES = Order(2.0, 2.0, 1.5)
+"""For a barrier that moves, and for the kink that a choice can leave in a kept value: no node follows either, so the
+error depends on its place in the cell."""
 FIRST_ORDER = Order(2.0, 1.0, 3.0)
 """For a jump or a cap in an `anytime` rule, which no node follows. First order leaves twice the correction."""
 FAR_OFF = 16.0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Array, Binary, Declined, Function, Rule, variables
+from dslprice.plugin import Array, Binary, Declined, Function, Kept, Rule, variables
 from dslprice_engines.numerics.refinement import Bounded, Order, extrapolate
 from dslprice_engines.pde.path_dependent import error_budget
 from dslprice_engines.pde.path_dependent.domain import Range
@@ -62,9 +62,8 @@ class Hierarchy:
         """The contract's values before today's rules, at today's state."""
         problem = problem or self.problem
         at = Point(spots[:, None], problem.state_today)
-        return np.broadcast_to(problem.before_date(0.0, problem.timeline.initial, at, solution.value), (spots.size, 1))[
-            :, 0
-        ]
+        values = problem.before_date(0.0, problem.timeline.initial, at, solution.value)
+        return np.broadcast_to(values, (spots.size, 1))[:, 0]
 
     def price(self, solution: Solution, problem: Problem | None = None) -> float:
         return float(self.values_today(solution, np.array([self.problem.model.S]), problem)[0])
@@ -74,9 +73,8 @@ class Hierarchy:
         first, second, last = np.diff(values[-LEAST_LEVELS:])
         is_second_order = abs(second - 4 * last) < error_budget.CLEAR_SECOND_ORDER * abs(last)
         is_far_off = is_second_order and abs(first) > error_budget.FAR_OFF * abs(second)
-        return extrapolate(
-            values[-3:] if is_far_off else values, fineness[-3:] if is_far_off else fineness, self._order
-        )
+        used = slice(-3 if is_far_off else 0, None)
+        return extrapolate(values[used], fineness[used], self._order)
 
     @cached_property
     def _order(self) -> Order:
@@ -84,14 +82,15 @@ class Hierarchy:
         timeline = self.problem.timeline
         if any(map(_is_rough, (*timeline.rights, *timeline.flows))):
             return error_budget.FIRST_ORDER
+        has_choice = any(rule.is_right for rule in timeline.rules())
+        moves = any(variables(rule.trigger.level) - {"T"} for rule in timeline.barriers if rule.trigger)
+        if moves or (has_choice and isinstance(self.problem.coordinates.axis, Kept)):
+            return error_budget.BETWEEN_NODES
         if timeline.rights and any(path.is_average and path.times is None for path in timeline.statistics):
             return error_budget.BOUNDARY_IN_AVERAGE
         if timeline.rights:
             return error_budget.FREE_BOUNDARY
-        levels = (rule.trigger.level for rule in timeline.barriers if rule.trigger)
-        if any(rule.is_right for rule in timeline.rules()) or any(variables(level) - {"T"} for level in levels):
-            return error_budget.BETWEEN_NODES
-        return error_budget.SMOOTH
+        return error_budget.RIGHT_ON_DATES if has_choice else error_budget.SMOOTH
 
     def _work(self, level: int) -> float:
         work, timeline = 0.0, self.problem.timeline

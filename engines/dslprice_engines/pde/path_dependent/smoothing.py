@@ -21,7 +21,7 @@ Function: TypeAlias = Callable[[Array, Array], tuple[Values, Sequence[Values]]]
 _CUTS = (6, 12)
 """A broken cell is cut into so many parts, and its broken parts again: and further while a spike may hide in one."""
 _MOST_DEPTH = 7
-_SAME_ROOT = 0.01
+_SAME_ROOT = 1e-3
 _DIP = 1.001
 """A V-shaped switch with its tip in a part has ends that add up to no more than its rise across another."""
 
@@ -60,10 +60,10 @@ def _integrals(function: Function, starts: Array, widths: Array, states: Array, 
     is_step = np.isfinite(roots)  # So narrow a part is taken for a step at its root.
     steps, roots = (cells[is_step], places[is_step]), roots[is_step]
     means[steps] = roots * left[steps] + (1 - roots) * right[steps]
-    cells, places = cells[~is_step], places[~is_step]
-    cut = cells, places
-    if cells.size:
-        means[cut], moments[cut] = _integrals(function, spots[cut], widths[cells] / parts, states[cells], depth + 1)
+    if not is_step.all():
+        cells, places = cells[~is_step], places[~is_step]
+        inner = _integrals(function, spots[cells, places], widths[cells] / parts, states[cells], depth + 1)
+        means[cells, places], moments[cells, places] = inner
     return np.array([means.sum(axis=1), (means * shares[:-1] + moments / parts).sum(axis=1)]) / parts
 
 
