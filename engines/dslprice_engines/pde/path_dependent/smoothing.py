@@ -58,8 +58,8 @@ def _integrals(function: Function, starts: Array, widths: Array, states: Array, 
         roots = _only_root(tables[:, cells], places)
         roots = roots if depth < _MOST_DEPTH else np.nan_to_num(roots, nan=0.5)
     is_step = np.isfinite(roots)  # So narrow a part is taken for a step at its root.
-    steps, roots = (cells[is_step], places[is_step]), roots[is_step]
-    means[steps] = roots * left[steps] + (1 - roots) * right[steps]
+    steps = cells[is_step], places[is_step]
+    means[steps] = right[steps] + roots[is_step] * (left[steps] - right[steps])
     if not is_step.all():
         cells, places = cells[~is_step], places[~is_step]
         inner = _integrals(function, spots[cells, places], widths[cells] / parts, states[cells], depth + 1)
@@ -78,5 +78,6 @@ def _only_root(switches: Array, places: Indices) -> Array:
     first, last = np.fmin.reduce(roots), np.fmax.reduce(roots)
     rises = np.abs(np.diff(switches, axis=2)).max(axis=2)
     dips = (left * right > 0) & (left != right) & (np.abs(left + right) < _DIP * rises)
-    roots = np.where(np.isnan(first), np.fmin.reduce(root_shares(left, right)), first)
-    return np.where((last - first > _SAME_ROOT) | dips.any(axis=0), np.nan, np.nan_to_num(roots, nan=0.5))
+    on_edge = np.nan_to_num(np.fmin.reduce(root_shares(left, right)), nan=0.5)  # Of a stretch on which one stays at 0.
+    may_hold_spike = (last - first > _SAME_ROOT) | dips.any(axis=0)
+    return np.where(may_hold_spike, np.nan, np.where(np.isnan(first), on_edge, first))
