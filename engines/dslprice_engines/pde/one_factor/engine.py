@@ -62,6 +62,11 @@ class _GridEngine(Engine):
             return "scheme and theta both choose the time step: give one of them"
         if settings.get("n", 1) * settings.get("m", 1) > self.most_points:
             return f"n × m can be at most {self.most_points:,}"
+        if "smin" in settings or "smax" in settings:
+            if "n" not in settings or contract.expiry == math.inf:
+                return "smin and smax make a uniform grid, which needs n and an expiry"
+            if not settings.get("smin", 0.0) < model.S < settings.get("smax", math.inf):
+                return f"the spot, {model.S:g}, must lie between smin and smax"
         if len(contract.events) > _MOST_DATES:
             return f"takes at most {_MOST_DATES:,} dates; write a clause that holds `anytime`, or use mc"
         if Term.KEPT_VALUES in contract.terms and (reason := _why_not_few_states(contract, model)):

@@ -18,6 +18,7 @@ from dslprice_engines.pde.one_factor.perpetual import Perpetual
 from dslprice_engines.pde.one_factor.problem import Problem
 from dslprice_engines.pde.one_factor.rollback import Rollback, Samples
 from dslprice_engines.pde.one_factor.solution import LEAST_LEVELS, Method, Solution, StepObserver
+from dslprice_engines.pde.one_factor.uniform_mesher import Ends, UniformMesher
 
 WORK_LIMIT = 150_000_000
 """The most nodes × steps for one grid. The costs below are in the same units."""
@@ -38,7 +39,7 @@ _MOST_STABLE_PARTS = 1e4
 class Hierarchy:
     """Level k halves the cells k times, and shortens the steps so that their error falls alike.
 
-    `cells` and `steps` pin the size of level 0, and `time_factor` cuts every step in so many.
+    `cells` and `steps` pin the size of level 0, `ends` make it uniform, and `time_factor` cuts every step in so many.
     """
 
     def __init__(
@@ -49,6 +50,7 @@ class Hierarchy:
         custom: CustomMesh | None = None,
         cells: int | None = None,
         steps: int | None = None,
+        ends: Ends | None = None,
         time_factor: int = 1,
     ) -> None:
         self.domain = domain
@@ -56,8 +58,10 @@ class Hierarchy:
         self.method = method
         self.perpetual = Perpetual(domain, custom, cells) if self.problem.expiry == math.inf else None
         """For the time after the last date, if there is no expiry."""
-        self.mesher = Mesher(domain, custom, cells, steps) if self.problem.horizon > 0 else None
+        self.mesher: Mesher | None = None
         """For the time up to the last date, if there is one."""
+        if self.problem.horizon > 0:
+            self.mesher = UniformMesher(domain, ends, cells, steps) if ends else Mesher(domain, custom, cells, steps)
         must_be_stable = steps is None and method.scheme.is_conditionally_stable
         self._time_factor = self._stable_time_factor() if must_be_stable else time_factor
         self._solutions: dict[tuple[Problem, int], Solution] = {}

@@ -102,6 +102,9 @@ class NarrowGap(NamedTuple):
 class Mesher:
     """A trade's periods, with the meshes and steps of the coarsest grid. `cells` and `steps` pin their numbers."""
 
+    time_grading = 2
+    """The power of k at which the k-th step from a date ends."""
+
     def __init__(
         self, domain: Domain, custom: CustomMesh | None = None, cells: int | None = None, steps: int | None = None
     ) -> None:

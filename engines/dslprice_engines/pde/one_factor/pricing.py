@@ -41,6 +41,7 @@ from dslprice_engines.pde.one_factor.sampling_error import sampling_error
 from dslprice_engines.pde.one_factor.settings import MOST_CELLS, THETAS
 from dslprice_engines.pde.one_factor.solution import LEAST_LEVELS, Method, Solution, SorSettings
 from dslprice_engines.pde.one_factor.time_scheme import BDF2, TimeScheme
+from dslprice_engines.pde.one_factor.uniform_mesher import Ends
 from dslprice_engines.pde.one_factor.volatility import OneFactorModel
 
 _SWEEPS = 20_000
@@ -62,7 +63,7 @@ def price_sweeps(tasks: Sequence[Task], uses_sor: bool) -> list[Estimate | None]
                 model.black_volatility(),
                 band_of(enumerated_timeline(contract), model),
             )
-            sizes = (request.settings.get("n"), request.settings.get("m"))
+            sizes = tuple(map(request.settings.get, ("n", "m", *Ends._fields)))
             groups.setdefault((contract, market, _method_of(request, model.S, uses_sor), sizes), []).append(i)
     estimates: list[Estimate | None] = [None] * len(tasks)
     for members in groups.values():
@@ -93,7 +94,8 @@ class Pricer:
         is_pinned = cells is not None or steps is not None
         self._hierarchy = Hierarchy(self._domain, Method() if is_pinned else self._method)
         """The grids that are refined. A pinned grid is measured against `fd`'s own."""
-        self._pinned = self._pinned_hierarchy(cells, steps) if is_pinned else None
+        ends = Ends(*map(request.settings.get, Ends._fields))
+        self._pinned = self._pinned_hierarchy(cells, steps, ends if any(ends) else None) if is_pinned else None
 
     def estimate(self, spot: float, request: Request) -> Estimate:
         """The price at a spot in the band, with all that the request asks for."""
@@ -216,7 +218,7 @@ class Pricer:
         coarsest_error = abs(coarsest_price - read_out(self._problem, halved, spot).price) * (4 / 3)
         return math.ldexp(error_budget.TIME_ERROR_LEFT * coarsest_error, -2 * level)
 
-    def _pinned_hierarchy(self, cells: int | None, steps: int | None) -> Hierarchy:
+    def _pinned_hierarchy(self, cells: int | None, steps: int | None, ends: Ends | None) -> Hierarchy:
         """The one grid that the settings ask for, as a level 0. A size left out keeps the engine's own proportion."""
         mesher, method = self._hierarchy.mesher, self._method
         is_complete = cells is not None and steps is not None
@@ -229,7 +231,7 @@ class Pricer:
                 cells = max(int(0.9 * mesher.cells * math.sqrt(steps / stable_steps)), 8)
         elif steps is None and not method.scheme.is_conditionally_stable:
             steps = max(round(cells * steps_per_cell), 1)
-        pinned = Hierarchy(self._domain, method, cells=min(cells, MOST_CELLS), steps=steps)
+        pinned = Hierarchy(self._domain, method, cells=min(cells, MOST_CELLS), steps=steps, ends=ends)
         if not is_complete and pinned.work(0) > WORK_LIMIT / (8 if method.sor else 1):
             raise Declined("a grid in proportion to that size would be too large: give both n and m")
         return pinned

@@ -93,7 +93,7 @@ class Rollback:
 
     def _through(self, period: Period, after: dict[int, Slice]) -> dict[int, Slice]:
         """The solution at a period's start, from the one just after its end."""
-        grading = 1 if self.method.scheme.is_conditionally_stable else 2
+        grading = 1 if self.method.scheme.is_conditionally_stable else self.mesher.time_grading
         times = graded_times(period.start, period.end, period.steps * self.time_factor, grading)
         rule_times = np.asarray(self.problem.schedule.within(times, period.start, period.end))
         groups = [[*period.meshes]] if self._together else [[regime] for regime in period.meshes]

@@ -12,6 +12,8 @@ GRID_SETTINGS = (
     Parameter("m", "time steps; pins the grid", "count", minimum=1, maximum=1_000_000),
     Parameter("scheme", "the time step", "text", default="bdf2", choices=("bdf2", *THETAS)),
     Parameter("theta", "the θ-scheme's weight on the implicit side", minimum=0, maximum=1),
+    Parameter("smin", "the lowest spot; makes the pinned grid uniform", positive=True, minimum=1e-100),
+    Parameter("smax", "the highest spot; makes the pinned grid uniform", positive=True, maximum=1e100),
 )
 SOR_SETTINGS = (
     Parameter("omega", "the relaxation factor, below 2", positive=True, maximum=1.9999),
