@@ -60,6 +60,7 @@ class MonteCarlo(Engine):
         Parameter("steps", "the number of time steps", "count", minimum=1, maximum=10_000),
         Parameter("antithetic", "pair each path with its mirror image", "flag", default=True),
         Parameter("control", "use control variates", "flag", default=True),
+        Parameter("scheme", "the step of Heston's variance", "text", default="qe", choices=("qe", "euler")),
     )
     cost = 1.0
     gives_cashflows = True
@@ -67,6 +68,11 @@ class MonteCarlo(Engine):
     def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
         if contract.expiry > 0 and (reason := _beyond_model(contract, model)):
             return reason
+        if request.settings.get("scheme") == "euler":
+            if not has_ability(model, HasSquareRootVariance) or has_ability(model, HasBlackVolatility):
+                return f'scheme="euler" is a step for Heston\'s variance, which {model.name} does not have'
+            if contract.terms & {*HOLDER_RIGHTS, *ISSUER_RIGHTS, Term.OPTION_VALUE}:
+                return 'rights, call(K) and put(K) read the variance, which can be negative under scheme="euler"'
         paths = request.settings.get("paths")
         if paths and paths * (steps := _rough_steps(contract, model, request)) > _MOST_PATH_STEPS:
             return f"{paths:,} paths of {steps:,} steps are too many: their product may be {_MOST_PATH_STEPS:,} at most"

@@ -38,6 +38,8 @@ def greeks_of(base: Estimator, paths: int | None, exercises_today: bool) -> tupl
     """The Greeks and their errors. If the holder `exercises_today`, they are those of the exercise value."""
     simulation, timeline = base.simulation, base.simulation.problem.timeline
     is_biased = simulation.discretisation.is_biased
+    if simulation.with_euler_step:
+        base = Estimator(simulation, base.grid)
     if is_biased and (parts := simulation.refinement_needed()) > 1:  # Their bias could not be judged on so few steps.
         base = Estimator(simulation, base.grid.refined(parts)[0])
     estimators, differences = _differences(base)

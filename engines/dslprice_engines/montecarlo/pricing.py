@@ -109,7 +109,7 @@ def _plan(simulation: Simulation, request: Request) -> tuple[Sample, StepBias | 
     """
     halvings_left = _MOST_HALVINGS if simulation.policy is None and "steps" not in request.settings else 0
     while True:
-        estimator = Estimator(simulation, simulation.grid)
+        estimator = Estimator(simulation, simulation.grid, simulation.with_euler_step)
         sample = Sample(Stream.PRICE, [estimator], [[1.0]])
         bias = StepBias(estimator) if simulation.discretisation.is_biased else None
         work = sample.work + (bias.work if bias else 0.0)

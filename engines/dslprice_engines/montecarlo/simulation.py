@@ -6,12 +6,12 @@ import copy
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import NoReturn
+from typing import NoReturn, cast
 
 import attrs
 import numpy as np
 
-from dslprice.plugin import Array, Declined, Request
+from dslprice.plugin import Array, Declined, HasSquareRootVariance, Request
 from dslprice_engines.montecarlo.discretisation import Discretisation
 from dslprice_engines.montecarlo.error_budget import RARE_PATHS, TOO_FEW_STEPS
 from dslprice_engines.montecarlo.exercise.longstaff_schwartz import fit_policy
@@ -21,6 +21,7 @@ from dslprice_engines.montecarlo.induction.greedy_policy import GreedyPolicy
 from dslprice_engines.montecarlo.induction.value_iteration import MOST_FITTED_STEPS, fit_values
 from dslprice_engines.montecarlo.path_pricer import PathPricer
 from dslprice_engines.montecarlo.problem import Problem
+from dslprice_engines.montecarlo.processes.euler_variance import EulerVariance
 from dslprice_engines.montecarlo.random_numbers import Stream
 from dslprice_engines.montecarlo.sampling import Mean, Moments, Runner
 from dslprice_engines.montecarlo.time_grid import TimeGrid
@@ -41,6 +42,11 @@ class Simulation:
             raise Declined("over this time the rates compound to more than mc can hold")
         tails = tails_of(attrs.evolve(problem, timeline=problem.plain_timeline))
         self.problem = attrs.evolve(problem, drift_powers=tails.drift_powers)
+        self.with_euler_step: Problem | None = None
+        """The problem to price, if that step is asked for. Its bias and the Greeks still come from `problem`."""
+        if request.settings.get("scheme") == "euler":
+            process = EulerVariance(cast(HasSquareRootVariance, problem.model), problem.expiry)
+            self.with_euler_step = attrs.evolve(self.problem, process=process)
         self.payoff_size = tails.payoff_size
         self.runner = runner
         self.antithetic = bool(request.settings.get("antithetic", True) and problem.process.drivers)
@@ -82,8 +88,8 @@ class Estimator:
     def __init__(self, simulation: Simulation, grid: TimeGrid, bumped: Problem | None = None) -> None:
         self.simulation = simulation
         self.grid = grid
-        self._problem = bumped or simulation.problem
-        pricer = PathPricer(self._problem, grid, simulation.policy)
+        self.problem = bumped or simulation.problem
+        pricer = PathPricer(self.problem, grid, simulation.policy)
         pricer.run()
         self.value_if_exercised_today = pricer.value_if_exercised_today
         if not self.value_if_exercised_today < math.inf:
@@ -94,11 +100,11 @@ class Estimator:
         self.program = Program(pricer.tracer, scaled, simulation.antithetic)
 
     def coarsened(self) -> Estimator:
-        return Estimator(self.simulation, self.grid.coarsened(), self._problem)
+        return Estimator(self.simulation, self.grid.coarsened(), self.problem)
 
     def explain(self, block: Block) -> NoReturn:
         """Run a block again with every amount checked, which raises `NotFinite` at the first bad one."""
-        pricer = PathPricer(self._problem, self.grid, self.simulation.policy)
+        pricer = PathPricer(self.problem, self.grid, self.simulation.policy)
         pricer.checks = []
         pricer.run()
         Program(pricer.tracer, [sum(pricer.checks)], self.simulation.antithetic).run(block)

@@ -19,17 +19,19 @@ class StepBias:
     """A sample of its own, smaller than the price's, since a difference between coupled paths has little noise.
 
     The steps are compared with ones twice as long. That says nothing when the user has asked for very few, so those
-    are compared with enough steps, and these in turn with ones twice as long.
+    are compared with enough steps, and these in turn with ones twice as long. Euler's steps are compared in that way
+    with QE steps.
     """
 
     def __init__(self, priced: Estimator) -> None:
         simulation, grid = priced.simulation, priced.grid
         parts = simulation.refinement_needed()
         self._safety = simulation.problem.process.step_bias
-        self._is_refined = parts > 1
+        self._is_refined = parts > 1 or simulation.with_euler_step is not None
         if self._is_refined:
             fine, requested = grid.refined(parts)
-            estimators = [Estimator(simulation, each) for each in (fine, fine.coarsened(), requested)]
+            estimators = [Estimator(simulation, each) for each in (fine, fine.coarsened())]
+            estimators.append(Estimator(simulation, requested, simulation.with_euler_step))
             self.sample = Sample(Stream.STEP_BIAS, estimators, [[1, 0, 0], [1, -1, 0], [1, 0, -1]])
         else:
             coarse = priced.coarsened()

@@ -71,7 +71,7 @@ class _TallyingPricer(PathPricer):
     """A path pricer that also books each payment and each ending to its span."""
 
     def __init__(self, estimator: Estimator, spans: Sequence[Span]) -> None:
-        super().__init__(estimator.simulation.problem, estimator.grid, estimator.simulation.policy)
+        super().__init__(estimator.problem, estimator.grid, estimator.simulation.policy)
         self._tallies = {span: _Tally() for span in spans}
         self._periods = [span for span in spans if span.start is not None]
         self._move: PathStep | None = None
