@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Array, Declined, Path, State, Values
+from dslprice.plugin import Array, Binary, Declined, Expr, Path, State, Values, evaluate, variables
+from dslprice_engines.common import kinks
 from dslprice_engines.common.intervals import arguments_of, steep_cells
 from dslprice_engines.numerics.mesh import Concentration, Mesh, density_integral, share_steps
 from dslprice_engines.pde.path_dependent.domain import Extent, Range, extents, probes
@@ -136,6 +137,22 @@ def _is_point(states: Range) -> bool:
     return states.high - states.low <= 10 * _SAME * max(map(abs, states))
 
 
+def _can_turn_smoothly(switch: Expr) -> bool:
+    """Whether it holds a power or a product of variables, and so may dip through 0 with no kink to mark the place."""
+    products = (node for node in switch.walk() if type(node) is Binary and node.operator in ("^", "*", "/"))
+    return any(node.operator == "^" or all(map(variables, node.children)) for node in products)
+
+
+def _least_gap(switch: Expr, state_at: Callable[[Array], State], ends: Array) -> float:
+    """The least distance between two roots of a switch."""
+
+    def values_at(points: Array) -> Array:
+        return np.broadcast_to(evaluate(switch, state_at(points)), points.shape)
+
+    roots = kinks.sign_changes(values_at, np.linspace(ends[0], ends[1], _PROBES))
+    return float(np.diff(np.unique(roots)).min(initial=math.inf))
+
+
 def periods_of(problem: Problem, band: Range | None = None) -> list[Period]:
     """The meshes by rising time. With a `band` of spots, they hold those and have nodes at today's state."""
     periods: list[Period] = []
@@ -197,7 +214,9 @@ class _Layout:
         problem, extent = self._problem, self._extent
         timeline = problem.timeline
         rules = [*timeline.dated.get(extent.end, ()), *(r for k in self._regimes for r in timeline.regimes[k].rules)]
-        arguments = list({found for rule in rules for expr in rule.expressions for found in arguments_of(expr)})
+        expressions = {expr for rule in rules for expr in rule.expressions}
+        arguments = list({found for expr in expressions for found in arguments_of(expr)})
+        curved = {switch for expr in expressions for switch, _ in kinks.switches(expr) if _can_turn_smoothly(switch)}
 
         def by_spot(spots: Array) -> State:
             return problem.state(extent.end, *problem.fixed(extent.end, spots, problem.memory(self._state)))
@@ -212,7 +231,8 @@ class _Layout:
         ):
             lows, highs = steep_cells(arguments, state_at, ends)
             is_clear_of_zero = np.abs(lows) > 2 * (highs - lows)  # Any root or logarithm is steep there.
-            if (is_clear_of_zero & (highs - lows < _NARROW * spread)).any():
+            widths = [*(highs - lows)[is_clear_of_zero], *(_least_gap(switch, state_at, ends) for switch in curved)]
+            if min(widths, default=math.inf) < _NARROW * spread:
                 raise Declined("with continuous state, cannot resolve so narrow a smooth step or peak; use mc")
 
     def _todays_point(self) -> Point | None:

@@ -196,6 +196,7 @@ def test_a_bermudan_asian_stops_on_its_last_early_date_where_a_vanilla_is_worth_
         (f"{RATCHET} low=0 high=0.07 floor=0 n=3 {DIVIDEND} T=1", "none divides out with cash dividends"),
         ("asian call K=100 on GBM(S=100, r=5%, sigma=0.1%) T=1", "not small beside the drift"),
         (own("pays exp(-((S(6m) - 103) / 0.05)^2) + 0 * (S - 3) at expiry"), "narrow a smooth step or peak"),
+        (own("pays average(4 dates) when (S - 103.3)^2 < 1e-4 at expiry"), "narrow a smooth step or peak"),
         (f"asian call K=100 {GBM} T=1 using fd(n=100)", "takes no settings"),
     ],
 )
