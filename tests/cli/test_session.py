@@ -182,6 +182,13 @@ def test_completion_knows_the_sessions_own_names_and_files(session, tmp_path):
     assert "m" in completions(session, "chooser on ") and completions(session, ":load tra") == {"des.opt"}
 
 
+def test_the_prompt_knows_several_assets(session):
+    submit(session, "let pair = Assets(m, m, rho=.5)")
+    assert {"m", "GBM", "rho="} <= completions(session, "basket call on Assets(m, ")
+    assert completions(session, "basket call on pair(sig") == {"sigma=", "sigma[1]=", "sigma[2]="}
+    assert completions(session, "basket call wei") == {"weights="}
+
+
 def test_completion_has_an_answer_after_every_keystroke(session):
     text = f'{{ ) "a;b": {CALL} using fd(n=(1)) # c\n;;contract x(a=1) {{ pays [ }}\n:load\n let = ( today'
     assert all(

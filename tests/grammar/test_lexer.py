@@ -26,6 +26,11 @@ def test_the_parts_of_a_trade_are_known_by_their_place():
     assert (found[".."], found["2028-01-04"], found["# c"]) == (Operator, Literal.Date, Comment.Single)
 
 
+def test_models_and_indices_inside_assets_are_known():
+    found = kinds("basket call K=mean(x) on Assets(a, Mine(S=1), rho[1,2]=.5)")
+    assert (found["mean"], found["Mine"], found["rho[1,2]"]) == (Name.Builtin, Name.Class, Name.Attribute)
+
+
 def test_clauses_have_keywords_of_their_own():
     found = kinds("contract mine(E) {\n may stop for call(S) anytime\n}\nshout put")
     assert found["may"] == found["anytime"] == Keyword

@@ -101,6 +101,7 @@ def test_arithmetic_goes_asset_by_asset(body, values, expected):
     [
         ("ends with 1 when min(S / 80) >= 1.5 at 4 dates", "ends with 1 when S >= 120 at 4 dates"),
         ("ends with S[1] when max(S / 80) <= .5 anytime", "ends with S when S <= 40 anytime"),
+        ("pays maximum(min(S), so_far=min(120)) at expiry", "pays maximum(so_far=120) at expiry"),
         ("pays average(mean(S), 12 dates) + sum(S(6m)) at expiry", "pays average(12 dates) + S(6m) at expiry"),
     ],
 )
@@ -196,6 +197,7 @@ def test_each_asset_has_its_own_history():
         ),
         (f"basket call K=1 weights=(1, 2, 3) on {TWO} T=1", "weights has 3 values, and the model has 2 assets"),
         (f"let x = (1, 2) + (1, 2, 3); basket call K=1 on {TWO} T=1", "has 2 values beside 3"),
+        (f"let m = {TWO}; basket call K=1 on m(r=(m, 1)) T=1", "asset 1 has r=a model"),
         (f"call K=1 on {TWO} T=1", "which figure of the 2 assets"),
         (f"best-of call K=(1, 2) on {TWO} T=1", "takes a number, not one value for each asset"),
         (f"geometric asian basket call K=1 on {TWO} T=1", "two readings"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dslprice.models.assets import Assets
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.terms import Term
 from dslprice.models.abilities import Ability, has_ability
@@ -39,6 +40,8 @@ def takes_arrays(engine: Engine, contract: Contract, model: Model) -> bool:
 def _not_understood(engine: Engine, contract: Contract, model: Model) -> str | None:
     """The model, shape or terms of the trade that the engine does not state, as a reason; `None` if there are none."""
     if not _takes_model(engine, model):
+        if type(model) is Assets:
+            return "prices on one asset only"
         names = [getattr(wanted, "name", None) or getattr(wanted, "plural", "") for wanted in engine.models]
         lacks = [getattr(wanted, "noun", None) for wanted in engine.models if Ability in wanted.__bases__]
         why = f", which has no {listed(filter(None, lacks), 'or')}" if any(lacks) else ""

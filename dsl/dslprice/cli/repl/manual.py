@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from dslprice.models.assets import Assets
 from dslprice.cli.repl.session import Session, written
 from dslprice.cli.terminal import Failure
 from dslprice.contracts.parameters import Parameter
@@ -150,7 +151,8 @@ def _sections(topic: str, session: Session) -> Iterator[list[Line]]:
         also = f" (also {', '.join(word.aliases)})" if word.aliases else ""
         yield _section(f"{word.name}{also}: {word.doc}", word.parameters, registry.packages["word", name])
     if model := registry.models.get(name):
-        yield _section(f"{model.name}: a model", model.parameters, registry.packages["model", name])
+        what = "joins models, as in Assets(a, GBM(…), rho=.5)" if model is Assets else "a model"
+        yield _section(f"{model.name}: {what}", model.parameters, registry.packages["model", name])
     if engine := registry.engines.get(name):
         yield _section(f"{engine.name}: {engine.method} ({engine.kind})", engine.settings, registry.package_of(engine))
     if name in scope.definitions:

@@ -163,7 +163,7 @@ class RowReader:
     def _count_spots(self, cells: Sequence[Any]) -> int:
         """How many spots a row under a bare `Assets` has, in one cell or in columns like `S[1]`. Raises `BadCell`."""
         model = self.columns.fields.get("model")
-        if model is None or str(cells[model]).strip().lower() != Assets.name.lower():
+        if model is None or tidy(cells[model]).lower() != Assets.name.lower():
             return 0
         counts = [0]
         for index, key in self.columns.parameters.items():

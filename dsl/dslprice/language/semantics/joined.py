@@ -14,7 +14,7 @@ import attrs
 
 from dslprice.contracts.parameters import Parameter, ParameterError
 from dslprice.language.semantics.lookup import HISTORY, by_spelling
-from dslprice.language.semantics.values import PerAsset, check_count, indexed, stem_of, write_value
+from dslprice.language.semantics.values import PerAsset, check_count, described, indexed, stem_of, write_value
 from dslprice.models.assets import CORRELATION, Assets
 from dslprice.models.model import RATE_CURVE, SPOT, Model
 
@@ -199,4 +199,4 @@ def _of_pair(first: int, second: int) -> Parameter:
 
 
 def _shown(value: Any) -> str:
-    return (value if isinstance(value, str) else write_value(value))[:60]
+    return write_value(value)[:60] if isinstance(value, float | tuple) or value is ... else described(value)

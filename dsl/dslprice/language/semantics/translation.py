@@ -377,9 +377,11 @@ class _Translator(NamedTuple):
         past: dict[str, float] = {}
         for item in items:
             if isinstance(item, Argument):
-                value = value_of(item.value, self.scope)
-                own = self._own(value, item.value) if isinstance(value, PerAsset) else scalar_of(item.value, self.scope)
-                past[item.key.text.lower()] = float(own)
+                if type(number := folded(self.expr(item.value), {}, self.draft.expiry)) is not Number:
+                    raise Mistake(item.value, "a number is expected here, not amounts by time")
+                if not math.isfinite(number.value):
+                    raise Mistake(item.value, f"{item.key.text} is not a finite number")
+                past[item.key.text.lower()] = number.value
             elif isinstance(item, Operation) and item.operator == "from":
                 path = attrs.evolve(path, start=self._start(item))
             else:
