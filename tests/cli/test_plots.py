@@ -232,3 +232,9 @@ def test_a_path_ends_on_the_first_date_on_which_it_is_past_the_barrier():
 def test_a_picture_that_cannot_be_drawn_says_why_and_leaves_the_price(run, text, picture, said):
     done = run("-e", text, "--picture", picture, "--plot", "a.png")
     assert done.exit_code == 1 and said in done.stderr and "closed-form" in done.stdout
+
+
+def test_several_assets_are_drawn_as_all_spots_move():
+    (axes,) = axes_of("spread call K=0 on Assets(GBM(S=100, r=0, sigma=.2), GBM(S=90, r=0, sigma=.3), rho=.5) T=1")
+    shares, values = line(axes, "value")
+    assert values == pytest.approx(np.array(shares) * line(axes, "today")[1][0])  # An exchange scales with its spots.

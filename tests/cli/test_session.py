@@ -13,7 +13,7 @@ from dslprice.cli.invocation import Invocation
 from dslprice.cli.repl.commands import submit
 from dslprice.cli.repl.completion import LanguageCompleter
 from dslprice.cli.repl.manual import topics
-from dslprice.cli.repl.session import Session
+from dslprice.cli.repl.session import Session, written
 from dslprice.pricing.options import Options
 from dslprice.registry.loading import default_registry
 
@@ -187,6 +187,7 @@ def test_the_prompt_knows_several_assets(session):
     assert {"m", "GBM", "rho="} <= completions(session, "basket call on Assets(m, ")
     assert completions(session, "basket call on pair(sig") == {"sigma=", "sigma[1]=", "sigma[2]="}
     assert completions(session, "basket call wei") == {"weights="}
+    assert written(session.scope.names["pair"]) == "Assets({0}, {0}, rho=0.5)".format(written(session.scope.names["m"]))
 
 
 def test_completion_has_an_answer_after_every_keystroke(session):

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dslprice.models.assets import Assets
 from dslprice.contracts.contract import Contract
 from dslprice.contracts.terms import Term
 from dslprice.models.abilities import Ability, has_ability
+from dslprice.models.assets import Assets
 from dslprice.models.model import Model
 from dslprice.prose import listed
 from dslprice.registry.engine import Engine, Request

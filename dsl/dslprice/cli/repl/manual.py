@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from dslprice.models.assets import Assets
 from dslprice.cli.repl.session import Session, written
 from dslprice.cli.terminal import Failure
 from dslprice.contracts.parameters import Parameter
@@ -13,6 +12,7 @@ from dslprice.language.diagnostics import suggestion
 from dslprice.language.semantics.lookup import EXPIRY, POSITION, PRICE, by_spelling
 from dslprice.language.semantics.seasoning import SEASONING
 from dslprice.language.semantics.words import SYNONYMS, library_names
+from dslprice.models.assets import Assets
 from dslprice.prose import listed
 from dslprice.reporting.summary.layout import Block, Line
 

@@ -22,6 +22,8 @@ from dslprice.language.files import decode, read_bytes
 from dslprice.language.parsed import ParsedInput
 from dslprice.language.reader import read, read_value
 from dslprice.language.semantics.fits import Fit
+from dslprice.language.semantics.joined import Joined, is_correlation
+from dslprice.language.semantics.lookup import HISTORY
 from dslprice.language.semantics.scope import Binding, NamedModel, Scope
 from dslprice.language.semantics.trade import Trade
 from dslprice.language.semantics.values import write_value
@@ -161,6 +163,14 @@ class Session:
 
 def written(value: object) -> str:
     """What a `let` name holds."""
+    if isinstance(value, NamedModel) and isinstance(model := value.model, Joined):
+        given = dict(value.values)
+        assets = []
+        for index, kind in enumerate(model.kinds):
+            flat = {parameter: model.flat(parameter, index) for parameter in (*kind.parameters, HISTORY)}
+            assets.append(NamedModel(kind, tuple((own, given[p]) for own, p in flat.items() if p in given)))
+        pairs = [f"{p.name}={written(x)}" for p, x in given.items() if is_correlation(p)]
+        return f"{model.name}({', '.join([*map(written, assets), *pairs])})"
     if isinstance(value, NamedModel):
         return f"{value.model.name}({', '.join(f'{p.name}={written(given)}' for p, given in value.values)})"
     return repr(value) if isinstance(value, str) else write_value(value)

@@ -331,7 +331,11 @@ def _dates_in(value: Any) -> Iterator[datetime.date]:
 
 def _not_allowed(node: Node, allowed: _Dependence) -> Mistake:
     if allowed == "level":
-        hint = "bring the spots to one side, as in S[1] - S[2] >= 0" if isinstance(node, Atom) and node.text == "S" else None
+        hint = (
+            "bring the spots to one side, as in S[1] - S[2] >= 0"
+            if isinstance(node, Atom) and node.text == "S"
+            else None
+        )
         return Mistake(node, "a level may depend on time, but not on the spot or its path", hint)
     if allowed == "figure":
         return Mistake(node, "a continuous trigger or a path statistic cannot watch a statistic or an option's value")

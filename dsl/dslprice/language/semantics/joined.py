@@ -170,10 +170,15 @@ def spellings_in(kind: ModelKind, with_history: bool) -> dict[str, Parameter]:
     )
 
 
+def is_correlation(parameter: Parameter) -> bool:
+    """Whether it is `rho` or `rho[1,2]`. `rho[1]` would be a parameter of the first asset's own model."""
+    return parameter.name == CORRELATION.name or "," in parameter.name
+
+
 def is_replaced(parameter: Parameter, names: Container[str]) -> bool:
     """Whether a named model's value gives way to those of these names. `rho` replaces a whole matrix."""
     stem = stem_of(parameter.name)
-    is_assets_own = stem == CORRELATION.name and "," not in parameter.name
+    is_assets_own = stem == CORRELATION.name and not is_correlation(parameter)
     return parameter.name in names or (stem in names and not is_assets_own)
 
 
