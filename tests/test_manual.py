@@ -10,6 +10,7 @@ import pytest
 from tests.support import ROOT, run_command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), *sorted(ROOT.glob("plugins/*/README.md"))]
+PAGES.append(ROOT / "examples" / "README.md")
 
 
 def blocks(page, language):

@@ -132,9 +132,9 @@ def test_the_example_gives_the_table_of_puzarova():
     table += [0.49, 1.30, 5.86, 11.07, 21.60, 32.13, 42.66]
     table += [0.80, 1.44, 6.51, 12.01, 23.01, 34.02, 45.02]
     example = Path(__file__).parents[4] / "examples" / "shout-table.opt"
-    first, *rest, euler = (valuation.price for valuation in dslprice.price(dslprice.load(example)))
-    assert [round(price, 2) for price in (euler, *rest)] == table
-    assert first == pytest.approx(0.184942611, abs=1e-4)
+    report = dslprice.price(dslprice.load(example))
+    assert [round(valuation.price, 2) for valuation in report] == table
+    assert abs(report[0].price - 0.184942611) <= report[0].error < 2e-3
 
 
 @pytest.mark.parametrize(
