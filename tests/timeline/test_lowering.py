@@ -14,7 +14,7 @@ def test_a_payment_written_at_expiry_comes_last_on_its_date():
 
 def test_anytime_rights_become_one_obstacle_and_running_costs_one_negative_flow():
     (live,) = timeline_of(Contract(1.0, (MayStop(S), Costs(2), MayStop(3), Costs(S)))).regimes
-    assert live.right.amount == maximum(S, 3)
+    assert [right.amount for right in live.rights] == [maximum(S, 3)]
     assert live.flow.amount == -(Number(2) + S)
 
 

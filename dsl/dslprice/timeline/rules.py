@@ -80,12 +80,6 @@ class Regime:
     """What the holder receives per year, net of all running costs: the equation's source term."""
 
     @property
-    def right(self) -> Rule | None:
-        """The right, for an engine whose terms allow no more than one."""
-        (right,) = self.rights or (None,)
-        return right
-
-    @property
     def rules(self) -> tuple[Rule, ...]:
         return tuple(rule for rule in (*self.barriers, *self.rights, self.flow) if rule is not None)
 

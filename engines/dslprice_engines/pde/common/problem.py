@@ -79,6 +79,14 @@ class GridProblem(Generic[M]):
         """Whether a rule is an obstacle that may read the values of earlier regimes."""
         return rule.is_right and bool(self.obstacles[rule.regime].later_values)
 
+    def anytime_amounts(self, regime: int) -> list[Rule]:
+        """A regime's obstacles, those of the regimes whose values they read, and its flow."""
+        rules = self.timeline.regimes[regime]
+        reached = targets(self.routes.at_any_time(targets(rules.rights), with_rights=True))
+        places = sorted({regime, *targets(rules.rights), *reached})
+        obstacles = {(r.amount, r.chooser): r for place in places for r in self.obstacles[place].by_party.values()}
+        return [*obstacles.values(), *filter(None, [rules.flow])]
+
     def rules_across(self, date: float, regime: int) -> tuple[list[Rule], list[Rule]]:
         """The rules that can be met from a regime: just before a date and its dividend, and then on that date."""
         schedule, routes = self.schedule, self.routes

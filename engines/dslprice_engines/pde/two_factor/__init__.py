@@ -1,4 +1,4 @@
-"""Finite differences in the spot and a square-root variance."""
+"""Finite differences in two factors: the spot and a square-root variance, or two spots."""
 
 from __future__ import annotations
 

@@ -69,13 +69,13 @@ class EarlyExercise:
         given = {edge: self.clipped(value, edge) for edge, value in given.items()}
         self.scheme.step(values, spot, span, sum(others, first), given, damped)
         for party, multiplier in self.multipliers.items():
-            self._correct(values, party, spot, span, damped)
+            self.correct(values, party, spot, span, damped)
             for edge, value in given.items():
                 values[edge], multiplier[edge] = value, 0.0
         for party, obstacle in self.obstacles.items():
             BETTER[party](values, obstacle, out=values)
 
-    def _correct(self, values: Array, party: Party, spot: SpotTerms, span: float, damped: bool) -> None:
+    def correct(self, values: Array, party: Party, spot: SpotTerms, span: float, damped: bool) -> None:
         """Solve one party's complementarity problem in their own values, and renew their multiplier."""
         problem, multiplier, obstacle = self._problem, self.multipliers[party], self.obstacles[party]
         implicit = self._share * (span if damped else 0.5 * span)

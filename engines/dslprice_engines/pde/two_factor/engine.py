@@ -1,6 +1,6 @@
-"""`adi`: any clauses on the spot alone, under a model with a square-root variance, such as Heston's.
+"""`adi`: any clauses under a model with a square-root variance, such as Heston's, or on two assets.
 
-The equation in the spot and the variance is solved on concentrating meshes by alternating directions, with the modified
+The equation in the two factors is solved on concentrating meshes by alternating directions, with the modified
 Craig–Sneyd scheme and a damped start. A right to stop enters by Ikonen and Toivanen's splitting. All steps are refined
 together until Richardson extrapolation meets the tolerance.
 """
@@ -8,6 +8,8 @@ together until Richardson extrapolation meets the tolerance.
 from __future__ import annotations
 
 from dslprice.plugin import (
+    Assets,
+    AssetSpot,
     Contract,
     Engine,
     Estimate,
@@ -17,6 +19,7 @@ from dslprice.plugin import (
     OptionValue,
     Parameter,
     Request,
+    S,
     Term,
     Timeline,
     TooManyRegimes,
@@ -38,21 +41,26 @@ _ROUNDING = 1e-15
 class ADI(Engine):
     name = "adi"
     method = "two-factor finite differences, by alternating directions"
-    models = (HasSquareRootVariance,)
-    terms = GRID_TERMS | MEMORY_TERMS | {Term.CURVES, Term.DIVIDENDS}
+    models = (HasSquareRootVariance, Assets)
+    terms = GRID_TERMS | MEMORY_TERMS | {Term.CURVES, Term.DIVIDENDS, Term.ASSETS, Term.FIGURE}
     settings = (
         Parameter("n", "cells in the spot; pins the grid", "count", minimum=8, maximum=10_000),
-        Parameter("nv", "cells in the variance; pins the grid", "count", minimum=6, maximum=1000),
+        Parameter("nv", "cells in the variance or second spot; pins the grid", "count", minimum=6, maximum=1000),
         Parameter("m", "time steps; pins the grid", "count", minimum=2, maximum=50_000),
     )
     cost = 0.2
     tolerance = 2e-5
 
     def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
+        if type(model) is Assets and len(model.assets) != 2:
+            return f"takes two assets, not {len(model.assets)}; use mc"
         try:
             timeline = enumerated_timeline(contract)
         except TooManyRegimes as error:
             return str(error)
+        watched = (rule.trigger.underlying for rule in timeline.barriers if rule.trigger)
+        if any(figure != S and type(figure) is not AssetSpot for figure in watched):
+            return "needs each continuous barrier on one spot, so that it lies on a line of the mesh; use mc"
         if reason := _why_not_few_states(timeline):
             return reason
         dates = len({*timeline.dated, *(time for time, _ in model.cash_dividends())})
@@ -71,13 +79,19 @@ class ADI(Engine):
             return "mc"
         return "fd" if has_ability(model, HasBlackVolatility) else None
 
-    def price(self, contract: Contract, model: HasSquareRootVariance, request: Request) -> Estimate:
+    def price(self, contract: Contract, model: HasSquareRootVariance | Assets, request: Request) -> Estimate:
         if (value := known_value(contract, model)) is not None:
             return Estimate("exact", value, _ROUNDING * abs(value))
-        from dslprice_engines.pde.two_factor.pricing import estimate
+        import numpy as np
 
-        pinned = Size(**request.settings) if request.settings else None
-        return estimate(contract, model, request, pinned, self.tolerance * model.S)
+        with np.errstate(all="ignore"):
+            if isinstance(model, Assets):
+                from dslprice_engines.pde.two_factor.assets import pricing
+
+                return pricing.estimate(contract, model, request, self.tolerance * model.S)
+            from dslprice_engines.pde.two_factor.heston.pricing import estimate
+
+            return estimate(contract, model, request, self.tolerance * model.S)
 
 
 def _why_not_few_states(timeline: Timeline) -> str | None:

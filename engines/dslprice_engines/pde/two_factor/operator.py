@@ -1,4 +1,4 @@
-"""Heston's operator in finite differences, split as the scheme takes it:
+"""The operators in finite differences, split as the scheme takes them. Heston's is
 
     A V = ½ v S² V_SS + (r − D) S V_S − r V  +  ½ xi² v V_vv + kappa (theta − v) V_v  +  rho xi v S V_Sv
 
@@ -8,6 +8,8 @@ shares one matrix, it has five points and fourth order, so that few nodes are ne
 Near |rho| = 1 the three second derivatives all but cancel across the direction of diffusion, and so must their errors.
 So the mixed derivative takes the slope in the spot whose square is the three-point second difference, to fourth order.
 The three-point slope would leave a diffusion across that direction, of order h², that outweighs the true one.
+
+On two assets each direction has those terms in the spot, with its own variance, and A₀ is rho σ₁ σ₂ S₁ S₂ V_S₁S₂.
 """
 
 from __future__ import annotations
@@ -47,6 +49,20 @@ def spot_terms(spots: Array, rate: float, drift: Values, factor: int) -> SpotTer
     mixed = np.outer([0.0, -1.0, 0.0, 1.0, 0.0], slope)
     mixed[:, 2:-2] += _FIVE_POINT_SHARE * (spots * _bands(spots, order=1, below=2, above=2) - mixed)[:, 2:-2]
     return SpotTerms(diffusion, drifts, np.full(len(spots), rate), mixed, least_variance, 1 / factor**2)
+
+
+def with_local_variance(terms: SpotTerms, variances: Values) -> SpotTerms:
+    """The terms of a spot whose variance goes by its own row. That of every column must then be 1."""
+    raised = variances + terms.viscosity * np.maximum(terms.least_variance - variances, 0.0)
+    return terms._replace(diffusion=raised * terms.diffusion, slope=np.sqrt(variances) * terms.slope, viscosity=0.0)
+
+
+def second_spot_terms(terms: SpotTerms, correlation: float) -> FactorTerms:
+    """A₂ and its factor of the mixed derivative, from a second spot's terms `with_local_variance` and with no rate."""
+    below, above = terms.diffusion + terms.drift
+    bands = np.zeros(terms.slope.shape)
+    bands[1:4] = below, -below - above, above
+    return FactorTerms(np.ones(len(below)), bands, correlation * terms.slope)
 
 
 def variance_terms(process: SquareRootProcess, variances: Array) -> FactorTerms:

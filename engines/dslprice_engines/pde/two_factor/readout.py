@@ -1,26 +1,22 @@
-"""Read the price and the Greeks off a solved grid, at today's spot and variance."""
+"""What both grids need to read their answer at today's point."""
 
 from __future__ import annotations
 
-import math
-from functools import cache, reduce
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Array, AtState, Declined, Expr, Mask, Party, Rule, Trigger, Values, across_date, roll_back
+from dslprice.plugin import Array, AtState, Expr, Mask, Rule, Trigger, Values
 from dslprice_engines.numerics.stencils import derivative, neighbours
-from dslprice_engines.pde.common.obstacles import NO_OBSTACLE, SIGNS
+from dslprice_engines.pde.common.obstacles import NO_OBSTACLE
 from dslprice_engines.pde.two_factor import error_budget
-from dslprice_engines.pde.two_factor.operator import operator_today
-from dslprice_engines.pde.two_factor.problem import BESIDE_JUMP, ROUNDING_IN_SPOT
-from dslprice_engines.pde.two_factor.rollback import Solution, ValueFunction
 
-_POINTS = 6
+BESIDE_JUMP = 1e-10
+"""The relative distance at which the two sides of a jump are read."""
+POINTS = 6
 """The nodes, in each direction, of the polynomial that is read."""
-_BUMP = 1e-4
-"""The relative step of differences in the spot and the variance."""
-_TIME_BUMP = 1e-6
+BUMP = 1e-4
+"""The relative step of differences in each factor."""
 
 
 class Edge(NamedTuple):
@@ -35,7 +31,7 @@ class Readout(NamedTuple):
     """One grid's answer."""
 
     values: dict[str, float]
-    """The price, and the Greeks but rho if they were asked for."""
+    """The price, and the Greeks that the solution holds if they were asked for."""
     errors: dict[str, float]
     """What comparing grids can miss in each. It is negligible unless an exercise boundary lies near the spot."""
     stopped: bool
@@ -47,34 +43,7 @@ class Readout(NamedTuple):
         return self.values["price"]
 
 
-def read(solution: Solution, greeks: bool) -> Readout:
-    """Today's values, with their distance from a cruder reading's as the interpolation error."""
-    best, crude = _Today(solution, is_crude=False), _Today(solution, is_crude=True)
-    values, others = best.values(greeks), crude.values(greeks)
-    errors = {name: error_budget.INTERPOLATION_SAFETY * abs(values[name] - others[name]) for name in values}
-    edges = [edge for function in solution.values() for edge in _edges(function)]
-    errors["price"] += error_budget.OPTION_VALUE_SAFETY * best.problem.options.error * best.problem.model.S
-    errors["price"] += max((edge.alignment_error for edge in edges), default=0.0)
-    return Readout(values, errors, best.is_exercise_value, edges)
-
-
-class _Taylor(NamedTuple):
-    """A regime's value at today's point, and its derivatives in the spot, the variance and time."""
-
-    value: float
-    by_spot: float
-    by_spot_twice: float
-    by_variance: float
-    by_time: float
-    stopper: Party | None
-    """Who does best to use a right at once."""
-
-    def at(self, ds: float, dv: float, dt: float) -> float:
-        along_spot = ds * (self.by_spot + 0.5 * ds * self.by_spot_twice)
-        return self.value + along_spot + dv * self.by_variance + dt * self.by_time
-
-
-class _Nearby(NamedTuple):
+class Nearby(NamedTuple):
     """Scenarios near today's point, in which barriers are met or not as they are at that point itself."""
 
     today: AtState
@@ -90,102 +59,7 @@ class _Nearby(NamedTuple):
         return self.nearby.amount(rule, share)
 
 
-class _Today:
-    """The solution around today's point, with the rules that apply today."""
-
-    def __init__(self, solution: Solution, is_crude: bool) -> None:
-        grid = next(iter(solution.values())).grid
-        self.problem = problem = grid.problem
-        self.taylor = {regime: _taylor(function, is_crude) for regime, function in solution.items()}
-        self.has_rules = 0.0 in problem.timeline.dated or 0.0 in problem.schedule.breaks
-        self._after = problem.schedule.just_after(0.0)
-        on_jump = _is_on(problem.model.S, grid.mesher.features.obstacle_jumps, 0.5 * ROUNDING_IN_SPOT)
-        self._side = self._better_side() if on_jump else 0
-        """+1 or −1 if the obstacle jumps right at the spot, toward the side that its chooser prefers."""
-
-    @property
-    def is_exercise_value(self) -> bool:
-        """Whether the price is simply what the holder gets by stopping."""
-        initial = self.problem.timeline.initial
-        is_plain = not (self.has_rules or self.problem.obstacles[initial].later_values)
-        return is_plain and self.taylor[initial].stopper == "holder"
-
-    def values(self, greeks: bool) -> dict[str, float]:
-        price = self._value()
-        return {"price": price, **(self._greeks(price) if greeks else {})}
-
-    def _better_side(self) -> int:
-        """The spot crosses a jump at once, so the chooser can have either side of it."""
-        problem = self.problem
-        if problem.process.total_variance(problem.process.v0, problem.expiry) <= 0:
-            raise Declined("with no volatility and the spot right on a jump, rounding decides the price")
-
-        below, above = (self._offset(side * ROUNDING_IN_SPOT * problem.model.S, 0.0, self._after) for side in (-1, 1))
-        gains = (
-            SIGNS[party] * float(above.amount(rule) - below.amount(rule))
-            for regime in self.taylor
-            for party, rule in problem.obstacles[regime].by_party.items()
-        )
-        return 1 if max(gains, key=abs, default=0.0) > 0 else -1
-
-    def _greeks(self, price: float) -> dict[str, float]:
-        volatility = math.sqrt(self.problem.process.v0)
-        if not (self.has_rules or (taylor := self.taylor[self.problem.timeline.initial]).stopper):
-            vega = 2 * volatility * taylor.by_variance
-            return {"delta": taylor.by_spot, "gamma": taylor.by_spot_twice, "vega": vega, "theta": taylor.by_time}
-        # Today's rules are formulas and the rest is polynomials, so small differences are accurate.
-        ds = _BUMP * self.problem.model.S
-        dv = _BUMP * self.problem.process.v0
-        dt = _TIME_BUMP * self.problem.expiry
-        down, middle, up = (self._value(ds=(self._side + k) * ds) for k in (-1, 0, 1))  # On one side of a jump.
-        gamma = (up - 2 * middle + down) / ds**2
-        return {
-            "delta": (up - down) / (2 * ds) - self._side * ds * gamma,
-            "gamma": gamma,
-            "vega": volatility * (self._value(dv=dv) - self._value(dv=-dv)) / dv if dv else 0.0,
-            "theta": (self._value(dt=dt) - price) / dt,
-        }
-
-    def _value(self, ds: float = 0.0, dv: float = 0.0, dt: float = 0.0) -> float:
-        """The contract's value at small offsets from today's spot, variance and time."""
-        timeline = self.problem.timeline
-
-        @cache
-        def value_after(regime: int) -> Values:
-            if regime not in self.taylor:  # The contract cannot get there.
-                return 0.0
-            if (stopper := self.taylor[regime].stopper) is None:
-                return self.taylor[regime].at(ds, dv, dt)
-            obstacles = self.problem.obstacles[regime]
-            later = {name: value_after(cast(int, right.target)) for name, right in obstacles.later_values.items()}
-            beside = self._offset(self._side * ROUNDING_IN_SPOT * self.problem.model.S + ds, dv, self._after + dt)
-            return beside.keeping(later).amount(obstacles.by_party[stopper])
-
-        now = self._offset(ds, dv, dt)
-        after = _Nearby(self._offset(0.0, 0.0, self._after), self._offset(ds, dv, self._after + dt))
-        rules = across_date(timeline, 0.0, before=now, on=now, after=after if self.has_rules else None)
-        return float(roll_back(rules, timeline.initial, value_after))
-
-    def _offset(self, ds: float, dv: float, time: float) -> AtState:
-        return AtState(self.problem.state(time, self.problem.model.S + ds, self.problem.process.v0 + dv))
-
-
-def _taylor(function: ValueFunction, is_crude: bool) -> _Taylor:
-    """From the polynomial through the nodes around today's point. The rate of change in time follows from the PDE."""
-    problem = function.grid.problem
-    rows, stopper = _smooth_rows(function, is_crude)
-    points = _POINTS - 1 if is_crude else _POINTS
-    near_spot, by_spot = _weights(function.spots[rows], problem.model.S, points)
-    near_variance, by_variance = _weights(function.grid.variances, problem.process.v0, points)
-    derivatives = by_spot @ function.values[rows][near_spot, near_variance] @ by_variance.T
-    by_time = -operator_today(problem.model, derivatives)
-    if flow := function.regime.flow:
-        by_time -= float(AtState(problem.state(function.time, problem.model.S)).amount(flow))
-    value, delta, gamma = derivatives[:, 0].tolist()
-    return _Taylor(value, delta, gamma, float(derivatives[0, 1]), by_time, stopper)
-
-
-def _weights(nodes: Array, point: float, count: int) -> tuple[slice, Array]:
+def weights_around(nodes: Array, point: float, count: int) -> tuple[slice, Array]:
     """The nodes around a point, and a row of their weights for each of the value and its first two derivatives."""
     at = np.array([point])
     near = neighbours(nodes, at, count)
@@ -193,59 +67,26 @@ def _weights(nodes: Array, point: float, count: int) -> tuple[slice, Array]:
     return slice(near[0, 0], near[0, -1] + 1), weights
 
 
-def _smooth_rows(function: ValueFunction, is_crude: bool) -> tuple[slice, Party | None]:
-    """The rows around today's spot across which the value is smooth, and who stops there, if anyone.
+class Line(NamedTuple):
+    """The solution along one spot, through today's point."""
 
-    Its slope jumps where the holder stops on a kink of the obstacle. Only its curvature does at a free boundary,
-    which the crude reading ignores.
-    """
-    if (excess := _excess(function)) is None:
-        return slice(None), None
-    spots, on_kink = function.spots, function.nodes.on_kink
-    spot = np.array([function.grid.problem.model.S])
-    stops = excess <= function.exercise.tie
-    near = neighbours(spots, spot, 2)[0]
-    distances = np.abs(spots[near] / spot - 1)
-    is_on_node = on_kink[near].any() and distances.min() < 0.5 * ROUNDING_IN_SPOT
-    if is_on_node:
-        near = near[[np.argmin(distances)]]
-    stopped = bool(stops[near].all())
-    ends = np.flatnonzero(stops & on_kink if is_crude or stopped else stops)
-    first = int(ends[ends <= near[0]].max(initial=0))
-    last = int(ends[ends > near[0]].min(initial=len(spots) - 1))
-    rows = slice(first, last + 1) if last - first > 1 else slice(None)
-    if is_crude and not (stopped and is_on_node):
-        stopped = bool(stops[rows][neighbours(spots[rows], spot, 4)].all())
-    losses = function.exercise.excesses(function.values)
-    return rows, min(losses, key=lambda party: losses[party][near, function.grid.column].max()) if stopped else None
+    logs: Array
+    """Of the nodes, as shares of today's spot."""
+    values: Array
+    excess: Array
+    """The values' distance from the nearer obstacle."""
 
-
-def _edges(function: ValueFunction) -> list[Edge]:
-    """The edges of a regime's stopping regions, but for those at an end or exactly on a jump's node."""
-    if (excess := _excess(function)) is None:
-        return []
-    problem, jumps = function.grid.problem, function.grid.mesher.features.obstacle_jumps
-    logs = np.log(function.spots / problem.model.S)
-    stops = excess <= function.exercise.tie
-    edges = []
-    for i in np.flatnonzero(stops[:-1] != stops[1:]).tolist():
-        node, outward = (i, 1) if stops[i] else (i + 1, -1)
-        is_inside = 0 < node < len(logs) - 1 and 0 <= node + 2 * outward < len(logs)
-        if is_inside and not _is_on(function.spots[node], jumps, BESIDE_JUMP):
-            x = float(logs[node])
-            cell = abs(float(logs[node + outward]) - x)
-            beside = node + outward * np.arange(3)
-            is_offered = excess[beside].max() < -NO_OBSTACLE
-            bend = abs(np.diff(excess[beside] if is_offered else function.values[beside, function.grid.column], 2)[0])
-            edges.append(Edge(x, cell, error_budget.alignment_error(bend, cell, -outward * x, problem)))
-    return edges
-
-
-def _excess(function: ValueFunction) -> Array | None:
-    """The value's distance from the nearer obstacle, if there is one, at today's variance."""
-    excesses = [excess[:, function.grid.column] for excess in function.exercise.excesses(function.values).values()]
-    return reduce(np.minimum, excesses) if excesses else None
-
-
-def _is_on(spot: float, jumps: list[float], share: float) -> bool:
-    return any(abs(spot / jump - 1) < share for jump in jumps)
+    def edges(self, tie: float, jumps: Array, scale: float) -> list[Edge]:
+        """Those of the stopping regions, but for any at an end or exactly on the log of one of the `jumps`."""
+        logs, stops = self.logs, self.excess <= tie
+        edges = []
+        for i in np.flatnonzero(stops[:-1] != stops[1:]).tolist():
+            node, outward = (i, 1) if stops[i] else (i + 1, -1)
+            is_inside = 0 < node < len(logs) - 1 and 0 <= node + 2 * outward < len(logs)
+            if is_inside and not (np.abs(jumps - logs[node]) < BESIDE_JUMP).any():
+                x, beside = float(logs[node]), node + outward * np.arange(3)
+                cell = abs(float(logs[node + outward]) - x)
+                is_offered = self.excess[beside].max() < -NO_OBSTACLE
+                bend = abs(float(np.diff((self.excess if is_offered else self.values)[beside], 2)[0]))
+                edges.append(Edge(x, cell, error_budget.alignment_error(bend, cell, -outward * x, scale)))
+        return edges

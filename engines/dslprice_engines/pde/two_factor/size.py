@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Size(NamedTuple):
-    """Cells in the spot, cells in the variance, and time steps. The defaults stand for settings that are left out."""
+    """Cells in the spot, cells in the second factor, and time steps. Defaults stand for settings that are left out."""
 
     n: int = 200
     nv: int = 50

@@ -282,5 +282,5 @@ def test_a_tolerance_out_of_reach_gives_no_wider_bound_than_the_default(monkeypa
     text = f"digital call K=100 cash=100 on {WILD}"
     usual = priced(text)
     n, nv, m = usual.details.values()
-    monkeypatch.setattr("dslprice_engines.pde.two_factor.pricing._WORK_LIMIT", m * (n * nv + 5000))
+    monkeypatch.setattr("dslprice_engines.pde.two_factor.hierarchy._WORK_LIMIT", m * (n * nv + 5000))
     assert priced(text, tol=1e-7).error <= usual.error

@@ -9,7 +9,7 @@ import numpy as np
 
 from dslprice.plugin import Array, Values
 from dslprice_engines.pde.common.barriers import ON_BARRIER, ValuesIn, value_on_barrier
-from dslprice_engines.pde.two_factor.grid import MovingMesh
+from dslprice_engines.pde.two_factor.heston.grid import MovingMesh
 from dslprice_engines.pde.two_factor.kernels import SpotTerms
 from dslprice_engines.pde.two_factor.scheme import Edge
 

@@ -16,9 +16,9 @@ import numpy as np
 from dslprice.plugin import Array, Declined, Regime, Rule, variables
 from dslprice_engines.numerics.mesh import Concentration, Mesh, density_integral
 from dslprice_engines.pde.common.features import features_near
-from dslprice_engines.pde.two_factor.domain import peak_width
-from dslprice_engines.pde.two_factor.features import Features, distinct_inside
-from dslprice_engines.pde.two_factor.problem import BESIDE_JUMP
+from dslprice_engines.pde.two_factor.heston.domain import peak_width
+from dslprice_engines.pde.two_factor.heston.features import Features, distinct_inside
+from dslprice_engines.pde.two_factor.readout import BESIDE_JUMP
 
 CELL = 0.6
 """The integral of the concentrations' density over one cell of the coarsest grid."""

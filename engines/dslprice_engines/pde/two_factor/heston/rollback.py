@@ -15,14 +15,14 @@ import numpy as np
 from dslprice.plugin import Array, AtState, Rule, Values
 from dslprice_engines.numerics.stencils import interpolation
 from dslprice_engines.pde.common.stopping_regions import Choice
-from dslprice_engines.pde.two_factor.boundary_conditions import BoundaryConditions
 from dslprice_engines.pde.two_factor.early_exercise import BETTER, TIE, EarlyExercise
-from dslprice_engines.pde.two_factor.grid import Grid, MovingMesh
+from dslprice_engines.pde.two_factor.heston.boundary_conditions import BoundaryConditions
+from dslprice_engines.pde.two_factor.heston.grid import Grid, MovingMesh
+from dslprice_engines.pde.two_factor.heston.step_conditions import values_before_date
 from dslprice_engines.pde.two_factor.kernels import SpotTerms
 from dslprice_engines.pde.two_factor.operator import spot_terms, variance_terms
-from dslprice_engines.pde.two_factor.problem import BESIDE_JUMP
+from dslprice_engines.pde.two_factor.readout import BESIDE_JUMP
 from dslprice_engines.pde.two_factor.scheme import CraigSneyd
-from dslprice_engines.pde.two_factor.step_conditions import values_before_date
 
 _DAMPED_FROM = 8
 """Periods of fewer steps are not damped: a first-order step at each of many dates costs more than it saves."""

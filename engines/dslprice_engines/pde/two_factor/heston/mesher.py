@@ -11,11 +11,11 @@ import numpy as np
 
 from dslprice.plugin import Array
 from dslprice_engines.numerics.mesh import Concentration, Mesh, density_integral, share_steps
-from dslprice_engines.pde.two_factor.domain import Domain
-from dslprice_engines.pde.two_factor.features import Features
-from dslprice_engines.pde.two_factor.problem import Problem
+from dslprice_engines.pde.two_factor.heston.domain import Domain
+from dslprice_engines.pde.two_factor.heston.features import Features
+from dslprice_engines.pde.two_factor.heston.problem import Problem
+from dslprice_engines.pde.two_factor.heston.spot_mesher import CELL, SpotMesh, SpotMesher
 from dslprice_engines.pde.two_factor.size import Size
-from dslprice_engines.pde.two_factor.spot_mesher import CELL, SpotMesh, SpotMesher
 
 _FEWEST_VARIANCE_CELLS = 8
 _SLANT_WEIGHT = 5.0

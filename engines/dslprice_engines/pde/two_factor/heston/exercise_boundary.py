@@ -28,11 +28,11 @@ from dslprice_engines.pde.common.exercise_boundary import (
 from dslprice_engines.pde.common.obstacles import NO_OBSTACLE, SIGNS
 from dslprice_engines.pde.common.profiles import PROFILE_DEVIATIONS, PROFILE_POINTS, ProfileTimes
 from dslprice_engines.pde.common.stopping_regions import Choice, Slice
-from dslprice_engines.pde.two_factor import error_budget
-from dslprice_engines.pde.two_factor.domain import deviation
-from dslprice_engines.pde.two_factor.grid import Grid, MovingMesh
-from dslprice_engines.pde.two_factor.mesher import Mesher
-from dslprice_engines.pde.two_factor.rollback import Solution, StepObserver, ValueFunction, solve
+from dslprice_engines.pde.two_factor.heston import error_budget
+from dslprice_engines.pde.two_factor.heston.domain import deviation
+from dslprice_engines.pde.two_factor.heston.grid import Grid, MovingMesh
+from dslprice_engines.pde.two_factor.heston.mesher import Mesher
+from dslprice_engines.pde.two_factor.heston.rollback import Solution, StepObserver, ValueFunction, solve
 
 _RANGE = math.log(100)
 """Edges are looked for within this distance of the spot, in logs."""

@@ -13,13 +13,11 @@ import numpy as np
 
 from dslprice.plugin import Array, Contract, HasSquareRootVariance, Rule, Values
 from dslprice_engines.pde.common.problem import GridProblem
-from dslprice_engines.pde.common.routes import targets
-from dslprice_engines.pde.two_factor.domain import Domain, deviation, peak_width
+from dslprice_engines.pde.two_factor.heston.domain import Domain, deviation, peak_width
+from dslprice_engines.pde.two_factor.readout import BESIDE_JUMP
 
 ROUNDING_IN_SPOT = 1e-12
 """A spot within this share of a level or a jump is on it, but for rounding."""
-BESIDE_JUMP = 1e-10
-"""The relative distance at which the two sides of a jump are read."""
 SAME_PLACE = 10 * BESIDE_JUMP
 """Kinks and barriers that are closer than this cannot have nodes of their own."""
 _BELOW_DIVIDENDS = 0.01
@@ -49,14 +47,6 @@ class Problem(GridProblem[HasSquareRootVariance]):
         constant, and hardly smooths across them: a kink in the spot is one in the variance too."""
         self.scale = min(self.deviation, 1.5)
         """The distance in x that a mesh must resolve. Differences converge only once a cell is narrow in the log."""
-
-    def anytime_amounts(self, regime: int) -> list[Rule]:
-        """A regime's obstacles, those of the regimes whose values they read, and its flow."""
-        rules = self.timeline.regimes[regime]
-        reached = targets(self.routes.at_any_time(targets(rules.rights), with_rights=True))
-        places = sorted({regime, *targets(rules.rights), *reached})
-        obstacles = {(r.amount, r.chooser): r for place in places for r in self.obstacles[place].by_party.values()}
-        return [*obstacles.values(), *filter(None, [rules.flow])]
 
     def carry(self, time: float) -> float:
         """The speed of the forward in x, from this time to the next date."""

@@ -10,8 +10,8 @@ import numpy as np
 from dslprice.plugin import Array, AtState, Rule, Values, applied, roll_back
 from dslprice_engines.pde.common.routes import targets
 from dslprice_engines.pde.common.stopping_regions import Choice
-from dslprice_engines.pde.two_factor.grid import MovingMesh
-from dslprice_engines.pde.two_factor.problem import BESIDE_JUMP
+from dslprice_engines.pde.two_factor.heston.grid import MovingMesh
+from dslprice_engines.pde.two_factor.readout import BESIDE_JUMP
 
 OnChoice = Callable[[Array, Choice], None]
 """Is shown the spots, and a right's choice on a date."""

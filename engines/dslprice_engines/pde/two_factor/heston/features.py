@@ -14,8 +14,8 @@ from dslprice_engines.common.kinks import Kink, find_kinks
 from dslprice_engines.numerics.mesh import Concentration
 from dslprice_engines.pde.common.features import FeatureSearch, distinct_features, narrow_width
 from dslprice_engines.pde.common.inherited_kinks import anytime_kinks, inherited_kinks
-from dslprice_engines.pde.two_factor.domain import Domain, peak_width
-from dslprice_engines.pde.two_factor.problem import SAME_PLACE, Problem
+from dslprice_engines.pde.two_factor.heston.domain import Domain, peak_width
+from dslprice_engines.pde.two_factor.heston.problem import SAME_PLACE, Problem
 
 _LEAST_JUMP = 1e-7
 """A level that changes by less than this on a date, in logs, is continuous there."""

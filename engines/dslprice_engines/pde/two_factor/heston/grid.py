@@ -6,8 +6,8 @@ import numpy as np
 
 from dslprice.plugin import Array, Declined, HasSquareRootVariance, Rule, State
 from dslprice_engines.numerics.mesh import Mesh, graded_times
-from dslprice_engines.pde.two_factor.mesher import Mesher, Period
-from dslprice_engines.pde.two_factor.spot_mesher import SpotMesh
+from dslprice_engines.pde.two_factor.heston.mesher import Mesher, Period
+from dslprice_engines.pde.two_factor.heston.spot_mesher import SpotMesh
 
 _GRADING = 1.5
 """Steps start short after a date. Squares would leave the last ones too long: they make most of the splitting error."""

@@ -1,0 +1,1 @@
+"""The grid in the spots of two assets."""

@@ -1,0 +1,1 @@
+"""The grid in the spot and a square-root variance."""
