@@ -1,4 +1,4 @@
-"""Run as `python -m benchmarks.fuzz texts|books [SECONDS [FIRST_SEED]]`. It prints each kind of fault once."""
+"""Run as `python -m benchmarks.fuzz texts|values|books [SECONDS [FIRST_SEED]]`. Each kind of fault is shown once."""
 
 from __future__ import annotations
 

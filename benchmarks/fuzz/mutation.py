@@ -13,6 +13,7 @@ _TOKEN = re.compile(r'"[^"\n]*"|\d{4}-\d\d-\d\d|[^\W\d][\w-]*=?|\d*\.?\d+\w*%?|\
 _TOKENS = sorted({token for text in TEXTS for token in _TOKEN.findall(text)})
 _NAMES = [token for token in _TOKENS if token[0].isalpha() and token[-1] != "="]
 _KEYS = [token for token in _TOKENS if token[0].isalpha() and token[-1] == "="]
+_NUMBERS = [token for text in TEXTS for token in _TOKEN.finditer(text) if token[0].lstrip(".")[:1].isdigit()]
 _LINES = sorted({line for text in TEXTS for line in text.splitlines()})
 _TABLES = [list(csv.reader(io.StringIO(book))) for book in BOOKS]
 _CELLS = sorted({cell for table in _TABLES for row in table for cell in row})
@@ -27,6 +28,12 @@ def text(random: Random) -> str:
     for _ in range(random.choice(_CHANGES)):
         found = _changed_lines(found, random) if random.random() < 0.15 else _changed_token(found, random)
     return found
+
+
+def with_one_value(random: Random) -> str:
+    """A text in which one number has become another kind of value, or an extreme one."""
+    number = random.choice(_NUMBERS)
+    return number.string[: number.start()] + random.choice(VALUES) + number.string[number.end() :]
 
 
 def _changed_lines(text: str, random: Random) -> str:

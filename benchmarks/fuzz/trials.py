@@ -33,8 +33,10 @@ def prepare(folder: Path) -> None:
 
 
 def case(area: str, seed: int) -> tuple[str, bytes]:
-    """The name and content of a mutated file of "texts" or "books"."""
+    """The name and content of a mutated file of "texts", "values" or "books"."""
     random = Random(seed)
+    if area == "values":
+        return "case.opt", mutation.with_one_value(random).encode()
     if area == "texts":
         return "case.opt", mutation.text(random).encode()
     rows = mutation.table(random)

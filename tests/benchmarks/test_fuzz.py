@@ -24,7 +24,7 @@ def test_what_is_mutated_is_valid(folder):
             assert done.exit_code == 0, done.stderr
 
 
-@pytest.mark.parametrize("area", ["texts", "books"])
+@pytest.mark.parametrize("area", ["texts", "values", "books"])
 def test_mutated_inputs_get_an_answer_and_never_a_traceback(folder, area):
     stages = Counter()
     for seed in range(100):

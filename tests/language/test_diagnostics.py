@@ -89,6 +89,9 @@ MISTAKES = [
     (f"call K=1..1e12 step 1 {M}", "1..1e12 step 1", "limit"),
     (f"call K=1..1000 step 1 S=1..1000 step 1 {M}", f"call K=1..1000 step 1 S=1..1000 step 1 {M}", "limit"),
     (f"bermudan put K=1 dates=1e12 {M}", "dates=1e12", "limit"),
+    (f"call K=1..2 step forever {M}", "1..2 step forever", "must be finite"),
+    ("call K=1 on GBM(r=0, sigma=[1: .2, 2: 1e300]) T=1", "sigma=[1: .2, 2: 1e300]", "too large"),
+    ("let m = GBM(r=0, sigma=.2); let both = (m, m)", "m, m)", "not models"),
     (f"call K=9^9^9^9 {M}", "9^9^9", "out of range"),
     (f"american put K=1 {M} using psor(n=1000000000)", "n=1000000000", "at most"),
 ]

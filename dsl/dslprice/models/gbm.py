@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, ClassVar
 
 import attrs
@@ -31,6 +32,8 @@ class GBM(HasBlackVolatility, HasCharacteristic, WithDividends):
 
     def __attrs_post_init__(self) -> None:
         if isinstance(self.sigma, tuple):
+            if any(quote * quote * maturity == math.inf for maturity, quote in self.sigma):
+                raise ParameterError("sigma is too large: its variance is out of range", "sigma")
             for (maturity, _), start, variance in zip(self.sigma, *curves.forwards(self.sigma, 2), strict=True):
                 if variance < -1e-12:
                     raise ParameterError(

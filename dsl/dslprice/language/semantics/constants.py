@@ -16,7 +16,7 @@ from dslprice.contracts.expressions import COMPARISONS
 from dslprice.contracts.parameters import ParameterError, time_resolution
 from dslprice.language import limits
 from dslprice.language.diagnostics import suggestion
-from dslprice.language.semantics.scope import Broken, Scope
+from dslprice.language.semantics.scope import Broken, NamedModel, Scope
 from dslprice.language.semantics.values import TIME_UNITS, FromToday, PerAsset, Periodic, Years, described
 from dslprice.language.syntax.tree import Atom, Call, Mistake, Node, Operation
 from dslprice.models.black import normal_cdf
@@ -72,7 +72,10 @@ def value_of(node: Node, scope: Scope) -> Any:
     if node.operator == "list":
         return _list(node, scope)
     if node.operator == "each":
-        return PerAsset(value_of(part, scope) for part in node.operands)
+        each = PerAsset(value_of(part, scope) for part in node.operands)
+        if any(isinstance(value, NamedModel) for value in each):
+            raise Mistake(node, "round brackets hold values, not models", "join models with Assets(…)")
+        return each
     if node.operator == "index":
         whole = value_of(node.operands[0], scope)
         if not isinstance(whole, PerAsset | float):
@@ -266,6 +269,8 @@ def _periodic(node: Operation, scope: Scope) -> Periodic:
 def _range(node: Operation, scope: Scope) -> tuple[float, ...]:
     """The points of `first..last step size`."""
     first, last, step = ends = [scalar_of(part, scope) for part in node.operands]
+    if not all(map(math.isfinite, ends)):
+        raise Mistake(node, "a range's ends and its step must be finite")
     if step == 0 or (last - first) / step < 0:
         raise Mistake(node.operands[2], f"a step of {step:.6g} never leads from {first:.6g} to {last:.6g}")
     steps = (last - first) / step + 1e-9

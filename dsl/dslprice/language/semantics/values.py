@@ -7,6 +7,7 @@ scalars or pairs, or a `PerAsset` of any of these.
 from __future__ import annotations
 
 import datetime
+import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from numbers import Real
@@ -148,6 +149,8 @@ def write_value(value: Any) -> str:
         return str(value.date)
     if value is ...:
         return "?"
+    if isinstance(value, str):
+        return json.dumps(value, ensure_ascii=False)
     if isinstance(value, bool | datetime.date | Periodic):
         return str(value).lower()
     return write_number(value) + ("y" if isinstance(value, Years) and value < math.inf else "")
