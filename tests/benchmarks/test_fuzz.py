@@ -5,6 +5,7 @@ from collections import Counter
 import pytest
 from click.testing import CliRunner
 
+import dslprice
 from benchmarks.fuzz import corpus, trials
 from dslprice.cli.command import command
 
@@ -38,3 +39,9 @@ def test_a_traceback_is_noticed(folder, monkeypatch):
     monkeypatch.setattr("dslprice.cli.run.read_input", lambda *_, **__: 1 / 0)
     with pytest.raises(trials.Fault, match="ZeroDivisionError"):
         list(trials.attempt(folder / "notes.opt", 0))
+
+
+def test_monte_carlos_greeks_survive_an_expiry_whose_square_underflows():
+    text = "call K=90 on Heston(S=100, r=2%, v0=.04, kappa=1.5, theta=.04, xi=.3, rho=-.6) T=1e-300"
+    (found,) = dslprice.price(text, "mc(paths=64, steps=4)", greeks=True)
+    assert found.price == pytest.approx(10) and not found.failed

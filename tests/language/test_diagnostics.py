@@ -92,6 +92,7 @@ MISTAKES = [
     (f"call K=1..2 step forever {M}", "1..2 step forever", "must be finite"),
     ("call K=1 on GBM(r=0, sigma=[1: .2, 2: 1e300]) T=1", "sigma=[1: .2, 2: 1e300]", "too large"),
     ("let m = GBM(r=0, sigma=.2); let both = (m, m)", "m, m)", "not models"),
+    ("call K=1 on LocalVol(r=0, sigma=[1: [1: .2, 1e300: .2]]) T=1", "sigma=[1: [1: .2, 1e300: .2]]", "lie between"),
     (f"call K=9^9^9^9 {M}", "9^9^9", "out of range"),
     (f"american put K=1 {M} using psor(n=1000000000)", "n=1000000000", "at most"),
 ]

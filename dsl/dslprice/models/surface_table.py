@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 Row: TypeAlias = tuple[tuple[float, float], ...]
 """(spot, value) by rising spot, all above 0."""
+_FURTHEST_SPOT = 1e30
+"""A grid that reaches well past a table's spots must not overflow."""
 
 
 @attrs.frozen(cache_hash=True)
@@ -37,6 +39,8 @@ class SurfaceTable:
     def __attrs_post_init__(self) -> None:
         if not all(value > 0 for _, _, value in self.entries()):
             raise ParameterError("the values in a table must be above 0")
+        if not all(1 / _FURTHEST_SPOT <= spot <= _FURTHEST_SPOT for _, spot, _ in self.entries()):
+            raise ParameterError(f"the spots in a table must lie between {1 / _FURTHEST_SPOT:g} and {_FURTHEST_SPOT:g}")
 
     def __str__(self) -> str:
         return f"[{', '.join(f'{write_number(time)}: {write_list(row)}' for time, row in self.rows)}]"

@@ -68,7 +68,8 @@ def bumps_of(base: Estimator) -> Iterator[Bump]:
     def later(time: float) -> Estimator:
         return Estimator(simulation, base.grid.starting_at(time, first_date))
 
-    yield Bump(min(0.02 * expiry, 0.04 * first_date), math.sqrt(first_date * expiry), later, {"theta": _FORWARD})
+    scale = math.sqrt(first_date) * math.sqrt(expiry)
+    yield Bump(min(0.02 * expiry, 0.04 * first_date), scale, later, {"theta": _FORWARD})
 
     scale = min(deviation / expiry, 2.0)
     yield Bump(_PARAMETER_BUMP * scale, scale, lambda move: under(bumped(model, "rho", move)), {"rho": _CENTRAL})
