@@ -42,7 +42,7 @@ def test_greeks_are_compared_as_prices_are():
     first = Estimate("numerical", 6.0, 1e-6, greeks={"delta": -0.411059}, greek_errors={"delta": 2e-5}, engine="fd")
     second = Estimate("approximation", 6.1, greeks={"delta": -0.4}, engine="laplace")
     assert table_of(first, second)[-2:] == [
-        ["delta", "fd", "-0.41106", "±2e-05", "best"],
+        ["delta", "fd", "-0.41106", "±2e-05", "best", "per 1 of spot"],
         ["laplace", "-0.4", "no bound", "+1.1e-02"],
     ]
 
