@@ -3,32 +3,28 @@
 from __future__ import annotations
 
 import argparse
-import multiprocessing
-from functools import partial
 
-from benchmarks.audit.draws import KINDS, kind_of
-from benchmarks.audit.summary import faults, tables
-from benchmarks.audit.trial import BUILT_IN, trials
+from benchmarks.audit.areas import AREAS
+from benchmarks.audit.summary import HEADING, faults, row
+from benchmarks.audit.trial import BUILT_IN, trial
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.audit", description=__doc__)
-    parser.add_argument("--trades", type=int, default=2000, help="how many to draw, before --kinds picks among them")
+    parser.add_argument("areas", nargs="+", choices=[*AREAS, "all"])
+    parser.add_argument("--trades", type=int, default=100, help="in each area")
     parser.add_argument("--first", type=int, default=0, help="the index of the first trade")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--engines", nargs="+", default=BUILT_IN)
-    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
-    parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--misses", action="store_true", help="list missed tolerances too")
+    parser.add_argument("--engines", nargs="+", default=BUILT_IN, help="with any settings, such as 'mc(paths=5000)'")
     args = parser.parse_args()
-    indices = [i for i in range(args.first, args.first + args.trades) if kind_of(args.seed, i) in args.kinds]
-    done = []
-    with multiprocessing.get_context("spawn").Pool(args.jobs) as pool:
-        for pair in pool.imap(partial(trials, args.seed, tuple(args.engines)), indices):
-            done += pair
-            for line in faults(pair, args.misses):
-                print(line, flush=True)
-    print("\n".join(tables(done)))
+    print(HEADING)
+    for area in AREAS if "all" in args.areas else args.areas:
+        trials = []
+        for index in range(args.first, args.first + args.trades):
+            trials.append(trial(area, args.seed, args.engines, index))
+            if said := list(faults(trials[-1])):
+                print(f"{area} #{index}: {trials[-1].text}", *said, sep="\n    ", flush=True)
+        print(row(area, trials), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,7 @@
-"""Hold the bounds of `adi` against the truth under Heston, with a strong correlation and a failed Feller condition."""
+"""Random trades under Heston, with a strong correlation and a failed Feller condition."""
 
 from __future__ import annotations
 
-import argparse
 import math
 import random
 from typing import NamedTuple
@@ -10,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, linalg, special
 
-import dslprice
+from benchmarks.audit.case import Case
 
 SPOT = 100.0
-TOLERANCE = 2e-5 * SPOT
 
 
 class Market(NamedTuple):
@@ -31,14 +29,6 @@ class Market(NamedTuple):
     def __str__(self) -> str:
         *model, expiry = (f"{name}={value}" for name, value in self._asdict().items())
         return f"Heston({', '.join(model)}) {expiry}"
-
-
-class Case(NamedTuple):
-    """A trade, and its true value with that one's own error."""
-
-    text: str
-    truth: float
-    doubt: float
 
 
 def bermudan_put(market: Market, strike: float, dates: int, points: int = 1024, cells: int = 80) -> float:
@@ -87,8 +77,7 @@ def european(dice: random.Random) -> Case:
     market, deviation = _market(dice, [sign * rho for sign in (-1, -1, 1) for rho in (0.9, 0.95, 0.99, 1)])
     words = dice.choice(["call", "put", f"digital call cash={SPOT}", f"digital put cash={SPOT}"])
     text = f"{words} E={SPOT * math.exp(dice.gauss(0, 0.6) * deviation):.2f} on {market}"
-    true = dslprice.price(text, "fourier")[0].estimates["fourier"]
-    return Case(text, true.price, true.error)
+    return Case(text)
 
 
 def american(dice: random.Random) -> Case:
@@ -102,29 +91,4 @@ def american(dice: random.Random) -> Case:
     by_cells = 4 / 3 * (bermudan_put(market, strike, 250, cells=160) - coarse)
     by_points = bermudan_put(market, strike, 250, points=2048) - coarse
     doubt = abs(2 * fine - 3 * middle + coarse) / 2 + abs(by_cells) / 4 + abs(by_points)
-    return Case(f"american put E={strike} on {market}", 2 * fine - middle + by_cells + by_points, doubt)
-
-
-def report(name: str, cases: list[Case]) -> None:
-    """Print the trades that miss the tolerance or pass their bound, and a summary. The truth's error is given away."""
-    met, ratios = 0, []
-    for text, truth, doubt in cases:
-        found = dslprice.price(text, "adi")[0].estimates["adi"]
-        ratios.append(max(abs(found.price - truth) - doubt, 0.0) / found.error)
-        met += found.error <= TOLERANCE
-        if ratios[-1] > 1 or found.error > TOLERANCE:
-            print(f"  {text}: off by {found.price - truth:.1e} ± {doubt:.0e}, bound {found.error:.1e}")
-    held = sum(ratio <= 1 for ratio in ratios)
-    print(f"{name}: {len(cases)} trades, {met} met the tolerance, {held} bounds held, worst ratio {max(ratios):.2f}")
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=2030)
-    seed = parser.parse_args().seed
-    for draw, count in ((european, 120), (american, 16)):
-        report(draw.__name__, [draw(random.Random(f"{draw.__name__} {seed}/{index}")) for index in range(count)])
-
-
-if __name__ == "__main__":
-    main()
+    return Case(f"american put E={strike} on {market}", {"price": (2 * fine - middle + by_cells + by_points, doubt)})

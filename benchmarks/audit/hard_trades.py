@@ -1,25 +1,11 @@
-"""Hold one general engine's bounds on the random one-factor trades, and on contracts that are hard for it.
-
-The truth is the tightest other engine. Run as `python -m benchmarks.audit.hard_trades`.
-"""
+"""Random contracts that are hard for a grid or a quadrature, on extreme markets."""
 
 from __future__ import annotations
 
-import argparse
-import math
-from collections import Counter
-
-import dslprice
+from benchmarks.audit.case import Case
 from benchmarks.audit.draws import _Dice
 
-ORDINARY = (
-    *("european", "digital", "american", "american_near_boundary", "bermudan", "shout", "installment"),
-    *("american_installment", "dated_installment", "barrier", "digital_barrier", "double_barrier"),
-    *("growing_barrier", "dated_barrier", "american_barrier"),
-)
 HARD = ("american_digital", "capped", "narrow_range", "narrow_bump", "close_dates", "dividends", "power", "running")
-TRUTHS = {"closed-form": 1e-12, "integral": 1e-8, "fd": 1e-7}
-"""The tolerance, as a share of the spot, at which each engine serves as truth."""
 
 
 class _HardDice(_Dice):
@@ -70,45 +56,6 @@ class _HardDice(_Dice):
         return self.own(f"pays {self.payoff()} at expiry\ncosts {cost} per year{barrier}")
 
 
-def truth_of(trade: dslprice.Trade, bound: float) -> tuple[float, float]:
-    """A price and its error, from the first engine that is well within the bound, or else the tightest."""
-    best = (math.nan, math.inf)
-    for engine, share in TRUTHS.items():
-        found = dslprice.price(trade, engine, max(share * trade.model.S, bound / 20))[0]
-        if found.price is not None and found.error is not None and found.error < best[1]:
-            best = (found.price, found.error)
-        if best[1] <= bound / 4:
-            break
-    return best
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.audit.hard_trades", description=__doc__)
-    parser.add_argument("--engine", default="quad")
-    parser.add_argument("--trades", type=int, default=1000)
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--kinds", nargs="+", choices=ORDINARY + HARD, default=ORDINARY + HARD)
-    args = parser.parse_args()
-    counts: Counter[str] = Counter()
-    worst = 0.0
-    for index in range(args.trades):
-        text = getattr(_HardDice(f"{args.seed}/{index}"), args.kinds[index % len(args.kinds)])()
-        (trade,) = dslprice.parse(text)
-        found = dslprice.price(trade, args.engine)[0]
-        if found.price is None or found.error is None:
-            counts["failed" if found.failed else "declined"] += 1
-            print(f"{index}: {found.problem}: {text!r}", flush=True)
-            continue
-        truth, doubt = truth_of(trade, found.error)
-        excess = max(abs(found.price - truth) - doubt, 0.0) / found.error if doubt < math.inf else 0.0
-        worst = max(worst, excess)
-        counts.update(priced=1, held=excess <= 1, judged_tightly=doubt <= found.error)
-        counts.update(met_tolerance=found.error <= 1e-5 * trade.model.S)
-        if excess > 0.5:
-            print(f"{index}: error/bound {excess:.3g}: {found.price} ± {found.error:.2g}, not {truth}: {text!r}")
-        if (index + 1) % 100 == 0 or index + 1 == args.trades:
-            print(f"after {index + 1}: {dict(counts)}, worst error/bound {worst:.3g}", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+def draw(seed: int, index: int) -> Case:
+    dice = _HardDice(f"{seed}/{index}")
+    return Case(getattr(dice, dice.choice(HARD))())

@@ -1,28 +1,19 @@
-"""Draw seeded random trades under local volatilities, and hold the bounds of `fd` and `psor` against the truth."""
+"""Random trades under local volatilities, on a spot of 100."""
 
 from __future__ import annotations
 
-import argparse
 import math
 import random
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 import dslprice
+from benchmarks.audit.case import Case
 from benchmarks.audit.local_truth import LATTICE, Cev, Homogeneous, by_resolvent
-from dslprice.plugin import Estimate
 
-TOLERANCES = (1e-4, 1e-2)
 SIDES = {"call": 1, "put": -1}
-
-
-class Case(NamedTuple):
-    """A trade on a spot of 100, and true values with their own errors: the "price", and any Greeks."""
-
-    text: str
-    truths: dict[str, tuple[float, float]]
 
 
 def _uniform(dice: random.Random, low: float, high: float) -> float:
@@ -171,47 +162,3 @@ KINDS = {kind.__name__: kind for kind in (cev, displaced, in_time, rough)}
 
 def draw(kind: str, seed: int, index: int) -> Case:
     return KINDS[kind](random.Random(f"{kind} {seed} {index}"))
-
-
-def excesses(case: Case, estimate: Estimate) -> Iterator[tuple[str, float]]:
-    """Each figure's true error over its bound, with the truth's own error given away."""
-    found = {name: (value, (estimate.greek_errors or {})[name]) for name, value in (estimate.greeks or {}).items()}
-    for name, (value, bound) in (found | {"price": (estimate.price, estimate.error)}).items():
-        if name in case.truths:
-            truth, doubt = case.truths[name]
-            yield name, max(abs(value - truth) - doubt, 0.0) / (bound or math.ulp(0.0))
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.audit.local_vol", description=__doc__)
-    parser.add_argument("--trades", type=int, default=100, help="of each kind")
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
-    parser.add_argument("--engine", default="fd")
-    parser.add_argument("--misses", action="store_true", help="list missed tolerances too")
-    args = parser.parse_args()
-    print("| Kind | Priced | Met 1e-4 | Worst error / bound | The same for Greeks |\n" + "| --- " * 5 + "|")
-    for kind in args.kinds:
-        worst, priced, met = {"price": 0.0, "greeks": 0.0}, 0, 0
-        for case in (draw(kind, args.seed, index) for index in range(args.trades)):
-            for tol in TOLERANCES:
-                (valuation,) = dslprice.price(case.text, args.engine, tol, greeks=len(case.truths) > 1)
-                if (estimate := valuation.estimates.get(args.engine)) is None:
-                    print(f"not priced: {case.text}: {valuation.problem or valuation.declined}", flush=True)
-                    break
-                priced += tol == TOLERANCES[0]
-                met += tol == TOLERANCES[0] and estimate.error <= tol
-                if args.misses and tol == TOLERANCES[0] and (estimate.error > tol or estimate.seconds > 1):
-                    print(f"±{estimate.error:.1e} in {estimate.seconds:.1f} s: {case.text}", flush=True)
-                for name, excess in excesses(case, estimate):
-                    figure = "price" if name == "price" else "greeks"
-                    worst[figure] = max(worst[figure], excess)
-                    if not excess <= 1:
-                        print(f"FAULT: {name} is off by {excess:.2g} bounds at tol={tol}: {case.text}", flush=True)
-        print(
-            f"| {kind} | {priced} of {args.trades} | {met} | {worst['price']:.2f} | {worst['greeks']:.2f} |", flush=True
-        )
-
-
-if __name__ == "__main__":
-    main()

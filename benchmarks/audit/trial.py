@@ -1,76 +1,110 @@
-"""Price one drawn trade with every engine, at the default tolerance and at a loose one."""
+"""Price one drawn trade with every engine, and hold each bound against the truth."""
 
 from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
 
 import attrs
 
 import dslprice
-from benchmarks.audit.draws import draw
-from benchmarks.audit.truth import judge, truths
+from benchmarks.audit.areas import AREAS
+from benchmarks.audit.case import Case, Truth
+from dslprice.plugin import Estimate
 
-BUILT_IN = ("closed-form", "fourier", "laplace", "integral", "vecer", "fd", "psor", "quad", "adi", "mc")
+BUILT_IN = ("closed-form", "fourier", "laplace", "integral", "vecer", "fd", "psor", "quad", "adi", "mc(paths=20000)")
 LOOSE = 1e-3
-"""The loose tolerance, as a share of the spot."""
-FULL_MC_EVERY = 8
-FEW_PATHS = 20_000
-"""Monte Carlo runs its default number of paths on every eighth trade, and this many on the rest, to save hours."""
+"""As a share of the spot, the tolerance of every second trade. The others have the default."""
+TIGHT = 4
+"""A truth can confirm a bound that is this many times its own error. A looser one can still refute it."""
 
 
 @attrs.frozen
 class Check:
-    """One estimate against the truth. `miss` is `None` where no truth is tight enough to judge it."""
+    """One bound on a price, a Greek or an edge, against the truth."""
 
     engine: str
-    kind: str
+    figure: str
     bound: float
-    met: bool
-    seconds: float
-    miss: float | None = None
-    doubt: float = 0.0
-    """The truth's own error."""
-    independent: bool = False
-
-    @property
-    def excess(self) -> float:
-        """The true error over the bound, with the truth's own error given away."""
-        beyond = max((self.miss or 0.0) - self.doubt, 0.0)
-        return beyond / self.bound if self.bound else float("inf") if beyond else 0.0
+    excess: float
+    """The true error over the bound, with the truth's own error given away."""
+    confirmed: bool
+    """The truth was made apart from the engines, and is tight."""
 
 
 @attrs.frozen
 class Trial:
     index: int
-    kind: str
     text: str
-    loose: bool
-    checks: tuple[Check, ...]
-    verdict: str
-    failures: tuple[str, ...]
-    """Engines that raised or returned NaN; or that nothing priced the trade."""
+    checks: tuple[Check, ...] = ()
+    false_verdict: bool = False
+    """Any `disagree`; or `agree` although the best price's bound fails."""
+    methods: int = 0
+    """How many independent methods gave both bounds."""
+    failures: tuple[str, ...] = ()
+    """Engines that raised or returned NaN; or why nothing priced the trade."""
+    declined: dict[str, str] = attrs.field(factory=dict)
 
 
-def trials(seed: int, engines: tuple[str, ...], index: int) -> list[Trial]:
-    kind, text = draw(seed, index)
-    (trade,) = dslprice.parse(text)
-    asked = [e if e != "mc" or index % FULL_MC_EVERY == 0 else f"mc(paths={FEW_PATHS})" for e in engines]
-    valuations = [dslprice.price(trade, asked, tol, seed=index)[0] for tol in (None, LOOSE * trade.model.S)]
-    found = truths(trade) if any(valuation.estimates for valuation in valuations) else []
-    results = []
-    for loose, valuation in enumerate(valuations):
-        checks = []
-        tol = trade.model.S * (LOOSE if loose else 2e-5 if trade.model.name == "Heston" else 1e-6)
-        for name, estimate in valuation.estimates.items():
-            if estimate.price is None or estimate.error is None:
-                continue
-            met = estimate.meets(tol)
-            check = Check(name, estimate.kind, estimate.error, met, estimate.seconds)
-            # A bound of next to nothing, as in a stopping region, can still be refuted by a looser truth.
-            if judged := judge(found, name, max(estimate.error, 1e-9 * trade.model.S)):
-                gap = estimate.price - judged[0].price
-                miss = max(gap, 0.0) if estimate.kind == "lower-bound" else abs(gap)
-                check = attrs.evolve(check, miss=miss, doubt=judged[0].error, independent=judged[1])
-            checks.append(check)
-        failures = [f"{name} {valuation.declined[name]}" for name in valuation.failed]
-        failures += [valuation.problem] if valuation.problem and engines == BUILT_IN else []
-        results.append(Trial(index, kind, text, bool(loose), tuple(checks), valuation.verdict, tuple(failures)))
-    return results
+def trial(area: str, seed: int, engines: Sequence[str], index: int) -> Trial:
+    case = AREAS[area](seed, index)
+    try:
+        (trade,) = dslprice.parse(case.text)
+    except dslprice.InputError as error:
+        return Trial(index, case.text, failures=(error.diagnostics[0].message,))
+    tol = LOOSE * trade.model.S if index % 2 else None
+    (valuation,) = dslprice.price(
+        trade, engines, tol, seed=index, greeks=len(case.truths) > 1, boundary=bool(case.edges)
+    )
+    bounded = [each for each in valuation.estimates.values() if each.price is not None and each.error is not None]
+    found = tuple(check for estimate in bounded for check in checks(case, estimate, bounded))
+    best_fails = any(c.excess > 1 and (c.engine, c.figure) == (valuation.engine, "price") for c in found)
+    failures = [f"{name} {valuation.declined[name]}" for name in valuation.failed]
+    return Trial(
+        index,
+        case.text,
+        found,
+        false_verdict=valuation.verdict == "disagree" or (valuation.verdict == "agree" and best_fails),
+        methods=valuation.methods,
+        failures=(*failures, *([valuation.problem] if valuation.problem and engines == BUILT_IN else [])),
+        declined=valuation.declined,
+    )
+
+
+def checks(case: Case, estimate: Estimate, others: Sequence[Estimate] = ()) -> Iterator[Check]:
+    """Those of one estimate. Where the case has no true price, the tightest of another method stands in."""
+
+    def check(figure: str, value: float, bound: float, truth: Truth, apart: bool = True) -> Check:
+        miss = max(abs(value - truth[0]) - truth[1], 0.0)
+        excess = miss / bound if bound else math.inf if miss else 0.0
+        return Check(estimate.engine, figure, bound, excess, apart and TIGHT * truth[1] <= bound)
+
+    rivals = [
+        (other.price or 0.0, other.error or 0.0)
+        for other in others
+        if other.kind in ("exact", "numerical")
+        and (other.family or other.engine) != (estimate.family or estimate.engine)
+    ]
+    if truth := case.truths.get("price") or min(rivals, key=lambda rival: rival[1], default=None):
+        error = estimate.error or 0.0
+        low = -math.inf if estimate.low is None else estimate.low + error
+        high = math.inf if estimate.high is None else estimate.high - error
+        nearest = estimate.price if estimate.kind in ("exact", "numerical") else min(max(truth[0], low), high)
+        yield check("price", nearest or 0.0, error, truth, apart="price" in case.truths)
+    if estimate.kind not in ("lower-bound", "upper-bound"):
+        for name, bound in (estimate.greek_errors or {}).items():
+            if name in case.truths and estimate.greeks:
+                yield check(name, estimate.greeks[name], bound, case.truths[name])
+    for point in estimate.boundary or ():
+        true = next((edges for time, edges in case.edges.items() if math.isclose(time, point.t)), None)
+        if true is None or point.errors is None:
+            continue
+        ends = zip(sum(point.stop, ()), sum(point.errors, ()), strict=True)
+        given = [(edge, bound) for edge, bound in ends if edge]
+        for edge, bound in given:  # No edge is made up, and none is missing.
+            if case.spots[0] + bound < edge < case.spots[1] - bound:
+                yield check("edge", edge, bound, min(true, key=lambda each: abs(each[0] - edge), default=(0.0, 0.0)))
+        for truth in true:
+            candidates = (check("edge", edge, bound, truth) for edge, bound in given or [(0.0, 0.0)])
+            if (nearest_given := min(candidates, key=lambda candidate: candidate.excess)).excess > 1:
+                yield nearest_given

@@ -8,19 +8,31 @@ import pytest
 import dslprice
 from benchmarks.audit.formulas import formula_value
 from benchmarks.audit.heston import heston_value
+from benchmarks.audit.induction import FINE, Induction, Nested
+from benchmarks.audit.markets import Lognormal
 from benchmarks.audit.quadrature import quadrature_value
-from benchmarks.audit.summary import faults, tables
-from benchmarks.audit.trial import BUILT_IN, trials
+from benchmarks.audit.sheets import Clause, Dates, Sheet
+from benchmarks.audit.summary import faults
+from benchmarks.audit.trial import BUILT_IN, trial
 
 
-def test_a_slice_of_the_audit_meets_its_targets():
-    done = [trial for index in range(40) for trial in trials(1, BUILT_IN, index)]
-    checks = [check for trial in done for check in trial.checks if check.miss is not None]
-    report = "\n".join([*faults(done, misses=True), *tables(done)])
-    assert len(checks) > 150
-    assert sum(check.excess <= 1 for check in checks) >= 0.99 * len(checks), report
-    assert max(check.excess for check in checks) < 2, report
-    assert not any(trial.failures or trial.verdict == "disagree" for trial in done), report
+@pytest.mark.parametrize(
+    ("area", "trades"), [("words", 24), ("memory", 2), ("rights", 2), ("schedules", 2), ("under-way", 2), ("curves", 2)]
+)
+def test_a_slice_of_the_audit_finds_no_fault(area, trades):
+    done = [trial(area, 1, BUILT_IN, index) for index in range(trades)]
+    report = [(each.text, *faults(each)) for each in done]
+    assert sum(len(each.checks) for each in done) >= 2 * trades
+    assert all(check.excess <= 1 for each in done for check in each.checks), report
+    assert not any(each.failures or each.false_verdict for each in done), report
+
+
+@pytest.mark.parametrize("method", [Induction, Nested])
+def test_the_induction_on_a_sheet_matches_the_quadrature_on_words(method):
+    put, market = "max(104 - S, 0)", Lognormal(S=100, r={1: 0.05}, D={1: 0.01}, sigma={1: 0.3})
+    sheet = Sheet([Clause("may stop for", put, Dates([0.25, 0.5, 0.75], "at 3 dates"))])
+    (trade,) = dslprice.parse(f"bermudan put K=104 dates=3 on {market} T=0.75")
+    assert method(sheet, market, FINE).price() == pytest.approx(quadrature_value(trade)[0], abs=1e-6)
 
 
 def test_the_audits_own_truths_match_the_table_of_true_prices():

@@ -10,7 +10,8 @@ from scipy.stats import norm
 
 import dslprice
 from benchmarks.audit.local_truth import Cev, Homogeneous, by_resolvent
-from benchmarks.audit.local_vol import KINDS, draw, excesses
+from benchmarks.audit.local_vol import KINDS, draw
+from benchmarks.audit.trial import checks
 from dslprice.plugin import RATE, SPOT, YIELD, HasLocalVariance
 
 DISPLACED = "LocalVol(S=100, r=5%, D=5%, sigma=.3 * (S - 40) / S)"
@@ -44,7 +45,7 @@ def holds(found, truth, slack=1e-9):
 def test_bounds_hold_on_random_trades(estimate, kind, index):
     case = draw(kind, 11, index)
     found = estimate(case.text, tol=1e-3, greeks=len(case.truths) > 1)
-    assert max(excess for _, excess in excesses(case, found)) <= 1, case.text
+    assert max(check.excess for check in checks(case, found)) <= 1, case.text
 
 
 @pytest.mark.parametrize("beta", [-2, 0, 0.5, 0.9, 1.5, 2.5])
