@@ -51,7 +51,7 @@ from dslprice.models.abilities import (
     HasSquareRootVariance,
     has_ability,
 )
-from dslprice.models.assets import Assets
+from dslprice.models.assets import Assets, assets_of, for_each_asset, with_asset
 from dslprice.models.black import black, normal_cdf, normal_pdf
 from dslprice.models.cev import CEV
 from dslprice.models.dividends import DIVIDENDS, WithDividends
@@ -179,10 +179,12 @@ __all__ = [
     "applied",
     "apply",
     "as_number",
+    "assets_of",
     "black",
     "checked_local_variance",
     "enumerated_timeline",
     "evaluate",
+    "for_each_asset",
     "has_ability",
     "homogeneity_of",
     "hookimpl",
@@ -202,4 +204,5 @@ __all__ = [
     "surface_at",
     "timeline_of",
     "variables",
+    "with_asset",
 ]

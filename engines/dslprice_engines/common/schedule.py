@@ -18,6 +18,7 @@ from dslprice.plugin import (
     State,
     Timeline,
     Values,
+    assets_of,
     evaluate,
     maximum,
     rewritten,
@@ -42,8 +43,11 @@ class Schedule:
         expiry = timeline.expiry
         self.dividends = {time: cash for time, cash in model.cash_dividends() if time <= expiry}
         """The cash by date."""
+        paid = (time for asset in assets_of(model) for time, _ in asset.cash_dividends())
+        self.ex_dates = sorted({time for time in paid if time <= expiry})
+        """Those on which any asset pays cash."""
         fixings = (time for path in timeline.statistics for time in path.times or (path.start,))
-        dates = {0.0, *timeline.dated, *self.dividends, *fixings, *(time for time in model.breaks() if time < expiry)}
+        dates = {0.0, *timeline.dated, *self.ex_dates, *fixings, *(time for time in model.breaks() if time < expiry)}
         self.horizon = expiry if expiry < math.inf else max(dates)
         """The expiry; for a perpetual contract, the time after which nothing changes."""
         self.dates = sorted({*dates, self.horizon})

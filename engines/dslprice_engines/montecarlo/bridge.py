@@ -16,7 +16,10 @@ from dslprice_engines.montecarlo.vm.tracer import Traced, absolute, as_values, e
 
 
 class Bridge(NamedTuple):
-    """What is left of a step from `fraction` of the way through it. Logs are of the ratio to today's spot."""
+    """What is left of a step from `fraction` of the way through it. Logs are of the ratio to today's spot.
+
+    That of a figure which may be negative is in no log: it holds the figure itself in a log's place.
+    """
 
     fraction: Traced
     spot: Traced

@@ -20,6 +20,7 @@ from dslprice.plugin import (
     Expr,
     Function,
     Rule,
+    S,
     Scenarios,
     Term,
     Trigger,
@@ -30,6 +31,7 @@ from dslprice.plugin import (
     variables,
 )
 from dslprice_engines.montecarlo.bridge import Barrier, Bridge, Hit, in_sequence, nearest_on_each_side
+from dslprice_engines.montecarlo.joint_bridge import Bridges
 from dslprice_engines.montecarlo.paths import PathGenerator, PathState, PathStep
 from dslprice_engines.montecarlo.problem import Problem
 from dslprice_engines.montecarlo.random_numbers import Purpose
@@ -128,8 +130,9 @@ class CashFlows(ABC):
         """The bridge's hit of a barrier, after `count` others that were drawn for this purpose in the step."""
         normal = self.tracer.normal(move.step.draw(purpose, 2 * count))
         uniform = self.tracer.uniform(move.step.draw(purpose, 2 * count + 1))
-        extreme_uniforms = move.extreme_uniforms if bridge is move.bridge else {}
-        return barrier.hit(bridge, normal, uniform, extreme_uniforms.get(barrier.trigger.direction))
+        underlying, side = barrier.trigger.underlying, barrier.trigger.direction
+        is_whole = bridge is move.joint.bridges[underlying]
+        return barrier.hit(bridge, normal, uniform, move.joint.uniforms.get((underlying, side)) if is_whole else None)
 
     def _up_to_date(self, applications: Sequence[tuple[Rule, Scenarios]]) -> Iterator[tuple[Rule, Scenarios]]:
         """Each with the kept values as they are when its turn comes. The cases of one rule have one turn."""
@@ -192,28 +195,32 @@ class CashFlows(ABC):
         if self.problem.draws_touches:
             self._pass_touches(move)
             return
+        bridges = move.joint.bridges
         starting, self.shares = self.shares, {}
         for regime in sorted(starting):
-            self._pass_bridge(regime, starting[regime], move, move.bridge, barriers)
+            self._pass_bridge(regime, starting[regime], move, bridges[self.problem.spot_names[0]], barriers)
 
     def _pass_touches(self, move: PathStep) -> None:
         """Draw each path's first touch and apply its rule; then the next, over the rest of the bridge."""
-        timeline, bridge = self.problem.timeline, move.bridge
+        timeline = self.problem.timeline
+        bridges: Bridges = move.joint.bridges
         going_on: Traced = 1.0
         for count in range(self.problem.most_touches):
             barriers = [self._barrier_on_paths(rule, move) for rule in timeline.barriers if rule.regime in self.shares]
             if not barriers:
                 break
-            hit, is_first = first_touch(barriers, bridge, partial(self._drawn_hit, move, bridge, count))
-            self._accrue_all(move, bridge, going_on, hit)
-            state = self.paths.state_within(move, hit.rest)
-            for rule, trigger, *_ in barriers:
-                at_hit = self.within(move, state, {trigger: going_on * is_first[rule]})
+            touch = first_touch(barriers, bridges, partial(self._drawn_hit, move, bridges, count))
+            hit, rests = touch.hit, move.joint.after(touch, bridges)
+            self._accrue_all(move, bridges, going_on, hit)
+            state = self.paths.state_within(move, rests)
+            for rule, is_first in _by_effect([barrier.rule for barrier in barriers], touch.is_first).items():
+                assert rule.trigger
+                at_hit = self.within(move, state, {rule.trigger: going_on * is_first})
                 (share,) = self.apply([(rule, at_hit)], self.shares)
                 if rule.target is None:
                     self._exercise_before_knock_out(rule, hit.from_inside, move, at_hit, share)
-            bridge, going_on = hit.rest, going_on * hit.probability
-        self._accrue_all(move, bridge, going_on, None)
+            bridges, going_on = rests, going_on * hit.probability
+        self._accrue_all(move, bridges, going_on, None)
 
     def _barrier_on_paths(self, rule: Rule, move: PathStep) -> Barrier:
         """At the level that each path's kept values give it, and out of reach where the path is in another regime."""
@@ -227,26 +234,26 @@ class CashFlows(ABC):
             return level
 
         level = level_at(problem.schedule.just_after(move.step.start))
-        log_start = log_end = problem.log_ratio(level)
+        log_start = log_end = problem.log_ratio(level, trigger.underlying)
         if variables(trigger.level) - {"kept", "T"}:
-            log_end = problem.log_ratio(level_at(problem.schedule.just_before(move.step.end)))
+            log_end = problem.log_ratio(level_at(problem.schedule.just_before(move.step.end)), trigger.underlying)
         if _may_fail(trigger.level):
             self.pay(self.shares[rule.regime], 0.0 * (log_start + log_end))
-        return Barrier(rule, trigger, problem.held(level), log_start, log_end)
+        return Barrier(rule, trigger, problem.held(level, trigger.underlying), log_start, log_end)
 
-    def _drawn_hit(self, move: PathStep, bridge: Bridge, earlier: int, barrier: Barrier) -> Hit:
+    def _drawn_hit(self, move: PathStep, bridges: Bridges, earlier: int, barrier: Barrier) -> Hit:
         """The hit with a probability of 1 or 0, after so many `earlier` touches in the step."""
         count = 2 * earlier + (barrier.trigger.direction > 0)
-        hit = self.first_hit(barrier, move, bridge, Purpose.KNOCK_OUT, count)
+        hit = self.first_hit(barrier, move, bridges[barrier.trigger.underlying], Purpose.KNOCK_OUT, count)
         return hit._replace(probability=self.tracer.uniform(move.step.draw(Purpose.TOUCH, count)) < hit.probability)
 
-    def _accrue_all(self, move: PathStep, bridge: Bridge, on_bridge: Traced, hit: Hit | None) -> None:
+    def _accrue_all(self, move: PathStep, bridges: Bridges, on_bridge: Traced, hit: Hit | None) -> None:
         """Pay each regime's flow on the paths that are `on_bridge`, up to the hit or else to the step's end."""
         for regime, share in self.shares.items():
             if flow := self.problem.timeline.regimes[regime].flow:
                 starting = share * on_bridge
                 crossed = [(hit, starting * hit.probability)] if hit else []
-                self._accrue(flow, move, bridge, starting, starting - sum(part for _, part in crossed), crossed)
+                self._accrue(flow, move, bridges, starting, starting - sum(part for _, part in crossed), crossed)
 
     def _pass_bridge(
         self, regime: int, share: Traced, move: PathStep, bridge: Bridge, barriers: Sequence[Barrier], route: int = 0
@@ -263,14 +270,16 @@ class CashFlows(ABC):
             hits.append(self.first_hit(barrier, move, bridge, purpose, 2 * route + n))
         hits = in_sequence(hits)
         at_hits = [
-            self.within(move, self.paths.state_within(move, hit.rest), {hit.barrier.trigger: hit.probability})
+            self.within(move, self.paths.state_within(move, {S: hit.rest}), {hit.barrier.trigger: hit.probability})
             for hit in hits
         ]
         left = {regime: share}
         crossed = self.apply([(hit.barrier.rule, at) for hit, at in zip(hits, at_hits, strict=True)], left)
         self.shares[regime] = self.shares.get(regime, 0.0) + left[regime]
         if flow := self.problem.timeline.regimes[regime].flow:
-            self._accrue(flow, move, bridge, share, left[regime], zip(hits, crossed, strict=True))
+            self._accrue(
+                flow, move, {self.problem.spot_names[0]: bridge}, share, left[regime], zip(hits, crossed, strict=True)
+            )
 
         for n, (hit, at_hit, hit_share) in enumerate(zip(hits, at_hits, crossed, strict=True)):
             if hit.barrier.rule.target is None:
@@ -300,17 +309,18 @@ class CashFlows(ABC):
         self,
         flow: Rule,
         move: PathStep,
-        bridge: Bridge,
+        bridges: Bridges,
         starting: Traced,
         surviving: Traced,
         crossed: Iterable[tuple[Hit, Traced]],
     ) -> None:
         """Pay an amount per year: by the trapezoid rule to the step's end, and at its first rate up to a hit."""
         step, schedule = move.step, self.problem.schedule
-        if bridge is move.bridge:
+        name, bridge = next(iter(bridges.items()))
+        if bridge is move.joint.bridges[name]:
             first = self.on_date(move.start._replace(time=schedule.just_after(step.start), discount=1.0))
         else:
-            first = self.within(move, self.paths.state_within(move, bridge)._replace(discount=1.0))
+            first = self.within(move, self.paths.state_within(move, bridges)._replace(discount=1.0))
         last = self.on_date(move.end._replace(time=schedule.just_before(step.end), discount=1.0))
         first_rate = first.present_value(flow, starting)
         last_rate = last.present_value(flow, surviving)
@@ -331,6 +341,14 @@ class CashFlows(ABC):
             for barriers, row in zip(by_step, np.transpose([levels, log_starts, log_ends]).tolist(), strict=True):
                 barriers.append(Barrier(rule, rule.trigger, *row))
         return by_step
+
+
+def _by_effect(rules: Sequence[Rule], is_first: Mapping[Rule, Traced]) -> dict[Rule, Traced]:
+    """Barriers that do the same, as those of a worst-of on each of its assets do, as one that is met where any is."""
+    alike: dict[object, list[Rule]] = {}
+    for rule in rules:
+        alike.setdefault((rule.regime, rule.target, id(rule.clause), rule.amount, rule.changes), []).append(rule)
+    return {same[0]: sum(is_first[rule] for rule in same) for same in alike.values()}
 
 
 def _nothing(*_: object) -> float:

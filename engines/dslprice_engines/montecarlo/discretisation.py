@@ -62,7 +62,7 @@ class Discretisation:
 
         schedules = [[date for date, rules in self._timeline.dated.items() if any(rule.is_right for rule in rules)]]
         if self._timeline.rights:
-            schedules += [times, list(self._problem.schedule.dividends)]
+            schedules += [times, list(self._problem.schedule.ex_dates)]
         most = int(MOST_EXERCISE_DATES * self._effort) if self._problem.is_plain_stopping else len(times)
         return TimeGrid(steps, frozenset(date for dates in schedules for date in thinned_for_lower_bound(dates, most)))
 
@@ -91,14 +91,15 @@ class Discretisation:
     def _carry(self) -> float:
         """The interest or the yield over the whole life, whichever is greater."""
         model, expiry = self._problem.model, self._problem.expiry
-        discount = model.discount(0.0, expiry)
-        return max(abs(math.log(discount)), abs(math.log(discount * model.growth(0.0, expiry))))
+        discount, assets = model.discount(0.0, expiry), self._problem.process.assets
+        factors = [discount, *(discount * asset.model.growth(0.0, expiry) for asset in assets)]
+        return max(abs(math.log(factor)) for factor in factors)
 
     def _memory(self) -> float:
         """The share of the life by which discounting, or a drift that outruns the diffusion, has settled most of it."""
         problem = self._problem
         variance = problem.process.variance(problem.expiry)
-        drift = math.log(problem.model.growth(0.0, problem.expiry))
+        drift = max(problem.log_growths(0.0, problem.expiry), key=abs)
         return 1 / (1e-9 + self._carry() + min(drift**2 / (variance + 1e-300), _MOST_DRIFT_RATIO))
 
     def _early_dates(self) -> list[float]:
@@ -122,7 +123,7 @@ class Discretisation:
         dates: list[float] = []
         resolved = True
         for place, regime in enumerate(self._timeline.regimes):
-            if not (regime.barriers_toward(-1) and regime.barriers_toward(1)):
+            if self._problem.watches_figures or not (regime.barriers_toward(-1) and regime.barriers_toward(1)):
                 continue
             lower = np.max([self._log_levels(rule, self._probes) for rule in regime.barriers_toward(-1)], axis=0)
             upper = np.min([self._log_levels(rule, self._probes) for rule in regime.barriers_toward(1)], axis=0)
@@ -142,13 +143,15 @@ class Discretisation:
         watched = {path.kind for path in timeline.statistics if path.times is None}
         if not problem.process.is_exact or any(variables(flow.amount) for flow in timeline.flows):
             return False
+        if problem.watches_figures:
+            return False
         if not timeline.barriers:  # The bridge gives the law of one extreme, but not of two, nor of an average.
             return watched <= {"maximum"} or watched <= {"minimum"}
         if watched or timeline.flows:
             return False
         for rule in (*timeline.barriers, *timeline.rights):  # These are paid at the moment of a hit.
             for expr in filter(None, (rule.amount, rule.condition, *dict(rule.changes).values())):
-                if problem.needs_common_time(expr) or any(type(node) is Path for node in expr.walk()):
+                if problem.needs_common_time(expr) or any(isinstance(node, Path) for node in expr.walk()):
                     return False
         if problem.draws_touches:  # No corridor is known beforehand, nor how a level moves.
             triggers = [rule.trigger for rule in timeline.barriers if rule.trigger]

@@ -83,7 +83,7 @@ def dual_bound(simulation: Simulation, price: float, step_bias: Mean, settings: 
             return None
         outer, steps, _ = _fit(simulation, levels, price, may_refine="steps" not in settings)
         values = np.empty((len(problem.timeline.regimes), 0))
-        for paths in _rounds(steps, settings.get("paths")):
+        for paths in _rounds(steps, settings.get("paths"), problem.work_factor):
             values = np.hstack([values, *_more_values(simulation, outer, steps, values.shape[1], paths)])
             bound = _read_out(simulation, steps, values, step_bias)
             if STANDARD_ERRORS * bound.standard_error + bound.floor <= _AIMED_MARGIN * abs(price):
@@ -124,10 +124,10 @@ def _work_per_path(steps: list[FittedStep]) -> float:
     return sum((step.nested.rule.size + 2) * (step.under_fit.work + _WORK_PER_NODE) for step in steps)
 
 
-def _rounds(steps: list[FittedStep], requested: int | None) -> list[float]:
+def _rounds(steps: list[FittedStep], requested: int | None, work_factor: int) -> list[float]:
     """The numbers of paths after which to look at the margin."""
     if requested:
-        return [requested / _PATHS_PER_DUAL_PATH]
+        return [requested / (_PATHS_PER_DUAL_PATH * work_factor)]
     return [min(work / _work_per_path(steps), _MOST_PATHS) for work in _WORK_BY_ROUND]
 
 

@@ -14,6 +14,7 @@ from dslprice.plugin import (
     HOLDER_RIGHTS,
     ISSUER_RIGHTS,
     Array,
+    Assets,
     CashFlow,
     Contract,
     Engine,
@@ -44,14 +45,14 @@ class MonteCarlo(Engine):
     name = "mc"
     method = "Monte Carlo; regression for rights to stop"
     kind = "statistical"
-    models = (*_DIFFUSIONS, HasReturns, HasMarkovState)
+    models = (*_DIFFUSIONS, HasReturns, HasMarkovState, Assets)
     # Spelt out, so that a term added later is declined until this engine learns it.
     terms = frozenset(
         {
             *(Term.PAYS_ON_DATES, Term.COSTS_PER_YEAR, Term.COSTS_ON_DATES, Term.STOP_ANYTIME, Term.STOP_ON_DATES),
             *(Term.ENDS_ANYTIME, Term.ENDS_ON_DATES, Term.STARTS_ANYTIME, Term.STARTS_ON_DATES, Term.MOVING_LEVEL),
             *(Term.OPTION_VALUE, Term.MARKET_RATES, Term.CURVES, Term.DIVIDENDS, Term.AVERAGE, Term.EXTREME),
-            *(Term.CONDITION, Term.KEPT_VALUES, Term.SETS_AT_TOUCH),
+            *(Term.CONDITION, Term.KEPT_VALUES, Term.SETS_AT_TOUCH, Term.ASSETS, Term.FIGURE),
             *(Term.MAY_SET_ON_DATES, Term.MAY_SET_ANYTIME, Term.ISSUER_ON_DATES, Term.ISSUER_ANYTIME),
         }
     )
@@ -60,6 +61,7 @@ class MonteCarlo(Engine):
         Parameter("steps", "the number of time steps", "count", minimum=1, maximum=10_000),
         Parameter("antithetic", "pair each path with its mirror image", "flag", default=True),
         Parameter("control", "use control variates", "flag", default=True),
+        Parameter("sobol", "use scrambled Sobol points, as several assets do by default", "flag"),
         Parameter("scheme", "the step of Heston's variance", "text", default="qe", choices=("qe", "euler")),
     )
     cost = 1.0
@@ -100,7 +102,7 @@ class MonteCarlo(Engine):
 
 def _beyond_model(contract: Contract, model: Model) -> str | None:
     """What the model's abilities do not suffice for."""
-    if not any(has_ability(model, ability) for ability in _DIFFUSIONS):
+    if type(model) is not Assets and not any(has_ability(model, ability) for ability in _DIFFUSIONS):
         unseen = f"{model.name} gives only the returns between dates, so mc cannot see"
         if contract.terms & {Term.ENDS_ANYTIME, Term.STARTS_ANYTIME, Term.SETS_AT_TOUCH}:
             return f"{unseen} a barrier being crossed between them; watch it on dates"

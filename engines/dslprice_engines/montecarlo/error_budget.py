@@ -6,6 +6,10 @@ A bound is the sum of the sampling error, the step bias, a floor for outcomes th
 # The sampling error.
 STANDARD_ERRORS = 3.0
 """A normal mean falls outside so many in under 3 runs in 1,000."""
+SCRAMBLES = 32
+"""Of Sobol's points. Each gives an estimate of its own, and their spread gives the standard error."""
+STUDENT = 1.09
+"""That spread is itself uncertain: with 31 degrees of freedom, 3.26 standard errors are as sure as 3 known ones."""
 FEWEST_FOR_CONTROLS = 200
 """On fewer paths, fitting the control variates would itself bias the mean and its standard error."""
 IMPLAUSIBLE_CONTROL = 4.5
@@ -36,6 +40,8 @@ LEAST_PAYOFF_SIZE = 1e-12
 STEP_BIAS = 2.0
 """For a bias of first order, the change from steps twice as long is the bias itself. More than that is counted, since
 the order is lower where the variance sticks near 0 or an amount jumps."""
+FIGURE_STEP_BIAS = 3.0
+"""Where close assets meet their barriers in one step, or a figure meets its own on a kink, the order can be ½."""
 FEWEST_BIASED_STEPS, FEWEST_BRIDGED_STEPS = 32, 64
 """From so many steps on, the bias shrinks steadily. A barrier or an extreme takes longer to get there."""
 MOST_STEP_VARIANCE = 0.25

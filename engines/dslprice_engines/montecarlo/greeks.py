@@ -60,7 +60,10 @@ def greeks_of(base: Estimator, paths: int | None, exercises_today: bool) -> tupl
         estimators += [estimator.coarsened() for estimator in estimators]
         weights = np.block([[weights, 0 * weights], [values, -values]])
     sample = Sample(Stream.GREEKS, estimators, weights)
-    sample.extend_to(paths or min(max(int(_WORK / (sample.work + 2 * len(weights))), _FEWEST_PATHS), _MOST_PATHS))
+    affordable = _WORK * simulation.problem.work_factor / (sample.work + 2 * len(weights))
+    if simulation.uses_sobol:
+        affordable = 2 ** round(math.log2(affordable))
+    sample.extend_to(paths or min(max(int(affordable), _FEWEST_PATHS), _MOST_PATHS))
 
     greeks, errors, gap_sizes = {}, {}, {}
     for n, (name, difference) in enumerate(differences.items()):
@@ -72,14 +75,14 @@ def greeks_of(base: Estimator, paths: int | None, exercises_today: bool) -> tupl
         noise = math.hypot(greek.standard_error, budget.GAP_NOISE * gap.standard_error, bias.standard_error)
         greeks[name], gap_sizes[name] = greek.value, abs(gap.value)
         errors[name] = budget.STANDARD_ERRORS * noise + budget.GAP * abs(gap.value) + floor
-        errors[name] += simulation.problem.process.step_bias * abs(bias.value)
-    if _may_kink_today(timeline):
-        bump = abs(differences["delta"].bump.size)
-        errors["delta"] += budget.KINK_FROM_GAMMA_GAP * gap_sizes["gamma"] * bump
-        kink = budget.KINK_FROM_GAMMA_GAP * gap_sizes["gamma"] + budget.KINK_FROM_DELTA_GAP * gap_sizes["delta"] / bump
-        errors["gamma"] += kink
-        if kink > budget.UNBOUNDED_GAMMA * abs(greeks["gamma"]):
-            del errors["gamma"]
+        errors[name] += simulation.problem.step_bias * abs(bias.value)
+    for delta in [name for name in differences if name.startswith("delta") and _may_kink_today(timeline)]:
+        gamma, bump = delta.replace("delta", "gamma"), abs(differences[delta].bump.size)
+        errors[delta] += budget.KINK_FROM_GAMMA_GAP * gap_sizes[gamma] * bump
+        kink = budget.KINK_FROM_GAMMA_GAP * gap_sizes[gamma] + budget.KINK_FROM_DELTA_GAP * gap_sizes[delta] / bump
+        errors[gamma] += kink
+        if kink > budget.UNBOUNDED_GAMMA * abs(greeks[gamma]):
+            del errors[gamma]
     return greeks, errors
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from functools import cache, partial
 
-from dslprice.plugin import Rule, applied
+from dslprice.plugin import Rule, S, applied
 from dslprice_engines.montecarlo.bridge import Barrier
 from dslprice_engines.montecarlo.cash_flows import CashFlows
 from dslprice_engines.montecarlo.control_variates import TradingGains, geometric_control
@@ -18,14 +18,14 @@ from dslprice_engines.montecarlo.problem import LIVE, Problem
 from dslprice_engines.montecarlo.random_numbers import Purpose
 from dslprice_engines.montecarlo.scenarios import OnPaths
 from dslprice_engines.montecarlo.time_grid import TimeGrid
-from dslprice_engines.montecarlo.vm.tracer import Traced, Vector, add_product, as_values, is_zero
+from dslprice_engines.montecarlo.vm.tracer import Traced, Tracer, Vector, add_product, as_values, is_zero
 
 
 class PathPricer(CashFlows):
     """Traces one path's discounted value. `policy` is `None` for a contract with no rights."""
 
-    def __init__(self, problem: Problem, grid: TimeGrid, policy: Policy | GreedyPolicy | None) -> None:
-        super().__init__(problem, grid)
+    def __init__(self, problem: Problem, grid: TimeGrid, policy: Policy | GreedyPolicy | None, tracer: Tracer) -> None:
+        super().__init__(problem, grid, tracer=tracer)
         self.value_if_exercised_today = -math.inf
         """The best of today's rights. It is known exactly, so it is set against the price, and not left to a fit."""
         self._policy = policy
@@ -52,7 +52,7 @@ class PathPricer(CashFlows):
         # Within a step, the holder decides as at its start or, failing that, as at its end.
         for date in (self.date,) if scenarios.within is None else (self.date, scenarios.within.date):
             if decision := self._policy.decisions.get(Opportunity(date, right, scenarios.is_before)):
-                log_spot, others = self._policy.regressors(scenarios.state, self.problem.model.S)
+                log_spot, others = self._policy.regressors(self.problem, scenarios.state)
                 return offered * decision.exercises(log_spot, others, value)
         self.pay(offered, 0.0 * value)  # Nothing, unless it is not a number.
         return 0.0
@@ -93,7 +93,7 @@ class PathPricer(CashFlows):
 
     def _hedge(self, move: PathStep, policy: Policy) -> None:
         if hedge := policy.hedges.get(self.date):
-            self._hedged_value, slope = hedge.position(*policy.regressors(move.start, self.problem.model.S))
+            self._hedged_value, slope = hedge.position(*policy.regressors(self.problem, move.start))
             self._delta = slope * (1.0 / (policy.spot * move.start.discount))
         gain = add_product(self._delta * move.spot_gain, self._hedged_value, move.weight_gain)
         self._hedge_gain = add_product(self._hedge_gain, self.shares.get(LIVE, 0.0), gain)
@@ -109,6 +109,6 @@ class PathPricer(CashFlows):
         share, rights = self.shares[regime], self.problem.timeline.regimes[regime].rights
         for count, barrier in enumerate(barriers):
             hit = self.first_hit(barrier, move, move.bridge, Purpose.EXERCISE_LEVEL, count)
-            at_hit = self.within(move, self.paths.state_within(move, hit.rest))
+            at_hit = self.within(move, self.paths.state_within(move, {S: hit.rest}))
             exercised = self.apply(applied(rights, at_hit), {regime: share * hit.probability * hit.from_inside})
             self.shares[regime] = self.shares[regime] - sum(exercised)

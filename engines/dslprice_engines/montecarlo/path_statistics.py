@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import copy
-import math
 from collections.abc import Callable
 
 from dslprice.plugin import Path
 from dslprice_engines.montecarlo.problem import LOG_ZERO_SPOT
-from dslprice_engines.montecarlo.vm.tracer import Traced, exp, maximum, minimum, where
+from dslprice_engines.montecarlo.vm.tracer import Traced, exp, log, maximum, minimum, where
 
 _LOG_OF_ZERO = -1e12
 """Stands in for −∞, so that one fixing of 0 makes a geometric average 0 however little it weighs."""
@@ -25,7 +24,7 @@ class Average:
         self._fixings = dict(zip(path.times or (), path.weights, strict=True))
         self._weight = path.weight
         past = spot_today if path.so_far is None else path.so_far
-        self._sum: Traced = path.weight * (math.log(past / spot_today) if self._is_geometric else past)
+        self._sum: Traced = path.weight and path.weight * (log(past / spot_today) if self._is_geometric else past)
 
     def value(self, spot: Traced) -> Traced:
         if not self._weight:
@@ -52,9 +51,9 @@ class Average:
 
 
 class Extreme:
-    """A maximum (`side` +1) or a minimum (−1)."""
+    """A maximum (`side` +1) or a minimum (−1). With no `spot_today` to take logs over, it is kept in none."""
 
-    def __init__(self, path: Path, spot_today: float) -> None:
+    def __init__(self, path: Path, spot_today: float | None) -> None:
         self.path = path
         self.side = 1 if path.kind == "maximum" else -1
         self.further = maximum if self.side > 0 else minimum
@@ -65,7 +64,7 @@ class Extreme:
     def value(self, spot: Traced) -> Traced:
         if self._log is None:
             return spot if self.path.so_far is None else self.path.so_far
-        seen = self._spot_today * exp(self._log)
+        seen = self._log if self._spot_today is None else self._spot_today * exp(self._log)
         return seen if self.path.so_far is None else self.further(seen, self.path.so_far)
 
     def fix(self, time: float, spot: Traced, log_spot: Traced) -> None:

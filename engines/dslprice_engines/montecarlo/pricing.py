@@ -20,7 +20,7 @@ from dslprice.plugin import (
     Request,
 )
 from dslprice_engines.montecarlo.dual_bound import dual_bound
-from dslprice_engines.montecarlo.error_budget import FINE_STEPS, ROUNDING, STANDARD_ERRORS
+from dslprice_engines.montecarlo.error_budget import FINE_STEPS, ROUNDING, SCRAMBLES, STANDARD_ERRORS
 from dslprice_engines.montecarlo.exercise.regression import MOST_UNREDUCED
 from dslprice_engines.montecarlo.greeks import greeks_of
 from dslprice_engines.montecarlo.problem import Problem
@@ -30,6 +30,7 @@ from dslprice_engines.montecarlo.simulation import Estimator, Sample, Simulation
 from dslprice_engines.montecarlo.step_bias import StepBias
 from dslprice_engines.montecarlo.tally import Span, cash_flows_of, laid_out_spans
 from dslprice_engines.montecarlo.vm.interpreter import CHUNK
+from dslprice_engines.montecarlo.vm.tracer import MAX_INSTRUCTIONS
 
 _WORK, _WORK_AFTER_REGRESSION = 2.5e8, 2e8
 """The default limit on all paths together, in the programs' units of rough nanoseconds."""
@@ -113,10 +114,14 @@ def _plan(simulation: Simulation, request: Request) -> tuple[Sample, StepBias | 
         sample = Sample(Stream.PRICE, [estimator], [[1.0]])
         bias = StepBias(estimator) if simulation.discretisation.is_biased else None
         work = sample.work + (bias.work if bias else 0.0)
-        affordable = int((_WORK_AFTER_REGRESSION if simulation.policy else _WORK) / work) // CHUNK * CHUNK
+        limit = (_WORK_AFTER_REGRESSION if simulation.policy else _WORK) * simulation.problem.work_factor
+        affordable = int(limit / work) // CHUNK * CHUNK
+        if simulation.uses_sobol:  # Its points are most even in powers of 2.
+            affordable = 2 ** round(math.log2(affordable + 1))
         most_paths = request.settings.get("paths") or min(max(affordable, _FEWEST_PATHS), _MOST_PATHS)
         steps = len(simulation.grid.steps)
-        if not (bias and halvings_left and steps <= FINE_STEPS and bias.outweighs_noise(most_paths, request.tol)):
+        may_halve = halvings_left and steps <= FINE_STEPS and 2 * estimator.program.traced < MAX_INSTRUCTIONS
+        if not (bias and may_halve and bias.outweighs_noise(most_paths, request.tol)):
             return sample, bias, most_paths
         halvings_left -= 1
         simulation.grid = simulation.discretisation.grid(2 * max(simulation.steps, steps))
@@ -146,6 +151,8 @@ def _read_out(sample: Sample, step_bias: StepBias | None, kind: Kind) -> tuple[E
         "antithetic": simulation.antithetic,
         "tilted": bool(simulation.problem.drift_powers),
     }
+    if simulation.uses_sobol:
+        details["scrambles"] = SCRAMBLES
     if simulation.policy:
         details["regression_paths"] = simulation.policy.paths
     today = sample.estimators[0].value_if_exercised_today
@@ -176,7 +183,7 @@ def _with_dual_bounds(
     others = (
         len(problem.timeline.statistics) + len(problem.timeline.kept) + (problem.process.initial_factor is not None)
     )
-    if others > MOST_UNREDUCED:
+    if others > MOST_UNREDUCED and problem.has_one_spot:
         note = f"fits its choices on the spot and on three summaries of the state's {others} other numbers"
         sampled = attrs.evolve(sampled, notes=(*sampled.notes, note))
     high, details = _upper_bound(simulation, price, bias, request)

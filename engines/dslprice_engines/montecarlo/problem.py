@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import cast
 
@@ -11,8 +12,11 @@ import numpy as np
 
 from dslprice.plugin import (
     Array,
+    Assets,
+    AssetSpot,
     Binary,
     Contract,
+    Declined,
     Expr,
     Function,
     If,
@@ -34,8 +38,10 @@ from dslprice.plugin import (
 )
 from dslprice_engines.common.option_values import OptionValues
 from dslprice_engines.common.schedule import Schedule
+from dslprice_engines.montecarlo.error_budget import FIGURE_STEP_BIAS
 from dslprice_engines.montecarlo.processes.base import Process
 from dslprice_engines.montecarlo.processes.selection import process_of
+from dslprice_engines.montecarlo.regressors import Coordinate, Regressors, is_positive
 from dslprice_engines.montecarlo.timelines import timeline_for_choices, with_sides_swapped
 from dslprice_engines.montecarlo.vm.tracer import X, as_values, maximum, minimum
 
@@ -48,6 +54,9 @@ ZERO_SPOT_RATIO = 1e-150
 """Levels and spots as ratios to today's spot, held where their logs are finite. In this order, a spot of 0 meets a
 level of 0 but no lower one."""
 LOG_ZERO_SPOT = math.log(ZERO_SPOT_RATIO)
+_MOST_WORK_FACTOR = 8
+_FURTHEST_LEVEL = 1e50
+"""Of a figure whose bridge is in no log."""
 
 
 @attrs.frozen
@@ -61,6 +70,10 @@ class Problem:
     options: OptionValues
     plain_timeline: Timeline
     """With every kept value as such. `timeline` may have turned some into regimes."""
+    regressors: Regressors | None
+    """For choices on several assets."""
+    coordinates: dict[Path, Coordinate]
+    """For choices: those of the statistics of figures."""
     drift_powers: tuple[float, ...] = ()
     """The powers of the spot that importance sampling aims at."""
 
@@ -69,8 +82,17 @@ class Problem:
         timeline = plain = timeline_of(contract)
         if plain.kept and contract.has_right_to_stop:
             timeline = timeline_for_choices(contract, plain)
-        process, options = process_of(model, contract.expiry), OptionValues(model, contract.expiry)
-        return cls(timeline, contract.terms, Schedule(timeline, model), process, options, plain)
+        process = process_of(model, contract.expiry)
+        options = OptionValues(process.assets[0].model, contract.expiry)
+        spots = [asset.model.S for asset in process.assets]
+        regressors = Regressors(plain, process) if len(spots) > 1 and contract.has_right_to_stop else None
+        figures = {path: path.underlying for path in plain.statistics if path.underlying != S}
+        watched = [*figures.values(), *(rule.trigger.underlying for rule in plain.barriers if rule.trigger)]
+        if not options.is_exact and any(type(node) is OptionValue for figure in watched for node in figure.walk()):
+            raise Declined("can follow the path of call(K) or put(K) only where Black's formula gives it")
+        coordinates = {path: Coordinate.of(figure, model, contract.expiry, spots) for path, figure in figures.items()}
+        schedule = Schedule(timeline, model)
+        return cls(timeline, contract.terms, schedule, process, options, plain, regressors, coordinates)
 
     def for_issuer(self) -> Problem:
         """The issuer's position, whose value is minus the holder's. In it the issuer's rights are the holder's."""
@@ -79,7 +101,8 @@ class Problem:
 
     def under(self, model: Model) -> Problem:
         """The same problem under a bumped model."""
-        return attrs.evolve(self, process=self.process.under(model), options=self.options.under(model))
+        process = self.process.under(model)
+        return attrs.evolve(self, process=process, options=self.options.under(process.assets[0].model))
 
     @property
     def model(self) -> Model:
@@ -88,6 +111,43 @@ class Problem:
     @property
     def expiry(self) -> float:
         return self.timeline.expiry
+
+    @cached_property
+    def spot_names(self) -> Sequence[Expr]:
+        """How the rules read each asset's spot."""
+        count = len(self.process.assets)
+        return [AssetSpot(asset) for asset in range(count)] if count > 1 else [S]
+
+    @cached_property
+    def spots(self) -> dict[Expr, float]:
+        """Today's, by name."""
+        return {name: asset.model.S for name, asset in zip(self.spot_names, self.process.assets, strict=True)}
+
+    @cached_property
+    def watches_figures(self) -> bool:
+        """Whether a continuous barrier or extreme is on other than the one spot."""
+        watched = [path.underlying for path in self.timeline.statistics if path.times is None and not path.is_average]
+        watched += [rule.trigger.underlying for rule in self.timeline.barriers if rule.trigger]
+        return any(underlying != S for underlying in watched)
+
+    @property
+    def has_one_spot(self) -> bool:
+        """Whether amounts are functions of `S`, which can be searched along that one axis."""
+        return type(self.model) is not Assets
+
+    @property
+    def step_bias(self) -> float:
+        """The bias to allow for, as a multiple of the change under steps twice as long."""
+        return max(self.process.step_bias, FIGURE_STEP_BIAS if self.watches_figures else 0.0)
+
+    @property
+    def work_factor(self) -> int:
+        """By which the default limits on work grow with the number of assets."""
+        return min(len(self.spots), _MOST_WORK_FACTOR)
+
+    def log_growths(self, start: float, end: float) -> list[float]:
+        """Of each asset's forward."""
+        return [math.log(asset.model.growth(start, end)) for asset in self.process.assets]
 
     def level(self, trigger: Trigger, times: Values) -> Values:
         return level_at(trigger.level, State(self.model, self.expiry, self.model.S, times))
@@ -100,13 +160,27 @@ class Problem:
         """The log of a barrier's level at these times over today's spot, held finite."""
         return np.asarray(self.log_ratio(self.level(trigger, times) + np.zeros(times.shape)))
 
-    def held(self, level: X) -> X:
-        """The level, held above 0 and finite."""
-        return minimum(maximum(level, _LEAST_RATIO * self.model.S), _GREATEST_RATIO * self.model.S)
+    def asset_of(self, underlying: Expr) -> int | None:
+        """The place of the asset whose spot it is. `None` for any other figure."""
+        if len(self.spots) > 1:
+            return underlying.index if type(underlying) is AssetSpot else None
+        return 0 if underlying == S else None
 
-    def log_ratio(self, level: X) -> X:
-        """The log of a level over today's spot, held finite."""
-        ratio = as_values(self.held(level) / self.model.S)
+    def log_base(self, underlying: Expr) -> float | None:
+        """What its log is taken over: today's spot, or 1 for a figure. `None` for a figure that may be negative."""
+        return self.spots.get(underlying) or (1.0 if is_positive(underlying) else None)
+
+    def held(self, level: X, underlying: Expr = S) -> X:
+        """The level, held finite and, where it has a log, above 0."""
+        if (spot := self.log_base(underlying)) is None:
+            return minimum(maximum(level, -_FURTHEST_LEVEL), _FURTHEST_LEVEL)
+        return minimum(maximum(level, _LEAST_RATIO * spot), _GREATEST_RATIO * spot)
+
+    def log_ratio(self, level: X, underlying: Expr = S) -> X:
+        """The log of a level over its `log_base`, held finite. With no base, the level stands for itself."""
+        if (spot := self.log_base(underlying)) is None:
+            return self.held(level, underlying)
+        ratio = as_values(self.held(level, underlying) / spot)
         return cast(X, np.log(np.where(as_values(level) < 0, _NEGATIVE_LEVEL_RATIO, ratio)))
 
     @cached_property
@@ -123,13 +197,20 @@ class Problem:
     @cached_property
     def kept_prices(self) -> frozenset[Kept]:
         """The kept values that always hold a price of the asset, as a fixing or a strike that is reset does."""
+        if not self.has_one_spot:
+            return frozenset()
         positive = {name for name in self.timeline.kept if name.value is None or name.value > 0}
         changes = (change for rule in self.plain_timeline.rules() for change in rule.changes)
         return frozenset(positive - {name for name, value in changes if not _is_price(value, name)})
 
     @cached_property
     def draws_touches(self) -> bool:
-        """Whether a path must know which barriers it has met, since its kept values depend on that or move them."""
+        """Whether a path must know which barriers it has met, since its kept values depend on that or move them.
+
+        So must one that watches figures, whose touches do not exclude each other as those above and below a spot do.
+        """
+        if self.watches_figures and self.timeline.barriers:
+            return True
         return bool(self.timeline.kept) and any(
             rule.target is not None or (rule.trigger and "kept" in variables(rule.trigger.level))
             for rule in self.timeline.barriers

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dslprice.plugin import Array
-from dslprice_engines.montecarlo.error_budget import FEWEST_FOR_CONTROLS, IMPLAUSIBLE_CONTROL
+from dslprice_engines.montecarlo.error_budget import FEWEST_FOR_CONTROLS, IMPLAUSIBLE_CONTROL, SCRAMBLES, STUDENT
 from dslprice_engines.montecarlo.vm.interpreter import CHUNK
 from dslprice_engines.montecarlo.vm.program import Program
 from dslprice_engines.montecarlo.vm.tracer import Block
@@ -39,19 +39,23 @@ class Moments(NamedTuple):
     """Sums of the products of departures from the means."""
     lowest: float
     highest: float
+    by_scramble: Array | None = None
+    """For Sobol points, the sums of each row over each scramble."""
 
     @classmethod
-    def of(cls, rows: Array, size: int) -> Moments:
+    def of(cls, rows: Array, size: int, is_scrambled: bool = False) -> Moments:
         means, products = np.empty(len(rows)), np.empty((len(rows), len(rows)))
         _moments(rows, size, means, products)
-        return cls(size, means, products, float(rows[0, :size].min()), float(rows[0, :size].max()))
+        sums = np.einsum("rps->rs", rows[:, :size].reshape(len(rows), -1, SCRAMBLES)) if is_scrambled else None
+        return cls(size, means, products, float(rows[0, :size].min()), float(rows[0, :size].max()), sums)
 
     def merged(self, other: Moments) -> Moments:
         size = self.size + other.size
         gap = other.means - self.means
         products = self.products + other.products + np.outer(gap, gap) * (self.size * other.size / size)
         lowest, highest = min(self.lowest, other.lowest), max(self.highest, other.highest)
-        return Moments(size, self.means + gap * (other.size / size), products, lowest, highest)
+        sums = None if self.by_scramble is None or other.by_scramble is None else self.by_scramble + other.by_scramble
+        return Moments(size, self.means + gap * (other.size / size), products, lowest, highest, sums)
 
     def mean(self) -> Mean:
         """The value's mean, less its regression on the controls."""
@@ -59,12 +63,16 @@ class Moments(NamedTuple):
         plausible = np.abs(self.means) * self.size < IMPLAUSIBLE_CONTROL * norms
         used = [n for n in range(1, len(norms)) if plausible[n] and self.size >= FEWEST_FOR_CONTROLS]
         value, residual = self.means[0], self.products[0, 0]
+        slopes = np.empty(0)
         if used:
             correlations = self.products[np.ix_(used, used)] / np.outer(norms[used], norms[used])
             covariances = self.products[0, used] / norms[used]
             slopes = np.linalg.solve(correlations + 1e-9 * np.eye(len(used)), covariances)
             value -= slopes @ (self.means[used] / norms[used])
             residual -= slopes @ covariances
+        if self.by_scramble is not None:
+            estimates = (self.by_scramble[0] - (slopes / norms[used]) @ self.by_scramble[used]) * SCRAMBLES / self.size
+            return Mean(float(value), STUDENT * float(estimates.std(ddof=1)) / math.sqrt(SCRAMBLES))
         return Mean(float(value), math.sqrt(max(residual, 0.0) / (self.size * (self.size - 1 - len(used)))))
 
 

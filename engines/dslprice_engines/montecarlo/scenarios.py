@@ -14,7 +14,9 @@ from dslprice.plugin import (
     AtState,
     Expr,
     Kept,
+    NotFinite,
     Rule,
+    S,
     Scenarios,
     State,
     Trigger,
@@ -61,7 +63,7 @@ class OnPaths:
     def is_met(self, trigger: Trigger) -> Values:
         if self.within is not None:
             return as_values(self.crossings[trigger])
-        spot = self.state.spot
+        spot = self.state.spot if trigger.underlying == S else self._evaluate(trigger.underlying)
         level = self.level(trigger)
         return as_values(1.0 * (spot >= level if trigger.direction > 0 else spot <= level))
 
@@ -116,7 +118,8 @@ class OnPaths:
 
         tables = None if problem.options.is_exact else european
         kept = {name: as_values(value) for name, value in self.state.kept.items()}
-        state = State(problem.model, problem.expiry, as_values(self.state.spot), time, statistics, tables, kept)
+        spot, spots = as_values(self.state.spot), list(map(as_values, self.state.spots))
+        state = State(problem.model, problem.expiry, spot, time, statistics, tables, kept, spots)
         return as_traced(evaluate(expr, state))
 
     def _option_value(self, side: int, strike: Traced, time: Values) -> Traced:
@@ -141,6 +144,8 @@ class OnPaths:
 
         def check(_: Block, amounts: Array, spots: Array, times: Array) -> Values:
             bad = ~np.isfinite(amounts) & (spots > 0) & (spots < math.inf)  # An overflow is not the contract's fault.
+            if bad.any() and not problem.has_one_spot:
+                raise NotFinite(f"an amount is not a finite number on some paths at t={times[bad][0]:.6g}")
             if bad.any():
                 state = State(problem.model, problem.expiry, spots[bad], times[bad], unknown, lambda *_: math.nan)
                 AtState(state).keeping(kept).amount(rule)

@@ -13,7 +13,7 @@ import numpy as np
 
 from dslprice.plugin import Array, Declined, HasSquareRootVariance, Request
 from dslprice_engines.montecarlo.discretisation import Discretisation
-from dslprice_engines.montecarlo.error_budget import RARE_PATHS, TOO_FEW_STEPS
+from dslprice_engines.montecarlo.error_budget import RARE_PATHS, SCRAMBLES, TOO_FEW_STEPS
 from dslprice_engines.montecarlo.exercise.longstaff_schwartz import fit_policy
 from dslprice_engines.montecarlo.exercise.policy import Policy
 from dslprice_engines.montecarlo.importance_sampling.tails import tails_of
@@ -22,12 +22,13 @@ from dslprice_engines.montecarlo.induction.value_iteration import MOST_FITTED_ST
 from dslprice_engines.montecarlo.path_pricer import PathPricer
 from dslprice_engines.montecarlo.problem import Problem
 from dslprice_engines.montecarlo.processes.euler_variance import EulerVariance
+from dslprice_engines.montecarlo.quasi_random import SobolTracer
 from dslprice_engines.montecarlo.random_numbers import Stream
 from dslprice_engines.montecarlo.sampling import Mean, Moments, Runner
 from dslprice_engines.montecarlo.time_grid import TimeGrid
 from dslprice_engines.montecarlo.vm.interpreter import CHUNK
 from dslprice_engines.montecarlo.vm.program import Program
-from dslprice_engines.montecarlo.vm.tracer import Block
+from dslprice_engines.montecarlo.vm.tracer import Block, Tracer
 
 _MOST_STEPS = 20_000
 _USUAL_PATHS, _MOST_EFFORT = 200_000, 4.0
@@ -37,7 +38,8 @@ class Simulation:
     """What all estimators of one trade share: the variance reduction, the time grid's dates and the exercise policy."""
 
     def __init__(self, problem: Problem, request: Request, runner: Runner) -> None:
-        factors = problem.model.discount(0.0, problem.expiry), problem.model.growth(0.0, problem.expiry)
+        factors = [asset.model.growth(0.0, problem.expiry) for asset in problem.process.assets]
+        factors.append(problem.model.discount(0.0, problem.expiry))
         if not all(1e-100 < factor < 1e100 for factor in factors):
             raise Declined("over this time the rates compound to more than mc can hold")
         tails = tails_of(attrs.evolve(problem, timeline=problem.plain_timeline))
@@ -50,6 +52,7 @@ class Simulation:
         self.payoff_size = tails.payoff_size
         self.runner = runner
         self.antithetic = bool(request.settings.get("antithetic", True) and problem.process.drivers)
+        self.uses_sobol = bool(request.settings.get("sobol", len(problem.spots) > 1) and problem.process.drivers)
         self.uses_controls = bool(request.settings.get("control", True)) and tails.spot_is_light
         self.effort = min(max(math.sqrt(request.settings.get("paths", 0) / _USUAL_PATHS), 1.0), _MOST_EFFORT)
         """With a right to stop, more paths than usual buy this many times the exercise dates and the fits' paths."""
@@ -73,6 +76,10 @@ class Simulation:
             raise Declined(f"fits these rights on at most {MOST_FITTED_STEPS:,} dates and steps")
         return GreedyPolicy.of(problem, fit_values(problem, self.grid, self.runner.seed, self.effort))
 
+    def tracer(self, grid: TimeGrid) -> Tracer:
+        """A new one, for the paths of a price."""
+        return SobolTracer(self.problem, grid) if self.uses_sobol else Tracer()
+
     def refinement_needed(self) -> int:
         """Into how many parts, 1 or an even number, each step must be cut for its bias to shrink steadily."""
         shortfall = self.discretisation.asymptotic_steps() / max(self.steps, len(self.grid.steps) // 2)
@@ -89,7 +96,7 @@ class Estimator:
         self.simulation = simulation
         self.grid = grid
         self.problem = bumped or simulation.problem
-        pricer = PathPricer(self.problem, grid, simulation.policy)
+        pricer = PathPricer(self.problem, grid, simulation.policy, simulation.tracer(grid))
         pricer.run()
         self.value_if_exercised_today = pricer.value_if_exercised_today
         if not self.value_if_exercised_today < math.inf:
@@ -104,7 +111,7 @@ class Estimator:
 
     def explain(self, block: Block) -> NoReturn:
         """Run a block again with every amount checked, which raises `NotFinite` at the first bad one."""
-        pricer = PathPricer(self.problem, self.grid, self.simulation.policy)
+        pricer = PathPricer(self.problem, self.grid, self.simulation.policy, self.simulation.tracer(self.grid))
         pricer.checks = []
         pricer.run()
         Program(pricer.tracer, [sum(pricer.checks)], self.simulation.antithetic).run(block)
@@ -133,6 +140,7 @@ class Sample:
 
     def extend_to(self, paths: int) -> None:
         draws = math.ceil((paths - self.paths) / self._paths_per_draw)
+        draws += -draws % SCRAMBLES if self._simulation.uses_sobol else 0
         draws_per_chunk = CHUNK // self._paths_per_draw
         first = self._chunks
         self._chunks += max(math.ceil(draws / draws_per_chunk), 0)
@@ -167,7 +175,8 @@ class Sample:
     def _measure(self, block: Block, draws: int) -> list[Moments]:
         results = [estimator.program.run(block) for estimator in self.estimators]
         with np.errstate(all="ignore"):
-            moments = [Moments.of(rows, draws) for rows in (results if len(results) == 1 else self._sums(results))]
+            sums = results if len(results) == 1 else self._sums(results)
+            moments = [Moments.of(rows, draws, self._simulation.uses_sobol) for rows in sums]
         if not all(math.isfinite(each.products[0, 0]) for each in moments):
             culprit = int(np.argmin([np.isfinite(rows[0]).all() for rows in results]))
             self.estimators[culprit].explain(block)

@@ -26,7 +26,7 @@ class StepBias:
     def __init__(self, priced: Estimator) -> None:
         simulation, grid = priced.simulation, priced.grid
         parts = simulation.refinement_needed()
-        self._safety = simulation.problem.process.step_bias
+        self._safety = simulation.problem.step_bias
         self._is_refined = parts > 1 or simulation.with_euler_step is not None
         if self._is_refined:
             fine, requested = grid.refined(parts)

@@ -45,7 +45,7 @@ def laid_out_spans(problem: Problem) -> list[Span]:
     dates = {problem.expiry, *(date for date, rules in timeline.dated.items() if any(map(_pays_or_ends, rules)))}
     if not any(_pays_or_ends(rule) for regime in timeline.regimes for rule in regime.rules):
         return [Span(None, date) for date in sorted(dates)]
-    dates |= {0.0, *schedule.dividends, *schedule.breaks}
+    dates |= {0.0, *schedule.ex_dates, *schedule.breaks}
     spans = [Span(None, 0.0)]
     for first, last in pairwise(sorted(dates)):
         parts = math.ceil(_PERIODS * (last - first) / problem.expiry - 1e-9)
@@ -71,7 +71,8 @@ class _TallyingPricer(PathPricer):
     """A path pricer that also books each payment and each ending to its span."""
 
     def __init__(self, estimator: Estimator, spans: Sequence[Span]) -> None:
-        super().__init__(estimator.problem, estimator.grid, estimator.simulation.policy)
+        simulation, grid = estimator.simulation, estimator.grid
+        super().__init__(estimator.problem, grid, simulation.policy, simulation.tracer(grid))
         self._tallies = {span: _Tally() for span in spans}
         self._periods = [span for span in spans if span.start is not None]
         self._move: PathStep | None = None

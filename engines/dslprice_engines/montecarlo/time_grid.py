@@ -26,9 +26,9 @@ class Step(NamedTuple):
     def draw(self, purpose: Purpose, count: int = 0) -> int:
         return purpose.draw(self.fine_steps[0], count)
 
-    def normal(self, tracer: Tracer, driver: int) -> Traced:
+    def normal(self, tracer: Tracer, driver: int, purpose: Purpose = Purpose.DRIVER) -> Traced:
         """The standardised increment of one Brownian motion over the step."""
-        increments = (tracer.normal(Purpose.DRIVER.draw(step, driver)) for step in self.fine_steps)
+        increments = (tracer.normal(purpose.draw(step, driver)) for step in self.fine_steps)
         return sum(increments, 0.0) * len(self.fine_steps) ** -0.5
 
 

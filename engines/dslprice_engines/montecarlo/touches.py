@@ -6,10 +6,10 @@ drawn instead, with the Brownian bridge's probability, which leaves no bias.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from dslprice.plugin import Rule
+from dslprice.plugin import Expr, Rule
 from dslprice_engines.montecarlo.bridge import Barrier, Bridge, Hit
 from dslprice_engines.montecarlo.vm.tracer import Traced, maximum, where
 
@@ -26,31 +26,41 @@ class Touch(NamedTuple):
     """1 where the rule's barrier is the one met, and 0 elsewhere."""
 
 
-def first_touch(barriers: Sequence[Barrier], bridge: Bridge, drawn_hit: Callable[[Barrier], Hit]) -> Touch:
-    """Touches above and below are drawn as if independent, which they are only in short steps."""
-    sides = [[barrier for barrier in barriers if barrier.trigger.direction == side] for side in (-1, 1)]
-    touches = [_nearest_touch(rivals, bridge, drawn_hit) for rivals in sides if rivals]
+def first_touch(
+    barriers: Sequence[Barrier], bridges: Mapping[Expr, Bridge], drawn_hit: Callable[[Barrier], Hit]
+) -> Touch:
+    """Touches above and below one spot are drawn as if independent, which they are only in short steps."""
+    rivals: dict[tuple[Expr, int], list[Barrier]] = {}
+    for barrier in sorted(barriers, key=lambda barrier: barrier.trigger.direction):
+        rivals.setdefault((barrier.trigger.underlying, barrier.trigger.direction), []).append(barrier)
+    touches = [_nearest_touch(each, bridges[underlying], drawn_hit) for (underlying, _), each in rivals.items()]
+    return _earliest(touches)
+
+
+def _earliest(touches: Sequence[Touch]) -> Touch:
+    """By halves, so that the work grows little faster than their number."""
     if len(touches) == 1:
         return touches[0]
-    lower, upper = (touch.hit for touch in touches)
-    is_upper = upper.probability * (1.0 - lower.probability * (lower.rest.fraction <= upper.rest.fraction))
+    half = len(touches) // 2
+    (one, is_one_first), (other, is_other_first) = _earliest(touches[:half]), _earliest(touches[half:])
+    is_other = other.probability * (1.0 - one.probability * (one.rest.fraction <= other.rest.fraction))
 
-    def chosen(above: Traced, below: Traced) -> Traced:
-        return where(is_upper, above, below)
+    def chosen(if_other: Traced, if_one: Traced) -> Traced:
+        return where(is_other, if_other, if_one)
 
-    rest = lower.rest._replace(
-        fraction=chosen(upper.rest.fraction, lower.rest.fraction),
-        spot=chosen(upper.rest.spot, lower.rest.spot),
-        log_start=chosen(upper.rest.log_start, lower.rest.log_start),
-        variance=chosen(upper.rest.variance, lower.rest.variance),
+    rest = one.rest._replace(
+        fraction=chosen(other.rest.fraction, one.rest.fraction),
+        spot=chosen(other.rest.spot, one.rest.spot),
+        log_start=chosen(other.rest.log_start, one.rest.log_start),
+        variance=chosen(other.rest.variance, one.rest.variance),
     )
-    hit = lower._replace(
-        probability=maximum(lower.probability, upper.probability),
-        from_inside=chosen(upper.from_inside, lower.from_inside),
+    hit = one._replace(
+        probability=maximum(one.probability, other.probability),
+        from_inside=chosen(other.from_inside, one.from_inside),
         rest=rest,
     )
-    is_first = {rule: met * (1.0 - is_upper) for rule, met in touches[0].is_first.items()}
-    return Touch(hit, is_first | {rule: met * is_upper for rule, met in touches[1].is_first.items()})
+    is_first = {rule: met * (1.0 - is_other) for rule, met in is_one_first.items()}
+    return Touch(hit, is_first | {rule: met * is_other for rule, met in is_other_first.items()})
 
 
 def _nearest_touch(rivals: Sequence[Barrier], bridge: Bridge, drawn_hit: Callable[[Barrier], Hit]) -> Touch:

@@ -38,7 +38,7 @@ def exercise_barrier(problem: Problem) -> Barrier | None:
     if not regime.rights or regime.barriers or regime.flow or problem.timeline.statistics:
         return None
     (right,) = regime.rights
-    if problem.needs_common_time(right.amount) or not problem.process.drivers:
+    if problem.needs_common_time(right.amount) or not problem.process.drivers or not problem.has_one_spot:
         return None
     peaks = peaks_of(problem, right, 0.5 * problem.expiry)
     if not peaks:
@@ -56,6 +56,8 @@ def exercise_barriers(problem: Problem, place: int, time: float) -> list[Barrier
     """
     model, regime = problem.model, problem.timeline.regimes[place]
     if regime.barriers or regime.flow or problem.timeline.statistics or not problem.process.drivers:
+        return []
+    if not problem.has_one_spot:
         return []
     if any(problem.needs_common_time(expr) for right in regime.rights for expr in right.expressions):
         return []

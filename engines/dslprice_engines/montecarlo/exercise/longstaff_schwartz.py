@@ -94,7 +94,7 @@ class _Recorder(CashFlows):
         is_inside = math.prod(1.0 - scenarios.is_met(trigger) for trigger in triggers)
         if self.problem.process.is_absorbed:  # The log of a spot of 0 would swamp the fit.
             is_inside = is_inside * as_values(scenarios.state.spot > 0.0)
-        log_spot, others = self._policy.regressors(scenarios.state, self._policy.spot)
+        log_spot, others = self._policy.regressors(self.problem, scenarios.state)
         self.periods.append(_Period(self.date, opportunity, [log_spot, *others], as_traced(is_inside)))
         return self.periods[-1]
 

@@ -6,10 +6,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from dslprice.plugin import Rule
+from dslprice.plugin import Path, Rule
 from dslprice_engines.montecarlo.exercise.regression import RegressionFit
 from dslprice_engines.montecarlo.paths import PathState
-from dslprice_engines.montecarlo.problem import ZERO_SPOT_RATIO
+from dslprice_engines.montecarlo.problem import ZERO_SPOT_RATIO, Problem
 from dslprice_engines.montecarlo.vm.tracer import Traced, X, exp, log, maximum, sqrt
 
 
@@ -69,12 +69,20 @@ class Policy(NamedTuple):
     paths: int
     """On which it was fitted."""
 
-    def regressors(self, state: PathState, spot_today: float) -> tuple[Traced, list[Traced]]:
+    def regressors(self, problem: Problem, state: PathState) -> tuple[Traced, list[Traced]]:
         """The log of the spot over the policy's, and the `other_regressors`."""
-        return state.log_spot + math.log(spot_today / self.spot), other_regressors(state, spot_today)
+        return state.log_spot + math.log(problem.model.S / self.spot), other_regressors(problem, state)
 
 
-def other_regressors(state: PathState, spot_today: float) -> list[Traced]:
-    """The log of each statistic over the spot, and then the volatility if it is random."""
-    others = [log(value * (1.0 / spot_today) + ZERO_SPOT_RATIO) - state.log_spot for value in state.statistics]
+def other_regressors(problem: Problem, state: PathState, prices: Sequence[Traced] = ()) -> list[Traced]:
+    """The log of each statistic and of these prices over the spot; then a random volatility, or several assets' own."""
+    log_spot = state.summary.log_move if state.summary else state.log_spot
+
+    def log_ratio(value: Traced, path: Path | None = None) -> Traced:
+        if path in problem.coordinates:
+            return problem.coordinates[path].at(value) - log_spot
+        return log(value * (1.0 / problem.model.S) + ZERO_SPOT_RATIO) - log_spot
+
+    others = [*map(log_ratio, state.statistics, problem.timeline.statistics), *map(log_ratio, prices)]
+    others += state.summary.others if state.summary else ()
     return others if state.factor is None else [*others, sqrt(state.factor)]

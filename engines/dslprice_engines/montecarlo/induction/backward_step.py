@@ -10,7 +10,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from dslprice.plugin import Kept, Mask, Rule, State, Values, evaluate, roll_back
+from dslprice.plugin import Kept, Mask, Rule, S, State, Values, evaluate, roll_back
 from dslprice_engines.montecarlo.bridge import Barrier
 from dslprice_engines.montecarlo.cash_flows import CashFlows, Shares
 from dslprice_engines.montecarlo.induction.continuation import Continuation
@@ -151,7 +151,7 @@ class BackwardStep(Backward):
     def _offer_at(self, level: Barrier, count: int) -> tuple[Traced, Traced]:
         """The probability that the spot diffuses to the level within the step, and the amount there."""
         hit = self.first_hit(level, self._move, self._move.bridge, Purpose.EXERCISE_LEVEL, count)
-        at_hit = self.within(self._move, self.paths.state_within(self._move, hit.rest))
+        at_hit = self.within(self._move, self.paths.state_within(self._move, {S: hit.rest}))
         return hit.probability * hit.from_inside, at_hit.present_value(level.rule, 1.0)
 
     def _exercise_value_at_end(self) -> Traced:

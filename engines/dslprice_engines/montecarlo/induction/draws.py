@@ -9,8 +9,8 @@ from dslprice_engines.montecarlo.time_grid import Step
 from dslprice_engines.montecarlo.vm import interpreter
 from dslprice_engines.montecarlo.vm.tracer import Tracer, Vector
 
-_MOST_DIMENSIONS = 2
-"""Of a nested quadrature. Its nodes multiply with each, so further numbers are left to chance."""
+MOST_PRODUCT_DIMENSIONS = 2
+"""Of a nested product rule. Its nodes multiply with each, so further numbers are left to chance."""
 
 
 class SteeredTracer(Tracer):
@@ -35,6 +35,8 @@ class SteeredTracer(Tracer):
 def shock_draws(problem: Problem, step: Step) -> list[int]:
     """The draws that move the state most in a step: the drivers, and then those of continuous extremes."""
     drivers = [step.draw(Purpose.DRIVER, driver) for driver in range(problem.process.drivers)]
+    if problem.watches_figures:
+        return drivers
     kinds = {path.kind for path in problem.timeline.statistics if is_watching(path, step.start)}
     extremes = [step.draw(Purpose[kind.upper()]) for kind in ("maximum", "minimum") if kind in kinds]
-    return drivers + extremes[: max(_MOST_DIMENSIONS - len(drivers), 0)]
+    return drivers + extremes[: max(MOST_PRODUCT_DIMENSIONS - len(drivers), 0)]

@@ -22,7 +22,7 @@ def regressors_of(problem: Problem, state: PathState) -> list[Traced]:
     """The log of the spot; the statistics and kept prices as log ratios to it; other kept values; any volatility."""
     prices = [value for name, value in state.kept.items() if name in problem.kept_prices]
     numbers = [value for name, value in state.kept.items() if name not in problem.kept_prices]
-    others = other_regressors(state._replace(statistics=[*state.statistics, *prices]), problem.model.S)
+    others = other_regressors(problem, state, prices)
     ratios = len(state.statistics) + len(prices)
     return [state.log_spot, *others[:ratios], *numbers, *others[ratios:]]
 

@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from dslprice.plugin import Array
-from dslprice_engines.montecarlo.induction.draws import shock_draws
-from dslprice_engines.montecarlo.induction.quadrature import GivenReturns, Nodes, Trapezoid, through_pools
+from dslprice_engines.montecarlo.induction.draws import MOST_PRODUCT_DIMENSIONS, shock_draws
+from dslprice_engines.montecarlo.induction.quadrature import GivenReturns, Nodes, SobolRule, Trapezoid, through_pools
 from dslprice_engines.montecarlo.problem import Problem
 from dslprice_engines.montecarlo.processes.base import Market
 from dslprice_engines.montecarlo.processes.independent_returns import IndependentReturns
@@ -33,11 +33,16 @@ class NestedStep:
         self._place = step.fine_steps[0]
         self._pool = _returns_program(problem, step) if isinstance(process, IndependentReturns) else None
         self.problem = attrs.evolve(problem, process=GivenReturns(process) if self._pool else process, drift_powers=())
-        self.deviation = math.sqrt(max(process.variance(step.end) - process.variance(step.start), 0.0))
+        variances = (asset.variance(step.end) - asset.variance(step.start) for asset in process.assets)
+        self.deviation = math.sqrt(max(0.0, *variances))
         """About that of the step's log return."""
         fewest = _FEWEST_POOLED_NODES if self._pool else 1 if process.drivers else _FEWEST_PLAIN_NODES
         dimensions = len(shock_draws(self.problem, step))
-        self.rule = Trapezoid.of(dimensions, min(max(nodes, fewest), _MOST_NODES), self.deviation)
+        self.rule: Trapezoid | SobolRule = (
+            SobolRule.of(dimensions, nodes)
+            if dimensions > MOST_PRODUCT_DIMENSIONS
+            else Trapezoid.of(dimensions, min(max(nodes, fewest), _MOST_NODES), self.deviation)
+        )
 
     def nodes(self, block: Block, pools: int) -> Nodes:
         """For the block's paths. A model that draws its own returns fills so many pools for them."""

@@ -10,10 +10,9 @@ import numpy as np
 from dslprice.plugin import Array
 from dslprice_engines.montecarlo.induction.draws import SteeredTracer, shock_draws
 from dslprice_engines.montecarlo.induction.exploration import Explorer
-from dslprice_engines.montecarlo.paths import Checkpoint
+from dslprice_engines.montecarlo.paths import Checkpoint, initial_draws
 from dslprice_engines.montecarlo.problem import Problem
 from dslprice_engines.montecarlo.processes.independent_returns import IndependentReturns
-from dslprice_engines.montecarlo.random_numbers import Purpose
 from dslprice_engines.montecarlo.time_grid import TimeGrid
 from dslprice_engines.montecarlo.vm.interpreter import CHUNK
 from dslprice_engines.montecarlo.vm.program import Program
@@ -37,8 +36,8 @@ class OuterPaths:
     def __init__(self, problem: Problem, grid: TimeGrid) -> None:
         tracer = SteeredTracer()
         dispersion, stretch = tracer.next_input(), tracer.next_input()
-        initial = Purpose.INITIAL_SPOT.draw()
-        tracer.given[initial] = dispersion * tracer.normal(initial)
+        for initial in initial_draws(problem):
+            tracer.given[initial] = dispersion * tracer.normal(initial)
         explorer = Explorer(problem, grid, tracer)
         paths, before = explorer.paths, explorer.paths.state
         self.checkpoints: list[Checkpoint] = []

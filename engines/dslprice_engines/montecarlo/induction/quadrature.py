@@ -16,11 +16,15 @@ from dslprice.plugin import Array
 from dslprice_engines.montecarlo.error_budget import NESTED_DEVIATIONS
 from dslprice_engines.montecarlo.processes.base import Increment, Market, Process
 from dslprice_engines.montecarlo.time_grid import Step
+from dslprice_engines.montecarlo.vm.sobol import scrambled_normals
 from dslprice_engines.montecarlo.vm.tracer import Traced, Tracer
 
 _WIDEST_SPACING = (1.1, 1.75)
 """In one dimension and in two. The rule's error in a constant is 2·exp(−2π²/spacing²), and normalising the weights
 leaves a bias of the order of its square."""
+_SOBOL_NODES_PER_NODE, _FEWEST_SOBOL_NODES = 4, 16
+_MOST_SOBOL_NUMBERS = 768
+"""Nodes times dimensions, for each path: all are in memory at once."""
 
 
 class Nodes(NamedTuple):
@@ -81,6 +85,26 @@ class Trapezoid(NamedTuple):
             np.indices([self.points] * self.dimensions).reshape(-1, self.size),
         )
         return Nodes(axes[on_axes], densities[on_axes].prod(axis=0))
+
+
+class SobolRule(NamedTuple):
+    """Sobol's points and their mirror images, scrambled anew for each path: for too many dimensions for a product."""
+
+    dimensions: int
+    size: int
+
+    @classmethod
+    def of(cls, dimensions: int, nodes: float) -> SobolRule:
+        size = max(min(_SOBOL_NODES_PER_NODE * nodes, _MOST_SOBOL_NUMBERS / dimensions), _FEWEST_SOBOL_NODES)
+        return cls(dimensions, 2 ** int(math.log2(size)))
+
+    @property
+    def heaviest_weight(self) -> float:
+        return 1 / self.size
+
+    def draw(self, random: np.random.Generator, paths: int) -> Nodes:
+        half = scrambled_normals(random, self.dimensions, range(self.size // 2), paths)
+        return Nodes(np.concatenate([half, -half], axis=1), np.full((self.size, paths), 1 / self.size))
 
 
 def through_pools(nodes: Nodes, pools: Array) -> Nodes:

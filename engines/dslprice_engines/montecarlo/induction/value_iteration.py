@@ -82,7 +82,9 @@ def fit_values(problem: Problem, grid: TimeGrid, seed: int, effort: float, waiti
     """With rights offered at the ends of steps. With `waiting`, the holder's `anytime` right gets its allowance."""
     outer, steps = OuterPaths(problem, grid), grid.steps
     regimes, statistics = len(problem.timeline.regimes), len(problem.timeline.statistics) + len(problem.timeline.kept)
-    chunks = _JOINT_CHUNKS if statistics or problem.process.initial_factor is not None else _CHUNKS
+    chunks = (
+        _JOINT_CHUNKS if statistics or problem.process.initial_factor is not None or problem.regressors else _CHUNKS
+    )
     block = Block(seed, Stream.VALUE_FIT, 0, round(chunks * effort))
     nested_block = block._replace(stream=Stream.VALUE_FIT_NESTED)
     paths = outer.draw(block, _dispersion(problem, steps[0]), _STRETCH)
@@ -131,8 +133,8 @@ def fit_values(problem: Problem, grid: TimeGrid, seed: int, effort: float, waiti
 
 def _reach(problem: Problem, step: Step) -> float:
     """How far the log of the spot can move within the step."""
-    variance = max(problem.process.variance(step.end) - problem.process.variance(step.start), 0.0)
-    return WAITING_DEVIATIONS * math.sqrt(variance) + abs(math.log(problem.model.growth(step.start, step.end)))
+    variance = max(0.0, *(asset.variance(step.end) - asset.variance(step.start) for asset in problem.process.assets))
+    return WAITING_DEVIATIONS * math.sqrt(variance) + max(map(abs, problem.log_growths(step.start, step.end)))
 
 
 def _reach_of(squared_moves: Array) -> float:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dslprice.plugin import Array, Number, Path, Rule, S, State, Trigger, evaluate, variables
+from dslprice.plugin import Array, AssetSpot, Number, Path, Rule, S, State, Trigger, evaluate, variables
 from dslprice_engines.common.kinks import switches
 from dslprice_engines.montecarlo.bridge import Barrier
 from dslprice_engines.montecarlo.error_budget import PAYOFF_DEVIATIONS, SPIKE, WAITING_LOSS
@@ -99,7 +99,8 @@ def exercise_levels(problem: Problem, payoff_size: float) -> list[Barrier] | Non
     if not _can_wait(problem, rights):
         return None
     right = rights[0]
-    if problem.timeline.statistics or "kept" in variables(right.amount) or problem.needs_common_time(right.amount):
+    reads_more = problem.timeline.statistics or "kept" in variables(right.amount) or not problem.has_one_spot
+    if reads_more or problem.needs_common_time(right.amount):
         return None if _may_jump(right) else []
     times = [share * problem.expiry for share in _PROBE_TIMES]
     times += [0.5 * (start + end) for start, end in pairwise(sorted({0.0, *problem.schedule.breaks, problem.expiry}))]
@@ -130,7 +131,7 @@ def _can_wait(problem: Problem, rights: list[Rule]) -> bool:
 
 def _may_jump(right: Rule) -> bool:
     conditions = [switch for switch, compares in switches(right.amount) if compares]
-    return any(node == S or type(node) is Path for condition in conditions for node in condition.walk())
+    return any(node == S or isinstance(node, Path | AssetSpot) for condition in conditions for node in condition.walk())
 
 
 def _has_spike(problem: Problem, right: Rule, time: float, watched: list[Peak], payoff_size: float) -> bool:

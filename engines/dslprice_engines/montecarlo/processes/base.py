@@ -7,10 +7,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from dslprice.plugin import Model
 from dslprice_engines.montecarlo.displaced import DisplacedStep
 from dslprice_engines.montecarlo.error_budget import HEAVY_VARIANCE, OVERFLOWING_VARIANCE, STEP_BIAS
 from dslprice_engines.montecarlo.time_grid import Step
+from dslprice_engines.montecarlo.vm.linear_map import LinearMap
 from dslprice_engines.montecarlo.vm.tracer import Traced, Tracer
 
 
@@ -21,6 +24,8 @@ class Market(NamedTuple):
     log_spot: Traced
     """Of the ratio to today's spot."""
     factor: Traced | None
+    minimum_uniform: Traced = 0.5
+    """For a process that is absorbed: the number from which the step's minimum is drawn."""
 
 
 class Increment(NamedTuple):
@@ -52,10 +57,25 @@ class Process(ABC):
     """Whether the spot can diffuse to 0. The log return of the step in which it does is −∞."""
     step_bias = STEP_BIAS
     """The bias to allow for, as a multiple of the change under steps twice as long."""
+    correlation = factor = LinearMap(np.ones((1, 1)))
+    """Of the assets' Brownian motions; and a matrix that makes normals with that correlation from independent ones."""
 
     def __init__(self, model: Model, expiry: float) -> None:
         self.model = model
         self.expiry = expiry
+
+    @property
+    def assets(self) -> Sequence[Process]:
+        """The process of each asset."""
+        return (self,)
+
+    def by_asset(self, normals: Sequence[Traced]) -> Sequence[Sequence[Traced]]:
+        """The normals that drive each asset, from the independent ones."""
+        return (normals,)
+
+    def by_driver(self, loadings: Sequence[Sequence[Traced]]) -> Sequence[Traced]:
+        """Loadings on each asset's normals as loadings on the independent ones."""
+        return loadings[0]
 
     def under(self, model: Model) -> Process:
         """The process of a bumped model."""

@@ -16,7 +16,6 @@ from dslprice.plugin import Array, Declined, HasLocalVariance, Model, Values, ch
 from dslprice_engines.montecarlo.displaced import DisplacedStep
 from dslprice_engines.montecarlo.processes.base import Increment, Market, Process
 from dslprice_engines.montecarlo.processes.surface import SAMPLES, Slice, SpotMesh, slice_of
-from dslprice_engines.montecarlo.random_numbers import Purpose
 from dslprice_engines.montecarlo.time_grid import Step
 from dslprice_engines.montecarlo.vm.tracer import Block, Traced, Tracer, Vector, as_traced, as_values, exp, minimum
 
@@ -86,7 +85,7 @@ class LocalVariance(Process):
             deviation,
             _read(tables.elasticities, position),
             normals[0],
-            tracer.uniform(step.draw(Purpose.MINIMUM)),
+            start.minimum_uniform,
         )
         return Increment(displaced.log_return(), deviation * deviation, displaced=displaced)
 

@@ -3,6 +3,7 @@
 from typing import cast
 
 from dslprice.plugin import (
+    Assets,
     Declined,
     HasBlackVolatility,
     HasLocalVariance,
@@ -13,6 +14,7 @@ from dslprice.plugin import (
     has_ability,
 )
 from dslprice_engines.montecarlo.processes.base import Process
+from dslprice_engines.montecarlo.processes.correlated import Correlated
 from dslprice_engines.montecarlo.processes.independent_returns import IndependentReturns
 from dslprice_engines.montecarlo.processes.local_variance import LocalVariance
 from dslprice_engines.montecarlo.processes.lognormal import Lognormal
@@ -22,6 +24,8 @@ from dslprice_engines.montecarlo.processes.square_root_variance import SquareRoo
 
 def process_of(model: Model, expiry: float) -> Process:
     """The process for the ability that says most of the model's paths."""
+    if type(model) is Assets:
+        return Correlated(model, expiry, [process_of(asset, expiry) for asset in model.assets])
     if has_ability(model, HasBlackVolatility):
         return Lognormal(model, expiry)
     if has_ability(model, HasSquareRootVariance):

@@ -25,7 +25,6 @@ _SCALES, _SHIFTS, _PARAMETER = slice(0, 6, 2), slice(1, 6, 2), 6
 
 _CHUNKS_IN_MEMORY = 2048
 """Of registers or results, for one block."""
-_NO_INPUTS = np.empty((0, 0))
 
 
 class Program:
@@ -42,19 +41,24 @@ class Program:
         del tracer.code[traced:], tracer.numbers[traced:]  # The tracer can go on to another program.
         self._tables = np.concatenate(tracer.tables)
         self._functions = tracer.functions
+        self._inputs = tracer.inputs
         self._calls = np.flatnonzero(self._code[:, _OPERATION] == op.CALL).tolist()
         self.rows = len(outputs)
+        self.traced = traced
+        """The number of instructions that were traced, needed or not."""
         self.antithetic = antithetic
         self.calls_python = bool(self._calls)
         self.work = float(_WORK[self._code[:, _OPERATION]].sum() + self._numbers[self._calls, _PARAMETER].sum())
         """Rough nanoseconds for one path."""
-        fitting = min(32, _CHUNKS_IN_MEMORY // self._registers) if self._calls else _CHUNKS_IN_MEMORY // self.rows
+        rows = self.rows + int(np.count_nonzero(self._code[:, _OPERATION] == op.LOAD))
+        fitting = min(32, _CHUNKS_IN_MEMORY // self._registers) if self._calls else _CHUNKS_IN_MEMORY // rows
         self.most_chunks = max(fitting, 1)
         """In one block."""
 
-    def run(self, block: Block, inputs: Array = _NO_INPUTS) -> Array:
+    def run(self, block: Block, inputs: Array | None = None) -> Array:
         """A row for each output, and a column for each path or, if antithetic, the mean of each pair."""
         results = np.empty((self.rows, block.chunks * (CHUNK // 2 if self.antithetic else CHUNK)))
+        inputs = self._inputs(block, self.antithetic) if inputs is None else inputs
         source = np.array([block.seed, block.stream, block.first_chunk], dtype=np.uint64)
         # Chunks share their registers, which then stay in the cache, unless all must stop together for a call.
         stride = self._registers * CHUNK if self._calls else 0

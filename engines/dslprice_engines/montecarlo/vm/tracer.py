@@ -66,6 +66,10 @@ class Tracer:
         """A row of the inputs with which the program is run."""
         return self.emit(op.LOAD, argument=row)
 
+    def inputs(self, block: Block, antithetic: bool) -> Array:
+        """The rows to `load`, for a program whose caller gives none."""
+        return np.empty((0, 0))
+
     def call(self, function: Callable[..., Values], work: float, *operands: Traced) -> Vector:
         """Leave the machine for `function(block, a, b, c)`, which gets flat arrays and takes about `work` ns a path."""
         self.functions.append(function)
@@ -97,10 +101,12 @@ class Vector:
     def __add__(self, other: Traced) -> Vector:
         if isinstance(other, Vector):
             return self.tracer.emit(op.ADD, self, other)
-        return Vector(self.tracer, self.slot, self.scale, self.shift + float(other))
+        return self if other == 0 else Vector(self.tracer, self.slot, self.scale, self.shift + float(other))
 
     def __mul__(self, other: Traced) -> Vector:
         if not isinstance(other, Vector):
+            if other == 1:
+                return self
             scale, shift = self.scale * float(other), self.shift * float(other)
             if 1e-200 < abs(scale) < 1e200 and math.isfinite(shift):
                 return Vector(self.tracer, self.slot, scale, shift)
