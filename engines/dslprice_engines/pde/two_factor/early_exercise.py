@@ -64,8 +64,11 @@ class EarlyExercise:
         self, values: Array, spot: SpotTerms, span: float, flow: Values | None, given: Given, damped: bool
     ) -> None:
         """Take the scheme's step, then correct it. A party who may stop does so just before a barrier, if that pays."""
+        if not self.multipliers:
+            self.scheme.step(values, spot, span, flow, given, damped)
+            return
         sources = [own if party == "holder" else -own for party, own in self.multipliers.items()]
-        first, *others = (sources if flow is None else [*sources, flow]) or [0.0]
+        first, *others = sources if flow is None else [*sources, flow]
         given = {edge: self.clipped(value, edge) for edge, value in given.items()}
         self.scheme.step(values, spot, span, sum(others, first), given, damped)
         for party, multiplier in self.multipliers.items():

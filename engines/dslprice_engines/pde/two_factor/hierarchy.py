@@ -7,6 +7,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
+from itertools import takewhile
 from typing import Any, TypeVar
 
 from dslprice.plugin import Declined, Estimate, Request
@@ -36,7 +37,7 @@ class Hierarchy(ABC):
     """
 
     def __init__(self, problem: GridProblem[Any], order: Order, degeneracy: float) -> None:
-        self.factors = [*LEAST_FACTORS, *(factor for factor in _FINER_FACTORS if self.work(factor) <= _WORK_LIMIT)]
+        self.factors = [*LEAST_FACTORS, *takewhile(lambda factor: self.work(factor) <= _WORK_LIMIT, _FINER_FACTORS)]
         self._spot = problem.model.S
         self._has_obstacles = bool(problem.timeline.rights)
         self._degeneracy = degeneracy
@@ -71,7 +72,7 @@ class Hierarchy(ABC):
     def readout(self, factor: int) -> Readout:
         """The answer at a factor, kept for later."""
         if factor not in self._readouts:
-            if self.work(LEAST_FACTORS[-1]) > 4 * _WORK_LIMIT and factor > 1:
+            if factor == TRIAL and self.work(LEAST_FACTORS[-1]) > 4 * _WORK_LIMIT:
                 raise Declined("the contract has too many dates and kinks for a two-factor grid; use mc")
             began = time.perf_counter()
             self._readouts[factor] = self.solve(factor)
@@ -128,11 +129,11 @@ class Hierarchy(ABC):
             factor,
             str(self.size(factor)),
             irreducible_error=irreducible + self.resolution_error(),
-            alignment_error=readout.errors["price"] + self._first_order_error(factor),
+            alignment_error=readout.errors["price"] + self.first_order_error(factor),
             seconds=self._seconds[factor],
         )
 
-    def _first_order_error(self, factor: int) -> float:
+    def first_order_error(self, factor: int) -> float:
         """Of early exercise's splitting, and of the ridge that a kink leaves near |rho| = 1."""
         if not (self._has_obstacles or self._degeneracy) or factor < LEAST_FACTORS[-1]:
             return 0.0
@@ -165,7 +166,7 @@ def best_answer(on_domain: OnDomain[H], tol: float, default_tol: float) -> tuple
     """
     loose = max(tol, default_tol)
     hierarchy = _wide_enough(on_domain, loose)
-    answers = [(hierarchy, hierarchy.refined(aim)) for aim in (tol, loose)]
+    answers = [(hierarchy, hierarchy.refined(aim)) for aim in dict.fromkeys((tol, loose))]
     if tol < loose and tol < answers[0][1].error < 2 * hierarchy.truncation_errors["price"]:
         wider = _wide_enough(on_domain, tol)
         answers.append((wider, wider.refined(tol)))

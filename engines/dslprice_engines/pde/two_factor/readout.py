@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dslprice.plugin import Array, AtState, Expr, Mask, Rule, Trigger, Values
-from dslprice_engines.numerics.stencils import derivative, neighbours
+from dslprice_engines.numerics.jit import kernel
+from dslprice_engines.numerics.stencils import lagrange_basis
 from dslprice_engines.pde.common.obstacles import NO_OBSTACLE
 from dslprice_engines.pde.two_factor import error_budget
 
@@ -61,10 +62,17 @@ class Nearby(NamedTuple):
 
 def weights_around(nodes: Array, point: float, count: int) -> tuple[slice, Array]:
     """The nodes around a point, and a row of their weights for each of the value and its first two derivatives."""
-    at = np.array([point])
-    near = neighbours(nodes, at, count)
-    weights = np.concatenate([derivative(nodes, at, near, order).weights for order in range(3)])
-    return slice(near[0, 0], near[0, -1] + 1), weights
+    count = min(count, len(nodes))
+    first = min(max(int(nodes.searchsorted(point)) - count // 2, 0), len(nodes) - count)
+    return slice(first, first + count), _taylor_weights(nodes[first : first + count] - point)
+
+
+@kernel
+def _taylor_weights(offsets: Array) -> Array:
+    weights = np.empty((3, offsets.size))
+    for k in range(offsets.size):
+        weights[0, k], weights[1, k], weights[2, k] = lagrange_basis(offsets, 0, offsets.size, k, 0.0)
+    return weights
 
 
 class Line(NamedTuple):

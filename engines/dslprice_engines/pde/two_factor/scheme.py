@@ -13,7 +13,7 @@ the spot's variance is 0, and no diffusion in the spot damps them.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import KeysView, Mapping
 from types import EllipsisType
 from typing import NamedTuple
 
@@ -48,9 +48,8 @@ class _Work(NamedTuple):
     change: Array
     spot_lu: Array
     zeros: Array
-    end_rows: Array
-    end_columns: Array
-    """The new values of the first and the last row, and column, where they are given."""
+    ends: Array
+    """For each of `EDGES` in turn: 1 if its new values are given and 0 if not, and then those values."""
 
 
 class CraigSneyd:
@@ -60,11 +59,14 @@ class CraigSneyd:
         columns = len(factor.variances)
         right_side, change, zeros = np.zeros((3, rows, columns))
         self.factor = factor
-        end_rows, end_columns = np.zeros((2, columns)), np.zeros((2, rows))
-        self.work = _Work(right_side, change, np.zeros((rows, 3, columns)), zeros, end_rows, end_columns)
-        self._ends = dict(zip(EDGES.values(), (*end_rows, *end_columns), strict=True))
+        ends = np.zeros((len(EDGES), 1 + max(rows, columns)))
+        self.work = _Work(right_side, change, np.zeros((rows, 3, columns)), zeros, ends)
+        self._ends = {edge: end[1 : 1 + zeros[edge].size] for edge, end in zip(EDGES.values(), ends, strict=True)}
+        self._given: KeysView[Edge] | None = None
 
-    def step(self, values: Array, spot: SpotTerms, span: float, source: Values, given: Given, damped: bool) -> None:
+    def step(
+        self, values: Array, spot: SpotTerms, span: float, source: Values | None, given: Given, damped: bool
+    ) -> None:
         """Move `values` back in time by `span`, in place.
 
         `source` is per year, at the middle of the step. `given` holds the new values on the edges that have a
@@ -72,24 +74,21 @@ class CraigSneyd:
         """
         for edge, new in given.items():
             self._ends[edge][:] = new
-        np.multiply(source, span, out=self.work.right_side)
-        is_given = tuple(edge in given for edge in self._ends)
-        _solve_stages(spot, self.factor, values, span, damped, is_given, self.work)
+        if given.keys() != self._given:
+            self._given = given.keys()
+            self.work.ends[:, 0] = [edge in given for edge in self._ends]
+        if source is None:
+            self.work.right_side.fill(0.0)
+        else:
+            np.multiply(source, span, out=self.work.right_side)
+        _solve_stages(spot, self.factor, values, span, damped, self.work)
         values += self.work.change
 
 
 @kernel
-def _solve_stages(
-    spot: SpotTerms,
-    factor: FactorTerms,
-    values: Array,
-    span: float,
-    damped: bool,
-    given: tuple[bool, ...],
-    work: _Work,
-) -> None:
-    """Find the step's change, given Δt·s as the right side. `given` is in the order of `EDGES`."""
-    right_side, change, spot_lu, zeros, end_rows, end_columns = work
+def _solve_stages(spot: SpotTerms, factor: FactorTerms, values: Array, span: float, damped: bool, work: _Work) -> None:
+    """Find the step's change, given Δt·s as the right side."""
+    right_side, change, spot_lu, zeros, ends = work
     rows, columns = values.shape
     implicit = span if damped else _THETA * span
     bands_lu = np.zeros((5, columns))
@@ -103,12 +102,12 @@ def _solve_stages(
         for k in range(rows * columns):  # As a plain loop, a copy compiles far sooner.
             target[k] = source[k]
         for end, row in enumerate((0, rows - 1)):
-            if given[end]:
-                _intermediate_boundary(factor.bands, implicit, end_rows[end], values[row], change[row])
+            if ends[end, 0]:
+                _intermediate_boundary(factor.bands, implicit, ends[end, 1 : 1 + columns], values[row], change[row])
         solve_spot(spot_lu, change)
         for end, column in enumerate((0, columns - 1)):
-            for i in range(rows if given[2 + end] else 0):
-                change[i, column] = end_columns[end, i] - values[i, column]
+            for i in range(rows if ends[2 + end, 0] else 0):
+                change[i, column] = ends[2 + end, 1 + i] - values[i, column]
         solve_bands(bands_lu, change)
 
 

@@ -10,12 +10,15 @@ from dslprice_engines.pde.two_factor.assets.rollback import Solution
 from dslprice_engines.pde.two_factor.error_budget import FREE_BOUNDARY, LOST_KINKS, SMOOTH
 
 _ROUGH = Order(leading=2.0, remainder=2.0, roughness=0.05)
-"""For the singularity where two barriers meet, a local volatility's kinks, and curves that nearly follow the mesh."""
+"""For what no panel of the smoothing ends on or follows well: the exercise boundary of a date, the corner where two
+barriers meet, a local volatility's kinks, and a sheared mesh's curves."""
 _DEGENERATE_REMAINDER = 1.0
 _DEGENERATE_ROUGHNESS = 0.15
 """Near a correlation of ±1, a corner of an amount leaves a ridge along the line of diffusion."""
 _FELT_WITHIN = 2.0
 """A missed variance is worth its share of the whole, times the range of the values within so many deviations."""
+SPLITTING_SAFETY = 1.5
+"""The further factor on errors of first order: an exercise boundary may run along the lines that correct for it."""
 NARROWEST_FOR_GREEKS = 1e-3
 """Across a second axis with a smaller deviation, derivatives are mostly rounding."""
 
@@ -25,8 +28,10 @@ def order_of(mesher: Mesher) -> Order:
     problem = mesher.problem
     if mesher.inherits_kinks:
         return LOST_KINKS
-    is_rough = problem.shear or problem.timeline.barriers or any(asset.local for asset in problem.assets)
-    order = FREE_BOUNDARY if problem.contract.has_right_to_stop else _ROUGH if is_rough else SMOOTH
+    is_rough = problem.shear or problem.contract.has_right_to_stop or problem.timeline.barriers
+    order = _ROUGH if is_rough or any(asset.local for asset in problem.assets) else SMOOTH
+    if problem.timeline.rights:
+        order = FREE_BOUNDARY
     remainder = order.remainder + problem.degeneracy * (_DEGENERATE_REMAINDER - order.remainder)
     return Order(order.leading, remainder, order.roughness + problem.degeneracy * _DEGENERATE_ROUGHNESS)
 

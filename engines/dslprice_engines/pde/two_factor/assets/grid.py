@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from dslprice.plugin import Array
 from dslprice_engines.numerics.mesh import Mesh, graded_times
 from dslprice_engines.pde.two_factor.assets.mesher import Mesher, Period, SpotMesh
+from dslprice_engines.pde.two_factor.assets.smoothing import Smoothing
 from dslprice_engines.pde.two_factor.kernels import SpotTerms
 from dslprice_engines.pde.two_factor.operator import spot_terms, with_local_variance
 
@@ -27,6 +30,8 @@ class Grid:
         self.step_parts = step_parts
         self.terms: dict[tuple[Mesh, float, float], SpotTerms] = {}
         """Those of still meshes at a variance of 1, by rate and drift."""
+        self.smoothings: dict[Hashable, Smoothing] = {}
+        """The latest few, by nodes and kinks."""
         self._truncated = truncated
         self._nodes: dict[Mesh, Array] = {}
 

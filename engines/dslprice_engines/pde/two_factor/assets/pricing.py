@@ -49,6 +49,9 @@ class _Hierarchy(Hierarchy):
             readout.errors["price"] += error_budget.sampling_error(solution) + error_budget.resolution_error(solution)
         return readout
 
+    def first_order_error(self, factor: int) -> float:
+        return error_budget.SPLITTING_SAFETY * super().first_order_error(factor)
+
     def pinned(self, size: Size) -> Hierarchy:
         return _Hierarchy(Mesher(self._mesher.problem, self._mesher.domain, size))
 

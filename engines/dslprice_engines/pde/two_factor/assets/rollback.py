@@ -19,8 +19,7 @@ from dslprice_engines.pde.two_factor.assets.grid import END, Axis, Grid
 from dslprice_engines.pde.two_factor.assets.interpolation import Interpolation, Points, lattice
 from dslprice_engines.pde.two_factor.assets.mesher import Period
 from dslprice_engines.pde.two_factor.assets.problem import AXES
-from dslprice_engines.pde.two_factor.assets.smoothing import smoothed
-from dslprice_engines.pde.two_factor.assets.step_conditions import Phase, values_before_date
+from dslprice_engines.pde.two_factor.assets.step_conditions import Phase, smoothing_for, values_before_date
 from dslprice_engines.pde.two_factor.early_exercise import BETTER, TIE, EarlyExercise
 from dslprice_engines.pde.two_factor.kernels import SpotTerms
 from dslprice_engines.pde.two_factor.operator import second_spot_terms
@@ -50,7 +49,7 @@ class ValueFunction:
         self._moves = any(axis.layout.moves for axis in self.axes)
         self._steps_taken = 0
         self.nodes = [axis.spots_at(0) for axis in self.axes]
-        values = values_before_date(grid.mesher, period.end, regime, self._just_inside(), partial(values_in, later))
+        values = values_before_date(grid, period.end, regime, self._just_inside(), partial(values_in, later))
         self.values = np.ascontiguousarray(values)
         self._terms = self._terms_of(self.nodes, 0)
         self.exercise = self._early_exercise()
@@ -120,7 +119,7 @@ class ValueFunction:
     def _smoothed_flow(self, flow: Rule, later: list[Array], time: float) -> Array:
         phase = Phase(self.grid.mesher, [flow], time)
         middle = [np.sqrt(a * b) for a, b in zip(later, self.nodes, strict=True)]
-        return smoothed(lambda points: phase.scenarios(points).amount(flow), middle, phase.levels, phase.curves)
+        return smoothing_for(self.grid, middle, [phase]).of(lambda points: phase.scenarios(points).amount(flow))
 
     def _obstacle(self, rule: Rule) -> Array:
         """The exercise value on the nodes. On a jump the chooser can get the side that they prefer."""

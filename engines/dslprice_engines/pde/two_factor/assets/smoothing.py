@@ -29,24 +29,30 @@ class Curve(NamedTuple):
     may_jump: bool
 
 
-def smoothed(
-    function: Function, nodes: Sequence[Array], levels: Sequence[Collection[float]], curves: Sequence[Curve]
-) -> Array:
-    """The function's values for the nodes. Its kinks lie on `levels` of each spot, and on `curves`."""
-    values = _on(function, lattice(nodes))
-    edges = [np.union1d(own, [x for x in at if own[0] < x < own[-1]]) for own, at in zip(nodes, levels, strict=True)]
-    spots, weights = zip(*map(_gauss_rule, edges), strict=True)
-    cubic = Interpolation(nodes, lattice(spots))
-    defects = (_on(function, lattice(spots)) - cubic.of(values)) * np.outer(*weights)
-    missed: Values = 0.0
-    if curves:
-        axis = _axis_across(curves, nodes)
-        switches = [curve.switch for curve in curves]
-        is_cut, points, areas = _cut_panels(switches, axis, edges[axis], spots[1 - axis], weights[1 - axis])
-        np.moveaxis(defects, axis, 0)[np.repeat(is_cut, len(_WEIGHTS), axis=0)] = 0.0
-        on_cuts = Interpolation(nodes, points)
-        missed = on_cuts.spread((_on(function, points) - on_cuts.of(values)) * areas)
-    return np.asarray(values + (missed + cubic.spread(defects)) / np.outer(*map(_widths, nodes)))
+class Smoothing:
+    """The quadrature for some nodes, and for functions whose kinks lie on `levels` of each spot and on `curves`."""
+
+    def __init__(self, nodes: Sequence[Array], levels: Sequence[Collection[float]], curves: Sequence[Curve]) -> None:
+        self._nodes = lattice(nodes)
+        self._cell_areas = np.outer(*map(_widths, nodes))
+        inside = ([x for x in some if own[0] < x < own[-1]] for own, some in zip(nodes, levels, strict=True))
+        edges = list(map(np.union1d, nodes, inside))
+        spots, weights = zip(*map(_gauss_rule, edges), strict=True)
+        areas = np.outer(*weights)
+        rules = [(lattice(spots), areas)]
+        if curves:
+            axis, switches = _axis_across(curves, nodes), [curve.switch for curve in curves]
+            is_cut, points, parts = _cut_panels(switches, axis, edges[axis], spots[1 - axis], weights[1 - axis])
+            np.moveaxis(areas, axis, 0)[np.repeat(is_cut, len(_WEIGHTS), axis=0)] = 0.0
+            rules.append((points, parts))
+        self._rules = [(points, areas, Interpolation(nodes, points)) for points, areas in rules]
+        """Gauss's rule on the whole panels, and then on the parts of those that curves cut."""
+
+    def of(self, function: Function) -> Array:
+        """The function's values for the nodes."""
+        values = _on(function, self._nodes)
+        missed = sum(cubic.spread((function(at) - cubic.of(values)) * areas) for at, areas, cubic in self._rules)
+        return np.asarray(values + missed / self._cell_areas)
 
 
 def _on(function: Function, points: Points) -> Array:

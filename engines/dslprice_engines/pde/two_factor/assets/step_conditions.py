@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 
 import numpy as np
 
 from dslprice.plugin import Array, AtState, Expr, Rule, Values, applied, evaluate, roll_back
+from dslprice_engines.pde.common.problem import changes_with_time
 from dslprice_engines.pde.common.routes import targets
+from dslprice_engines.pde.two_factor.assets.grid import Grid
 from dslprice_engines.pde.two_factor.assets.interpolation import Points, lattice
 from dslprice_engines.pde.two_factor.assets.mesher import Mesher
 from dslprice_engines.pde.two_factor.assets.problem import AXES
-from dslprice_engines.pde.two_factor.assets.smoothing import Curve, smoothed
+from dslprice_engines.pde.two_factor.assets.smoothing import Curve, Smoothing
 
 ValuesIn = Callable[[Points, int], Values]
 """(points, a regime) → its values there. They need be right only between that regime's barriers."""
+
+_KEPT_SMOOTHINGS = 4
 
 
 class Phase:
@@ -30,6 +34,9 @@ class Phase:
         self.levels = [{level + cash[axis] for level in (0.0, *kinks.levels[axis])} for axis in AXES]
         """By axis, the spots at which the rules, or a drop that stops at 0, leave a kink."""
         self.curves = [Curve(partial(self._switch, expr), compares) for expr, compares in kinks.curves]
+        is_timed = any(changes_with_time(curve.expr) for curve in kinks.curves)
+        self.key: Hashable = (*map(frozenset, (*self.levels, kinks.curves)), *cash, time if is_timed else None)
+        """Phases with the same key have the same kinks."""
 
     def spots(self, points: Points) -> Points:
         """What the dividends leave of the spots."""
@@ -44,9 +51,21 @@ class Phase:
         return evaluate(curve, self._problem.at_spots(self._time, self.spots(points)).state)
 
 
-def values_before_date(mesher: Mesher, date: float, regime: int, nodes: Sequence[Array], later: ValuesIn) -> Array:
+def smoothing_for(grid: Grid, nodes: Sequence[Array], phases: Sequence[Phase]) -> Smoothing:
+    """The quadrature for the kinks of some phases. One date after another mostly needs the same."""
+    key = (*(spots.tobytes() for spots in nodes), *(phase.key for phase in phases))
+    if key not in grid.smoothings:
+        if len(grid.smoothings) >= _KEPT_SMOOTHINGS:
+            grid.smoothings.clear()
+        levels = [set().union(*(phase.levels[axis] for phase in phases)) for axis in AXES]
+        grid.smoothings[key] = Smoothing(nodes, levels, [curve for phase in phases for curve in phase.curves])
+    return grid.smoothings[key]
+
+
+def values_before_date(grid: Grid, date: float, regime: int, nodes: Sequence[Array], later: ValuesIn) -> Array:
     """A regime's values for the nodes just before a date, from each regime's just after it."""
-    problem, schedule, cash = mesher.problem, mesher.problem.schedule, mesher.problem.cash_on(date)
+    mesher, problem = grid.mesher, grid.problem
+    schedule, cash = problem.schedule, problem.cash_on(date)
     earlier, on_date = problem.rules_across(date, regime)
     reached = {regime, *targets(earlier + on_date)}
     barriers = problem.routes.at_any_time(reached, with_rights=False) if date < problem.expiry else []
@@ -62,5 +81,4 @@ def values_before_date(mesher: Mesher, date: float, regime: int, nodes: Sequence
 
     if not (date in problem.timeline.dated or date in schedule.breaks or date == problem.expiry or any(cash)):
         return np.asarray(value_at(lattice(nodes)) + np.zeros([len(spots) for spots in nodes]))
-    levels = [set().union(*(phase.levels[axis] for phase in phases)) for axis in AXES]
-    return smoothed(value_at, nodes, levels, [curve for phase in phases for curve in phase.curves])
+    return smoothing_for(grid, nodes, phases).of(value_at)
