@@ -68,21 +68,14 @@ from dslprice.registry.engine import Declined, Engine, Request, Task
 from dslprice.registry.estimate import BoundaryPoint, CashFlow, Estimate, Kind, Profile, Refinement
 from dslprice.registry.hooks import hookimpl
 from dslprice.registry.word import Draft, Stage, Word
+from dslprice.timeline.backward import roll_back, roll_back_regimes
 from dslprice.timeline.enumeration import TooManyRegimes, enumerated_timeline
 from dslprice.timeline.evaluation import State, amount_of, evaluate, level_at
+from dslprice.timeline.forward import roll_forward
 from dslprice.timeline.homogeneity import Homogeneity, homogeneity_of
-from dslprice.timeline.interpreters import (
-    AtState,
-    Scenarios,
-    across_date,
-    applied,
-    roll_back,
-    roll_back_regimes,
-    roll_back_together,
-    roll_forward,
-)
 from dslprice.timeline.lowering import timeline_of
 from dslprice.timeline.rules import Party, Regime, Rule, Timeline, Trigger
+from dslprice.timeline.scenarios import AtState, Scenarios, across_date, applied
 from dslprice.timeline.today import known_value, path_today
 
 __all__ = [
@@ -198,7 +191,6 @@ __all__ = [
     "rewritten",
     "roll_back",
     "roll_back_regimes",
-    "roll_back_together",
     "roll_forward",
     "shapes",
     "surface_at",

@@ -119,7 +119,7 @@ class Negate(Expr):
         return (self.operand,)
 
 
-@frozen
+@frozen(cache_hash=True)
 class Binary(Expr):
     """Arithmetic (`+ - * / ^`), a comparison (`< <= > >= == !=`), or `and` / `or` of comparisons."""
 

@@ -15,8 +15,8 @@ from dslprice.models.model import Model
 from dslprice.prose import counted
 from dslprice.timeline.evaluation import State, evaluate
 from dslprice.timeline.folding import folded
+from dslprice.timeline.forward import roll_forward
 from dslprice.timeline.history import History, NotKnown, RunningStatistic
-from dslprice.timeline.interpreters import roll_forward
 from dslprice.timeline.kept_values import with_touch_flags
 from dslprice.timeline.lowering import timeline_of
 from dslprice.timeline.remainder import StateToday, remaining_contract

@@ -15,7 +15,7 @@ from dslprice.contracts.expressions import Expr, Kept, Path, S, as_number
 Party = Literal["holder", "issuer"]
 
 
-@frozen
+@frozen(cache_hash=True)
 class Trigger:
     """The condition that the spot is at or past a level: at or above for `direction` +1, at or below for −1."""
 

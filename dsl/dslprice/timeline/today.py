@@ -16,12 +16,13 @@ from dslprice.models.black import black
 from dslprice.models.dividends import WithDividends
 from dslprice.models.model import Model
 from dslprice.models.spellings import standard_form
+from dslprice.timeline.backward import roll_back
 from dslprice.timeline.enumeration import enumerated_timeline
 from dslprice.timeline.evaluation import State, evaluate
-from dslprice.timeline.interpreters import AtState, across_date, roll_back
 from dslprice.timeline.kept_values import with_kept_values, with_touch_flags
 from dslprice.timeline.lowering import timeline_of
 from dslprice.timeline.rules import Rule, Timeline
+from dslprice.timeline.scenarios import AtState, across_date
 from dslprice.timeline.times import with_settled_times
 
 _WATCHED = frozenset({Term.STARTS_ANYTIME, Term.ENDS_ANYTIME, Term.SETS_AT_TOUCH})

@@ -8,9 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from dslprice.plugin import Array, AtState, NotFinite, Rule, Values, applied, roll_back, roll_back_together
+from dslprice.plugin import Array, AtState, NotFinite, Rule, Values, applied, roll_back, roll_back_regimes
 from dslprice_engines.pde.common.barriers import ValuesIn, rescaled, with_barriers
-from dslprice_engines.pde.common.routes import targets
 from dslprice_engines.pde.common.stopping_regions import Choice, Slice
 from dslprice_engines.pde.one_factor.interpolation import interpolate
 from dslprice_engines.pde.one_factor.problem import Problem
@@ -65,13 +64,16 @@ def values_before(
     if len(regimes) > 1:
         cash, zero = problem.schedule.dividends.get(date), np.zeros(spots.size)
         ex_dividend = np.maximum(spots - cash, 0.0) if cash else spots
-        rules = problem.routes.on_date(date, regimes)
-        later = {regime: after(regime, ex_dividend) if after else zero for regime in {*regimes, *targets(rules)}}
+        rules = applied(problem.routes.on_date(date, regimes), AtState(problem.state(date, ex_dividend)))
         choices: list[Choice] = []
         with suppress(NotFinite):  # The amount may be so only where it is not paid, which `value_before` can tell.
-            on_date = AtState(problem.state(date, ex_dividend))
-            values = roll_back_together(rules, on_date, later, partial(_choose, choices, zero))
-            return np.array([zero + values[regime] for regime in regimes]), choices
+            values = roll_back_regimes(
+                rules,
+                dict.fromkeys(regimes),
+                lambda regime: after(regime, ex_dividend) if after else zero,
+                partial(_choose, choices, zero),
+            )
+            return np.array([zero + row for row in values]), choices
     found = [value_before(problem, date, after, regime, spots) for regime in regimes]
     return np.array([row for row, _ in found]), [choice for _, some in found for choice in some]
 
