@@ -103,11 +103,11 @@ class Contract:
         return tuple(dict.fromkeys((*changed, *self._distinct(Kept))))
 
     def _distinct(self, kind: type[E]) -> tuple[E, ...]:
-        return tuple(dict.fromkeys(node for node in self._nodes if isinstance(node, kind)))
+        return () if self._is_vanilla() else tuple(dict.fromkeys(n for n in self._nodes if isinstance(n, kind)))
 
     @cached_property
     def _nodes(self) -> list[Expr]:
-        return [] if self._is_vanilla() else [node for clause in self.clauses for node in nodes_of(clause)]
+        return [node for clause in self.clauses for node in nodes_of(clause)]
 
     @property
     def has_right_to_stop(self) -> bool:

@@ -42,7 +42,7 @@ def _greatest_total(timeline: Timeline, model: Model) -> float:
     """The most that payments add up to on any trial path, with the greatest amount for which the contract ends."""
     import numpy as np
 
-    factors = np.geomspace(1 / _WIDEST_MOVE, _WIDEST_MOVE, _PATHS)
+    factors = _WIDEST_MOVE ** np.linspace(-1.0, 1.0, _PATHS)
     life = min(timeline.expiry, 1.0) if not timeline.dated else max(timeline.dated)
     kept: dict[Kept, Values] = {}
     paid, ending = np.zeros(_PATHS), np.zeros(_PATHS)
@@ -50,7 +50,7 @@ def _greatest_total(timeline: Timeline, model: Model) -> float:
     zigzag = _ZIGZAG * (life / max(len(timeline.dated), 1)) ** 0.5
 
     def size(values: Values) -> Array:
-        return np.asarray(np.nan_to_num(np.abs(values), posinf=0.0))
+        return np.where(np.isfinite(values), np.abs(values), 0.0)
 
     anytime = [rule for regime in timeline.regimes for rule in regime.rules]
     for count, (time, rules) in enumerate([*timeline.dated.items(), (life, anytime)]):

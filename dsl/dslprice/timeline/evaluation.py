@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import cast
 
 import attrs
@@ -85,7 +86,7 @@ def finite_amount(amount: Expr, clause: Clause, state: State, where: Mask) -> Va
 
     value = evaluate(amount, state)
     finite = np.isfinite(value)
-    if finite.all():
+    if np.count_nonzero(finite) == finite.size:  # Quicker than `all`.
         return value
     bad, spot, time = np.broadcast_arrays(~finite & where, state.spot, state.time)
     if bad.any():
@@ -125,6 +126,7 @@ def _value(expr: Expr, state: State) -> Values:
     raise TypeError(f"not an expression: {expr!r}")
 
 
+@lru_cache(maxsize=256)
 def _compares_times(comparison: Binary) -> bool:
     """Whether both sides are continuous functions of time alone, and one of them changes with it."""
     timed = False

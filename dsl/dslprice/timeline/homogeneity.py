@@ -7,6 +7,7 @@ any fixing F follows from the value for one (Wilmott's cliquet, the Russian opti
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from itertools import product
 
 from attrs import frozen
@@ -47,6 +48,7 @@ class _Mixed(Exception):
     """An expression adds or compares terms of different degrees."""
 
 
+@lru_cache(maxsize=16)
 def homogeneity_of(timeline: Timeline) -> Homogeneity | None:
     """How the timeline scales, if it does and has a numeraire. Give it one whose discrete state is in regimes."""
     if len(timeline.kept) > _MOST_KEPT:

@@ -43,7 +43,9 @@ def _obstacle(rights: Sequence[Rule], party: Party, later_values: dict[Rule, Kep
     worst = Number(SIGNS[party] * NO_OBSTACLE)
     value: Expr = worst
     for right in reversed(rights):
-        exercise = right.amount + later_values[right] if right in later_values else right.amount
+        exercise = right.amount
+        if right in later_values:
+            exercise = later_values[right] if exercise == Number(0.0) else exercise + later_values[right]
         if value is not worst:
             exercise = maximum(exercise, value) if right.chooser == "holder" else minimum(exercise, value)
         elif right.chooser != party:

@@ -67,6 +67,7 @@ class GridProblem(Generic[M]):
         combined = {*self.all_obstacles} - {*timeline.rights}
         self.time_dependent |= {rule for rule in combined if self.reads_regimes(rule) or changes_with_time(rule.amount)}
         self.has_windows = Term.CONDITION in contract.terms
+        self._rules_across: dict[tuple[float, int], tuple[list[Rule], list[Rule]]] = {}
 
     def under(self, model: M) -> Self:
         """The same rules and dates under a bumped model, with a fresh tally of its options' errors."""
@@ -89,6 +90,11 @@ class GridProblem(Generic[M]):
 
     def rules_across(self, date: float, regime: int) -> tuple[list[Rule], list[Rule]]:
         """The rules that can be met from a regime: just before a date and its dividend, and then on that date."""
+        if (date, regime) not in self._rules_across:
+            self._rules_across[date, regime] = self._find_rules_across(date, regime)
+        return self._rules_across[date, regime]
+
+    def _find_rules_across(self, date: float, regime: int) -> tuple[list[Rule], list[Rule]]:
         schedule, routes = self.schedule, self.routes
         rights = self.timeline.regimes[regime].rights
         earlier = [*rights, *routes.at_any_time(targets(rights), with_rights=True)]

@@ -98,7 +98,7 @@ def crossings(spots: Array, choice: Choice, scale: float) -> list[float]:
     gain = choice.gain
     stops = gain > _TIE * (scale + np.abs(choice.exercise_value))
     found = []
-    for i in np.flatnonzero(stops[:-1] != stops[1:]).tolist():
+    for i in (stops[:-1] != stops[1:]).nonzero()[0].tolist():
         fall = gain[i] - gain[i + 1]
         if abs(fall) > _TIE * (10 * scale + 100 * abs(choice.exercise_value[i])):  # Well clear of rounding.
             share = min(max(gain[i] / fall, 0.0), 1.0)

@@ -37,9 +37,9 @@ def smooth_kinks(nodes: Array, values: Array, function: Callable[[Array], Array]
     shared among the nodes, so that where a kink lies in its cell no longer shows in the error.
     """
     spots, weights = np.empty((2, _POINTS_PER_KINK * len(kinks)))
-    count = _quadrature(nodes, np.sort(kinks), spots, weights)
+    count = _quadrature(nodes, np.array(sorted(kinks)), spots, weights)
     spots, weights = spots[:count], weights[:count]
-    missed = weights * (function(spots) - interpolate_rows(nodes[None], values, np.tile(spots, (len(values), 1))))
+    missed = weights * (function(spots) - interpolate_rows(nodes[None], values, spots[None].repeat(len(values), 0)))
     result = values.copy()
     _share_among_nodes(nodes, spots, missed, result)
     return result

@@ -169,7 +169,7 @@ class _RegimeRollback:
             obstacle_before=obstacle_before if self._obstacles else -math.inf,
         )
         self.nodes = spots.size
-        self._slopes = ((values[:, _INNER] - values[:, _ENDS]) / (spots[_INNER] - spots[_ENDS])).ravel()
+        self._slopes = ((values.take(_INNER, 1) - values.take(_ENDS, 1)) / (spots[_INNER] - spots[_ENDS])).ravel()
         self._workspace = workspace_for(self.nodes)
         self._zero = zero = np.zeros((1, self.nodes))
         self.block = Block(rule_time, 1, spots[None], zero, zero, zero, values=values.reshape(1, -1), multiplier=zero)
