@@ -190,9 +190,9 @@ class Problem:
 
     @cached_property
     def is_plain_stopping(self) -> bool:
-        """Whether the only choice is the holder's to stop, with no conditions on it and no kept values."""
+        """Whether the only choice is the holder's to stop, on one asset, with no conditions and no kept values."""
         is_plain = all(right.chooser == "holder" and right.condition is None for right in self.rights)
-        return is_plain and not self.plain_timeline.kept and len(self.timeline.rights) < 2
+        return is_plain and not self.plain_timeline.kept and len(self.timeline.rights) < 2 and len(self.spots) == 1
 
     @cached_property
     def kept_prices(self) -> frozenset[Kept]:

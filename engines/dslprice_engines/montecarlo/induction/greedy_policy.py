@@ -2,6 +2,7 @@
 
 Longstaff and Schwartz's method follows each path's own cash flows, which a right to change kept values would alter.
 This one needs only the value of each state, so it serves for any rights, of either party, on every kept value.
+On several assets it is the better policy too: it is fitted to expectations, which have far less noise than cash flows.
 """
 
 from __future__ import annotations

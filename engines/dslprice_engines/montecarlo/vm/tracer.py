@@ -135,6 +135,8 @@ class Vector:
             return reduce(Vector.__mul__, [self] * int(other))
         if not isinstance(other, Vector) and other == 0.5:
             return self.tracer.emit(op.SQRT, self)
+        if not isinstance(other, Vector) and other % 1 > 0:  # The same, since a negative number has no such power.
+            return self.tracer.emit(op.EXP, other * self.tracer.emit(op.LOG, self))
         return self.tracer.emit(op.POWER, self, other)
 
     def __abs__(self) -> Vector:
