@@ -22,7 +22,7 @@ def main() -> None:
         trials = []
         for index in range(args.first, args.first + args.trades):
             trials.append(trial(area, args.seed, args.engines, index))
-            if said := list(faults(trials[-1])):
+            if said := list(faults(trials[-1], args.engines == BUILT_IN)):
                 print(f"{area} #{index}: {trials[-1].text}", *said, sep="\n    ", flush=True)
         print(row(area, trials), flush=True)
 

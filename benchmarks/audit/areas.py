@@ -27,9 +27,15 @@ def _correlation(seed: int, index: int) -> Case:
     return draw(random.Random(f"{draw.__name__} {seed}/{index}"))
 
 
+def _statistics(seed: int, index: int) -> Case:
+    kinds = "asian", "dated_asian", "geometric_asian", "lookback", "path_mix"
+    return known(getattr(draws.Dice(f"statistics {seed}/{index}"), kinds[index % len(kinds)])())
+
+
 _ON_SHEETS = "dated memory rights anytime state schedules under-way curves models heston assets greeks boundaries"
 AREAS: dict[str, Draw] = {
     "words": lambda seed, index: known(draws.draw(seed, index)[1]),
+    "statistics": _statistics,
     **{area: _sheets(area) for area in _ON_SHEETS.split()},
     "hard": hard_trades.draw,
     "local-vol": _local_vol,

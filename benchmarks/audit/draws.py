@@ -43,10 +43,10 @@ def kind_of(seed: int, index: int) -> str:
 def draw(seed: int, index: int) -> tuple[str, str]:
     """The kind and the text of one trade. It depends on nothing but the seed and the index."""
     kind = kind_of(seed, index)
-    return kind, getattr(_Dice(f"{seed}/{index}"), kind.replace("-", "_"))()
+    return kind, getattr(Dice(f"{seed}/{index}"), kind.replace("-", "_"))()
 
 
-class _Dice(random.Random):
+class Dice(random.Random):
     """A market, and a method for each kind of trade on it."""
 
     def __init__(self, seed: str) -> None:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from benchmarks.audit.case import Case
-from benchmarks.audit.draws import _Dice
+from benchmarks.audit.draws import Dice
 
 HARD = ("american_digital", "capped", "narrow_range", "narrow_bump", "close_dates", "dividends", "power", "running")
 
 
-class _HardDice(_Dice):
+class _HardDice(Dice):
     def own(self, clauses: str) -> str:
         return f"contract hard() {{\n{clauses}\n}}\n{self.on('hard')}"
 

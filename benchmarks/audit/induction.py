@@ -104,10 +104,17 @@ class Induction:
             names = {name: value[rows] if np.ndim(value) else value for name, value in kept.items()}
             names |= {"S": np.maximum(np.exp(x) - dividend, 1e-9 * self.market.S), "t": time}
             margins = [names["S"] - self.sheet.touch.level] if self.sheet.touch else []
-            later = functools.partial(self.continuation, date, regime=regime)
+
+            def later(after: Names) -> Any:
+                self.inherited(date, after, margins)
+                return self.continuation(date, after, regime)
+
             return value_on_date(self.sheet.due(time), names, later, margins), margins
 
         return profile
+
+    def inherited(self, date: int, names: Names, margins: Margins) -> None:
+        """Add the margins of kinks that come from later dates. With few states there are none."""
 
     def continuation(self, date: int, names: Names, regime: int) -> Any:
         """The value just after a date's clauses."""
@@ -179,15 +186,21 @@ class Induction:
 class Nested(Induction):
     """For continuous kept values and up to three dates: an integral within an integral for each."""
 
+    def inherited(self, date: int, names: Names, margins: Margins) -> None:
+        """A later date's kink in a kept value stays sharp if far spots, high or low, leave that value alone."""
+        for spot in (1e-6 * self.market.S, 1e6 * self.market.S) if date + 1 < len(self.times) else ():
+            clauses = [each for each in self.sheet.due(self.times[-1]) if "stop" not in each.verb]
+            value_on_date(clauses, {**names, "S": spot}, lambda _: 0.0, margins)
+
     def continuation(self, date: int, names: Names, regime: int) -> Any:
         x = np.log(names["S"])
         if date + 1 == len(self.times):
             return np.zeros_like(x)
         kept = {name: np.broadcast_to(names[name], x.shape).ravel() for name in self.sheet.kept}
         period, start = self.period(date), x.reshape(-1, 1)
-        offsets = self.market.finest(*period) * np.linspace(-6.3, 6.6, round(9 / self.rule.panel) + 1)
+        offsets = self.market.finest(*period) * np.linspace(-6.3, 6.6, round(2.4 / self.rule.knot))
         y, weighted = masses(
-            self.profile(date + 1, kept), start + self.market.carry(*period) + offsets, self.rule.order + 2
+            self.profile(date + 1, kept), start + self.market.carry(*period) + offsets, self.rule.order
         )
         ((_, density),) = self.market.densities(*period, start, y, regime)
         return math.exp(-self.market.interest(*period)) * (density * weighted).sum(axis=1).reshape(x.shape)

@@ -30,7 +30,7 @@ def row(area: str, trials: Sequence[Trial]) -> str:
     return "| " + " | ".join(map(str, cells)) + " |"
 
 
-def faults(trial: Trial) -> Iterator[str]:
+def faults(trial: Trial, all_engines: bool = True) -> Iterator[str]:
     """A line for each broken bound, failure and false verdict, and why a trade has no second method."""
     for check in trial.checks:
         if not check.excess <= 1:
@@ -38,6 +38,6 @@ def faults(trial: Trial) -> Iterator[str]:
     yield from trial.failures
     if trial.false_verdict:
         yield "false verdict"
-    if trial.methods < 2:
+    if all_engines and trial.methods < 2:
         yield "no second method"
         yield from (f"{name} {trial.declined[name]}" for name in ("fd", "quad", "adi", "mc") if name in trial.declined)

@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.audit import markets
 from benchmarks.audit.case import Case, Truth
-from benchmarks.audit.induction import COARSE, FINE, Induction, Nested, roots
+from benchmarks.audit.induction import COARSE, FINE, Induction, Nested, all_roots, roots
 from benchmarks.audit.sheets import Clause, Dates, Sheet, Touch, evaluate
 
 TODAY = datetime.date(2027, 1, 4)
@@ -28,10 +28,14 @@ class SheetDice(random.Random):
     def __init__(self, seed: str) -> None:
         super().__init__(seed)
         self.spot, self.sigma = self.choice([1.25, 48.0, 100.0, 4200.0]), self.between(0.08, 0.5)
+        self.sigma = self.choice([self.sigma, self.sigma, self.between(0.02, 0.08), self.between(0.5, 0.9)])
+        self.levels = [self.spot]
         rates = {1.0: self.between(-0.01, 0.09)}, {1.0: self.choice([0.0, self.between(0, 0.07)])}
         self.market = markets.Lognormal(S=self.spot, r=rates[0], D=rates[1], sigma={1.0: self.sigma})
-        self.months, self.count = self.choice([1, 2, 3, 6]), self.randint(2, 6)
+        self.months, self.count = self.choice([1, 2, 3, 6, 12 if self.sigma < 0.5 else 1]), self.randint(2, 8)
         self.times = [self.months * k / 12 for k in range(1, self.count + 1)]
+        if self.random() < 0.2:
+            self.times = sorted([*self.times, self.choice([0, *self.times[:-1]]) + self.months / 360])
         self.spellings: list[str] = []
         self.ending = f"T={self.times[-1]}"
         self.age = 0.0
@@ -40,8 +44,14 @@ class SheetDice(random.Random):
         return float(f"{self.uniform(low, high):.4g}")
 
     def level(self, low: float = -1.0, high: float = 1.0) -> float:
-        """So many deviations from the spot."""
-        return float(f"{self.spot * math.exp(self.uniform(low, high) * self.sigma * math.sqrt(self.times[-1])):.6g}")
+        """So many deviations from the spot. Levels often coincide, as a strike and a barrier do."""
+        deviation = min(self.sigma * math.sqrt(self.times[-1]), 0.8)
+        old = [
+            level for level in self.levels if (math.log(level / self.spot) / deviation - low) / (high - low) // 1 == 0
+        ]
+        new = float(f"{self.spot * math.exp(self.uniform(low, high) * deviation):.6g}")
+        self.levels.append(self.choice(old) if old and self.random() < 0.35 else new)
+        return self.levels[-1]
 
     def cash(self, most: float = 0.5) -> float:
         return self.between(0, most * self.spot * self.sigma * math.sqrt(self.times[-1]))
@@ -99,7 +109,7 @@ class SheetDice(random.Random):
 
     def touch(self, rebate: float | None, condition: str = "") -> Touch:
         way = self.choice([-1, 1])
-        return Touch(self.level(0.1 * way, 1.8 * way), way, self.window(), rebate, condition)
+        return Touch(self.level(0.005 * way, self.choice([0.1, 1.8, 1.8]) * way), way, self.window(), rebate, condition)
 
     def plain_sheet(self) -> Sheet:
         verbs = "pays", "costs", "ends with", "may stop for"
@@ -203,6 +213,7 @@ class SheetDice(random.Random):
             self.use_calendar(TODAY)
         else:
             step, last = self.months, self.months * self.count
+            self.times = [month / 12 for month in range(step, last + 1, step)]
             listed = ", ".join(f"{month}m" for month in range(step, last + 1, step))
             self.spellings = [f"{self.count} dates", f"every {step}m", f"[{listed}]", f"{step}m..{last}m step {step}m"]
             self.ending = f"T={last}m"
@@ -286,10 +297,16 @@ class SheetDice(random.Random):
         """Rights at any time, with windows, conditions and memory. These have no truth but another engine."""
         sheet = self.choice([self.plain_sheet, self.memory_sheet])()
         states = ["", "n >= 1", "n == 0"] if sheet.kept else [""]
-        holder = Clause("may stop for", self.option(), self.window(), self.choice(states))
+        amount = self.choice([self.option(), self.amount()])
+        holder = Clause("may stop for", amount, self.window(), self.choice([*states, *states, self.condition()]))
         when = self.choice([*states, f"S >= {self.level(0, 1)}"])
         issuer = Clause("issuer may stop for", f"{holder.amount} + {self.cash()}", self.window(), when)
         rights = self.sample([holder, issuer], self.randint(1, 2))
+        if self.random() < 0.25:
+            rights.append(Clause("may set", self.option(), self.window(), "used < 2", {"used": "used + 1"}))
+            sheet = sheet._replace(kept={**sheet.kept, "used": 0})
+        if self.random() < 0.25:
+            self.bend_market()
         return Case(self.text(sheet._replace(clauses=[*rights, *sheet.clauses])))
 
     def greeks(self) -> Case:
@@ -329,7 +346,9 @@ class SheetDice(random.Random):
 
         def edges(induction: Induction, time: float) -> Any:
             profile = induction.profile(induction.times.index(time), {})
-            return np.sort(np.exp(roots(lambda rows, x: (None, profile(rows, x)[1][-1:]), scan)[0]))
+            jumps = all_roots(profile, scan)
+            finer = np.sort(np.hstack([scan, jumps - 1e-8, jumps + 1e-8]))
+            return np.sort(np.exp(roots(lambda rows, x: (None, profile(rows, x)[1][-1:]), finer)[0]))
 
         found = {time: (edges(fine, time), edges(coarse, time)) for time in dates.times}
         true = {time: list(zip(a, abs(a - b) + 1e-7 * a, strict=True)) for time, (a, b) in found.items()}

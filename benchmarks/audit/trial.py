@@ -17,6 +17,8 @@ LOOSE = 1e-3
 """As a share of the spot, the tolerance of every second trade. The others have the default."""
 TIGHT = 4
 """A truth can confirm a bound that is this many times its own error. A looser one can still refute it."""
+NEGLIGIBLE = 1e-8
+"""As a share of the spot: a truth this good confirms any bound."""
 
 
 @attrs.frozen
@@ -57,7 +59,7 @@ def trial(area: str, seed: int, engines: Sequence[str], index: int) -> Trial:
         trade, engines, tol, seed=index, greeks=len(case.truths) > 1, boundary=bool(case.edges)
     )
     bounded = [each for each in valuation.estimates.values() if each.price is not None and each.error is not None]
-    found = tuple(check for estimate in bounded for check in checks(case, estimate, bounded))
+    found = tuple(check for estimate in bounded for check in checks(case, estimate, trade.model.S, bounded))
     best_fails = any(c.excess > 1 and (c.engine, c.figure) == (valuation.engine, "price") for c in found)
     failures = [f"{name} {valuation.declined[name]}" for name in valuation.failed]
     return Trial(
@@ -71,13 +73,15 @@ def trial(area: str, seed: int, engines: Sequence[str], index: int) -> Trial:
     )
 
 
-def checks(case: Case, estimate: Estimate, others: Sequence[Estimate] = ()) -> Iterator[Check]:
+def checks(case: Case, estimate: Estimate, spot: float, others: Sequence[Estimate] = ()) -> Iterator[Check]:
     """Those of one estimate. Where the case has no true price, the tightest of another method stands in."""
 
     def check(figure: str, value: float, bound: float, truth: Truth, apart: bool = True) -> Check:
         miss = max(abs(value - truth[0]) - truth[1], 0.0)
         excess = miss / bound if bound else math.inf if miss else 0.0
-        return Check(estimate.engine, figure, bound, excess, apart and TIGHT * truth[1] <= bound)
+        return Check(
+            estimate.engine, figure, bound, excess, apart and truth[1] <= max(bound / TIGHT, NEGLIGIBLE * spot)
+        )
 
     rivals = [
         (other.price or 0.0, other.error or 0.0)

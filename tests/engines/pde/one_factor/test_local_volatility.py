@@ -45,7 +45,7 @@ def holds(found, truth, slack=1e-9):
 def test_bounds_hold_on_random_trades(estimate, kind, index):
     case = draw(kind, 11, index)
     found = estimate(case.text, tol=1e-3, greeks=len(case.truths) > 1)
-    assert max(check.excess for check in checks(case, found)) <= 1, case.text
+    assert max(check.excess for check in checks(case, found, spot=100)) <= 1, case.text
 
 
 @pytest.mark.parametrize("beta", [-2, 0, 0.5, 0.9, 1.5, 2.5])
