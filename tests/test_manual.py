@@ -36,7 +36,7 @@ def test_an_example_prices(example):
 
 
 @pytest.mark.parametrize(("page", "text"), [(page, text) for page in PAGES for text in blocks(page, "opt")], ids=name)
-def test_a_contract_in_the_manual_prices(page, text):
+def test_a_contract_in_the_manual_prices(page, text, workspace):
     code, output = run_command(["-e", text, *(["--boundary"] if "--boundary" in text else [])])
     assert code == 0, output
 
@@ -63,7 +63,16 @@ def test_the_python_in_the_manual_runs(page, workspace):
     assert len(namespace) > 2
 
 
+def anchors(page):
+    """The anchors that GitHub gives a page's headings."""
+    prose = re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.MULTILINE | re.DOTALL)
+    headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)[^)]*\)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
