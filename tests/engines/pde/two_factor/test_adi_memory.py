@@ -92,3 +92,18 @@ def test_each_boundary_has_its_chooser_and_state(name):
 )
 def test_what_does_not_suit_the_grid_is_declined_with_the_reason(clauses, reason):
     assert reason in valuation(clauses, HESTON).declined["adi"]
+
+
+@pytest.mark.parametrize(
+    "clauses",
+    [
+        "keeps side = 1; may set side = -1 for -3 when side > 0 anytime; pays max(side * (S - 100), 0) at expiry",
+        "issuer may stop for 112 anytime; pays max(S, 100) at expiry",
+        "may stop for -7 anytime; pays S - 100 at expiry",
+    ],
+)
+def test_a_right_that_is_best_used_at_expiry_leaves_an_error_that_falls_evenly(clauses):
+    true = priced(clauses, LOGNORMAL, "fd", tol=1e-6).price
+    rows = priced(clauses, CONSTANT, tol=2e-4, convergence=True).convergence[1:]
+    constants = [(row.price - true) * row.fineness**2 for row in rows]
+    assert max(constants) - min(constants) < 0.01

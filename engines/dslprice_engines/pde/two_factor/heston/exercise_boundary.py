@@ -99,7 +99,8 @@ class _Recorder(StepObserver):
         assert right is not None and right.chooser is not None
         has_rights = bool(problem.timeline.regimes[nodes.regime].rights)
         is_own = right.regime == nodes.regime or (right.case_of is not None and not has_rights)
-        if is_own and (record := self.records.get(Track(nodes.regime, right.chooser))):
+        is_read_by_steps = right in problem.timeline.rights and not problem.schedule.dividends.get(date)
+        if is_own and not is_read_by_steps and (record := self.records.get(Track(nodes.regime, right.chooser))):
             ends = (spots[0] if -1 in barriers else 0.0, spots[-1] if 1 in barriers else math.inf)
             keep_empty = date < problem.expiry and right.chooser not in problem.obstacles[nodes.regime].by_party
             line = Choice(choice.exercise_value[:, column], choice.continuation_value[:, column])

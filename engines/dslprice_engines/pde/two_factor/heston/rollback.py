@@ -49,9 +49,9 @@ class ValueFunction:
         self.spots = nodes.spots_at(0)
         for party, rule in self._obstacles.by_party.items():
             self.exercise.set_obstacle(party, self._obstacle(rule))
+        self.values = np.ascontiguousarray(values)
         for row, given in self.boundary.given(self.spots, self.time).items():
-            values[row] = given
-        self.values = np.ascontiguousarray(self.exercise.clipped(values))
+            self.values[row] = self.exercise.clipped(given, row)
         self._terms: SpotTerms | None = None
         self._flow: Values | None = None
 

@@ -57,7 +57,7 @@ def values_before_date(nodes: MovingMesh, later: Mapping[int, Solved], on_choice
 
     earlier, on_date = problem.rules_across(date, nodes.regime)
     rules = applied(on_date, AtState(grid.state(ex_dividend, date)))
-    if cash:  # Otherwise the period's own obstacles follow at once.
+    if earlier:  # Where they meet the continuation value is a kink too, and needs smoothing.
         rules = applied(earlier, AtState(grid.state(spots, schedule.just_before(date), before_dividend=True))) + rules
     if cash and later:  # The drop can reach a barrier that is too low for any mesh to end on it.
         barriers = problem.routes.at_any_time({nodes.regime, *targets(earlier + on_date)}, with_rights=False)
