@@ -32,6 +32,7 @@ from dslprice_engines.pde.one_factor import error_budget
 from dslprice_engines.pde.one_factor.concentrations import CustomMesh
 from dslprice_engines.pde.one_factor.domain import Band, Domain
 from dslprice_engines.pde.one_factor.hierarchy import WORK_LIMIT, Hierarchy
+from dslprice_engines.pde.one_factor.known_kinks import date_kinks, rule_kinks
 from dslprice_engines.pde.one_factor.local_domain import domain_of
 from dslprice_engines.pde.one_factor.moving_mesh import MILD_DRIFT
 from dslprice_engines.pde.one_factor.problem import Problem, Span
@@ -122,7 +123,7 @@ class BoundaryGrid:
     def _record(self, track: Track, noise: float) -> BoundaryRecord:
         problem = self._problem
         obstacle = problem.obstacles[track.regime].by_party.get(track.chooser)
-        kinks = problem.kinks(obstacle, problem.schedule.just_after(0.0), _span(self.domain)) if obstacle else []
+        kinks = rule_kinks(problem, obstacle, problem.schedule.just_after(0.0), _span(self.domain)) if obstacle else []
         return BoundaryRecord(
             math.exp(self.domain.centre),
             _RANGE,
@@ -204,7 +205,7 @@ def _concentrated(domain: Domain, method: Method, follows_forward: bool) -> tupl
 
     fixed = [Concentration(domain.centre, 2 * width, 0.25)]
     if problem.timeline.rights and not follows_forward:  # Edges start from the payoff's kinks.
-        kinks = problem.date_kinks(problem.horizon, _span(domain))[:2]
+        kinks = date_kinks(problem, problem.horizon, _span(domain))[:2]
         fixed += concentrations_at([math.log(kink.spot) for kink in kinks], width, weight=0.2)
     grid = BoundaryGrid(hierarchy_with(Method(monotone=True), fixed), 1, times=8)
     for _ in range(_ATTEMPTS):

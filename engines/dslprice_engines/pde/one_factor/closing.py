@@ -12,6 +12,7 @@ from dslprice.plugin import Array
 from dslprice_engines.common.spot_law import NEGLIGIBLE_VARIANCE
 from dslprice_engines.pde.common.stopping_regions import Choice, Slice
 from dslprice_engines.pde.one_factor.interpolation import smooth_kinks
+from dslprice_engines.pde.one_factor.known_kinks import date_kinks
 from dslprice_engines.pde.one_factor.mesher import Mesher, Period
 from dslprice_engines.pde.one_factor.problem import Problem
 from dslprice_engines.pde.one_factor.step_conditions import JUST_INSIDE, interpolant, values_before
@@ -57,7 +58,7 @@ class Closing:
     def smoothed(self, values: Array, changes: list[float]) -> Array:
         """The values, corrected for jumps and for kinks that are not on nodes. At `changes`, a choice makes a kink."""
         mesher, problem, spots, (start, date) = self._mesher, self._problem, self.spots, self._period[:2]
-        known = mesher.kinks.get(date, ()) if problem is mesher.problem else problem.date_kinks(date, mesher.span)
+        known = mesher.kinks.get(date, ()) if problem is mesher.problem else date_kinks(problem, date, mesher.span)
         kinks = {*changes, *(kink.spot for kink in known)}
         if not any(kink.jump for kink in known) and all(map(self._is_anchored, kinks)):
             return values

@@ -93,7 +93,7 @@ class _GridEngine(Engine):
         return Pricer(contract, model, request, self.uses_sor).estimate(model.S, request)
 
     def price_many(self, tasks: Sequence[Task]) -> Sequence[Estimate | None]:
-        from dslprice_engines.pde.one_factor.pricing import price_sweeps
+        from dslprice_engines.pde.one_factor.sweeps import price_sweeps
 
         return price_sweeps(tasks, self.uses_sor)
 

@@ -13,6 +13,7 @@ from dslprice_engines.common.kinks import Kink
 from dslprice_engines.numerics.mesh import Concentration
 from dslprice_engines.pde.common.features import FeatureSearch, distinct_features, narrow_width
 from dslprice_engines.pde.one_factor.domain import DEVIATIONS, Domain
+from dslprice_engines.pde.one_factor.known_kinks import volatility_kinks
 from dslprice_engines.pde.one_factor.problem import Span
 
 _CUSP_WIDTH = 1e-4
@@ -45,7 +46,7 @@ def volatility_features(domain: Domain, span: Span) -> list[Concentration]:
         search = FeatureSearch(span, narrow_width(domain.scale(problem.horizon)))
         for formula in problem.volatility.formulas:
             features = search.standing(formula, "the local volatility", problem.state, (start, end))
-            kinks = [math.log(kink.spot) for kink in problem.volatility_kinks(start, span)] if features else []
+            kinks = [math.log(kink.spot) for kink in volatility_kinks(problem, start, span)] if features else []
             for feature in features:
                 cusp = next((x for x in kinks if abs(feature.centre - x) < _CUSP_WIDTH), None)
                 found.append(feature if cusp is None else Concentration(cusp, max(feature.width, _CUSP_WIDTH)))

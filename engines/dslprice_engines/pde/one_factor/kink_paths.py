@@ -12,6 +12,7 @@ from numpy.polynomial import chebyshev
 
 from dslprice.plugin import Values
 from dslprice_engines.common.kinks import SAME_SPOT, Kink
+from dslprice_engines.pde.one_factor.known_kinks import inherited_rule_kinks, rule_kinks, volatility_kinks
 from dslprice_engines.pde.one_factor.problem import Problem, Span
 
 KinksAt = Callable[[float, Span], list[Kink]]
@@ -57,12 +58,15 @@ class KinkPaths(NamedTuple):
 def find_kink_paths(problem: Problem, span: Span) -> KinkPaths:
     """The paths within a span of every obstacle's and source's inherited kinks, and of all the volatility's."""
     found = [
-        _paths(partial(problem.kinks, rule), partial(problem.inherited_kinks, rule), rule.regime, period, span)
+        _paths(
+            partial(rule_kinks, problem, rule), partial(inherited_rule_kinks, problem, rule), rule.regime, period, span
+        )
         for rule in problem.obstacles_and_flows
         for period in problem.smooth_periods()
     ]
+    of_volatility = partial(volatility_kinks, problem)
     for period in problem.volatility_periods():
-        paths, has_erratic = _paths(problem.volatility_kinks, problem.volatility_kinks, 0, period, span)
+        paths, has_erratic = _paths(of_volatility, of_volatility, 0, period, span)
         found += [KinkPaths([path._replace(regime=r) for path in paths], has_erratic) for r in problem.regimes]
     return KinkPaths([path for some in found for path in some.paths], any(some.has_erratic for some in found))
 

@@ -23,6 +23,7 @@ from dslprice_engines.common.spot_law import FAR, LARGEST_VARIANCE, NEGLIGIBLE_V
 from dslprice_engines.pde.common.stopping_regions import Flags
 from dslprice_engines.pde.one_factor import error_budget
 from dslprice_engines.pde.one_factor.domain import DEVIATIONS, ESCAPE_PROBABILITY, Band, Domain, RestartedDomain, Times
+from dslprice_engines.pde.one_factor.known_kinks import volatility_kinks
 from dslprice_engines.pde.one_factor.problem import JUMP_SIDES, Problem, Span
 
 _NEXT_TO_NOTHING = math.exp(5 - FAR)
@@ -119,7 +120,7 @@ class LocalDomain(Domain):
         return any(
             kink.jump
             for date, spot in (jumps if self._volatility.formulas else ())
-            for kink in self.problem.volatility_kinks(date, (spot / _BESIDE, spot * _BESIDE))
+            for kink in volatility_kinks(self.problem, date, (spot / _BESIDE, spot * _BESIDE))
         )
 
     def truncation_error(self, size: float) -> float:

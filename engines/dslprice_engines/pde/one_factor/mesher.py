@@ -18,6 +18,7 @@ from dslprice_engines.pde.one_factor.concentrations import MOST_KINKS, Concentra
 from dslprice_engines.pde.one_factor.domain import DEVIATIONS, NARROWEST, Domain, boundary_layer_width
 from dslprice_engines.pde.one_factor.features import anytime_features, dated_features, volatility_features
 from dslprice_engines.pde.one_factor.kink_paths import KinkPath, find_kink_paths
+from dslprice_engines.pde.one_factor.known_kinks import date_kinks, rule_kinks
 from dslprice_engines.pde.one_factor.moving_mesh import MeshMotion, choose_motion, split_at_remeshing
 
 # The counts are those of the coarsest grid.
@@ -116,7 +117,7 @@ class Mesher:
         dividends = sum(problem.schedule.dividends.values())
         self.span = (math.exp(low - _SPAN_MARGIN), math.exp(high + _SPAN_MARGIN) + dividends)
         """The spots among which kinks are sought."""
-        self.kinks = {date: problem.date_kinks(date, self.span) for date in problem.schedule.dates[1:]}
+        self.kinks = {date: date_kinks(problem, date, self.span) for date in problem.schedule.dates[1:]}
         self._paths, has_erratic_kinks = find_kink_paths(problem, self.span)
         self.resolution_error = self._narrow_domain()
         """The share of the price's size that can hide in a kink at the spot, sharper than nodes can be close."""
@@ -165,7 +166,7 @@ class Mesher:
         for start, end in pairwise(problem.schedule.dates):
             for time in (start, end):
                 kinks = [*self.kinks.get(time, ()), *(Kink(level, jump=True) for level in problem.barrier_levels(time))]
-                kinks += [kink for rule in problem.all_obstacles for kink in problem.kinks(rule, time, self.span)]
+                kinks += [kink for rule in problem.all_obstacles for kink in rule_kinks(problem, rule, time, self.span)]
                 places = [(math.log(spot), jump) for spot, jump in kinks]
                 places += [(float(path.at(time)), path.jump) for path in self._paths]
                 blurred_over = domain.deviation(end)

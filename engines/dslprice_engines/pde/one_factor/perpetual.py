@@ -17,6 +17,7 @@ from dslprice_engines.pde.common.problem import DIRECTIONS
 from dslprice_engines.pde.common.stopping_regions import Slice, stopping_regions
 from dslprice_engines.pde.one_factor.concentrations import MOST_KINKS, CustomMesh
 from dslprice_engines.pde.one_factor.domain import NARROWEST, Domain
+from dslprice_engines.pde.one_factor.known_kinks import rule_kinks, volatility_kinks
 from dslprice_engines.pde.one_factor.obstacle import (
     ABOVE_SUBNORMAL,
     System,
@@ -62,10 +63,10 @@ class Perpetual:
         low, high, width = self._range.low, self._range.high, self._range.width
 
         span = (math.exp(low), math.exp(high))
-        kinks = [kink for rule in problem.obstacles_and_flows for kink in problem.kinks(rule, time, span)]
+        kinks = [kink for rule in problem.obstacles_and_flows for kink in rule_kinks(problem, rule, time, span)]
         search, state_at = FeatureSearch(span, narrow_width(width)), partial(problem.state, time + 1)
         volatility_features = [one for formula in problem.volatility.formulas for one in search.of(formula, state_at)]
-        kinks += (volatility_kinks := problem.volatility_kinks(time + 1, span))
+        kinks += (of_volatility := volatility_kinks(problem, time + 1, span))
         self._jumps = [math.log(kink.spot) for kink in kinks if kink.jump]
         self._anchors = [math.log(kink.spot) for kink in kinks]
         concentrations = list(custom.concentrations) if custom else []
@@ -86,7 +87,7 @@ class Perpetual:
             self._on_barrier.append(on_barrier)
             self._ends.append((bottom, max(top, bottom + NARROWEST)))
             concentrations += [Concentration(x, width) for x, on in zip((lower, upper), on_barrier, strict=True) if on]
-        has_features = bool(volatility_kinks or volatility_features)
+        has_features = bool(of_volatility or volatility_features)
         meshes = self._lay_out(concentrations, None) if isinstance(problem.volatility, LocalVolatility) else []
         self.is_first_order = any(is_degenerate(problem, self._range, mesh, has_features) for mesh in meshes)
         if problem.timeline.rights:  # The boundary stands still, so the cells at it decide the error: find it first.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
 from functools import cached_property, partial
 
 import attrs
@@ -14,15 +13,9 @@ from dslprice.plugin import (
     Contract,
     Declined,
     Estimate,
-    HasBlackVolatility,
-    NotFinite,
     Request,
     Rule,
-    Task,
     Term,
-    enumerated_timeline,
-    has_ability,
-    known_value,
 )
 from dslprice_engines.numerics.refinement import Bounded, Level, Order, Refined, extrapolate, refine
 from dslprice_engines.pde.common.exercise_boundary import regime_notes
@@ -53,40 +46,13 @@ _OTHER_CHOICES = ISSUER_RIGHTS | {Term.MAY_SET_ANYTIME, Term.MAY_SET_ON_DATES}
 """Without these, the holder who stops at once gets an exact amount, below which the price cannot be."""
 
 
-def price_sweeps(tasks: Sequence[Task], uses_sor: bool) -> list[Estimate | None]:
-    """Price together the trades that differ only in a spot within one band."""
-    groups: dict[Hashable, list[int]] = {}
-    for i, (contract, model, request) in enumerate(tasks if len(tasks) > 1 else ()):
-        if contract.expiry > 0 and has_ability(model, HasBlackVolatility):
-            market = (
-                attrs.evolve(model, S=1.0),
-                model.black_volatility(),
-                band_of(enumerated_timeline(contract), model),
-            )
-            sizes = tuple(map(request.settings.get, ("n", "m", *Ends._fields)))
-            groups.setdefault((contract, market, _method_of(request, model.S, uses_sor), sizes), []).append(i)
-    estimates: list[Estimate | None] = [None] * len(tasks)
-    for members in groups.values():
-        contract, model, request = tasks[members[0]]
-        assert isinstance(model, HasBlackVolatility)
-        try:
-            if len(members) > 1 and known_value(contract, model) is None:
-                pricer = Pricer(contract, model, request, uses_sor)
-                for i in members:
-                    _, own_model, own_request = tasks[i]
-                    estimates[i] = pricer.estimate(own_model.S, own_request)
-        except (Declined, NotFinite):
-            continue  # Priced alone, each of the trades will say why.
-    return estimates
-
-
 class Pricer:
     """Prices one contract at any spot in a band."""
 
     def __init__(self, contract: Contract, model: OneFactorModel, request: Request, uses_sor: bool) -> None:
         self._problem = Problem(contract, model)
         self._domain = domain_of(self._problem, band_of(self._problem.timeline, model))
-        self._method = _method_of(request, model.S, uses_sor)
+        self._method = method_of(request, model.S, uses_sor)
         if sor := self._method.sor:  # Residuals scale with the values, which large amounts put above the spot.
             allowance = sor.allowance * max(math.exp(-self._domain.amount_scale), 1e-3)
             self._method = self._method._replace(sor=sor._replace(allowance=allowance))
@@ -263,7 +229,8 @@ class Pricer:
         return attrs.evolve(estimate, profiles=profiles(found.grid)) if request.profiles else estimate
 
 
-def _method_of(request: Request, spot: float, uses_sor: bool) -> Method:
+def method_of(request: Request, spot: float, uses_sor: bool) -> Method:
+    """The scheme and the solver that a request asks for."""
     settings = request.settings
     theta = settings.get("theta", THETAS.get(settings.get("scheme", "bdf2")))
     scheme = BDF2 if theta is None else TimeScheme(float(theta))

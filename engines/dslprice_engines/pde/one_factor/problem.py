@@ -1,4 +1,4 @@
-"""A trade as the one-factor grid sees it: its coefficients, and its amounts and their kinks across the spots."""
+"""A trade as the one-factor grid sees it: its coefficients, and its amounts across the spots."""
 
 from __future__ import annotations
 
@@ -14,23 +14,16 @@ from dslprice.plugin import (
     Array,
     AtState,
     Contract,
-    Expr,
     Kept,
-    Number,
     Party,
     Rule,
     Trigger,
     Values,
-    as_number,
     variables,
 )
-from dslprice_engines.common.kinks import Kink, find_kinks
-from dslprice_engines.common.numeraire import is_reset
+from dslprice_engines.common.kinks import Kink
 from dslprice_engines.pde.common.barriers import ValuesIn, rescaled, with_barriers
-from dslprice_engines.pde.common.inherited_kinks import anytime_kinks, inherited_kinks
-from dslprice_engines.pde.common.obstacles import obstacles_of
-from dslprice_engines.pde.common.problem import GridProblem, changes_with_time
-from dslprice_engines.pde.common.routes import targets
+from dslprice_engines.pde.common.problem import GridProblem
 from dslprice_engines.pde.one_factor.operator import Coefficients
 from dslprice_engines.pde.one_factor.volatility import OneFactorModel, volatility_of
 
@@ -57,7 +50,7 @@ def variance_table(variances_at: Callable[[Array], Values], spots: Array, jumps:
 
 
 class Problem(GridProblem[OneFactorModel]):
-    """A contract's timeline under a one-factor model, with the kinks of its amounts."""
+    """A contract's timeline under a one-factor model."""
 
     def __init__(self, contract: Contract, model: OneFactorModel) -> None:
         super().__init__(contract, model)
@@ -84,13 +77,14 @@ class Problem(GridProblem[OneFactorModel]):
         self.transient = set(self.regimes) if timeline.reachable else {rule.regime for rule in moves}
         """The regimes that some rule leads from to another. Of many, all count as such, so as to share meshes."""
         self._coefficients: dict[float, Coefficients] = {}
-        self._kinks: dict[Hashable, list[Kink]] = {}
+        self.found_kinks: dict[Hashable, list[Kink]] = {}
+        """What `known_kinks` has found so far."""
 
     def under(self, model: OneFactorModel) -> Self:
         other = super().under(model)
         other.volatility = self.volatility.under(model)
         other._coefficients = {}
-        other._kinks = {}
+        other.found_kinks = {}
         return other
 
     def coefficients(self, time: float) -> Coefficients:
@@ -185,51 +179,6 @@ class Problem(GridProblem[OneFactorModel]):
             ]
         return [level for level in dict.fromkeys(levels) if 0 < level < math.inf]
 
-    def kinks(self, rule: Rule, time: float, span: Span, before_dividend: bool = False) -> list[Kink]:
-        """The kinks and jumps of an obstacle or a source within a span."""
-        moment = (time, before_dividend) if rule in self.time_dependent else None
-        if (key := (rule, span, moment)) not in self._kinks:
-            if self.reads_regimes(rule):
-                self._kinks[key] = self._kinks_across_regimes(rule.regime, time, span, before_dividend)
-            else:
-                self._kinks[key] = anytime_kinks(rule, partial(self.state, time, before_dividend=before_dividend), span)
-        return self._kinks[key]
-
-    def _kinks_across_regimes(self, regime: int, time: float, span: Span, before_dividend: bool) -> list[Kink]:
-        """Those of an obstacle that reads earlier regimes, and so cannot be examined beforehand.
-
-        It is taken to jump wherever its rights, or those regimes' rights and barriers, give the value a kink.
-        """
-        rights = self.timeline.regimes[regime].rights
-        keep_spot = [right for right in rights if not any(is_reset(value) for _, value in right.changes)]
-        rules = [*rights, *self.routes.at_any_time(targets(keep_spot), with_rights=True)]
-        kinks: list[Kink] = []
-        jumps = [float(self.level(trigger, time)) for trigger in {one.trigger for one in rules if one.trigger}]
-        jumps += [kink.spot for one in rules for _, value in one.changes for kink in self._kinks_of(value, time, span)]
-        for right in {(one.amount, one.condition, one.chooser): one for one in rules if one.is_right}.values():
-            (alone,) = obstacles_of([right]).by_party.values()
-            kinks += (own := self._kinks_of(alone.amount, time, span, before_dividend, alone))
-            jumps += [kink.spot for kink in inherited_kinks(alone, own, partial(self.state, time))]
-        found = dict(kinks) | {spot: True for spot in jumps if span[0] < spot < span[1]}
-        return [Kink(spot, found[spot]) for spot in sorted(found)]
-
-    def _kinks_of(
-        self, expr: Expr, time: float, span: Span, before_dividend: bool = False, anytime: Rule | None = None
-    ) -> list[Kink]:
-        """Those of any expression, which may be the amount of a rule that holds at `anytime`."""
-        if type(expr) is Number:
-            return []
-        moment = (time, before_dividend) if changes_with_time(expr) else None
-        if (key := (expr, anytime is None, span, moment)) not in self._kinks:
-            state_at = partial(self.state, time, before_dividend=before_dividend)
-            self._kinks[key] = anytime_kinks(anytime, state_at, span) if anytime else find_kinks(expr, state_at, *span)
-        return self._kinks[key]
-
-    def volatility_kinks(self, time: float, span: Span) -> list[Kink]:
-        """The kinks and jumps of the local volatility within a span, as far as its formulas show them."""
-        state_at = partial(self.state, time)
-        return [kink for formula in self.volatility.formulas for kink in find_kinks(formula, state_at, *span)]
-
     def volatility_periods(self) -> list[tuple[float, float]]:
         """The periods within which the volatility's formulas change smoothly; none if they do not read the spot."""
         names = [variables(formula) for formula in self.volatility.formulas]
@@ -238,39 +187,8 @@ class Problem(GridProblem[OneFactorModel]):
         breaks = self.model.breaks() if any("t" in some for some in names) else []
         return list(pairwise([0.0, *(time for time in breaks if time < self.horizon), self.horizon]))
 
-    def inherited_kinks(self, rule: Rule, time: float, span: Span) -> list[Kink]:
-        """The kinks of an obstacle or a source that the value has too."""
-        return inherited_kinks(rule, self.kinks(rule, time, span), partial(self.state, time))
-
     def rules_read_on(self, date: float) -> tuple[Rule, ...]:
         """The rules whose amounts a date reads across the spots, besides the obstacles."""
         dated = self.timeline.dated.get(date, ())
         may_be_past_barrier = date in self.schedule.dividends or date in self.schedule.breaks
         return (*dated, *self.timeline.barriers) if may_be_past_barrier else dated
-
-    def date_kinks(self, date: float, span: Span) -> list[Kink]:
-        """The kinks that a date's rules and dividend are known to leave in the value just before it."""
-        if (date, span) not in self._kinks:
-            self._kinks[date, span] = self._find_date_kinks(date, span) if self.has_step_condition(date) else []
-        return self._kinks[date, span]
-
-    def _find_date_kinks(self, date: float, span: Span) -> list[Kink]:
-        rules, schedule = self.rules_read_on(date), self.schedule
-        found: list[Kink] = []
-        for expr in (expr for rule in rules for expr in (rule.amount, *dict(rule.changes).values())):
-            found += self._kinks_of(expr, date, span)
-        for condition in dict.fromkeys(rule.condition for rule in rules if rule.condition):
-            found += [Kink(kink.spot, jump=True) for kink in self._kinks_of(as_number(condition), date, span)]
-        for trigger in dict.fromkeys(rule.trigger for rule in self.timeline.dated.get(date, ()) if rule.trigger):
-            found.append(Kink(float(self.level(trigger, date)), jump=True))
-        if date < self.expiry:
-            found += [Kink(level, jump=True) for level in self.barrier_levels(schedule.just_after(date))]
-        if date < self.expiry and self.has_windows:
-            found += [Kink(level, jump=True) for level in self.barrier_levels(date)]
-            for time in {date, schedule.just_after(date)}:
-                found += [kink for obstacle in self.all_obstacles for kink in self.kinks(obstacle, time, span)]
-        if cash := self.schedule.dividends.get(date):
-            found = [Kink(cash, jump=False), *(Kink(spot + cash, jump) for spot, jump in found)]
-        for obstacle in self.all_obstacles:
-            found += self.kinks(obstacle, schedule.just_before(date), span, before_dividend=True)
-        return [kink for kink in dict.fromkeys(found) if span[0] < kink.spot < span[1]]

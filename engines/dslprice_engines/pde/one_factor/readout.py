@@ -14,6 +14,7 @@ from dslprice_engines.pde.common.obstacles import NO_OBSTACLE, SIGNS
 from dslprice_engines.pde.common.stopping_regions import Region, Slice, stopping_regions
 from dslprice_engines.pde.one_factor import error_budget
 from dslprice_engines.pde.one_factor.interpolation import interpolate
+from dslprice_engines.pde.one_factor.known_kinks import inherited_rule_kinks, rule_kinks, volatility_kinks
 from dslprice_engines.pde.one_factor.problem import JUMP_SIDES, Problem
 from dslprice_engines.pde.one_factor.solution import Solution
 from dslprice_engines.pde.one_factor.step_conditions import value_before
@@ -68,7 +69,7 @@ def own_side(problem: Problem, today: Slice, spot: float) -> Slice:
     nodes, place = today.spots, int(today.spots.searchsorted(spot))
     span = (float(nodes[max(place - _POINTS, 1)]), float(nodes[min(place + _POINTS, nodes.size - 1)]))
     first, last = 0, nodes.size - 1
-    for kink in problem.volatility_kinks(0.0, span):
+    for kink in volatility_kinks(problem, 0.0, span):
         node = int(np.abs(nodes - kink.spot).argmin())
         if abs(nodes[node] / kink.spot - 1) < _EDGE_ON_KINK and first < node < last:
             first, last = (node, last) if kink.spot <= spot * (1 + SAME_SPOT) else (first, node)
@@ -90,7 +91,7 @@ def _in_regime(problem: Problem, regime: int, slices: Mapping[int, Slice], spots
     for party, obstacle in problem.obstacles[regime].by_party.items():
         own = today.seen_by(party)
         exercise = partial(exercised, problem, obstacle, slices, time)
-        inherited = problem.inherited_kinks(obstacle, time, span)
+        inherited = inherited_rule_kinks(problem, obstacle, time, span)
         for kink in inherited:
             on_jump = kink.jump and abs(kink.spot / spot - 1) < SAME_SPOT
             if on_jump and own.multiplier[np.argmin(np.abs(nodes - spot))] > 0:
@@ -100,7 +101,9 @@ def _in_regime(problem: Problem, regime: int, slices: Mapping[int, Slice], spots
         if any(region.low <= spot <= region.high for region in own_regions):
             i = min(max(above, 1), nodes.size - 1)
             cell = float(nodes[i] - nodes[i - 1])
-            error += _thin_continuation_error(exercise, SIGNS[party], problem.kinks(obstacle, time, span), spot, cell)
+            error += _thin_continuation_error(
+                exercise, SIGNS[party], rule_kinks(problem, obstacle, time, span), spot, cell
+            )
             readout = exercise(spots)
             return readout._replace(alignment_error=readout.alignment_error + error)
         regions += own_regions
