@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import cached_property
 from itertools import groupby
 
 from dslprice.plugin import Rule, Timeline
@@ -43,6 +44,16 @@ class Routes:
             pending = (pending | targets(own)) - {place}
             found += own
         return found
+
+    @cached_property
+    def last_readers(self) -> list[int]:
+        """For each regime, the last whose barriers or obstacles read its values between dates, or else itself."""
+        last = list(range(len(self._timeline.regimes)))
+        for place, regime in enumerate(self._timeline.regimes):
+            entered = targets(regime.barriers + regime.rights)
+            for read in entered | targets(self.at_any_time(entered, with_rights=False)):
+                last[read] = place
+        return last
 
 
 def targets(rules: Iterable[Rule]) -> set[int]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
@@ -36,6 +37,8 @@ _BLOCK_RELAXATIONS = 60_000_000
 _MOST_RELAXATIONS = 100 * _BLOCK_RELAXATIONS
 _FEW_SWEEPS = 10
 """What each step still gets once a solve has spent that many."""
+_LAST_ROWS = 3
+"""Those of a block that outlive it: two for the next block's BDF2, and three for theta."""
 _ENDS, _INNER = np.array([0, -1]), np.array([1, -2])
 
 
@@ -102,17 +105,24 @@ class Rollback:
         for start in range(1, times.size, steps):
             first = min(start, 2)
             rows = slice(start - first, start + steps)
-            for regime in regimes.values():
-                regime.prepare(times[rows], rule_times[rows], first, regimes)
-                report = regime.solve(rule_times[rows], regimes, self._relaxation(regime.nodes))
-                self._solver = self._solver.plus(report)
-                self._alignment_error += regime.stopping_time_error()
+            self._solve_block(regimes, times[rows], rule_times[rows], first)
             if self.observer is not None:
                 for k, time in enumerate(times[rows][first:].tolist(), first):
                     self.observer.on_step(time, partial(_slices, regimes, k))
         if period.start == 0 and times.size > 2 and any(map(self.problem.reads_regimes, self.problem.all_obstacles)):
             self._next_steps = [_slices(regimes, -2), _slices(regimes, -3)]
         return _slices(regimes, -1)
+
+    def _solve_block(self, regimes: Mapping[int, _RegimeRollback], times: Array, rule_times: Array, first: int) -> None:
+        """Solve the regimes in turn. Each frees its tables once nothing will read them, for the next to use."""
+        solved: deque[int] = deque()
+        for place, regime in regimes.items():
+            while solved and self.observer is None and self.problem.routes.last_readers[solved[0]] < place:
+                regimes[solved.popleft()].keep_last_rows()
+            regime.prepare(times, rule_times, first, regimes)
+            self._solver = self._solver.plus(regime.solve(rule_times, regimes, self._relaxation(regime.nodes)))
+            self._alignment_error += regime.stopping_time_error()
+            solved.append(place)
 
     def _steps_per_block(self, nodes: int) -> int:
         steps = _BLOCK // nodes + 4
@@ -130,6 +140,15 @@ class Rollback:
 
 def _slices(regimes: Mapping[int, _RegimeRollback], k: int) -> dict[int, Slice]:
     return {place: found for regime in regimes.values() for place, found in regime.slices(k).items()}
+
+
+def _row(table: Array, k: int) -> Array:
+    row: Array = table[k if len(table) > 1 else 0]
+    return row
+
+
+def _last_rows(table: Array) -> Array:
+    return table[-_LAST_ROWS:].copy() if len(table) > _LAST_ROWS else table
 
 
 def _rows_of_values(regimes: Mapping[int, _RegimeRollback], regime: int, spots: Array) -> Array:
@@ -180,10 +199,8 @@ class _RegimeRollback:
         The earlier `regimes` must have solved theirs.
         """
         spots = self._mesh.spots(self._rollback.space_factor, self._period.start, rule_times)
-        if len(self._group) == 1:
-            values, multiplier = np.empty((2, times.size, self.nodes))
-        else:
-            values, multiplier = np.empty((times.size, self.block.values.shape[1])), np.zeros((times.size, self.nodes))
+        values = np.empty((times.size, len(self._group) * self.nodes))
+        multiplier = (np.empty if len(self._group) == 1 else np.zeros)((times.size, self.nodes))
         values[:first] = self.block.values[-first:]
         multiplier[:first] = self.block.multiplier[-first:]
         table = partial(self._table, rule_times=rule_times, spots=spots, regimes=regimes)
@@ -232,21 +249,25 @@ class _RegimeRollback:
             stopping_time_error(self.block, s, domain, start, follows_forward, obstacle_before=before) for s in signs
         )
 
+    def keep_last_rows(self) -> None:
+        """Drop all but the last rows of the solved block."""
+        times, first, *tables = self.block
+        self.block = Block(_last_rows(times), first, *map(_last_rows, tables))
+        if self._upper_obstacle is not None:
+            self._upper_obstacle = _last_rows(self._upper_obstacle)
+
     def slices(self, k: int) -> dict[int, Slice]:
         """The solution in a row of the block, by regime."""
         block = self.block
         time = float(block.times[k])
-
-        def row(table: Array) -> Array:
-            return np.asarray(table[k if len(table) > 1 else 0])
-
         applies = time < self._equation.obstacle_before
-        lower = row(block.obstacle) if applies and "holder" in self._obstacles else None
-        upper = row(self._upper_obstacle) if applies and self._upper_obstacle is not None else None
-        spots, multiplier, on_barrier = row(block.spots), block.multiplier[k], self._mesh.motion.on_barrier
-        by_regime = zip(self._group, block.values[k].reshape(-1, self.nodes), strict=True)
+        lower = _row(block.obstacle, k) if applies and "holder" in self._obstacles else None
+        upper = _row(self._upper_obstacle, k) if applies and self._upper_obstacle is not None else None
+        spots, multiplier, on_barrier = _row(block.spots, k), block.multiplier[k], self._mesh.motion.on_barrier
+        values = block.values[k].reshape(-1, self.nodes)
         return {
-            regime: Slice(time, spots, values, lower, multiplier, on_barrier, upper) for regime, values in by_regime
+            regime: Slice(time, spots, values[i], lower, multiplier, on_barrier, upper)
+            for i, regime in enumerate(self._group)
         }
 
     def _closing_values(self, closing: Closing) -> tuple[Array, list[float]]:
