@@ -10,6 +10,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from dslprice.plugin import Array
 from dslprice_engines.numerics.jit import kernel
 from dslprice_engines.pde.one_factor.obstacle import System
@@ -37,7 +39,8 @@ def paste_smoothly(system: System, spots: Array, obstacle: Array, values: Array,
     n = values.size
     decays = system.scratch[0]
     for cell in range(3, n - 4):
-        if (multiplier[cell] > 0) == (multiplier[cell + 1] > 0):
+        # An unsigned index spares numba's test for a negative one.
+        if (multiplier[np.uint64(cell)] > 0) == (multiplier[np.uint64(cell + 1)] > 0):
             continue
         edge, outward = (cell, 1) if multiplier[cell] > 0 else (cell + 1, -1)
         coupling = system.diagonal[edge] - 1  # About the square of the cells that one step diffuses across.

@@ -113,8 +113,9 @@ def take_steps(
         upper = None if upper_obstacle is None else _row(upper_obstacle, k) if has_obstacle else no_upper
         solution, multiplier = values[k], block.multiplier[k]
         if relaxation is None:
+            policy = block.multiplier[last]
             for i in range(spots.size):
-                multiplier[i] = block.multiplier[last, i]
+                multiplier[i] = policy[i]
             count, residual, rising = policy_iteration(system, obstacle, solution, multiplier, rising, upper)
         else:
             # The guess is extrapolated in time, unless that would amplify what too few sweeps leave unsolved.
