@@ -5,7 +5,7 @@ from __future__ import annotations
 import dslprice
 from benchmarks.timing import duration, machine, seconds
 from dslprice.timeline.enumeration import enumerated_timeline
-from dslprice.timeline.lowering import with_plain_memory
+from dslprice.timeline.lowering import timeline_of, with_plain_memory
 
 PHOENIX = """contract note(n) {
   keeps missed = 0
@@ -23,8 +23,8 @@ def timed(text: str, tol: float | None = None) -> tuple[float, float | None]:
     trades = dslprice.parse(text)
 
     def price() -> float | None:
-        enumerated_timeline.cache_clear()
-        with_plain_memory.cache_clear()
+        for cached in timeline_of, enumerated_timeline, with_plain_memory:
+            cached.cache_clear()
         return dslprice.price(trades, "fd", tol=tol)[0].error
 
     return seconds(price), price()
@@ -38,7 +38,7 @@ def main() -> None:
         solves = dates * (dates + 1) // 2
         print(f"| {dates} | {solves:,} | {duration(time)} | {duration(time / solves)} | {bound:.0e} |")
     print("\n| Shouts | Time | Against n single shouts | Bound |\n| --- | --- | --- | --- |")
-    for shouts in 1, 2, 3, 5, 10:
+    for shouts in 1, 2, 3, 5, 10, 30:
         one, _ = timed(SHOUT.replace("SHOUTS", "1"))
         time, bound = timed(SHOUT.replace("SHOUTS", str(shouts)))
         print(f"| {shouts} | {duration(time)} | {time / (shouts * one):.1f}× | {bound:.0e} |")

@@ -10,6 +10,7 @@ from dslprice.plugin import (
     enumerated_timeline,
     homogeneity_of,
     roll_back,
+    roll_back_regimes,
     roll_forward,
     timeline_of,
 )
@@ -121,3 +122,14 @@ def test_too_many_states_are_refused():
 def test_a_fixing_divides_out_only_if_every_part_scales_with_the_spot(clauses, scaling):
     found = homogeneity_of(enumerated_timeline(trade_of(clauses).contract))
     assert (found and (found.degree, found.numeraire.name)) == scaling
+
+
+@pytest.mark.parametrize("share", [1.0, None])
+def test_regimes_rolled_back_in_one_pass_each_get_their_own_value(share):
+    trade = trade_of(f"{RUN}; ends with 7 when S >= 110 at 4 dates")
+    timeline = enumerated_timeline(trade.contract)
+    places = {regime.name: place for place, regime in enumerate(timeline.regimes)}
+    later = {places["n=0"]: 10.0, places["n=1"]: 20.0, places["n=2"]: 30.0}
+    rules = across_date(timeline, 0.5, on=AtState(State(trade.model, 1.0, np.array([80.0, 100.0, 120.0]), 0.5)))
+    values = roll_back_regimes(rules, {places["n=0"]: share, places["n=1"]: share}, later.__getitem__)
+    assert [row.tolist() for row in values] == [[20, 10, 7], [30, 10, 7]]

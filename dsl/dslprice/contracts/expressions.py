@@ -143,7 +143,7 @@ class Binary(Expr):
         return (self.left, self.right)
 
 
-@frozen
+@frozen(cache_hash=True)
 class If(Expr):
     """`if condition then … else …`."""
 
@@ -156,7 +156,7 @@ class If(Expr):
         return (self.condition, self.then, self.otherwise)
 
 
-@frozen
+@frozen(cache_hash=True)
 class Function(Expr):
     """`max` and `min` of two or more arguments; `abs`, `exp`, `log`, `sqrt` and `N` of one."""
 
@@ -309,11 +309,11 @@ def variables(expr: Expr) -> frozenset[str]:
     for node in expr.walk():
         if isinstance(node, Variable):
             names.add(node.name)
-        elif isinstance(node, OptionValue | Path):
+        elif isinstance(node, (OptionValue, Path)):
             names.update(("S", "t"))
         elif isinstance(node, AssetSpot):
             names.add("S")
-        elif isinstance(node, Kept | Fixing):
+        elif isinstance(node, (Kept, Fixing)):
             names.add("kept")
     return frozenset(names)
 

@@ -42,6 +42,7 @@ SAME_COUNT = 1e-11
 """Discrete kept values that differ by less than this share are equal: ten coupons of 0.1 must reach a target of 1."""
 
 
+@lru_cache(maxsize=16)
 def timeline_of(contract: Contract) -> Timeline:
     """The contract's rules and state."""
     clauses = contract.clauses

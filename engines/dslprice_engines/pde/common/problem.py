@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Generic, Self, TypeVar
 
 import numpy as np
@@ -38,6 +38,7 @@ DIRECTIONS = (-1, 1)
 """Below the spot, and above it."""
 
 
+@lru_cache(maxsize=256)
 def changes_with_time(expr: Expr) -> bool:
     """Whether an expression can differ from one time to another at the same spot."""
     return bool(variables(expr) - {"S", "T", "kept"})

@@ -101,9 +101,8 @@ def _in_regime(problem: Problem, regime: int, slices: Mapping[int, Slice], spots
         if any(region.low <= spot <= region.high for region in own_regions):
             i = min(max(above, 1), nodes.size - 1)
             cell = float(nodes[i] - nodes[i - 1])
-            error += _thin_continuation_error(
-                exercise, SIGNS[party], rule_kinks(problem, obstacle, time, span), spot, cell
-            )
+            kinks = rule_kinks(problem, obstacle, time, span)
+            error += _thin_continuation_error(exercise, SIGNS[party], kinks, spot, cell)
             readout = exercise(spots)
             return readout._replace(alignment_error=readout.alignment_error + error)
         regions += own_regions
