@@ -59,7 +59,10 @@ class Engine:
     models: ClassVar[tuple[type, ...]] = ()
     """Abilities, which match any model that has them, or model classes, which match exactly."""
     shapes: ClassVar[tuple[type[Shape], ...] | None] = None
-    """The textbook products that it prices; `None` for a general engine that prices clauses."""
+    """The textbook products that it prices; `None` for a general engine that prices clauses.
+
+    In the class body this hides the module `shapes`: to annotate a method with a shape, name it at the top of the file.
+    """
     array_shapes: ClassVar[tuple[type[Shape], ...]] = ()
     """The shapes that `price_arrays` and `imply_arrays` take."""
     terms: ClassVar[frozenset[Term]] = frozenset()

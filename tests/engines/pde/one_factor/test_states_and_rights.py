@@ -162,7 +162,7 @@ def test_the_holder_may_move_a_barrier_out_of_the_way_for_a_fee(agree):
 
 @pytest.mark.parametrize("engine", ["fd", "psor"])
 def test_a_game_put_runs_from_its_payoff_to_the_american_put(agree, engine):
-    # Kifer (2000): with no penalty the contract ends at once, and with a large one the issuer never cancels.
+    # Kifer's put: with no penalty the contract ends at once, and with a large one the issuer never cancels.
     agree(game_put(0, GBM.replace("100", "93")), 7.0, engine=engine)
     agree(game_put(20), f"american put K=100 on {GBM} T=1", engine=engine, other="integral")
 
