@@ -104,6 +104,7 @@ class Induction:
             names = {name: value[rows] if np.ndim(value) else value for name, value in kept.items()}
             names |= {"S": np.maximum(np.exp(x) - dividend, 1e-9 * self.market.S), "t": time}
             margins = [names["S"] - self.sheet.touch.level] if self.sheet.touch else []
+            margins += [np.exp(x) - dividend] if dividend else []
 
             def later(after: Names) -> Any:
                 self.inherited(date, after, margins)
@@ -131,6 +132,8 @@ class Induction:
     def _masses(self, date: int, state: tuple[float, ...], regime: int) -> tuple[Any, Any]:
         periods = [self.period(each) for each in (date - 1, date) if each + 1 < len(self.times)]
         edges = self.span(date, self.rule.panel * min(self.market.finest(*period) for period in periods))
+        if self.market.dividends:  # A spot that they wipe out stands at the foot of the span, and moves on from there.
+            edges = np.union1d(edges, edges[0] - self.market.finest(*periods[0]) * np.arange(8))
         if self.sheet.touch:
             edges = np.union1d(edges, np.clip(math.log(self.sheet.touch.level), edges[0], edges[-1]))
         kept = dict(zip(self.sheet.kept, state, strict=True))
