@@ -35,7 +35,8 @@ class Phase:
         """By axis, the spots at which the rules, or a drop that stops at 0, leave a kink."""
         self.curves = [Curve(partial(self._switch, expr), compares) for expr, compares in kinks.curves]
         is_timed = any(changes_with_time(curve.expr) for curve in kinks.curves)
-        self.key: Hashable = (*map(frozenset, (*self.levels, kinks.curves)), *cash, time if is_timed else None)
+        levels = [frozenset(some) for some in self.levels]
+        self.key: Hashable = (*levels, frozenset(kinks.curves), *cash, time if is_timed else None)
         """Phases with the same key have the same kinks."""
 
     def spots(self, points: Points) -> Points:
