@@ -45,6 +45,9 @@ def read_words(
 ) -> None:
     """Fill in `columns.words` and `columns.styles`.
 
+    A column called `words` stands alone, but for an exercise style that goes with them. Otherwise all the columns with
+    one of the `WORDS_NAMES` that hold words are read together, and failing those the first column that holds words.
+
     `rest` are the book's unread columns, `settings` the words set for every row, and `symbols` any of OCC symbols.
     """
     names = {index: squeezed(columns.headings[index]) for index in rest}
