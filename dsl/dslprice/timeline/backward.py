@@ -98,7 +98,7 @@ def roll_back_regimes(
             else:
                 position.value = value_after(position.regime)
     for moves in reversed(steps):
-        later = [move.destination and move.destination.value for move in moves]
+        later = [None if move.destination is None else move.destination.value for move in moves]
         for move, then in zip(moves, later, strict=True):
             continuation = move.origin.value
             value = move.scenarios.amount(move.rule, move.share)

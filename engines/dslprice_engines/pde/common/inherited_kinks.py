@@ -63,6 +63,6 @@ def _has_isolated_peak(right: Rule, kinks: Sequence[Kink], state_at: StateAt) ->
 
 def _around(right: Rule, kinks: Sequence[Kink], state_at: StateAt, distance: float) -> Array:
     """A row for each kink: what the chooser gets at a relative distance below it, on it, and as far above it."""
-    spots = np.outer([kink.spot for kink in kinks], (1 - distance, 1.0, 1 + distance))
-    amounts = SIGNS[right.chooser or "holder"] * evaluate(right.amount, state_at(spots.ravel()))
-    return np.broadcast_to(amounts, spots.size).reshape(spots.shape)
+    spots = np.array([kink.spot * share for kink in kinks for share in (1 - distance, 1.0, 1 + distance)])
+    amounts = SIGNS[right.chooser or "holder"] * evaluate(right.amount, state_at(spots))
+    return (np.zeros(spots.size) + amounts).reshape(-1, 3)
