@@ -19,6 +19,8 @@ from dslprice_engines.montecarlo.simulation import Estimator
 SPOT_BUMP = 0.08
 """As a share of the spot's deviation at expiry."""
 _PARAMETER_BUMP = 0.03
+_WIDER_FOR_TOUCHES = 2.5
+"""A touch of a figure is drawn, so a bump moves a few paths' values by much. Wider bumps have less of that noise."""
 _CORRELATION_BUMP, _CORRELATION_HALVINGS = 0.1, 10
 _SLOPE_BUMP = 1e-6
 
@@ -52,6 +54,7 @@ def bumps_of(base: Estimator) -> Iterator[Bump]:
     """The bumps of each spot and each volatility, then of the time, the rate and any correlation."""
     simulation, problem = base.simulation, base.simulation.problem
     model, expiry = problem.model, problem.expiry
+    width = _WIDER_FOR_TOUCHES if problem.watches_figures and problem.draws_touches else 1.0
 
     def under(moved: Model | None) -> Estimator | None:
         return None if moved is None else Estimator(simulation, base.grid, problem.under(moved))
@@ -63,13 +66,13 @@ def bumps_of(base: Estimator) -> Iterator[Bump]:
         suffix = f"[{index + 1}]" if len(problem.spots) > 1 else ""
         total_deviation = math.sqrt(problem.process.assets[index].variance(expiry))
         scale = _held(total_deviation) * asset.S
-        size, first, second = _spot_bump(problem, index, SPOT_BUMP * _held(total_deviation) * asset.S)
+        size, first, second = _spot_bump(problem, index, width * SPOT_BUMP * _held(total_deviation) * asset.S)
         stencils = {f"delta{suffix}": first, f"gamma{suffix}": second}
         yield Bump(size, scale, lambda move: under_own(asset.shifted("S", move)), stencils)
 
         if (volatility := asset.volatility_level()) is not None:
             scale = max(volatility, 0.01) / max(total_deviation, 1.0)
-            size = _PARAMETER_BUMP * scale
+            size = width * _PARAMETER_BUMP * scale
             stencil = _CENTRAL if volatility > 2 * size else _FORWARD
             yield Bump(size, scale, lambda move: under_own(bumped(asset, "vega", move)), {f"vega{suffix}": stencil})
 
@@ -82,19 +85,19 @@ def bumps_of(base: Estimator) -> Iterator[Bump]:
         return Estimator(simulation, base.grid.starting_at(time, first_date))
 
     scale = math.sqrt(first_date) * math.sqrt(expiry)
-    yield Bump(min(0.02 * expiry, 0.04 * first_date), scale, later, {"theta": _FORWARD})
+    yield Bump(width * min(0.02 * expiry, 0.04 * first_date), scale, later, {"theta": _FORWARD})
 
     def at_rate(move: float) -> Estimator | None:
         return under(for_each_asset(model, lambda asset: asset.shifted("r", move)))
 
     scale = min(_held(math.sqrt(problem.process.variance(expiry))) / expiry, 2.0)
-    yield Bump(_PARAMETER_BUMP * scale, scale, at_rate, {"rho": _CENTRAL})
+    yield Bump(width * _PARAMETER_BUMP * scale, scale, at_rate, {"rho": _CENTRAL})
 
     if type(model) is Assets and len(model.assets) > 1:
         # The price bends as the root of the distance to a singular matrix, at which it has no derivative to show.
         room = min(_room_for_correlation(model, side) for side in (-1, 1))
         if room > 0:
-            size = _CORRELATION_BUMP * room
+            size = width * _CORRELATION_BUMP * room
             yield Bump(size, room, lambda move: under(model.with_correlation_shift(move)), {"correlation": _CENTRAL})
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from dslprice.plugin import Array, Expr, HasBlackVolatility, Path, State, evaluate, has_ability, normal_cdf
 from dslprice_engines.common.kinks import switches
+from dslprice_engines.montecarlo.conditioning import ConditionalControl
 from dslprice_engines.montecarlo.paths import PathStep
 from dslprice_engines.montecarlo.problem import LIVE, Problem
 from dslprice_engines.montecarlo.time_grid import TimeGrid
@@ -102,7 +103,7 @@ class GeometricControl:
         }
 
 
-def geometric_control(problem: Problem, grid: TimeGrid) -> GeometricControl | None:
+def geometric_control(problem: Problem, grid: TimeGrid) -> GeometricControl | ConditionalControl | None:
     """The control for the first kink in a dated payment that depends on one arithmetic average, or on a basket."""
     times, spots = np.array(grid.times), list(problem.spots.values())
     is_lognormal = all(has_ability(asset.model, HasBlackVolatility) for asset in problem.process.assets)
@@ -123,6 +124,8 @@ def geometric_control(problem: Problem, grid: TimeGrid) -> GeometricControl | No
             coefficients += per_average * np.outer(per_spot, weights)
             constant += per_average * (past + offset * weights.sum())
         if math.isfinite(constant) and np.count_nonzero(coefficients[:, 1:]) > is_basket:
+            if is_basket and (control := ConditionalControl(problem, times, constant, slopes)).is_sound:
+                return control
             return GeometricControl(problem, times, constant, coefficients)
     return None
 

@@ -20,6 +20,8 @@ from dslprice_engines.montecarlo.sampling import Mean
 from dslprice_engines.montecarlo.simulation import Estimator, Sample
 
 _WORK = 7e8
+_MOST_WORK_FACTOR = 12
+"""Both the scenarios and the work of each grow with the number of assets."""
 _FEWEST_PATHS, _MOST_PATHS = 2048, 2**22
 
 Greeks = dict[str, float]
@@ -60,7 +62,7 @@ def greeks_of(base: Estimator, paths: int | None, exercises_today: bool) -> tupl
         estimators += [estimator.coarsened() for estimator in estimators]
         weights = np.block([[weights, 0 * weights], [values, -values]])
     sample = Sample(Stream.GREEKS, estimators, weights)
-    affordable = _WORK * simulation.problem.work_factor / (sample.work + 2 * len(weights))
+    affordable = _WORK * min(len(simulation.problem.spots) ** 2, _MOST_WORK_FACTOR) / (sample.work + 2 * len(weights))
     if simulation.uses_sobol:
         affordable = 2 ** round(math.log2(affordable))
     sample.extend_to(paths or min(max(int(affordable), _FEWEST_PATHS), _MOST_PATHS))

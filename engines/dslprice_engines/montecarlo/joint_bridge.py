@@ -16,10 +16,19 @@ from dslprice_engines.montecarlo.problem import Problem
 from dslprice_engines.montecarlo.random_numbers import Purpose
 from dslprice_engines.montecarlo.time_grid import Step
 from dslprice_engines.montecarlo.touches import Touch
-from dslprice_engines.montecarlo.vm import interpreter
 from dslprice_engines.montecarlo.vm.gradient import value_and_gradient
 from dslprice_engines.montecarlo.vm.linear_map import dot
-from dslprice_engines.montecarlo.vm.tracer import Traced, Tracer, add_product, exp, maximum, minimum, sqrt, where
+from dslprice_engines.montecarlo.vm.tracer import (
+    Traced,
+    Tracer,
+    add_product,
+    exp,
+    maximum,
+    minimum,
+    normal_cdf,
+    sqrt,
+    where,
+)
 
 Bridges = Mapping[Expr, Bridge]
 """By underlying: each asset's spot, in order, and then the figures that are watched."""
@@ -74,7 +83,7 @@ class JointBridge:
         if not self._excursions:
             normals = [self._step.normal(tracer, asset, Purpose.MAXIMUM) for asset in range(len(problem.spots))]
             self._excursions = problem.process.factor.times(normals)
-        return tracer.emit(interpreter.CDF, side * _held(self._along(underlying, self._excursions)))
+        return normal_cdf(side * _held(self._along(underlying, self._excursions)))
 
     def after(self, touch: Touch, bridges: Bridges) -> Bridges:
         """What is left of the bridges after a touch. Those that were not met are where they are then expected to be."""

@@ -60,6 +60,8 @@ class PathStep(NamedTuple):
     """The change in the likelihood ratio, whose mean is 0 too."""
     normals: Sequence[Traced]
     """Those that drove the step, with any drift of importance sampling."""
+    plain_normals: Sequence[Traced]
+    """And without it."""
 
     @property
     def bridge(self) -> Bridge:
@@ -180,6 +182,7 @@ class PathGenerator:
             factor_gain=increment.factor_shock * self.weight,
             weight_gain=self.weight - weight_before,
             normals=drifted,
+            plain_normals=normals,
         )
 
     def enter_date(self, time: float) -> None:

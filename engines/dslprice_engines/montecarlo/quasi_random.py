@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -47,14 +48,7 @@ class SobolTracer(Tracer):
         return super().uniform(draw)
 
     def inputs(self, block: Block, antithetic: bool) -> Array:
-        """A row for each dimension, and a column for each path. Neighbouring paths take turns among the scrambles."""
-        per_chunk = interpreter.CHUNK // SCRAMBLES // (2 if antithetic else 1)
-        points = range(block.first_chunk * per_chunk, (block.first_chunk + block.chunks) * per_chunk)
-        random = np.random.default_rng([block.seed, block.stream])
-        normals = scrambled_normals(random, self._dimensions, points, SCRAMBLES)
-        if antithetic:
-            normals = normals.reshape(self._dimensions, block.chunks, 1, -1) * np.array([[1.0], [-1.0]])
-        return normals.reshape(self._dimensions, -1)
+        return _inputs(block, self._dimensions, antithetic)
 
     def _split(self, total: Vector, steps: range, node: int, driver: int) -> Iterator[Vector]:
         """Independent standard normals for these steps, given their sum. Few of them are held at any time."""
@@ -73,3 +67,17 @@ class SobolTracer(Tracer):
             return super().normal(Purpose.DRIVER.draw(step, driver))
         self._dimensions = max(self._dimensions, dimension + 1)
         return self.load(dimension)
+
+
+@lru_cache(maxsize=2)
+def _inputs(block: Block, dimensions: int, antithetic: bool) -> Array:
+    """A row for each dimension, and a column for each path. Neighbouring paths take turns among the scrambles.
+
+    All the scenarios of the Greeks ask for the same.
+    """
+    per_chunk = interpreter.CHUNK // SCRAMBLES // (2 if antithetic else 1)
+    points = range(block.first_chunk * per_chunk, (block.first_chunk + block.chunks) * per_chunk)
+    normals = scrambled_normals(np.random.default_rng([block.seed, block.stream]), dimensions, points, SCRAMBLES)
+    if antithetic:
+        normals = normals.reshape(dimensions, block.chunks, 1, -1) * np.array([[1.0], [-1.0]])
+    return normals.reshape(dimensions, -1)

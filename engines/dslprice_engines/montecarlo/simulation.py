@@ -185,5 +185,5 @@ class Sample:
     def _sums(self, results: list[Array]) -> Iterator[Array]:
         shared = [result[rows] for result, rows in zip(results, self._rows, strict=True)]
         for weights in self.weights:
-            terms = (weight * result for weight, result in zip(weights, shared, strict=True) if weight)
+            terms = (weights[place] * shared[place] for place in np.flatnonzero(weights))
             yield sum(terms, np.zeros(shared[0].shape))

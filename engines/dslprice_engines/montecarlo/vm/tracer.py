@@ -212,6 +212,10 @@ absolute = cast(_Elementwise, np.absolute)
 where = cast(Callable[[Traced, Traced, Traced], Traced], np.where)
 
 
+def normal_cdf(x: Traced) -> Traced:
+    return x.tracer.emit(op.CDF, x) if isinstance(x, Vector) else 0.5 * math.erfc(-x / math.sqrt(2))
+
+
 def as_values(value: Traced | Values) -> Values:
     """The same object, typed as the array for which the core takes it."""
     return cast(Values, value)
