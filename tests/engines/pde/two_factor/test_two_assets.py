@@ -65,6 +65,11 @@ def test_a_range_far_narrower_than_a_cell_is_integrated():
     assert_holds(*by_conditioning("if abs(S[1] - S[2] - K) < 0.1 then 1000 else 0", 5, MARKET))
 
 
+def test_the_bound_holds_where_a_diagonal_of_nodes_may_fall_in_a_narrow_range():
+    market = Market(spots=(100, 100), yields=(0.03, 0.03), sigmas=(0.151, 0.151), rho=-0.4)
+    assert_holds(*by_conditioning("if abs(S[1] - S[2] - K) < 0.1 then 1000 else 0", 0.05, market), tol=0.05)
+
+
 def test_the_error_of_a_jump_falls_evenly_at_second_order():
     text, true, _ = by_conditioning("if min(S) >= K then 100 else 0", 90, MARKET)
     constants = [(row.price - true) * row.fineness**2 for row in priced(text, convergence=True).convergence[1:]]

@@ -26,7 +26,7 @@ NARROWEST_FOR_GREEKS = 1e-3
 def order_of(mesher: Mesher) -> Order:
     """How regularly the discretisation error falls."""
     problem = mesher.problem
-    if mesher.inherits_kinks:
+    if mesher.inherits_kinks or mesher.features.has_narrow_range:  # Whether a node falls in such a range is luck.
         return LOST_KINKS
     is_rough = problem.shear or problem.contract.has_right_to_stop or problem.timeline.barriers
     order = _ROUGH if is_rough or any(asset.local for asset in problem.assets) else SMOOTH

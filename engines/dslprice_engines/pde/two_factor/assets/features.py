@@ -7,8 +7,9 @@ A kink or a jump lies where a *switch* changes sign. Each switch is taken apart 
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
 from itertools import product
 from typing import NamedTuple
 
@@ -60,6 +61,8 @@ class Features:
             FeatureSearch((asset.spot * math.exp(low), asset.spot * math.exp(high)), narrow_width(asset.deviation))
             for asset, (low, high) in zip(problem.assets, domain, strict=True)
         ]
+        self.has_narrow_range = False
+        """Whether some amount that has been examined may jump twice within a cell or so."""
         self._kinks: dict[tuple[Expr, float | None], Kinks] = {}
         self._inherited: dict[tuple[Expr, str | None, tuple[float, ...] | None], Inherited] = {}
 
@@ -95,6 +98,10 @@ class Features:
                 found.curves.add(switch)
                 roots = ((axis, self._roots(section, axis, time)) for axis, section in self._sections(switch.expr))
                 is_narrow = is_narrow or any(self._searches[axis].close_kinks(spots) for axis, spots in roots)
+        if len(jumps := [switch.expr for switch in _smooth_switches(expr) if switch.compares]) > 1:
+            for axis, section in self._sections(reduce(operator.add, (apply("abs", jump) for jump in jumps))):
+                kinks = find_kinks(section, state_at, *self._searches[axis].span)
+                self.has_narrow_range |= bool(self._searches[axis].close_kinks(kink.spot for kink in kinks))
         if is_narrow:
             raise Declined("an amount has a narrow step or peak, which a grid on two assets could miss; use mc")
         return found

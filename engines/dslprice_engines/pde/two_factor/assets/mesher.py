@@ -80,6 +80,8 @@ class Mesher:
         shares = sum(math.sqrt((end - start) / problem.expiry) for start, end in pairwise(dates))
         steps = share_steps(dates, pinned.m / shares if pinned else self._steps(), least=2)
         self.periods = list(map(Period, dates, dates[1:], steps, meshes))
+        for date, rules in problem.timeline.dated.items():  # So that all narrow ranges are known.
+            self.features.of(rules, date)
         self.meshes = [pair for by_regime in meshes for pair in by_regime.values()]
 
     def size(self, factor: int) -> Size:
