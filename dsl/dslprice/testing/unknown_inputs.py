@@ -110,7 +110,9 @@ def unknown_inputs(contract: Contract, model: Model) -> Iterator[tuple[str, Cont
     yield (
         "a model with a term of a later release",
         contract,
-        type("Later", (type(model),), members)(**attrs.asdict(model, recurse=False)),
+        type("Later", (type(model),), members)(
+            **attrs.asdict(model, recurse=False, filter=lambda field, _: field.init)
+        ),
     )
 
     later = Contract(contract.expiry, (*contract.clauses, Costs(Number(0.01 * model.S))))
