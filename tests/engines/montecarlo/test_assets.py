@@ -69,7 +69,7 @@ def test_a_geometric_basket_is_one_asset(words, terms):
 
 @pytest.mark.parametrize("model", ["CEV(S=100, r=5%, sigma=4, beta=.5)", A.replace("D=2%", "dividends=[6m: 5]")])
 def test_twins_meet_a_barrier_together(model):
-    truth = by("fd", f"down-and-in put K=100 B=80 on {model} T=1", tol=1e-3).price
+    truth = by("fd", f"down-and-in put K=100 B=80 on {model} T=1", tol=1e-2).price
     assert_holds(mc(f"down-and-in worst-of put K=100 B=80 on {assets(model, model, rho=1)} T=1", COARSE), truth, 0.4)
 
 
@@ -94,6 +94,11 @@ def test_each_asset_has_its_own_model_and_dividends():
     assert_holds(
         mc(own("pays max(S[1] - 50, 0) + max(90 - S[2], 0) at expiry", assets(payer, cev)), "paths=65536"), truth, 0.2
     )
+
+
+def test_an_asset_that_can_fall_to_zero_does_not_swell_the_floor_of_a_spread():
+    trade = f"spread call K=3 on {assets(A, 'CEV(S=100, r=5%, sigma=4.5, beta=.5)')} T=2"
+    assert_holds(mc(trade, FEW), by("adi", trade, tol=0.05).price, 1.0)
 
 
 def test_fifty_assets():

@@ -68,6 +68,9 @@ def tails_of(problem: Problem) -> Tails:
     def size(rule: Rule, time: float, amounts: Array) -> float:
         amounts = np.nan_to_num(amounts, posinf=0.0)
         weights = _weights(process, time, log_spots, powers, decay=max(down, up) + 1)
+        if len(ways) > 1:  # Where some spots rise as others fall, both moves must be likely.
+            both = np.minimum(weights, _weights(process, time, -log_spots, powers, decay=max(down, up) + 1))
+            weights = np.where(ways.min(axis=1)[:, None, None] < 0, both, weights)
         return float((amounts * weights).max()) * model.discount(0.0, time) * problem.most_payments(rule)
 
     sizes = {
