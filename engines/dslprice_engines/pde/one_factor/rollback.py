@@ -117,12 +117,13 @@ class Rollback:
         """Solve the regimes in turn. Each frees its tables once nothing will read them, for the next to use."""
         solved: deque[int] = deque()
         for place, regime in regimes.items():
-            while solved and self.observer is None and self.problem.routes.last_readers[solved[0]] < place:
-                regimes[solved.popleft()].keep_last_rows()
             regime.prepare(times, rule_times, first, regimes)
             self._solver = self._solver.plus(regime.solve(rule_times, regimes, self._relaxation(regime.nodes)))
             self._alignment_error += regime.stopping_time_error()
-            solved.append(place)
+            if len(regimes) > 1 and self.observer is None:
+                solved.append(place)
+            while solved and self.problem.routes.last_readers[solved[0]] <= place:
+                regimes[solved.popleft()].keep_last_rows()
 
     def _steps_per_block(self, nodes: int) -> int:
         steps = _BLOCK // nodes + 4
@@ -199,8 +200,10 @@ class _RegimeRollback:
         The earlier `regimes` must have solved theirs.
         """
         spots = self._mesh.spots(self._rollback.space_factor, self._period.start, rule_times)
-        values = np.empty((times.size, len(self._group) * self.nodes))
-        multiplier = (np.empty if len(self._group) == 1 else np.zeros)((times.size, self.nodes))
+        if len(self._group) == 1:
+            values, multiplier = np.empty((2, times.size, self.nodes))
+        else:
+            values, multiplier = np.empty((times.size, self.block.values.shape[1])), np.zeros((times.size, self.nodes))
         values[:first] = self.block.values[-first:]
         multiplier[:first] = self.block.multiplier[-first:]
         table = partial(self._table, rule_times=rule_times, spots=spots, regimes=regimes)
