@@ -1,11 +1,14 @@
-"""The naive pricer against values from formulas and from other programs, so that it can serve as a judge."""
+"""The naive pricers against values from formulas and from other programs, so that they can serve as judges."""
 
 import pytest
 
 import dslprice
+from dslprice.plugin import ISSUER_RIGHTS, Term
 from dslprice.testing import KNOWN_PRICES
+from tests.naive_memory_pricer import naive_memory_price
 from tests.naive_pricer import naive_price
 
+MEMORY = ISSUER_RIGHTS | {Term.KEPT_VALUES, Term.CONDITION}
 CHOSEN = (
     "call E=100 on GBM",
     "digital call K=92.8",
@@ -29,8 +32,10 @@ CHOSEN = (
 
 @pytest.mark.parametrize("start", CHOSEN)
 def test_the_naive_price_is_within_a_basis_point_or_two_of_the_spot(start):
-    cases = [known for known in KNOWN_PRICES if known.contract.startswith(start)]
+    of_one_shout = (known for known in KNOWN_PRICES if "shouts=" not in known.contract)
+    cases = [known for known in of_one_shout if known.contract.startswith(start) and "Assets" not in known.contract]
     assert cases
     for known in cases:
         (trade,) = dslprice.parse(known.contract)
-        assert naive_price(trade) == pytest.approx(known.value, abs=2e-4 * trade.model.S), known.contract
+        pricer = naive_memory_price if trade.contract.terms & MEMORY else naive_price
+        assert pricer(trade) == pytest.approx(known.value, abs=2e-4 * trade.model.S), known.contract

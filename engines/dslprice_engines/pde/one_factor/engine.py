@@ -24,13 +24,12 @@ from dslprice.plugin import (
     Task,
     Term,
     Timeline,
-    TooManyRegimes,
     enumerated_timeline,
     has_ability,
     known_value,
     variables,
 )
-from dslprice_engines.common.numeraire import numeraire_of
+from dslprice_engines.common.few_states import count_solves, why_not_few_states
 from dslprice_engines.pde.common.terms import GRID_TERMS, MEMORY_TERMS
 from dslprice_engines.pde.one_factor.error_budget import ROUNDING
 from dslprice_engines.pde.one_factor.settings import GRID_SETTINGS, LEAST_PERPETUAL_VOLATILITY, SOR_SETTINGS
@@ -69,7 +68,7 @@ class _GridEngine(Engine):
                 return f"the spot, {model.S:g}, must lie between smin and smax"
         if len(contract.events) > _MOST_DATES:
             return f"takes at most {_MOST_DATES:,} dates; write a clause that holds `anytime`, or use mc"
-        if Term.KEPT_VALUES in contract.terms and (reason := _why_not_few_states(contract, model)):
+        if Term.KEPT_VALUES in contract.terms and (reason := why_not_few_states(contract, model, _MOST_SOLVES)):
             return reason
         if "n" in settings:
             changes = (*model.breaks(), *(time for time, _ in model.cash_dividends()))
@@ -80,7 +79,9 @@ class _GridEngine(Engine):
 
     def cost_for(self, contract: Contract, model: Model, request: Request) -> float:
         """`cost` is that of about three dates. The steps start small again from each, and grow with the accuracy."""
-        solves = _solves(enumerated_timeline(contract)) if Term.KEPT_VALUES in contract.terms else len(contract.events)
+        solves = (
+            count_solves(enumerated_timeline(contract)) if Term.KEPT_VALUES in contract.terms else len(contract.events)
+        )
         dates = max(solves / 3.3, 1.0)
         accuracy = max(self.tolerance * model.S / request.tol, 1.0) ** 0.4
         return self.cost * (dates * accuracy * (3 if request.greeks else 1) if dates > 1 else 1.0)
@@ -144,25 +145,6 @@ class ProjectedSOR(_GridEngine):
         if not contract.has_right_to_stop:
             return "prices contracts with a right to stop only; use fd"
         return super().decline(contract, model, request)
-
-
-def _solves(timeline: Timeline) -> int:
-    """The states in which the contract can be, summed over the periods between its dates."""
-    return sum(len(timeline.regimes_after(date)) for date in {0.0, *timeline.dated} if date < timeline.expiry)
-
-
-def _why_not_few_states(contract: Contract, model: Model) -> str | None:
-    """Why a contract's memory does not come down to a few grids in the spot alone."""
-    try:
-        timeline = enumerated_timeline(contract)
-    except TooManyRegimes as error:
-        return str(error)
-    if timeline.kept and numeraire_of(timeline, model) is None:
-        names = ", ".join(kept.name for kept in timeline.kept)
-        return f"cannot hold kept values that follow the spot ({names}), but for one fixing that divides out; use fd"
-    if _solves(timeline) > _MOST_SOLVES:
-        return f"takes at most {_MOST_SOLVES:,} states × dates; use mc"
-    return None
 
 
 def _why_not_stationary(timeline: Timeline, model: Model) -> str | None:

@@ -27,6 +27,7 @@ from dslprice.plugin import (
     has_ability,
     known_value,
 )
+from dslprice_engines.common.few_states import count_solves
 from dslprice_engines.pde.common.terms import GRID_TERMS, MEMORY_TERMS
 from dslprice_engines.pde.two_factor.size import Size
 
@@ -98,7 +99,7 @@ def _why_not_few_states(timeline: Timeline) -> str | None:
     """Why a contract's memory does not come down to a few grids, on each of which the kinks are known beforehand."""
     if timeline.kept:
         return f"has no axis for kept values that follow the spot ({', '.join(k.name for k in timeline.kept)}); use mc"
-    if sum(len(timeline.regimes_after(date)) for date in timeline.dated) > _MOST_SOLVES:
+    if count_solves(timeline) > _MOST_SOLVES:
         return f"takes at most {_MOST_SOLVES:,} states × dates; use mc"
     if any(type(node) is OptionValue for rule in timeline.rules() if rule.condition for node in rule.condition.walk()):
         return "a condition on call(K) or put(K) is a jump that runs across the variance; use mc"

@@ -26,14 +26,12 @@ from dslprice.plugin import (
     Request,
     Task,
     Term,
-    Timeline,
-    TooManyRegimes,
     enumerated_timeline,
     has_ability,
     known_value,
     variables,
 )
-from dslprice_engines.common.numeraire import numeraire_of
+from dslprice_engines.common.few_states import count_solves, why_not_few_states
 from dslprice_engines.transforms.quad import error_budget as budget
 
 _CONTINUOUS_BARRIERS = frozenset({Term.ENDS_ANYTIME, Term.STARTS_ANYTIME, Term.SETS_AT_TOUCH})
@@ -67,7 +65,7 @@ class Quadrature(Engine):
     def decline(self, contract: Contract, model: Model, request: Request) -> str | None:
         if len(contract.events) > budget.MOST_STEPS:
             return f"takes at most {budget.MOST_STEPS:,} dates"
-        if Term.KEPT_VALUES in contract.terms and (reason := _why_not_few_states(contract, model)):
+        if Term.KEPT_VALUES in contract.terms and (reason := _why_not_its_states(contract, model)):
             return reason
         if has_ability(model, HasBlackVolatility):
             return None
@@ -94,7 +92,7 @@ class Quadrature(Engine):
         if request.boundary or request.profiles:
             return math.inf
         timeline = enumerated_timeline(contract)
-        dates, solves = sorted({0.0, *timeline.dated, contract.expiry}), _solves(timeline)
+        dates, solves = sorted({0.0, *timeline.dated, contract.expiry}), count_solves(timeline)
         levels = {rule.trigger.level for rule in timeline.barriers if rule.trigger}
         if timeline.rights or timeline.flows or len(levels) > 1 or any(variables(level) for level in levels):
             return max(self.cost * len(timeline.regimes), 5e-3 * solves)  # Each period takes many steps.
@@ -119,24 +117,12 @@ class Quadrature(Engine):
         return price_sweeps(tasks)
 
 
-def _solves(timeline: Timeline) -> int:
-    """The states in which the contract can be, summed over the periods between its dates."""
-    return sum(len(timeline.regimes_after(date)) for date in {0.0, *timeline.dated} if date < timeline.expiry)
-
-
-def _why_not_few_states(contract: Contract, model: Model) -> str | None:
-    """Why a contract's memory does not come down to a few functions of the spot alone."""
-    try:
-        timeline = enumerated_timeline(contract)
-    except TooManyRegimes as error:
-        return str(error)
-    if timeline.kept and numeraire_of(timeline, model) is None:
-        names = ", ".join(kept.name for kept in timeline.kept)
-        return f"cannot hold kept values that follow the spot ({names}), but for one fixing that divides out"
+def _why_not_its_states(contract: Contract, model: Model) -> str | None:
+    if reason := why_not_few_states(contract, model, budget.MOST_SOLVES):
+        return reason
+    timeline = enumerated_timeline(contract)
     if any(rule.changes for rule in timeline.barriers):
         return "cannot take a fixing at a touch"
     if timeline.barriers and Term.MAY_SET_ANYTIME in contract.terms:
         return "cannot watch a barrier continuously beside a right to change kept values at any time"
-    if _solves(timeline) > budget.MOST_SOLVES:
-        return f"takes at most {budget.MOST_SOLVES:,} states × dates"
     return None
