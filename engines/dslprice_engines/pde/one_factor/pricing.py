@@ -10,12 +10,14 @@ import numpy as np
 
 from dslprice.plugin import (
     ISSUER_RIGHTS,
+    Binary,
     Contract,
     Declined,
     Estimate,
     Request,
     Rule,
     Term,
+    variables,
 )
 from dslprice_engines.numerics.refinement import Bounded, Level, Order, Refined, extrapolate, refine
 from dslprice_engines.pde.common.exercise_boundary import regime_notes
@@ -123,7 +125,8 @@ class Pricer:
         if any(part and part.is_first_order for part in (mesher, self._hierarchy.perpetual)):
             return error_budget.FIRST_ORDER
         if not rights:
-            return error_budget.SMOOTH
+            jumps = any(rule.is_right and _compares_spot(rule) for rule in problem.timeline.rules())
+            return error_budget.CHOICE_BESIDE_JUMP if jumps else error_budget.SMOOTH
         meshes = (period.meshes.get(right.regime) for period in periods for right in rights)
         if any(mesh and mesh.motion.follows_forward for mesh in meshes):
             return error_budget.BOUNDARY_ACROSS_MOVING_MESH
@@ -227,6 +230,11 @@ class Pricer:
                 notes.append(f"the boundary moves in proportion to {numeraire.kept.name}")
             estimate = attrs.evolve(estimate, boundary=found.points, notes=tuple(notes))
         return attrs.evolve(estimate, profiles=profiles(found.grid)) if request.profiles else estimate
+
+
+def _compares_spot(rule: Rule) -> bool:
+    nodes = (node for expr in rule.expressions for node in expr.walk())
+    return any(type(node) is Binary and node.is_comparison and "S" in variables(node) for node in nodes)
 
 
 def method_of(request: Request, spot: float, uses_sor: bool) -> Method:

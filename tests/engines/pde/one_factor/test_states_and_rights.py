@@ -235,3 +235,16 @@ def test_every_format_says_whose_region_each_is():
     assert issuer == {"t": 0.0, "stop": [[100, 100]], "chooser": "issuer", "state": None}  # Only at the strike.
     assert "where the holder stops" in str(report) and "where the issuer stops" in str(report)
     assert {record["stop_chooser"] for record in report.to_records(long=True)} == {"holder", "issuer"}
+
+
+def test_the_bound_holds_where_a_dated_right_jumps_with_the_spot(estimate):
+    """The true value is by the induction in benchmarks/audit, to 5e-8."""
+    clauses = (
+        "keeps n = 0; may stop for if S > 50.1456 and S < 50.19685 then 6.505 else 0 at 2 dates; "
+        "issuer may stop for 2.427 * (1 + t) + 0.6937 at 4 dates; "
+        "may set n = n + 1 for max(47.8158 - S, 0) when n < 3 at 6m; "
+        "pays min(max(49.3636 - S, 0), 0.8789) * (1 - n / 4) at expiry"
+    )
+    model = "GBM(S=48, r=0.02127, D=[0.25: 0.04819, 2: 0.008762], sigma=0.1208, dividends=[6m: 0.4331])"
+    found = estimate(trade(clauses, model))
+    assert abs(found.price - 1.81660698) <= found.error < 1e-5
