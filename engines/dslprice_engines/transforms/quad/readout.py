@@ -64,7 +64,8 @@ class Readout:
         """The part of the error that comparing runs may not show."""
         peak = peak_height(self._problem, self._today.step.deviation, narrow_only=True)
         self._gains = self._gains_nearby()
-        error = float(changes.max()) + self._late_law() + peak + self.floor if self._settles() else math.inf
+        unseen = self._late_law() + peak + self._hidden_waiting() + self.floor
+        error = float(changes.max()) + unseen if self._settles() else math.inf
         self.error = error * self._greatest_rescaling()
 
     def price(self, values: Array) -> float:
@@ -132,6 +133,14 @@ class Readout:
         beside_a_boundary = self._gains[~self._gains.all(axis=-1)]
         return budget.LATE_LAW * float((weights * beside_a_boundary).max(initial=0.0))
 
+    def _hidden_waiting(self) -> float:
+        """What waiting can gain between a barrier and a peak of a stop amount, where steps are too long to show it."""
+        problem, expiry = self._problem, self._problem.timeline.expiry
+        if self._orders != ROUGH_RIGHT or not problem.timeline.barriers:
+            return 0.0
+        interest = abs(math.log(problem.model.discount(0.0, expiry))) / self.runs[-1].steps
+        return budget.HIDDEN_WAITING * interest * problem.size
+
     def _floor(self) -> float:
         problem, timeline, run = self._problem, self._problem.timeline, self.runs[-1]
         size = problem.size * max(problem.model.discount(0.0, timeline.expiry), 1.0) + float(np.abs(self.values).max())
@@ -151,7 +160,7 @@ class Readout:
         if not self._orders:
             return True
         *earlier, last = np.abs(np.diff(self.by_run[-budget.LEAST_RUNS :], axis=0)).max(axis=(1, 2))
-        return bool(last <= self.floor or budget.LEAST_CONTRACTION * last <= max(earlier))
+        return bool(last <= self.floor + self._hidden_waiting() or budget.LEAST_CONTRACTION * last <= max(earlier))
 
     def _derivatives(self, today: Continuation) -> Array:
         """S·∂V/∂S and S²·∂²V/∂S², from a polynomial on a panel around the spot that stops short of the barriers."""

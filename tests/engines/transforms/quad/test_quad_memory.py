@@ -165,3 +165,13 @@ def test_it_declines_what_it_cannot_hold(text, reason):
 )
 def test_auto_takes_the_cheaper_of_quad_and_fd(words, engine):
     assert list(dslprice.price(f"{words} {GBM.replace('T=1', 'T=3')}", tol=0.01)[0].estimates) == [engine]
+
+
+def test_the_bound_allows_for_waiting_between_a_barrier_and_a_peak():
+    """Coarse runs all stop at once, and agree on 43.85937. The true value is `fd`'s, to 3e-5."""
+    clauses = (
+        "ends with 14 when S <= 81 anytime; issuer may stop for max(S - 94, 0) + 9.5 anytime from 0.72; "
+        "pays max(S - 90, 0) + 20 at expiry"
+    )
+    found = dslprice.price(own(clauses, "on GBM(S=125, r=1.5%, sigma=32%) T=8"), "quad")[0]
+    assert abs(found.price - 43.85907) <= found.error < 0.1
