@@ -56,7 +56,7 @@ class AtState:
 
     def keeping(self, changed: Mapping[Kept, Values]) -> AtState:
         """The same scenarios, once these kept values have changed."""
-        return AtState(evolve(self.state, kept={**self.state.kept, **changed}), self.slack)
+        return evolve(self, state=evolve(self.state, kept={**self.state.kept, **changed}))
 
 
 Application = tuple[Rule, Scenarios]

@@ -202,3 +202,11 @@ def test_a_bermudan_asian_stops_on_its_last_early_date_where_a_vanilla_is_worth_
 )
 def test_what_one_axis_cannot_hold_is_declined_with_the_reason(text, reason):
     assert reason in dslprice.price(text, engines=None if "using" in text else "fd")[0].declined["fd"]
+
+
+def test_a_jump_is_smoothed_in_a_rule_that_follows_a_change_of_state():
+    """The true value is by the nested quadrature in benchmarks/audit."""
+    contract = """contract c() { keeps top = 4200; sets top = max(top, S) at 3 dates
+      ends with 27.12 when S <= 0.776 * top at 3 dates; pays max(top - S, 0) at expiry }"""
+    found = estimate(f"{contract}; c on GBM(S=4200, r=-0.0008566, sigma=0.202) T=0.5", tol=1)
+    assert abs(found.price - 262.43376) <= found.error < 0.01
