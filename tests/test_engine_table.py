@@ -12,6 +12,8 @@ CURVES = "GBM(S=100, r=[6m: 4%, 1y: 5%], sigma=[6m: 20%, 1y: 25%])"
 DIVIDENDS = "GBM(S=100, r=5%, sigma=25%, dividends=[6m: 2])"
 CEV = "CEV(S=100, r=5%, sigma=2, beta=.5)"
 LOCAL = "LocalVol(S=100, r=5%, sigma=20% * (S / 100)^-0.5)"
+TWO = f"Assets({GBM}, {GBM}, rho=.5)"
+THREE = f"Assets({GBM}, {GBM}, {GBM}, rho=.5)"
 CASES = [
     ("put", "K=100", GBM),
     ("american put", "K=100", GBM),
@@ -38,6 +40,11 @@ CASES = [
     ("american put", "K=100", HESTON),
     ("phoenix", "", HESTON),
     ("asian call", "K=100", HESTON),
+    ("worst-of put", "K=100", TWO),
+    ("american basket put", "K=100", TWO),
+    ("phoenix", "", TWO),
+    ("phoenix", "", THREE),
+    ("american basket put", "K=100", THREE),
 ]
 MARKETS = {
     GBM: "GBM",
@@ -46,6 +53,8 @@ MARKETS = {
     CEV: "CEV",
     LOCAL: "LocalVol",
     HESTON: "Heston",
+    TWO: "two assets",
+    THREE: "three assets",
 }
 COLUMNS = {"lower-bound": "one-sided", "upper-bound": "one-sided", "approximation": "approximation"}
 
