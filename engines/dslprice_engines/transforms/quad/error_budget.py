@@ -37,8 +37,8 @@ ROUGH_LAW = 0.5
 """Under the 1/√n law, the share of extrapolation's whole correction that is added. Its terms can cancel in the changes:
 beside a peak, or where each party loses by waiting. Without it errors reached 2.8 times the bound."""
 HIDDEN_WAITING = 1.0
-"""In steps of interest on the amounts' size. Between a barrier and a peak that lie two deviations of a step apart a path
-stays for one step, and every run stops at once rather than overshoot the peak."""
+"""In steps of interest on the amounts' size. Between a barrier and a peak that lie two deviations of a step apart a
+path stays for one step, and every run stops at once rather than overshoot the peak."""
 EDGE_RESOLUTION = 1e-4
 """In deviations of a step: a root that is nearer a panel's end than about this is taken to lie on it."""
 
