@@ -71,7 +71,7 @@ class Lognormal:
         deviation = math.sqrt(self.variance(0, time))
         extent = 7.5 * deviation + deviation**2 + abs(self.carry(0, time))
         paid = sum(cash for date, cash in self.dividends.items() if date <= time) / self.S
-        return min(-math.log(max(math.exp(-extent) - paid, 1e-9)), extent + 1.5), extent
+        return min(-math.log(max(math.exp(-extent) - paid, 1e-9)), extent + 8), extent
 
     def densities(self, start: float, end: float, x: Any, y: Any, regime: int) -> Iterator[tuple[int, Any]]:
         """Of a move of the log from `x` to `y`, for each regime that the market may then be in."""
