@@ -66,10 +66,10 @@ def americans(draw: np.random.Generator) -> None:
     print(
         f"| American put | {duration(price)}, worst off by {miss:.0e} "
         f"| {duration(times['theirs'])}, worst off by {their_miss:.0e} (QdFp, fast scheme) "
-        f"| {times['theirs'] / price:.1f}× | 2× |\n"
+        f"| {times['theirs'] / price:.1f}× |\n"
         f"| its implied volatility | {duration(times['implied'])}, worst off by {sigma_miss:.0e} | "
-        f"| {times['implied'] / price:.1f} prices | 6 prices |\n"
-        f"| with five Greeks | {duration(times['greeks'])} | | {times['greeks'] / price:.0f} prices | |"
+        f"| {times['implied'] / price:.1f} prices |\n"
+        f"| with five Greeks | {duration(times['greeks'])} | | {times['greeks'] / price:.0f} prices |"
     )
 
 
@@ -90,13 +90,13 @@ def hestons(draw: np.random.Generator, title: str, variances: Any, days: Any) ->
     print(
         f"| Heston call, {title} | {duration(times['ours'])} "
         f"| {duration(times['theirs'])}, within {gap:.0e} of ours (AnalyticHestonEngine) "
-        f"| {times['theirs'] / times['ours']:.1f}× | |"
+        f"| {times['theirs'] / times['ours']:.1f}× |"
     )
 
 
 def main() -> None:
     draw = np.random.default_rng(1)
-    print(f"{machine()}\n\n| A row of {COUNT:,} | dslprice | QuantLib | Ratio | Target |\n{'| --- ' * 5}|")
+    print(f"{machine()}\n\n| A row of {COUNT:,} | dslprice | QuantLib | Ratio |\n{'| --- ' * 4}|")
     americans(draw)
     hestons(draw, "one model and 12 expiries", np.full(COUNT, 0.04), 90 * draw.integers(1, 13, COUNT))
     hestons(draw, "every row its own", draw.uniform(0.01, 0.1, COUNT), draw.integers(30, 1081, COUNT))

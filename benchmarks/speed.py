@@ -1,4 +1,4 @@
-"""Time everyday work against its budget: warm calls of `dslprice.price` on parsed trades, and whole commands."""
+"""Time everyday work: warm calls of `dslprice.price` on parsed trades, and whole commands."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ PUT, ASIAN = f"american put K=100 {GBM}", f"asian call K=100 {GBM}"
 OWN_SHOUT = "contract own(E) { may stop for max(S - E, 0) + call(S) anytime; pays max(S - E, 0) at expiry }"
 APPROXIMATIONS = ("kemna-vorst", "turnbull-wakeman", "levy", "curran", "zhang")
 
-Row = tuple[str, str, str]
+Row = tuple[str, str]
 
 
 def warm(text: str, engine: str, **options: Any) -> float:
@@ -31,23 +31,23 @@ def warm(text: str, engine: str, **options: Any) -> float:
 
 def calls() -> Iterator[Row]:
     shout = warm(SHOUT, "fd")
-    yield "`fd`, the README's shout", duration(shout), "10 ms"
-    yield "the same with its boundary", duration(warm(SHOUT, "fd", boundary=True)), "30 ms"
-    yield "the same with Greeks", f"{warm(SHOUT, 'fd', greeks=True) / shout:.1f} prices", "6 prices"
+    yield "`fd`, the README's shout", duration(shout)
+    yield "the same with its boundary", duration(warm(SHOUT, "fd", boundary=True))
+    yield "the same with Greeks", f"{warm(SHOUT, 'fd', greeks=True) / shout:.1f} prices"
     own = f"{OWN_SHOUT}; {SHOUT.replace('shout call', 'own')}"
     ratio = seconds(lambda: dslprice.price(own, "fd")) / seconds(lambda: dslprice.price(SHOUT, "fd"))
-    yield "the same as a user's `contract`, reading included", f"{ratio:.2f} × the word", "2 ×"
+    yield "the same as a user's `contract`, reading included", f"{ratio:.2f} × the word"
     bermudan = f"bermudan put K=100 dates=12 {GBM}"
     ratio = warm(bermudan, "quad", tol=1e-6) / warm(bermudan, "fd", tol=1e-6)
-    yield "`quad`, 12-date Bermudan put to 1e-6", f"{ratio:.2f} × `fd`", "1 ×"
-    yield "`integral`, American put to 1e-4", duration(warm(PUT, "integral", tol=1e-4)), "0.3 ms"
+    yield "`quad`, 12-date Bermudan put to 1e-6", f"{ratio:.2f} × `fd`"
+    yield "`integral`, American put to 1e-4", duration(warm(PUT, "integral", tol=1e-4))
     implied = f"{PUT.replace('25%', '?')} price=8.5652288"
-    yield "American implied volatility", duration(warm(implied, "auto")), "50 ms"
-    yield "`fourier`, Heston call", duration(warm(f"call K=6250 {FTSE}", "fourier")), "1 ms"
+    yield "American implied volatility", duration(warm(implied, "auto"))
+    yield "`fourier`, Heston call", duration(warm(f"call K=6250 {FTSE}", "fourier"))
     barrier = f"down-and-out call K=6250 B=6050 rebate=30 {FTSE}"
-    yield "`adi`, FTSE down-and-out call", duration(warm(barrier, "adi")), "0.2 s"
-    yield "`vecer`, continuous Asian to 1e-4", duration(warm(ASIAN, "vecer", tol=1e-4)), "5 ms"
-    yield "the slowest Asian approximation", duration(max(warm(ASIAN, name) for name in APPROXIMATIONS)), "0.2 ms"
+    yield "`adi`, FTSE down-and-out call", duration(warm(barrier, "adi"))
+    yield "`vecer`, continuous Asian to 1e-4", duration(warm(ASIAN, "vecer", tol=1e-4))
+    yield "the slowest Asian approximation", duration(max(warm(ASIAN, name) for name in APPROXIMATIONS))
 
 
 def command(*arguments: str) -> str:
@@ -56,16 +56,16 @@ def command(*arguments: str) -> str:
 
 
 def commands(folder: Path) -> Iterator[Row]:
-    yield "command: the shout, all engines", command("-e", SHOUT, "--engines", "all"), "3 s, 400 MB"
+    yield "command: the shout, all engines", command("-e", SHOUT, "--engines", "all")
     cold, _ = process([COMMAND, "-e", SHOUT, "--engines", "all"], {"NUMBA_CACHE_DIR": str(folder / "empty")})
-    yield "the same from an empty cache", duration(cold), "20 s"
+    yield "the same from an empty cache", duration(cold)
     many = f"down-and-out call K=100 B=90 {GBM} using mc(paths=10000000)"
-    yield "command: `mc` with 10 million paths", command("-e", many), "400 MB"
+    yield "command: `mc` with 10 million paths", command("-e", many)
     lines = folder / "lines.opt"
     lines.write_text("".join(f"t{n}: {PUT.replace('K=100', f'K={50 + n / 100}')}\n" for n in range(10_000)))
-    yield "command: `--check` on 10,000 lines", command(str(lines), "--check"), "4.5 s"
-    yield "loading the plugins of `plugins/`", duration(_plugin_loading(folder)), "50 ms"
-    yield "the prompt appears", duration(statistics.median(_prompt(folder) for _ in range(5))), "0.7 s"
+    yield "command: `--check` on 10,000 lines", command(str(lines), "--check")
+    yield "loading the plugins of `plugins/`", duration(_plugin_loading(folder))
+    yield "the prompt appears", duration(statistics.median(_prompt(folder) for _ in range(5)))
 
 
 def _plugin_loading(folder: Path) -> float:
@@ -94,7 +94,7 @@ def _prompt(folder: Path) -> float:
 
 
 def main() -> None:
-    print(f"{machine()}\n\n| Work | Measured | Budget |\n| --- | --- | --- |")
+    print(f"{machine()}\n\n| Work | Measured |\n| --- | --- |")
     with tempfile.TemporaryDirectory() as folder:
         for rows in (commands(Path(folder)), calls()):  # Commands first: a child's peak memory starts at its parent's.
             for row in rows:

@@ -52,11 +52,11 @@ def main():
     nodes, steps = min(grids, key=lambda grid: grid[0] ** 2 * grid[1])
     theirs = partial(by_quantlib, nodes, steps)
     own_time, their_time, found = seconds(ours), seconds(theirs), ours()[0].estimates["adi"]
-    print(machine(), "\n\n| `adi` | QuantLib | Ratio | Target |\n| --- | --- | --- | --- |")
+    print(machine(), "\n\n| `adi` | QuantLib | Ratio |\n| --- | --- | --- |")
     print(
         f"| {duration(own_time)}, off by {abs(found.price - TRUE):.0e} with a bound of {found.error:.0e} "
         f"| {duration(their_time)}, off by {abs(theirs() - TRUE):.0e} ({steps} steps × {nodes} × {nodes} nodes) "
-        f"| {their_time / own_time:.3g}× | 10× |"
+        f"| {their_time / own_time:.3g}× |"
     )
 
 

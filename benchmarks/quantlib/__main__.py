@@ -109,30 +109,27 @@ def start_up() -> Row:
 
 
 TASKS: dict[str, tuple[str, str, Callable[[], Row]]] = {
-    "put": ("American put, grid", "100×", lambda: to_accuracy(PUT, "fd", rivals.american_grids)),
-    "shout": ("Deferred shout call, grid", "500×", lambda: to_accuracy(SHOUT, "fd", rivals.shout_grids)),
-    "smile": ("American put, local volatility, grid", "50×", smile),
-    "book": ("Book of 2,000 American puts", "3×", lambda: book("accurate")),
-    "heston": ("Heston down-and-out call, grid", "5×", lambda: to_accuracy(KNOCK_OUT, "adi", rivals.heston_grids)),
-    "asian": ("Asian call, 12 fixings", "20×", lambda: to_accuracy(ASIAN, "vecer", rivals.choi)),
+    "put": ("American put, grid", lambda: to_accuracy(PUT, "fd", rivals.american_grids)),
+    "shout": ("Deferred shout call, grid", lambda: to_accuracy(SHOUT, "fd", rivals.shout_grids)),
+    "smile": ("American put, local volatility, grid", smile),
+    "book": ("Book of 2,000 American puts", lambda: book("accurate")),
+    "heston": ("Heston down-and-out call, grid", lambda: to_accuracy(KNOCK_OUT, "adi", rivals.heston_grids)),
+    "asian": ("Asian call, 12 fixings", lambda: to_accuracy(ASIAN, "vecer", rivals.choi)),
     "mc-barrier": (
         "Down-and-out call, 50 dates: variance × time",
-        "50×",
         lambda: sampled(f"down-and-out call K=100 B=90 monitoring=50 {GBM}", rivals.sampled_barrier()),
     ),
     "mc-heston": (
         "Heston call: variance × time",
-        "30×",
         lambda: sampled(f"call K=100 {HESTON}", rivals.sampled_heston()),
     ),
-    "start": ("The whole command, one European call", "0.4×", start_up),
-    "tree": ("American put, against its tree", "", lambda: to_accuracy(PUT, "fd", rivals.american_trees)),
+    "start": ("The whole command, one European call", start_up),
+    "tree": ("American put, against its tree", lambda: to_accuracy(PUT, "fd", rivals.american_trees)),
     "fastest": (
         "American put, its fastest way",
-        "",
         lambda: to_accuracy(PUT, "integral", rivals.american_fixed_points),
     ),
-    "book-fast": ("The book, its fastest way", "", lambda: book("fast")),
+    "book-fast": ("The book, its fastest way", lambda: book("fast")),
 }
 
 
@@ -140,12 +137,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.quantlib", description=__doc__)
     parser.add_argument("--tasks", nargs="+", choices=TASKS, default=TASKS)
     names = parser.parse_args().tasks
-    print(f"{machine()}\n\n| Task | dslprice | QuantLib | Ratio | Target |\n{'| --- ' * 5}|")
+    print(f"{machine()}\n\n| Task | dslprice | QuantLib | Ratio |\n{'| --- ' * 4}|")
     for name in names:
-        title, target, run = TASKS[name]
+        title, run = TASKS[name]
         ours, theirs, ratio = run()
         shown = f"{ratio:,.0f}" if ratio >= 20 else f"{ratio:.2g}" if ratio < 1 else f"{ratio:.1f}"
-        print(f"| {title} | {ours} | {theirs} | {shown}× | {target} |", flush=True)
+        print(f"| {title} | {ours} | {theirs} | {shown}× |", flush=True)
 
 
 if __name__ == "__main__":
