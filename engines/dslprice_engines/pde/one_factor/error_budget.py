@@ -8,8 +8,9 @@ from dslprice_engines.numerics.refinement import Order
 # The Richardson error: how regularly the error falls.
 SMOOTH = Order(2.0, 2.5, 0.02)
 FREE_BOUNDARY = Order(2.0, 2.0, 0.15)
-CHOICE_BESIDE_JUMP = Order(2.0, 2.0, 0.15)
-"""Where a dated right jumps with the spot, what extrapolation leaves is erratic: up to 0.09 of the correction."""
+BESIDE_JUMP = Order(2.0, 2.0, 0.15)
+"""Where a dated right jumps with the spot, or two jumps share a cell, what extrapolation leaves is erratic: up to 0.1
+of the correction."""
 COARSE_FREE_BOUNDARY = Order(2.0, 2.0, 0.3)
 """With no kink near the spot there are few nodes, and a boundary that starts at E·r/D lies among the widest cells."""
 NEAR_KINK = 3.0

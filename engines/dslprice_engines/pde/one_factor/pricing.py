@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property, partial
+from itertools import pairwise
 
 import attrs
 import numpy as np
@@ -21,6 +22,7 @@ from dslprice.plugin import (
 )
 from dslprice_engines.numerics.refinement import Bounded, Level, Order, Refined, extrapolate, refine
 from dslprice_engines.pde.common.exercise_boundary import regime_notes
+from dslprice_engines.pde.common.features import narrow_width
 from dslprice_engines.pde.common.greeks import with_greeks
 from dslprice_engines.pde.common.pinned import on_pinned_grid, without_overshoot
 from dslprice_engines.pde.one_factor import error_budget
@@ -126,7 +128,7 @@ class Pricer:
             return error_budget.FIRST_ORDER
         if not rights:
             jumps = any(rule.is_right and _compares_spot(rule) for rule in problem.timeline.rules())
-            return error_budget.CHOICE_BESIDE_JUMP if jumps else error_budget.SMOOTH
+            return error_budget.BESIDE_JUMP if jumps or self._has_narrow_range() else error_budget.SMOOTH
         meshes = (period.meshes.get(right.regime) for period in periods for right in rights)
         if any(mesh and mesh.motion.follows_forward for mesh in meshes):
             return error_budget.BOUNDARY_ACROSS_MOVING_MESH
@@ -138,6 +140,14 @@ class Pricer:
         if any(abs(math.log(kink.spot) - self._domain.centre) < near for kink in mesher.kinks[problem.horizon]):
             return error_budget.FREE_BOUNDARY
         return error_budget.COARSE_FREE_BOUNDARY
+
+    def _has_narrow_range(self) -> bool:
+        """Whether a date's rules jump twice within a cell or so, as a payment in a narrow range of spots does."""
+        for date, kinks in self._hierarchy.mesher.kinks.items() if self._hierarchy.mesher else ():
+            jumps = sorted({math.log(kink.spot) for kink in kinks if kink.jump})
+            if any(above - below < narrow_width(self._domain.deviation(date)) for below, above in pairwise(jumps)):
+                return True
+        return False
 
     def _level(self, level: int, spot: float, readouts: list[Readout]) -> Level:
         """A level's price, with the parts of its bound that comparing grids does not show."""

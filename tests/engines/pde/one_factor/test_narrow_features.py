@@ -177,3 +177,15 @@ def test_a_barrier_option_with_no_strike_has_a_formula(agree, words):
 def test_every_date_counts_as_a_step_of_a_pinned_grid(engine):
     valuation = dslprice.price(f"bermudan put K=100 dates=4000 on {GBM} using {engine}(n=100000, m=1)")[0]
     assert "each of 4,000 dates takes a step" in valuation.declined[engine]
+
+
+def test_an_ending_in_a_range_narrower_than_a_cell_is_within_the_bound():
+    """The value is the audit's, by backward induction apart from the engines."""
+    dates = "[1/6, 2/6, 3/6, 4/6, 5/6, 1, 7/6, 8/6]"
+    clauses = f"""keeps n = 0
+        pays 0.2102 * (1 + n) when S >= 53.6326 at {dates}
+        ends with max(51.8911 - S, 0) when n == 0 and S > 46.3606 and S < 46.391429 at {dates}
+        sets n = (if S < 48 then 0 else n + 1) at [2/6, 4/6, 8/6]
+        pays 2.229 * (S / 48)^0.5 * n at expiry"""
+    found = dslprice.price(line(clauses, "GBM(S=48, r=0.08894, D=0.04228, sigma=0.115) T=8/6"), engines="fd")[0].best
+    assert abs(found.price - 4.153008696) <= found.error
