@@ -100,7 +100,7 @@ class Merton(Lognormal):
 
     def extent(self, time: float) -> tuple[float, float]:
         count = stats.poisson.isf(1e-7, self.intensity * time)
-        extent = super().extent(time)[1] + count * abs(self.jump_mean) / 2 + 3 * math.sqrt(count) * self.jump_vol
+        extent = super().extent(time)[1] + count * abs(self.jump_mean) + 3 * math.sqrt(count) * self.jump_vol
         return extent, extent
 
     def densities(self, start: float, end: float, x: Any, y: Any, regime: int) -> Iterator[tuple[int, Any]]:
