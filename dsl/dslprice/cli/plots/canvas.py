@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 import math
 import textwrap
 import warnings
@@ -17,7 +16,6 @@ from matplotlib.figure import Figure, SubFigure
 from dslprice.language.diagnostics import printable
 from dslprice.language.semantics.lookup import STRIKE_NAMES
 from dslprice.language.semantics.trade import Trade
-from dslprice.language.semantics.values import DAYS_A_YEAR
 
 _PANEL_INCHES = (7.2, 4.6)
 _TALL = 1.3
@@ -107,17 +105,13 @@ def mark_terms(axes: Axes, trade: Trade) -> None:
     for index, time in enumerate(dates):
         axes.axvline(time, color="C5", linestyle=":", linewidth=1, label=None if index else "dividend")
     if 0 < len(dates) <= _MOST_DATES:
-        labels = [f"{time:.3g}" if trade.today is None else str(day_at(trade.today, time)) for time in dates]
+        labels = [str(trade.date_at(time) or f"{time:.3g}") for time in dates]
         axes.secondary_xaxis("top").set_xticks(dates, labels, fontsize=8, color="C5")
 
 
 def mark_strike(axes: Axes, strike: float | None) -> None:
     if strike is not None:
         axes.axhline(strike, color="grey", linestyle="--", linewidth=1, label=f"strike {strike:g}")
-
-
-def day_at(today: datetime.date, years: float) -> datetime.date:
-    return today + datetime.timedelta(round(years * DAYS_A_YEAR))
 
 
 def strike_of(trade: Trade) -> float | None:

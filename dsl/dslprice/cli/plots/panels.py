@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain, islice
+from typing import TypeVar
 
 from dslprice.analytics.model_differences import differences
 from dslprice.cli import terminal
@@ -33,6 +34,8 @@ from dslprice.reporting.summary.sections import statements
 
 MOST_CURVES = 10
 
+_Subject = TypeVar("_Subject", Panel, Trade)
+
 
 def panels_for(
     valuations: Sequence[Valuation], options: Options, registry: Registry, pricer: Pricer, fitted: Sequence[Fit] = ()
@@ -47,12 +50,17 @@ def panels_for(
         if valuation.cashflows
     ]
     panels = panels or list(islice(chain(map(fits.panel, fitted), smiles.panels(valuations)), MOST_PANELS + 1))
-    panels = panels or list(islice(_prices(priced, options, registry, pricer), MOST_PANELS + 1))
-    if not panels:
+    return _that_fit(panels or _prices(priced, options, registry, pricer))
+
+
+def _that_fit(subjects: Iterable[_Subject]) -> list[_Subject]:
+    """As many as one plot holds. The user is told of any more, and none at all is a `Failure`."""
+    first = list(islice(subjects, MOST_PANELS + 1))
+    if not first:
         raise terminal.Failure("there is nothing to plot, as nothing was priced")
-    if len(panels) > MOST_PANELS:
+    if len(first) > MOST_PANELS:
         terminal.say(f"the plot shows only the first {MOST_PANELS} pictures")
-    return panels[:MOST_PANELS]
+    return first[:MOST_PANELS]
 
 
 def _boundaries(valuations: list[Valuation]) -> Iterator[Panel]:
@@ -133,11 +141,7 @@ def chosen_panels(
     picture: str, valuations: Sequence[Valuation], options: Options, registry: Registry, pricer: Pricer
 ) -> list[Panel]:
     """The picture that was named, for each trade."""
-    trades = list(islice((valuation.trade for valuation in valuations if valuation.best is not None), MOST_PANELS + 1))
-    if not trades:
-        raise terminal.Failure("there is nothing to plot, as nothing was priced")
-    if len(trades) > MOST_PANELS:
-        terminal.say(f"the plot shows only the first {MOST_PANELS} pictures")
+    trades = _that_fit(valuation.trade for valuation in valuations if valuation.best is not None)
     if picture == "paths":
-        return [paths.panel(trade, options.seed, registry) for trade in trades[:MOST_PANELS]]
-    return [value_surface.panel(trade, options, registry, pricer) for trade in trades[:MOST_PANELS]]
+        return [paths.panel(trade, options.seed, registry) for trade in trades]
+    return [value_surface.panel(trade, options, registry, pricer) for trade in trades]
